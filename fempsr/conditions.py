@@ -1,0 +1,48 @@
+"""The two boundary conditions that a user can replace: the star's flux and the equator's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempsr.arrays import Array
+
+SurfaceFlux = Callable[[Array], Array]
+"""r_* Ψ on the star, as a function of colatitude θ from 0 to π/2."""
+
+
+def dipole(theta: Array) -> Array:
+    """The default surface flux, r_* Ψ = sin²θ."""
+    return np.sin(theta) ** 2
+
+
+class SheetCondition(ABC):
+    """The field just above the equatorial current sheet, at x > 1:
+
+        x √(x² − 1) B_r = Ψ_open · supply(depth, x),      depth = 1 − Ψ/Ψ_open
+
+    Subclass it and write `supply`, which takes arrays, vanishes at depth 0 and rises with depth.
+    """
+
+    @abstractmethod
+    def supply(self, depth: Array, x: Array) -> Array:
+        """The charge that the field lines down to `depth` bring to the sheet."""
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        """d supply / d depth. Only Newton's method uses it, so a difference quotient serves."""
+        step = 1e-6 * depth + 1e-12
+        return (self.supply(depth + step, x) - self.supply(depth, x)) / step
+
+
+@dataclass(frozen=True)
+class ConstantMultiplicity(SheetCondition):
+    """The paper's condition, Ψ = Ψ_open − x √(x² − 1) B_r / 4κ."""
+
+    kappa: float
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        return 4 * self.kappa * depth
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        return np.full_like(depth, 4 * self.kappa)

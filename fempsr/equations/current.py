@@ -1,0 +1,175 @@
+"""The poloidal current: II′ = Ψ_open f, with f a spline on the open lines."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import BSpline, PPoly
+
+from fempsr.arrays import Array
+from fempsr.errors import ConvergenceError
+from fempsr.meshing.curve import interpolate
+from fempsr.resolution import Resolution
+
+DEGREE = 4
+
+Spline = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """f as a function of `excess` = ψ − 1. It vanishes on the axis.
+
+    With a `width`, the current returns in the closed zone as f = −J · 30 t²(1 − t)²/width, where
+    t = excess/width and J = ∫₀¹ f dψ, and f vanishes on the last open line to join that layer.
+
+    With width 0 it returns on a mesh line. f is then free on the last open line, and keeps that
+    value where an open cell's field overshoots; the caller leaves out the closed cells.
+    """
+
+    breaks: Array
+    coefficients: Array
+    width: float
+
+    @classmethod
+    def fitted(cls, source: Callable[[Array], Array], breaks: Array, width: float) -> Current:
+        """The current whose f on the open lines is nearly `source`."""
+        return cls(breaks, interpolate(source, breaks, DEGREE).c[_free(width)], width)
+
+    @classmethod
+    def michel(cls, width: float) -> Current:
+        """The split monopole's f = 2ψ(1 − ψ)(2 − ψ), which is the first guess."""
+        return cls.fitted(lambda u: 2 * u * (u**2 - 1), np.array([-1.0, 0.0]), width)
+
+    def on_breaks(self, breaks: Array) -> Current:
+        return Current.fitted(self._open, breaks, self.width)
+
+    def with_coefficients(self, coefficients: Array) -> Current:
+        return replace(self, coefficients=coefficients)
+
+    @cached_property
+    def _knots(self) -> Array:
+        return np.pad(self.breaks, DEGREE, mode="edge")
+
+    @cached_property
+    def basis(self) -> BSpline:
+        """The B-splines that the coefficients multiply; the last axis of a value numbers them."""
+        every = np.eye(len(self._knots) - DEGREE - 1)
+        return BSpline(self._knots, every[:, _free(self.width)], DEGREE)
+
+    @cached_property
+    def basis_integrals(self) -> BSpline:
+        return self.basis.antiderivative()
+
+    @cached_property
+    def basis_areas(self) -> Array:
+        supports = self._knots[DEGREE + 1 :] - self._knots[: -DEGREE - 1]
+        return supports[_free(self.width)] / (DEGREE + 1)
+
+    @cached_property
+    def _open(self) -> PPoly:
+        return PPoly.from_spline((self._knots, self.basis.c @ self.coefficients, DEGREE))
+
+    @cached_property
+    def _integral(self) -> PPoly:
+        return self._open.antiderivative()
+
+    @property
+    def total(self) -> float:
+        """J = ∫₀¹ f dψ = I²/2Ψ_open² on the last open line."""
+        return float(self.coefficients @ self.basis_areas)
+
+    def source(self, excess: Array, blur: Array | None = None) -> Array:
+        """f. On rows of `excess` with a `blur`, its open part is the mean over excess ± blur."""
+        on_open = _blurred(self._open, self._integral, excess, blur)
+        return on_open - self.total * self._layer(excess) if self.width else on_open
+
+    def source_slope(self, excess: Array, blur: Array | None = None) -> Array:
+        """df/dψ"""
+        on_open = _blurred(self._open.derivative(), self._open, excess, blur, continued=False)
+        if self.width == 0:
+            return on_open
+        t = (excess / self.width).clip(0, 1)
+        return on_open - self.total * 60 * t * (1 - t) * (1 - 2 * t) / self.width**2
+
+    def source_basis(self, excess: Array, blur: Array | None = None) -> Array:
+        """(..., coefficient): the derivative of f by each coefficient."""
+        values = _blurred(self.basis, self.basis_integrals, excess, blur)
+        if self.width:
+            values -= self._layer(excess)[..., None] * self.basis_areas
+        return values
+
+    def pressure(self, excess: Array) -> Array:
+        """G = ∫₀^ψ f = I²/2Ψ_open²"""
+        on_open = self._integral(excess.clip(-1, 0))
+        if self.width == 0:
+            return on_open + self._open(0) * excess.clip(min=0)
+        t = (excess / self.width).clip(0, 1)
+        return on_open * (1 - t) ** 3 * (1 + 3 * t + 6 * t**2)
+
+    def strength(self, excess: Array) -> Array:
+        """I/Ψ_open; zero in the closed zone."""
+        return np.sqrt(2 * self.pressure(excess).clip(min=0)) * (excess <= self.width)
+
+    def peak(self) -> float:
+        """The largest I/Ψ_open."""
+        turning = self._open.roots(extrapolate=False)
+        return float(self.strength(np.r_[turning[np.isfinite(turning)], 0]).max())
+
+    def power(self, depth: float = 1) -> float:
+        """∫ I dΨ / Ψ_open² over the open lines within `depth` of the last."""
+        cuts = np.r_[-depth, self.breaks[self.breaks > -depth]]
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        half = np.diff(cuts)[:, None] / 2
+        return float((half * weights * self.strength(cuts[1:, None] - half * (1 - nodes))).sum())
+
+    def _layer(self, excess: Array) -> Array:
+        t = (excess / self.width).clip(0, 1)
+        return 30 * (t * (1 - t)) ** 2 / self.width
+
+
+def _blurred(
+    function: Spline, integral: Spline, excess: Array, blur: Array | None, continued: bool = True
+) -> Array:
+    """`function` on the open lines; beyond them, its last value if `continued` and else zero."""
+    clipped = excess.clip(-1, 0)
+    values = function(clipped) if continued else function(clipped) * (excess == clipped)
+    if blur is not None and blur.any():
+        rows = np.flatnonzero(blur)
+        above, below = ((excess[rows] + s * blur[rows, None]).clip(-1, 0) for s in (1, -1))
+        values[rows] = ((integral(above) - integral(below)).T / (2 * blur[rows])).T
+    return values
+
+
+def _free(width: float) -> slice:
+    """The B-splines whose coefficients are unknown."""
+    return slice(1, -1 if width else None)
+
+
+def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: float) -> Array:
+    """Breaks that crowd toward the last open line, as far as the light cylinder's nodes allow.
+
+    `cylinder_excess` is the field at those nodes, from the equator up. An interval with too few
+    nodes leaves its coefficient undetermined, so each gets half a cell, and a whole one where
+    f is steep.
+    """
+    intervals, degree = resolution.current_intervals, resolution.degree
+    depths = -cylinder_excess[degree:]
+    # Start above the last node that has overshot the separatrix.
+    depths = np.maximum.accumulate(depths[np.flatnonzero(np.r_[True, depths <= 0])[-1] :])
+    if not (len(depths) and depths[0] < 0.5 < depths[-1]):
+        raise ConvergenceError("the field on the light cylinder is far from any solution")
+    chosen = [max(depths[0], narrowest)]
+    while True:
+        stride = degree if chosen[-1] < 0.03 else max(2, (degree + 1) // 2)
+        node = int(np.searchsorted(depths, chosen[-1])) + stride
+        if node + stride >= len(depths):
+            break
+        wanted = max(chosen[-1] + min(1 / intervals, 0.5 * chosen[-1]), depths[node])
+        if wanted > 1 - 0.6 / intervals:
+            break
+        chosen.append(wanted)
+    return -np.r_[1, chosen[::-1], 0]

@@ -1,0 +1,79 @@
+"""The pulsar equation as a DOLFINx nonlinear form, compiled once for each element degree."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import basix.ufl
+import numpy as np
+import ufl
+
+from fempsr.equations import terms
+from fempsr.equations.form_cache import CompiledForm, compile_forms
+from fempsr.meshing.distributed import DistributedMesh, ufl_element
+from fempsr.meshing.element import quadrature
+from fempsr.meshing.tags import Boundary
+from fempsr.stack import dolfinx
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    coefficients: list[ufl.Coefficient]
+    onset: ufl.Constant
+    forms: list[CompiledForm]
+
+
+@cache
+def _quadrature_element(degree: int) -> basix.ufl._ElementBase:
+    rule = quadrature(degree)
+    return basix.ufl.quadrature_element("triangle", points=rule.points, weights=rule.weights)
+
+
+@cache
+def compiled_form(degree: int) -> _Compiled:
+    """The residual and its Jacobian. No parameter is in them, so none forces a new compile."""
+    domain = ufl.Mesh(ufl_element(degree, (2,)))
+    nodal = ufl.FunctionSpace(domain, ufl_element(degree))
+    sampled = ufl.FunctionSpace(domain, _quadrature_element(degree))
+    excess, supply, supply_slope = (ufl.Coefficient(nodal) for _ in range(3))
+    source, source_slope = (ufl.Coefficient(sampled) for _ in range(2))
+    test, x = ufl.TestFunction(nodal), ufl.SpatialCoordinate(domain)[0]
+
+    in_bulk = terms.field_stress(excess, test, x) + terms.current_force(source, test, x)
+    sheet = ufl.ds(int(Boundary.CURRENT_SHEET), domain=domain, degree=2 * degree + 4)
+    onset = ufl.Constant(domain)
+    on_sheet = terms.sheet_charge(supply, test, x) * terms.onset_stiffening(onset, x)
+    residual = in_bulk * ufl.dx(domain=domain) + on_sheet * sheet
+    slopes = {source: source_slope, supply: supply_slope}
+    jacobian = ufl.derivative(residual, excess, ufl.TrialFunction(nodal), slopes)
+    jacobian = ufl.algorithms.expand_derivatives(jacobian)
+    coefficients = [excess, supply, supply_slope, source, source_slope]
+    return _Compiled(coefficients, onset, compile_forms([residual, jacobian]))
+
+
+class PulsarForm:
+    """The compiled form on one mesh.
+
+    f(ψ) is a spline and the sheet's supply may be a user's function, so both enter as
+    coefficients, with their derivatives by ψ: f at the quadrature points, the supply at the nodes.
+    """
+
+    def __init__(self, mesh: DistributedMesh, sheet_onset: float) -> None:
+        compiled = compiled_form(mesh.degree)
+        sampled = dolfinx.fem.functionspace(mesh.mesh, _quadrature_element(mesh.degree))
+        self.sample_dofs = sampled.dofmap.list
+        functions = [dolfinx.fem.Function(space) for space in 3 * [mesh.space] + 2 * [sampled]]
+        self.excess, self.supply, self.supply_slope, self.source, self.source_slope = (
+            function.x.array for function in functions
+        )
+        sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
+        self.residual, self.jacobian = (
+            dolfinx.fem.create_form(
+                form,
+                arity * [mesh.space],
+                mesh.mesh,
+                {dolfinx.fem.IntegralType.exterior_facet: sheet},
+                dict(zip(compiled.coefficients, functions, strict=True)),
+                {compiled.onset: dolfinx.fem.Constant(mesh.mesh, float(sheet_onset))},
+            )
+            for arity, form in enumerate(compiled.forms, start=1)
+        )

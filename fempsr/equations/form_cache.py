@@ -1,0 +1,81 @@
+"""Compiles forms into a cache that survives races, kills and an unwritable home."""
+
+import hashlib
+import os
+import shutil
+import sysconfig
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import ffcx
+import ufl
+from mpi4py import MPI
+
+from fempsr.errors import FempsrError
+from fempsr.stack import dolfinx
+
+CompiledForm = dolfinx.fem.forms.CompiledForm
+
+
+def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
+    """Load `forms`, compiling them first if need be. Does not communicate.
+
+    FFCx marks work in progress with a file that a killed job leaves behind, and later jobs then
+    time out. So each job compiles in a folder of its own, and renames it into place when whole.
+    """
+    identity = [ffcx.__version__, *sysconfig.get_config_vars("SOABI", "CFLAGS")]
+    identity += [form.signature() for form in forms]
+    name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+    for root in _cache_roots():
+        if (root / name).is_dir():
+            try:
+                return _compile_in(root / name, forms)
+            except (ImportError, OSError):
+                shutil.rmtree(root / name, ignore_errors=True)
+
+    private = _private_folder()
+    try:
+        compiled = _compile_in(private, forms)
+        private.chmod(0o755)
+        if not (private.parent / name).exists():
+            private.rename(private.parent / name)
+    except OSError as error:
+        if not (private.parent / name).exists():  # Otherwise another job won the race.
+            raise FempsrError(
+                f"cannot write compiled forms to {private.parent}: {error}"
+            ) from error
+        compiled = _compile_in(private.parent / name, forms)
+    except Exception as error:
+        raise FempsrError(
+            f"cannot compile the forms, which needs a C compiler and Python's headers: {error}"
+        ) from error
+    finally:
+        shutil.rmtree(private, ignore_errors=True)
+    return compiled
+
+
+def _compile_in(folder: Path, forms: Sequence[ufl.Form]) -> list[CompiledForm]:
+    options = {"cache_dir": folder, "timeout": 1}
+    return [dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in forms]
+
+
+def _cache_roots() -> list[Path]:
+    """The places for the cache, best first."""
+    cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [Path(os.environ.get("FEMPSR_CACHE") or Path(cache_home, "fempsr"))]
+    spare = Path(tempfile.gettempdir(), f"fempsr-forms-{os.getuid()}")
+    # The cache holds code that gets loaded: never take one that another user planted.
+    if not os.path.lexists(spare) or spare.lstat().st_uid == os.getuid():
+        roots.append(spare)
+    return [root for root in roots if not os.path.exists(root) or os.access(root, os.X_OK)]
+
+
+def _private_folder() -> Path:
+    for root in _cache_roots():
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            return Path(tempfile.mkdtemp(prefix="compiling-", dir=root))
+        except OSError:
+            continue
+    raise FempsrError("no writable folder for compiled forms: set FEMPSR_CACHE to one")

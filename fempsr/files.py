@@ -1,0 +1,89 @@
+"""Writing files and folders so that an interruption harms nothing."""
+
+import ctypes
+import os
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fempsr.errors import ResultError
+
+StrPath = str | os.PathLike[str]
+_AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+
+
+def draft_beside(path: Path) -> Path:
+    """An unused hidden name on the same file system, with the same suffix."""
+    return path.with_name(f".unfinished-{uuid.uuid4().hex[:8]}-{path.name[-60:]}")
+
+
+def require_writable(path: StrPath, folder_allowed: bool = False) -> None:
+    """Raise unless something new can be put at `path`. Leaves nothing behind."""
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(target) and not folder_allowed:
+        raise ResultError(f"cannot write {path}: it is a folder")
+    with explaining(path):
+        probe = draft_beside(next(up for up in target.parents if up.exists()) / target.name)
+        probe.mkdir()
+        probe.rmdir()
+
+
+@contextmanager
+def explaining(path: StrPath) -> Iterator[None]:
+    """Turn the system's errors into ones that name `path`."""
+    try:
+        yield
+    except ResultError:
+        raise
+    except OSError as error:
+        raise ResultError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[Path]:
+    """Yield a draft to write to. It takes the place of `path` only once it is whole."""
+    target = Path(os.path.realpath(path))
+    draft = draft_beside(target)
+    try:
+        with explaining(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            flush(draft)
+            draft.replace(target)
+    finally:
+        if os.path.exists(draft):
+            draft.unlink()
+
+
+def flush(path: Path) -> None:
+    """Force a file or a folder's entries onto the disk, where a late error would show."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def exchange(first: Path, second: Path) -> None:
+    """Swap two folders: in one step where the file system can."""
+    swap = getattr(ctypes.CDLL(None), "renameat2", None)
+    here = _AT_CURRENT_FOLDER
+    if swap and swap(here, bytes(first), here, bytes(second), _RENAME_EXCHANGE) == 0:
+        return
+    aside = second.with_name(f"{second.name}.replaced-{uuid.uuid4().hex[:8]}")
+    try:
+        second.rename(aside)
+        first.rename(second)
+    finally:
+        if aside.exists():
+            aside.rename(first if second.exists() else second)
+
+
+def checksum(path: Path) -> int:
+    total = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            total = zlib.crc32(block, total)
+    return total

@@ -1,0 +1,86 @@
+"""The shape of a separatrix that the mesh fits.
+
+In the conformal coordinates a = ln(r/r_*), b = asinh(z/x), the equator and the star are the two
+axes, and the closed zone is star-shaped about their corner. The separatrix is then one function,
+its distance `reach` from that corner at each `angle`: 0 at the Y-point, π/2 at the footpoint.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from fempsr.arrays import Array
+
+FOOTPOINT = np.pi / 2
+
+
+def log_polar(star_radius: float, angle: Array, reach: Array) -> tuple[Array, Array]:
+    """ln r and the latitude."""
+    return np.log(star_radius) + reach * np.cos(angle), np.arctan(np.sinh(reach * np.sin(angle)))
+
+
+def cartesian(log_radius: Array, latitude: Array) -> Array:
+    return np.exp(log_radius)[..., None] * np.stack([np.cos(latitude), np.sin(latitude)], axis=-1)
+
+
+def greville(spline: BSpline) -> Array:
+    """The point at which each coefficient of a spline acts."""
+    return np.lib.stride_tricks.sliding_window_view(spline.t[1:-1], spline.k).mean(axis=1)
+
+
+def interpolate(function: Callable[[Array], Array], breaks: Array, degree: int) -> BSpline:
+    """The spline on `breaks` that matches `function` at its Greville points."""
+    knots = np.pad(breaks, degree, mode="edge")
+    sites = greville(BSpline(knots, np.zeros(len(knots) - degree - 1), degree))
+    sites[[0, -1]] = breaks[[0, -1]]
+    return make_interp_spline(sites, function(sites), degree, knots)
+
+
+@dataclass(frozen=True, eq=False)
+class SeparatrixCurve:
+    star_radius: float
+    reach: Callable[[Array], Array]
+
+    def points(self, angle: Array) -> Array:
+        """(..., 2): x and z."""
+        return cartesian(*log_polar(self.star_radius, angle, self.reach(angle)))
+
+    @property
+    def y_point(self) -> float:
+        return float(self.points(np.zeros(1))[0, 0])
+
+    def moved_to(self, star_radius: float, y_point: float) -> SeparatrixCurve:
+        """A guess for other parameters: this curve, plus the change in the first guess."""
+        if np.allclose([star_radius, 1 - y_point], [self.star_radius, 1 - self.y_point], atol=0):
+            reach_to_y = np.log(y_point / star_radius) - self.reach(np.zeros(1))
+            return SeparatrixCurve(star_radius, lambda angle: self.reach(angle) + reach_to_y)
+        old, new = first_guess(self.star_radius, self.y_point), first_guess(star_radius, y_point)
+        return SeparatrixCurve(
+            star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
+        )
+
+
+def first_guess(star_radius: float, y_point: float) -> SeparatrixCurve:
+    """A dipole line, drawn out toward the Y-point into a wedge with a rounded tip."""
+    wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
+    span = np.log(y_point / star_radius)
+
+    def reach(angle: Array) -> Array:
+        cos, sin = np.cos(angle), np.sin(angle)
+        value = np.full(np.shape(angle), span + 1)
+        for _ in range(30):
+            b = value * sin
+            rounded = np.hypot(b, tip)
+            decay = np.exp(-wedge_slope * (rounded - tip) / stretch)
+            excess = value * cos + 2 * np.log(np.cosh(b)) + stretch * (1 - decay) - span
+            step = excess / (cos + sin * (2 * np.tanh(b) + wedge_slope * decay * b / rounded))
+            value = value - step
+            if np.abs(step).max() < 1e-12:
+                break
+        return value
+
+    return SeparatrixCurve(star_radius, reach)

@@ -1,0 +1,172 @@
+"""A triangulation whose edges on the star, the separatrix and the outer arc are curved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+from scipy import sparse
+
+from fempsr.arrays import Array
+from fempsr.meshing.tags import Boundary
+
+# A curved edge is the degree-7 polynomial through its ends and these Lobatto points of (-1, 1).
+_LOBATTO = legendre.Legendre.basis(7).deriv().roots().real
+BULGE_FRACTIONS = (1 + _LOBATTO) / 2
+_BULGE_BASIS = np.linalg.inv(np.vander(_LOBATTO, increasing=True)) * 4 / (1 - _LOBATTO**2)
+
+EDGE_ENDS = np.array([[1, 2], [2, 0], [0, 1]])
+"""Edge k of a triangle faces vertex k."""
+
+_BARYCENTRIC_GRADIENTS = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
+
+
+def barycentric(reference: Array) -> Array:
+    """Barycentric coordinates of points (..., 2) of the reference triangle."""
+    return np.concatenate([1 - reference.sum(axis=-1, keepdims=True), reference], axis=-1)
+
+
+def determinant(matrices: Array) -> Array:
+    return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
+
+
+def inverse(matrices: Array) -> Array:
+    """Inverses of a stack of 2 × 2 matrices, far faster than LAPACK's."""
+    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * np.array([[1, -1], [-1, 1]])
+    return adjugate / determinant(matrices)[..., None, None]
+
+
+def bulges_of(ends: Array, samples: Array) -> Array:
+    """Offsets from the chords `ends` (..., 2, 2) of a curve sampled at BULGE_FRACTIONS."""
+    start, end = ends[..., :1, :], ends[..., 1:, :]
+    return samples - start - BULGE_FRACTIONS[:, None] * (end - start)
+
+
+def arc_bulges(ends: Array) -> Array:
+    """Bulges of the edges `ends` (..., 2, 2) that follow a circle about the origin."""
+    start, end = ends[..., :1, :], ends[..., 1:, :]
+    # Analytic throughout, so that a complex step can differentiate it.
+    angle = np.arctan(determinant(ends)[..., None, None] / (start * end).sum(-1, keepdims=True))
+    fraction = BULGE_FRACTIONS[:, None]
+    arc = (np.sin((1 - fraction) * angle) * start + np.sin(fraction * angle) * end) / np.sin(angle)
+    return bulges_of(ends, arc)
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedMesh:
+    """The small mesh that every rank holds. Finer ones are subdivisions of it."""
+
+    vertices: Array
+    """(vertex, 2): x and z."""
+    triangles: Array
+    """(triangle, 3): vertices, anticlockwise."""
+    regions: Array
+    """(triangle,): a Region."""
+    edges: Array
+    """(edge, 2): the vertices of the tagged edges."""
+    edge_tags: Array
+    """(edge,): a Boundary."""
+    bulges: Array
+    """(edge, 6, 2): the offsets of each tagged edge from its chord."""
+
+    def tagged_vertices(self, *tags: Boundary) -> Array:
+        return np.unique(self.edges[np.isin(self.edge_tags, tags)])
+
+    @cached_property
+    def star_radius(self) -> float:
+        return float(np.hypot(*self.vertices.T).min())
+
+    @cached_property
+    def y_point(self) -> float:
+        return float(self.vertices[self.tagged_vertices(Boundary.CLOSED_EQUATOR), 0].max())
+
+    @cached_property
+    def outer_radius(self) -> float:
+        return float(self.vertices.max())
+
+    @cached_property
+    def triangle_edges(self) -> Array:
+        """(triangle, 3): the index in `edges` of each side, or -1."""
+        keys = self._edge_keys(self.edges)
+        order = np.argsort(keys)
+        sides = self._edge_keys(self.triangles[:, EDGE_ENDS])
+        found = order[np.searchsorted(keys[order], sides).clip(max=len(keys) - 1)]
+        return np.where(keys[found] == sides, found, -1)
+
+    @cached_property
+    def side_tags(self) -> Array:
+        """(triangle, 3): the Boundary of each side, or 0."""
+        return np.where(self.triangle_edges >= 0, self.edge_tags[self.triangle_edges], 0)
+
+    @cached_property
+    def curved_sides(self) -> Array:
+        return np.isin(self.side_tags, [Boundary.STAR, Boundary.SEPARATRIX, Boundary.OUTER_ARC])
+
+    @cached_property
+    def side_numbers(self) -> Array:
+        """(triangle, 3): a number for each side, shared by the triangles that share it."""
+        keys = self._edge_keys(self.triangles[:, EDGE_ENDS])
+        return np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """(triangle, 3): the triangle across each side, or -1."""
+        own = np.arange(len(self.triangles)).repeat(3)
+        pair_sums = np.bincount(self.side_numbers.ravel(), weights=own + 1).astype(int)
+        return pair_sums[self.side_numbers] - own.reshape(-1, 3) - 2
+
+    @property
+    def controls(self) -> Array:
+        """The vertices, then the bulges: every position is linear in these."""
+        return np.concatenate([self.vertices, self.bulges.reshape(-1, 2)])
+
+    def with_controls(self, controls: Array) -> CurvedMesh:
+        count = len(self.vertices)
+        bulges = controls[count:].reshape(self.bulges.shape)
+        return replace(self, vertices=controls[:count], bulges=bulges)
+
+    def placement(self, triangles: Array, reference: Array) -> sparse.csr_array:
+        """The matrix that takes `controls` to the given points of the given triangles."""
+        weights = barycentric(reference)
+        rows = [np.arange(len(triangles)).repeat(3)]
+        columns = [self.triangles[triangles].ravel()]
+        values = [weights.ravel()]
+        count = len(BULGE_FRACTIONS)
+        for points, edges, first, second in self._curved_sides(triangles):
+            start, end = weights[points, first], weights[points, second]
+            rows.append(points.repeat(count))
+            columns.append((len(self.vertices) + count * edges[:, None] + np.arange(count)).ravel())
+            values.append((start * end * polynomial.polyval(end - start, _BULGE_BASIS)).T.ravel())
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(len(triangles), len(self.controls)))
+
+    def map(self, triangles: Array, reference: Array) -> tuple[Array, Array]:
+        """Positions (point, 2) and Jacobians (point, 2, 2) at points of the given triangles."""
+        corners = self.vertices[self.triangles]
+        jacobian = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)[triangles]
+        position = corners[triangles, 0] + np.einsum("pab,pb->pa", jacobian, reference)
+        weights = barycentric(reference)
+        for points, edges, first, second in self._curved_sides(triangles):
+            start, end = weights[points, first, None], weights[points, second, None]
+            d_start, d_end = _BARYCENTRIC_GRADIENTS[first], _BARYCENTRIC_GRADIENTS[second]
+            series = (_BULGE_BASIS @ self.bulges)[edges].swapaxes(0, 1)
+            bulge = polynomial.polyval(end - start, series, tensor=False)
+            slope = polynomial.polyval(end - start, polynomial.polyder(series), tensor=False)
+            position[points] += start * end * bulge
+            jacobian[points] += bulge[:, :, None] * (end * d_start + start * d_end)[:, None]
+            jacobian[points] += (start * end * slope)[:, :, None] * (d_end - d_start)[:, None]
+        return position, jacobian
+
+    def _curved_sides(self, triangles: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """For each side: the points whose triangle bends there, the edge, and its local ends."""
+        for side, (left, right) in enumerate(EDGE_ENDS):
+            points = np.flatnonzero(self.curved_sides[triangles, side])
+            edges = self.triangle_edges[triangles[points], side]
+            forward = self.edges[edges, 0] == self.triangles[triangles[points], left]
+            yield points, edges, np.where(forward, left, right), np.where(forward, right, left)
+
+    def _edge_keys(self, ends: Array) -> Array:
+        return ends.min(axis=-1).astype(np.int64) * len(self.vertices) + ends.max(axis=-1)

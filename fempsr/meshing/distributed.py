@@ -1,0 +1,127 @@
+"""A subdivided mesh spread over the ranks, with its DOLFINx function space."""
+
+from collections.abc import Sequence
+
+import basix.ufl
+import numpy as np
+from scipy import sparse
+
+from fempsr.arrays import Array
+from fempsr.meshing.curved import CurvedMesh, barycentric
+from fempsr.meshing.element import VARIANT, lagrange
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Boundary, Region
+from fempsr.parallel import Comm, share
+from fempsr.stack import dolfinx
+
+
+def ufl_element(degree: int, shape: tuple[int, ...] = ()) -> basix.ufl._ElementBase:
+    return basix.ufl.element("Lagrange", "triangle", degree, VARIANT, shape=shape)
+
+
+class DistributedMesh:
+    """This rank's cells. Arrays shaped (cell, node) follow DOLFINx's local order of cells."""
+
+    def __init__(self, comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> None:
+        self.comm, self.base, self.degree = comm, base, degree
+        self.subdivision = Subdivision(parts)
+        self.owned_cells = share(comm, len(base.triangles) * self.subdivision.children)
+        self.mesh = self._create_mesh()
+        self.cell_numbers = np.array(self.mesh.topology.original_cell_index)
+        self.space = dolfinx.fem.functionspace(self.mesh, ufl_element(degree))
+        self.dofs = self.space.dofmap.list
+        self.index_map = self.space.dofmap.index_map
+        self.owned = self.index_map.size_local
+        self.size = self.owned + self.index_map.num_ghosts
+
+        self.parents = self.cell_numbers // self.subdivision.children
+        self.regions = base.regions[self.parents]
+        triangles, reference = self.subdivision.to_parent(
+            self.cell_numbers, lagrange(degree).points
+        )
+        self._placement = base.placement(triangles, reference)
+        self._on_side = (barycentric(reference) < 1e-12).reshape(*self.dofs.shape, 3)
+        self.move_to(base)
+
+    def move_to(self, base: CurvedMesh) -> None:
+        """Place the nodes on a morphed copy of the base mesh."""
+        self.base = base
+        self.nodes = (self._placement @ base.controls).reshape(*self.dofs.shape, 2)
+        self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2] = self.nodes
+        self.dof_points = np.empty((self.size, 2))
+        self.dof_points[self.dofs] = self.nodes
+
+    def node_modes(self, cells: Array, modes: Array) -> Array:
+        """(cell, node, 2, mode): how the nodes of `cells` follow the controls' `modes`."""
+        count = self.dofs.shape[1]
+        rows = (cells[:, None] * count + np.arange(count)).ravel()
+        moved = self._placement[rows] @ modes.reshape(len(modes), -1)
+        return moved.reshape(len(cells), count, *modes.shape[1:])
+
+    def dofs_on(self, *tags: Boundary) -> Array:
+        """A mask of the local unknowns on the given lines. Collective."""
+        tagged = np.isin(self.base.side_tags[self.parents], tags)
+        return self._marked(self.dofs[(self._on_side & tagged[:, None]).any(axis=2)])
+
+    def dofs_in(self, region: Region) -> Array:
+        """A mask of the local unknowns in a region or on its border. Collective."""
+        return self._marked(self.dofs[self.regions == region])
+
+    def facets_on(self, tag: Boundary) -> Array:
+        """(facet, 2): the cell and the side of each local facet on a line."""
+        corners_on_line = self._on_side[:, :3] & (self.base.side_tags[self.parents] == tag)[:, None]
+        facing = (corners_on_line.sum(axis=1, keepdims=True) == 2) & ~corners_on_line
+        return np.argwhere(facing.any(axis=2)).astype(np.int32)
+
+    def add_into(self, columns: Array, cells: Array, values: Array) -> None:
+        """Add `values` (cell, node, column) to `columns` (local unknown, column)."""
+        dofs, places = np.unique(self.dofs[cells].ravel(), return_inverse=True)
+        count = len(places)
+        gather = sparse.csc_array(
+            (np.ones(count), places, np.arange(count + 1)), (len(dofs), count)
+        )
+        columns[dofs] += gather @ values.reshape(count, values.shape[-1])
+
+    def add_to_owners(self, columns: Array) -> Array:
+        """The owned rows of `columns`, with other ranks' ghost rows added in. Collective."""
+        if self.comm.size == 1:
+            return columns
+        vector = dolfinx.la.vector(self.index_map, columns.shape[1])
+        vector.array[:] = columns.ravel()
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return vector.array.reshape(columns.shape)[: self.owned]
+
+    def with_ghosts(self, columns: Array) -> Array:
+        """Owned rows, followed by the ghost rows that other ranks own. Collective."""
+        if self.comm.size == 1:
+            return columns
+        vector = dolfinx.la.vector(self.index_map, columns.shape[1])
+        extended = vector.array.reshape(self.size, -1)
+        extended[: self.owned] = columns
+        vector.scatter_forward()
+        return extended
+
+    def _marked(self, dofs: Array) -> Array:
+        marks = np.zeros((self.size, 1))
+        marks[dofs] = 1
+        # A rank may touch a line in a single vertex, and so learn of it only from others.
+        return self.with_ghosts(self.add_to_owners(marks))[:, 0] > 0
+
+    def _create_mesh(self) -> dolfinx.mesh.Mesh:
+        cells = np.arange(self.owned_cells.start, self.owned_cells.stop)
+        vertices = share(self.comm, self.subdivision.vertex_count(self.base))
+        straight = dolfinx.mesh.create_mesh(
+            self.comm,
+            self.subdivision.vertex_numbers(self.base, cells),
+            ufl_element(1, (2,)),
+            np.zeros((len(vertices), 2)),  # `move_to` sets the geometry.
+            partitioner=_keep_cells if self.comm.size > 1 else None,
+        )
+        curved = dolfinx.fem.coordinate_element(lagrange(self.degree))
+        return dolfinx.fem.interpolate_geometry(straight, curved)
+
+
+def _keep_cells(comm: Comm, ranks: int, cell_types: object, cells: Sequence[Array]) -> object:
+    """A partitioner that leaves every cell on the rank that made it."""
+    destinations = np.full((len(cells[0]) // 3, 1), comm.rank, dtype=np.int32)
+    return dolfinx.graph.adjacencylist(destinations)._cpp_object

@@ -1,0 +1,63 @@
+"""Finds the curved triangle that holds each point."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fempsr.arrays import Array
+from fempsr.meshing.curved import CurvedMesh, barycentric, inverse
+
+_ON_EDGE = 1e-13
+_LONGEST_WALK = 50
+
+
+def locate(mesh: CurvedMesh, points: Array) -> tuple[Array, Array]:
+    """The triangle and the reference coordinates of each of `points` (point, 2)."""
+    corners = mesh.vertices[mesh.triangles]
+    to_reference = inverse((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
+
+    def straight_reference(triangles: Array, targets: Array) -> Array:
+        return np.einsum("pab,pb->pa", to_reference[triangles], targets - corners[triangles, 0])
+
+    triangles = KDTree(corners.mean(axis=1)).query(points)[1]
+    reference = np.empty_like(points)
+    walking = np.arange(len(points))
+    for _ in range(_LONGEST_WALK):
+        reference[walking] = straight_reference(triangles[walking], points[walking])
+        walking = _step(mesh, triangles, reference, walking, np.True_)
+        if not len(walking):
+            break
+    for point in walking:  # A walk can circle in a mesh that has moved.
+        everywhere = straight_reference(np.arange(len(corners)), points[point])
+        triangles[point] = barycentric(everywhere).min(axis=1).argmax()
+        reference[point] = everywhere[triangles[point]]
+
+    # A point between an edge and its chord belongs to the triangle across.
+    curved = np.flatnonzero(mesh.curved_sides.any(axis=1)[triangles])
+    reference[curved] = _invert(mesh, triangles[curved], reference[curved], points[curved])
+    crossed = _step(mesh, triangles, reference, curved, mesh.curved_sides[triangles[curved]])
+    start = straight_reference(triangles[crossed], points[crossed])
+    reference[crossed] = _invert(mesh, triangles[crossed], start, points[crossed])
+    return triangles, reference
+
+
+def _step(
+    mesh: CurvedMesh, triangles: Array, reference: Array, points: Array, sides: Array | np.bool_
+) -> Array:
+    """Move each point across the one of `sides` that it lies farthest beyond; return the movers."""
+    across = mesh.neighbours[triangles[points]]
+    weights = np.where((across >= 0) & sides, barycentric(reference[points]), 0)
+    side = weights.argmin(axis=1)
+    moving = np.flatnonzero(weights[np.arange(len(points)), side] < -_ON_EDGE)
+    triangles[points[moving]] = across[moving, side[moving]]
+    return points[moving]
+
+
+def _invert(mesh: CurvedMesh, triangles: Array, reference: Array, points: Array) -> Array:
+    """Newton's method on the curved map."""
+    for _ in range(8):
+        position, jacobian = mesh.map(triangles, reference)
+        step = np.einsum("pab,pb->pa", inverse(jacobian), points - position)
+        reference = (reference + step).clip(-0.5, 1.5)
+        if np.abs(step).max(initial=0) < 1e-7:
+            break
+    return reference

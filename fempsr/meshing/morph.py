@@ -1,0 +1,89 @@
+"""Moves a mesh with its separatrix, leaving the light cylinder and the wind in place."""
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import splu
+
+from fempsr.arrays import Array
+from fempsr.meshing.curve import cartesian, log_polar
+from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
+from fempsr.meshing.tags import Boundary, Region
+
+COMPLEX_STEP = 1e-30
+
+
+class Morph:
+    """The mesh's controls as a function of the coefficients of the separatrix's spline.
+
+    The spline breaks at the separatrix's vertices. Their shifts in ln r and in latitude spread
+    harmonically to the other vertices, which therefore slide along the star and the equator.
+    """
+
+    def __init__(self, mesh: CurvedMesh, star_radius: float, spline: BSpline) -> None:
+        self._mesh, self._star_radius = mesh, star_radius
+        self._edges = np.flatnonzero(mesh.edge_tags == Boundary.SEPARATRIX)
+        self._star_edges = np.flatnonzero(mesh.edge_tags == Boundary.STAR)
+        self._on_curve = np.r_[mesh.edges[self._edges, 0], mesh.edges[self._edges[-1], 1]]
+        breaks = np.unique(spline.t)
+        between = breaks[:-1, None] + np.diff(breaks)[:, None] * BULGE_FRACTIONS
+        self._angles = np.r_[breaks, between.ravel()]
+        self._basis = BSpline.design_matrix(self._angles, spline.t, spline.k).toarray()
+
+        fixed = np.union1d(
+            mesh.triangles[mesh.regions == Region.WIND],
+            mesh.tagged_vertices(Boundary.AXIS, Boundary.OUTER_ARC),
+        )
+        self._moving = np.setdiff1d(np.arange(len(mesh.vertices)), fixed)
+        x, z = mesh.vertices.T
+        self._start = np.log(np.hypot(x, z)), np.arctan2(z, x)
+        equator = mesh.tagged_vertices(Boundary.CLOSED_EQUATOR, Boundary.OPEN_EQUATOR)
+        self._spread = [
+            _harmonic_extension(mesh, self._on_curve, np.union1d(fixed, held))[self._moving]
+            for held in (mesh.tagged_vertices(Boundary.STAR), equator)
+        ]
+
+    def controls(self, coefficients: Array) -> Array:
+        """(..., control, 2) for coefficients (..., coefficient)."""
+        mesh, count, batch = self._mesh, len(self._on_curve), coefficients.shape[:-1]
+        polar = log_polar(self._star_radius, self._angles, coefficients @ self._basis.T)
+        moved = [
+            start[self._moving] + (now[..., :count] - start[self._on_curve]) @ spread.T
+            for start, now, spread in zip(self._start, polar, self._spread, strict=True)
+        ]
+        vertices = np.tile(mesh.vertices.astype(coefficients.dtype), (*batch, 1, 1))
+        vertices[..., self._moving, :] = cartesian(*moved)
+        samples = cartesian(*polar)[..., count:, :].reshape(*batch, count - 1, -1, 2)
+        bulges = np.tile(mesh.bulges.astype(coefficients.dtype), (*batch, 1, 1, 1))
+        bulges[..., self._edges, :, :] = bulges_of(
+            vertices[..., mesh.edges[self._edges], :], samples
+        )
+        star_ends = vertices[..., mesh.edges[self._star_edges], :]
+        bulges[..., self._star_edges, :, :] = arc_bulges(star_ends)
+        return np.concatenate([vertices, bulges.reshape(*batch, -1, 2)], axis=-2)
+
+    def modes(self, coefficients: Array) -> Array:
+        """(control, 2, coefficient): the derivative of `controls`."""
+        stepped = coefficients + 1j * COMPLEX_STEP * np.eye(len(coefficients))
+        return np.moveaxis(self.controls(stepped).imag / COMPLEX_STEP, 0, -1)
+
+    def local_modes(self, coefficients: Array) -> Array:
+        """As `modes`, but only the separatrix's own vertices and edges move."""
+        on_bulge = np.zeros(self._mesh.bulges.shape[:2], dtype=bool)
+        on_bulge[self._edges] = True
+        on_vertex = np.isin(np.arange(len(self._mesh.vertices)), self._on_curve)
+        return self.modes(coefficients) * np.r_[on_vertex, on_bulge.ravel()][:, None, None]
+
+
+def _harmonic_extension(mesh: CurvedMesh, driven: Array, held: Array) -> Array:
+    """(vertex, driven): every free vertex moves by the mean of its neighbours."""
+    count = len(mesh.vertices)
+    ends = mesh.triangles[:, EDGE_ENDS].reshape(-1, 2).T
+    links = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+    links = links + links.T
+    laplacian = (sparse.diags_array(links.sum(axis=1)) - links).tocsr()
+    free = np.setdiff1d(np.arange(count), np.union1d(driven, held))
+    extension = np.zeros((count, len(driven)))
+    extension[driven, np.arange(len(driven))] = 1
+    extension[free] = splu(laplacian[free][:, free].tocsc()).solve(-laplacian[free] @ extension)
+    return extension

@@ -1,0 +1,48 @@
+"""Where the mesh is fine. meshes/README.md explains the choices."""
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
+from fempsr.meshing.sizes import Feature, graded_features
+from fempsr.resolution import Resolution
+
+
+def common_features(resolution: Resolution) -> list[Feature]:
+    """The star, the light cylinder, its foot on the equator, and the equator beyond."""
+    h = resolution.cell_size
+    cylinder = np.linspace(0.1, 2.5, int(12 / h))
+    equator = np.geomspace(1, resolution.outer_radius, int(3 * np.log(resolution.outer_radius) / h))
+    return [
+        Feature(np.zeros((1, 2)), 0, 0.45 * h, 0),
+        Feature(np.c_[np.ones_like(cylinder), cylinder], 0, 0.2 * h, 0.5 * h),
+        Feature(np.array([[1.0, 0.0]]), resolution.corner_size, 0, 0.6 * h),
+        Feature(np.c_[equator, np.zeros_like(equator)], 0, 0.3 * h, 0.5 * h),
+    ]
+
+
+def sharp_features(resolution: Resolution, curve: SeparatrixCurve) -> list[Feature]:
+    """A separatrix that the mesh fits, and its tip, which is as round as it is far from x = 1."""
+    h = resolution.cell_size
+    tip = min(1 - curve.y_point, curve.y_point - curve.star_radius)
+    # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
+    tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
+    along = curve.points(np.linspace(0, FOOTPOINT, int(40 / h)))
+    # Toward the tip the light cylinder, where the closed field is singular, is close alongside.
+    lowest = tip_size / 4
+    near_tip = curve.points(np.r_[0, np.geomspace(lowest, 0.3, int(6 * np.log(0.3 / lowest)))])
+    return [
+        Feature(along, 0, 0.25 * h, 0.5 * h),
+        Feature(near_tip, tip_size, 0.36 * h, 0.6 * h, centre=curve.y_point),
+    ]
+
+
+def smeared_features(
+    resolution: Resolution, y_point: float, width: float, layer: Array, thickness: Array
+) -> list[Feature]:
+    """A current layer through the points `layer`, where it is `thickness` across."""
+    h = resolution.cell_size
+    # Near the star the current is weak beside the field's own stress, and cells can be wider.
+    slack = np.maximum(1, 0.6 / np.hypot(*layer.T))
+    tip = Feature(np.array([[y_point, 0.0]]), 0.1 * h**2 * min(width, 0.3) ** 2, 0, 0.6 * h)
+    return [tip, *graded_features(layer, 0.8 * h * thickness * slack, 0.7)]

@@ -1,0 +1,23 @@
+"""The named lines and regions of the mesh. The values are gmsh's physical tags."""
+
+from enum import IntEnum
+
+
+class Boundary(IntEnum):
+    AXIS = 1
+    STAR = 2
+    CLOSED_EQUATOR = 3
+    OPEN_EQUATOR = 4
+    CURRENT_SHEET = 5
+    OUTER_ARC = 6
+    LIGHT_CYLINDER = 7
+    SEPARATRIX = 8
+
+
+class Region(IntEnum):
+    CLOSED = 11
+    """The closed zone, where the mesh fits the separatrix."""
+    INNER = 12
+    """The rest of x < 1."""
+    WIND = 13
+    """x > 1."""

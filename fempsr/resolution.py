@@ -1,0 +1,101 @@
+"""How finely a solve is discretised: the levels that the solver climbs, and an expert's say."""
+
+from dataclasses import asdict, dataclass, replace
+
+from fempsr.model import Magnetosphere
+from fempsr.validation import number, whole_number
+
+TIGHTEST_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """Everything that the discretisation error depends on."""
+
+    degree: int
+    cell_size: float
+    """The factor on every size in `meshing.recipe`."""
+    current_intervals: int
+    """How many of the current spline's widest intervals would span the open flux."""
+    shape_degree: int
+    outer_radius: float
+    corner_size: float
+    """The cell size at x = 1 on the equator."""
+    narrowest: float
+    """The current spline's interval next to the last open line."""
+    y_gap: float
+    """The Y-point stays this far inside the light cylinder."""
+    accuracy: float
+    """A relative error that this level stays below: see benchmarks/error_bars.py."""
+
+
+_SHARP_LEVELS = (
+    Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),
+    Resolution(4, 0.90, 10, 5, 40, 1e-3, 3e-3, 1e-5, 1e-4),
+    Resolution(5, 0.70, 16, 5, 80, 1e-4, 3e-4, 1e-6, 8e-6),
+    Resolution(6, 0.52, 24, 5, 160, 1e-5, 3e-5, 1e-7, 1e-6),
+    Resolution(6, 0.35, 36, 5, 320, 1e-6, 5e-6, 1e-8, 2e-7),
+    Resolution(6, 0.23, 56, 5, 640, 1e-7, 1e-6, 1e-9, 4e-8),
+)
+_SMEARED_LEVELS = (
+    Resolution(3, 1.20, 6, 5, 20, 2e-3, 3e-3, 2e-3, 5e-2),
+    Resolution(4, 0.90, 10, 5, 40, 1e-4, 3e-5, 5e-5, 1e-3),
+    Resolution(5, 0.65, 16, 5, 80, 2e-5, 5e-6, 5e-6, 1e-4),
+    Resolution(6, 0.45, 24, 5, 160, 5e-6, 1e-6, 5e-7, 2e-5),
+    Resolution(6, 0.28, 36, 5, 320, 1e-6, 2e-7, 1e-7, 4e-6),
+)
+
+
+def levels_for(model: Magnetosphere) -> list[Resolution]:
+    """Coarse to fine. Each refines every source of error, so their differences see them all."""
+    if not model.is_sharp:
+        return list(_SMEARED_LEVELS)
+    # A sheet's onset is the smallest scale at the corner, where there is one.
+    shrink = min(1, max(model.onset / 0.03, 0.03)) if model.onset else 1
+    return [_SHARP_LEVELS[0]] + [
+        replace(x, corner_size=x.corner_size * shrink, narrowest=x.narrowest * shrink**0.5)
+        for x in _SHARP_LEVELS[1:]
+    ]
+
+
+def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:
+    if tolerance is None:
+        return 2e-4 if model.is_sharp else 1e-3
+    return number("tolerance", tolerance, TIGHTEST_TOLERANCE, 0.1)
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """An expert's choices. The solver picks whatever is left at None.
+
+    Attributes:
+        degree: Of the elements, from 2 to 8.
+        cell_size: The factor on every cell size, from 0.1 to 1.5.
+        current_intervals: How finely the spline of II′ divides the open flux, from 4 to 200.
+        shape_degree: Of a sharp separatrix's spline, from 3 to 7.
+        outer_radius: From 5 to 2000.
+    """
+
+    degree: int | None = None
+    cell_size: float | None = None
+    current_intervals: int | None = None
+    shape_degree: int | None = None
+    outer_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        checks = {
+            "degree": (whole_number, 2, 8),
+            "cell_size": (number, 0.1, 1.5),
+            "current_intervals": (whole_number, 4, 200),
+            "shape_degree": (whole_number, 3, 7),
+            "outer_radius": (number, 5, 2000),
+        }
+        for name, value in self.chosen().items():
+            check, low, high = checks[name]
+            object.__setattr__(self, name, check(name, value, low, high))
+
+    def chosen(self) -> dict[str, float]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def applied_to(self, level: Resolution) -> Resolution:
+        return replace(level, **self.chosen())  # type: ignore[arg-type]

@@ -1,0 +1,37 @@
+"""Follows a field line of the closed zone."""
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.meshing.curve import cartesian, log_polar
+from fempsr.solution.flux import Flux
+
+
+def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array, Array]:
+    """Where the lines at `excess` cross the rays `angles` of `meshing.curve`, and |∇ψ| there.
+
+    Newton's method, kept in a bracket. `flux` must be whole on this rank.
+    """
+    excess = np.broadcast_to(excess, angles.shape)
+    low, high = np.zeros_like(angles), np.full_like(angles, 6.0)
+    reach, active = high / 4, np.arange(len(angles))
+    points, steepness = np.empty((len(angles), 2)), np.empty_like(angles)
+    for _ in range(60):
+        angle, now = angles[active], reach[active]
+        log_radius, latitude = log_polar(flux.mesh.star_radius, angle, now)
+        points[active] = cartesian(log_radius, latitude)
+        x, z = points[active].T
+        value, d_x, d_z = flux.at(points[active] / np.maximum(1, x)[:, None])[0].T
+        steepness[active] = np.hypot(d_x, d_z)
+        miss = value - excess[active]
+        inside = (miss > 0) & (x < 1)
+        low[active[inside]], high[active[~inside]] = now[inside], now[~inside]
+
+        outward, poleward = x * d_x + z * d_z, (x * d_z - z * d_x) * np.cos(latitude)
+        newton = now - miss / np.minimum(outward * np.cos(angle) + poleward * np.sin(angle), -1e-30)
+        trusted = (x < 1) & (newton >= low[active]) & (newton <= high[active])
+        reach[active] = np.where(trusted, newton, (low + high)[active] / 2)
+        active = active[np.abs(reach[active] - now) > 1e-9]
+        if not len(active):
+            break
+    return points, steepness

@@ -1,0 +1,95 @@
+"""Writes the fields as VTK XML, one piece for each rank, without loading VTK."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.meshing.tags import Region
+from fempsr.solution.sampling import Lattice, lattice
+from fempsr.solution.state import State
+
+_TYPES = {"float64": "Float64", "float32": "Float32", "int32": "Int32", "uint8": "UInt8"}
+_TRIANGLE = 5
+_HEADER = '<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+_POINT_DATA = {"psi": 1, "B": 3, "E": 3}
+
+
+def _sample(state: State, grid: Lattice) -> tuple[Array, Array, Array]:
+    """Ψ, B and E at the lattice's points, without communication."""
+    values = state.flux.in_own_cells(grid.parents, grid.reference)
+    excess, (d_x, d_z) = values[:, 0], state.open_flux * values[:, 1:].T
+    if state.reach is not None:
+        closed = state.flux.mesh.regions[grid.parents] == Region.CLOSED
+        current = state.current.strength(excess.clip(max=0)) * ~closed
+    else:
+        current = state.current.strength(excess)
+    magnetic = np.c_[-d_z, -state.open_flux * current, d_x] / grid.points[:, :1]
+    return state.open_flux * (1 + excess), magnetic, np.c_[-d_x, 0 * d_x, -d_z]
+
+
+def write_piece(path: Path, state: State) -> None:
+    """This rank's cells, in the plane (x, 0, z); vectors are (x, φ, z)."""
+    flux = state.flux
+    cells = flux.first_cell + np.arange(len(flux.excess))
+    # A refined mesh is fine enough to be drawn with fewer points than it has nodes.
+    cuts = max(1, 2 * flux.degree // flux.subdivision.parts)
+    grid = lattice(flux, cells, cuts, inset=1e-7)
+    psi, magnetic, electric = _sample(state, grid)
+    x, z = grid.points.T
+    # B is 0/0 on the axis, so take it from a little way inside the same cells.
+    on_axis = (x < 1e-5 * z).reshape(len(cells), -1)
+    touching = on_axis.any(axis=1)
+    inside = _sample(state, lattice(flux, cells[touching], cuts, inset=0.06))[1]
+    magnetic[on_axis.ravel()] = inside[on_axis[touching].ravel()] * [0, 0, 1]
+
+    count = len(grid.triangles)
+    sections = {
+        "Points": {"Points": np.c_[x, 0 * x, z]},
+        "Cells": {
+            "connectivity": grid.triangles.ravel().astype(np.int32),
+            "offsets": 3 * np.arange(1, count + 1, dtype=np.int32),
+            "types": np.full(count, _TRIANGLE, dtype=np.uint8),
+        },
+        "PointData": {
+            "psi": psi.astype(np.float32),
+            "B": magnetic.astype(np.float32),
+            "E": electric.astype(np.float32),
+        },
+    }
+    lines = [_HEADER.format("UnstructuredGrid"), "<UnstructuredGrid>"]
+    lines.append(f'<Piece NumberOfPoints="{len(x)}" NumberOfCells="{count}">')
+    offset = 0
+    for section, arrays in sections.items():
+        lines.append(f"<{section}>")
+        for name, array in arrays.items():
+            described = _described(name, array.dtype.name, array[0].size)
+            lines.append(f'<DataArray {described} format="appended" offset="{offset}"/>')
+            offset += 8 + array.nbytes
+        lines.append(f"</{section}>")
+    lines += ["</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
+    with path.open("wb") as file:
+        file.write("\n".join(lines).encode())
+        for arrays in sections.values():
+            for array in arrays.values():
+                file.write(array.nbytes.to_bytes(8, "little") + array.tobytes())
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def write_index(path: Path, pieces: list[str]) -> None:
+    lines = [
+        _HEADER.format("PUnstructuredGrid"),
+        '<PUnstructuredGrid GhostLevel="0">',
+        f"<PPoints><PDataArray {_described('Points', 'float64', 3)}/></PPoints>",
+        "<PPointData>",
+        *(f"<PDataArray {_described(name, 'float32', n)}/>" for name, n in _POINT_DATA.items()),
+        "</PPointData>",
+        *(f'<Piece Source="{piece}"/>' for piece in pieces),
+        "</PUnstructuredGrid>",
+        "</VTKFile>\n",
+    ]
+    path.write_text("\n".join(lines))
+
+
+def _described(name: str, dtype: str, components: int) -> str:
+    return f'type="{_TYPES[dtype]}" Name="{name}" NumberOfComponents="{components}"'

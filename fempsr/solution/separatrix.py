@@ -1,0 +1,76 @@
+"""The separatrix of a solution: its curve, its angles and its pressure balance."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import brentq
+
+from fempsr.arrays import Array
+from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
+from fempsr.meshing.curved import EDGE_ENDS
+from fempsr.meshing.tags import Boundary, Region
+from fempsr.model import Magnetosphere
+from fempsr.solution.contour import trace_line
+from fempsr.solution.state import State
+
+
+def curve(state: State, count: int) -> Array:
+    """(point, 2): the line Ψ = Ψ_open from the star to the Y-point, toward which points crowd."""
+    angles = FOOTPOINT * np.linspace(1, 0, count) ** 2
+    mesh = state.flux.mesh
+    if state.reach is not None:
+        return SeparatrixCurve(mesh.star_radius, state.reach).points(angles)
+    return np.r_[trace_line(state.flux.whole(), 0.0, angles[:-1])[0], [[mesh.y_point, 0]]]
+
+
+def polar_cap_angle(model: Magnetosphere, open_flux: float) -> float:
+    """The colatitude of the last open line on the star, in degrees."""
+
+    def excess(theta: Array) -> Array:
+        return model.surface_flux(theta) / model.star_radius - open_flux
+
+    grid = np.linspace(0, np.pi / 2, 200)
+    first_closed = int(np.argmax(excess(grid) > 0))
+    bracket = grid[first_closed - 1 : first_closed + 1]
+    return float(np.degrees(brentq(lambda theta: excess(np.array([theta]))[0], *bracket)))
+
+
+def y_point_angle(reach: BSpline, model: Magnetosphere) -> float:
+    """The closed zone's angle between the separatrix and the equator, in degrees.
+
+    y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
+    extrapolated to the equator from two heights far above that tip and far below 1.
+    """
+
+    def tangent(angle: float) -> float:
+        value, slope, cos, sin = reach(angle), reach(angle, 1), np.cos(angle), np.sin(angle)
+        # The coordinates are conformal, and turned against x and z by the latitude.
+        in_coordinates = np.arctan2(value * cos + slope * sin, value * sin - slope * cos)
+        return float(np.degrees(in_coordinates - np.arctan(np.sinh(value * sin))))
+
+    if model.y_point < 1:
+        return tangent(0)
+    gap = -np.log(model.star_radius) - reach(0)
+    low = gap**0.45 / reach(0)
+    return 2 * tangent(low) - tangent(2 * low)
+
+
+def pressure_imbalance(state: State) -> float:
+    """The largest jump in B² − E² across a sharp separatrix, over its value on the closed side."""
+    mesh = state.flux.mesh
+    corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    fractions = (1 + np.polynomial.legendre.leggauss(4)[0][:, None]) / 2
+
+    def pressure(region: Region, order: slice) -> Array:
+        here = (mesh.side_tags == Boundary.SEPARATRIX) & (mesh.regions == region)[:, None]
+        triangles, sides = np.nonzero(here)
+        along = np.argsort(mesh.triangle_edges[triangles, sides])
+        start, end = corners[EDGE_ENDS[sides[along]]].swapaxes(0, 1)[:, :, None]
+        reference = (start + fractions[order] * (end - start)).reshape(-1, 2)
+        triangles = triangles[along].repeat(len(fractions))
+        x = mesh.map(triangles, reference)[0][:, 0]
+        return (1 - x**2) * (state.flux.inside(triangles, reference)[:, 1:] ** 2).sum(axis=1)
+
+    # The two triangles run along their shared edge in opposite senses.
+    closed = pressure(Region.CLOSED, slice(None))
+    outside = pressure(Region.INNER, slice(None, None, -1)) + 2 * state.current.total
+    return float(np.abs(1 - outside / closed).max())

@@ -1,0 +1,66 @@
+"""Makes a stage's mesh round the separatrix of the stage before."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from fempsr.arrays import Array
+from fempsr.meshing import recipe
+from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess, interpolate
+from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.generate import triangulate
+from fempsr.meshing.outline import draw_outline
+from fempsr.meshing.sizes import SizeField
+from fempsr.resolution import Resolution
+from fempsr.solution.contour import trace_line
+from fempsr.solution.flux import Flux
+from fempsr.solution.state import State
+from fempsr.solver.separatrix import Separatrix, SmearedSeparatrix
+from fempsr.solver.setting import Setting
+from fempsr.solver.sharp import SharpSeparatrix
+
+
+def design_mesh(
+    setting: Setting, resolution: Resolution, start: State | None
+) -> tuple[CurvedMesh, BSpline | None]:
+    """The mesh, and the spline of the separatrix if the mesh fits one."""
+    star_radius, y_point = setting.star_radius, setting.y_point
+    features, curve = recipe.common_features(resolution), None
+    if setting.width == 0:
+        if start is None or start.reach is None:
+            curve = first_guess(star_radius, y_point)
+        else:
+            curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
+            curve = curve.moved_to(star_radius, y_point)
+        features += recipe.sharp_features(resolution, curve)
+    elif start is not None:
+        layer, thickness = _current_layer(start.flux, setting.width)
+        features += recipe.smeared_features(resolution, y_point, setting.width, layer, thickness)
+
+    outline = draw_outline(
+        SizeField(features), star_radius, y_point, resolution.outer_radius, curve
+    )
+    mesh = triangulate(outline, features)
+    if curve is None:
+        return mesh, None
+    return mesh, interpolate(curve.reach, outline.separatrix_angles, resolution.shape_degree)
+
+
+def separatrix_on(
+    mesh: CurvedMesh, reach: BSpline | None, setting: Setting, start: State | None
+) -> Separatrix:
+    if reach is not None:
+        return SharpSeparatrix(mesh, setting.star_radius, reach, setting.surface_flux)
+    open_flux = start.open_flux if start else 1.4 / setting.y_point
+    return SmearedSeparatrix(mesh, setting.y_point, open_flux)
+
+
+def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:
+    """Points along both flanks of the layer 1 < ψ < 1 + width, and its thickness at each."""
+    angles = np.r_[
+        np.geomspace(1e-4, 0.04, 40), np.linspace(0.05, FOOTPOINT, int(100 + 10 / width))
+    ]
+    # A thick layer may reach past the star's last field line.
+    deepest = min(width, 0.9 * flux.excess.max())
+    levels = np.repeat([0.1 * deepest, 0.85 * deepest], len(angles))
+    points, steepness = trace_line(flux, levels, np.tile(angles, 2))
+    return points, width / np.maximum(steepness, 1e-3)

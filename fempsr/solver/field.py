@@ -1,0 +1,155 @@
+"""Solves the pulsar equation for the field with PETSc SNES, for a given current and mesh."""
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.equations.current import Current
+from fempsr.equations.form import PulsarForm
+from fempsr.errors import ConvergenceError
+from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.element import quadrature
+from fempsr.meshing.tags import Boundary, Region
+from fempsr.parallel import largest
+from fempsr.solver.setting import Setting
+from fempsr.stack import PETSc, dolfinx
+
+_USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
+
+
+class FieldSolver:
+    """The field on one mesh. Its values on the `fixed` unknowns are the caller's to set."""
+
+    def __init__(
+        self, mesh: DistributedMesh, fixed: Array, current: Current, setting: Setting
+    ) -> None:
+        self.mesh, self.fixed, self.current, self._sheet = mesh, fixed, current, setting.sheet
+        self._form = PulsarForm(mesh, setting.onset)
+        self.excess = self._form.excess
+        self.is_open = mesh.regions != Region.CLOSED
+        self.blur = np.zeros(len(mesh.dofs))
+        self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
+        self._conditions = [
+            dolfinx.fem.dirichletbc(0.0, np.flatnonzero(fixed).astype(np.int32), mesh.space)
+        ]
+        self._matrix = dolfinx.fem.petsc.create_matrix(self._form.jacobian)
+        self._unknown, self._residual = self._matrix.createVecs()
+        self._keep_factors, self._tolerance = False, 0.0
+        self._last_iterate, self._last_step = np.empty(0), np.inf
+        self._snes = self._create_snes()
+
+    def close(self) -> None:
+        """Free PETSc's objects, which hold this one alive. Collective."""
+        for owned in (self._snes, self._matrix, self._unknown, self._residual):
+            owned.destroy()
+
+    def residual(self) -> Array:
+        """The weak equation on the owned unknowns; zero on the fixed ones."""
+        self._sample(slopes=False)
+        vector = dolfinx.fem.assemble_vector(self._form.residual)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        owned = self.mesh.owned
+        return np.where(self.fixed[:owned], 0, vector.array[:owned])
+
+    def solve(self, tolerance: float, keep_factors: bool = False) -> bool:
+        """Run SNES until its steps are below `tolerance`, and say whether they got there.
+
+        With `keep_factors`, it iterates with the last factorised Jacobian.
+        """
+        self._keep_factors, self._tolerance = keep_factors, tolerance
+        self._unknown.array[:] = self.excess[: self.mesh.owned]
+        self._snes.solve(None, self._unknown)
+        self._take(self._unknown)
+        return self._snes.getConvergedReason() > 0
+
+    def factorise(self) -> None:
+        """Assemble the Jacobian at the present field, for `back_substitute` and for SNES."""
+        self._sample(slopes=True)
+        self._matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form.jacobian, bcs=self._conditions)
+        self._matrix.assemble()
+
+    def back_substitute(self, columns: Array) -> Array:
+        """Solve with the Jacobian for all `columns` (owned unknown, column) at once."""
+        ksp = self._snes.getKSP()
+        ksp.setOperators(self._matrix)
+        sizes = self._matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1])
+        known, found = (PETSc.Mat().createDense(sizes, comm=self.mesh.comm) for _ in range(2))
+        known.getDenseArray()[:] = columns
+        known.assemble()
+        found.assemble()
+        ksp.matSolve(known, found)
+        result = found.getDenseArray(readonly=True).copy(order="C")
+        known.destroy()
+        found.destroy()
+        if ksp.getConvergedReason() < 0:
+            raise ConvergenceError(
+                f"the linear solver failed (PETSc KSP reason {ksp.getConvergedReason()})"
+            )
+        return result
+
+    def imbalance(self) -> float:
+        """The residual over the Jacobian's diagonal: a check that trusts no linear solver."""
+        diagonal = self._matrix.getDiagonal()
+        scale = np.abs(diagonal.array_r) * (1 + np.abs(self.excess[: self.mesh.owned]))
+        diagonal.destroy()
+        return largest(self.mesh.comm, self.residual() / scale)
+
+    def _create_snes(self) -> PETSc.SNES:
+        snes = PETSc.SNES().create(self.mesh.comm)
+        snes.setFunction(self._snes_residual, self._residual)
+        snes.setJacobian(self._snes_jacobian, self._matrix)
+        if not any(name in PETSc.Options() for name in _USERS_OWN_TEST):
+            snes.setConvergenceTest(self._snes_converged)
+        snes.setTolerances(max_it=12)
+        snes.getLineSearch().setType("basic")
+        ksp = snes.getKSP()
+        ksp.setType("preonly")
+        ksp.getPC().setType("cholesky")  # MUMPS pivots, so the matrix may be indefinite.
+        ksp.getPC().setFactorSolverType("mumps")
+        snes.setFromOptions()
+        return snes
+
+    def _take(self, unknown: PETSc.Vec) -> None:
+        self.excess[:] = self.mesh.with_ghosts(unknown.array_r[:, None])[:, 0]
+
+    def _snes_residual(self, snes: PETSc.SNES, unknown: PETSc.Vec, residual: PETSc.Vec) -> None:
+        self._take(unknown)
+        residual.array[:] = self.residual()
+
+    def _snes_jacobian(self, snes: PETSc.SNES, unknown: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+        if not self._keep_factors:
+            self._take(unknown)
+            self.factorise()
+
+    def _snes_converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        """Judge by the step beside the local field: the residual's norm sees only the star."""
+        reasons = PETSc.SNES.ConvergedReason
+        iterate, before = snes.getSolution().array_r.copy(), self._last_iterate
+        self._last_iterate, previous = iterate, self._last_step
+        if iteration == 0:
+            self._last_step = np.inf
+            return reasons.ITERATING
+        size = self._last_step = largest(self.mesh.comm, (iterate - before) / (1 + np.abs(iterate)))
+        if size <= self._tolerance:
+            return reasons.CONVERGED_SNORM_RELATIVE
+        if self._keep_factors and size > 0.7 * previous:
+            return reasons.DIVERGED_DTOL
+        return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
+
+    def _sample(self, slopes: bool) -> None:
+        """Bring f(ψ) and the sheet's supply, or their slopes, up to date with the field."""
+        form, mesh = self._form, self.mesh
+        samples, blur = form.sample_dofs[self.is_open], self.blur[self.is_open]
+        at_points = self.excess[mesh.dofs[self.is_open]] @ quadrature(mesh.degree).basis[0].T
+        if slopes:
+            form.source_slope[samples] = self.current.source_slope(at_points, blur)
+        else:
+            form.source[samples] = self.current.source(at_points, blur)
+        if self._sheet is None or not len(self._on_sheet):
+            return
+        depth, x = -self.excess[self._on_sheet], mesh.dof_points[self._on_sheet, 0]
+        # An iterate may overshoot depth 0, where a user's condition need not be defined.
+        if slopes:
+            form.supply_slope[self._on_sheet] = -self._sheet.slope(np.abs(depth), x)
+        else:
+            form.supply[self._on_sheet] = np.sign(depth) * self._sheet.supply(np.abs(depth), x)

@@ -1,0 +1,189 @@
+"""One stage's equations: the field, bordered by the unknowns of I(Ψ) and of the separatrix."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from mpi4py import MPI
+
+from fempsr.arrays import Array
+from fempsr.equations.cells import Cells, areas_of, geometry_of
+from fempsr.equations.current import Current
+from fempsr.errors import ConvergenceError
+from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.tags import Boundary, Region
+from fempsr.parallel import total
+from fempsr.solver.field import FieldSolver
+from fempsr.solver.separatrix import Rows, Separatrix
+from fempsr.solver.setting import Setting
+
+_BATCH_NODES = 10_000
+
+
+class Problem:
+    """`border` holds the current's coefficients, then the separatrix's unknowns."""
+
+    def __init__(
+        self, mesh: DistributedMesh, setting: Setting, separatrix: Separatrix, current: Current
+    ) -> None:
+        self.mesh, self.setting, self.separatrix = mesh, setting, separatrix
+        last_open = [Boundary.OPEN_EQUATOR, *separatrix.lines]
+        if setting.sheet is None:
+            last_open.append(Boundary.CURRENT_SHEET)
+        self._on_last_open = mesh.dofs_on(*last_open) & ~separatrix.free_dofs(mesh.dof_points)
+        self._on_axis, self._on_star = mesh.dofs_on(Boundary.AXIS), mesh.dofs_on(Boundary.STAR)
+        fixed = self._on_last_open | self._on_axis | self._on_star
+        self.field = FieldSolver(mesh, fixed, current, setting)
+
+        self._inner = mesh.regions != Region.WIND
+        cylinder = mesh.dofs_on(Boundary.LIGHT_CYLINDER)
+        self._owned_on_cylinder = np.flatnonzero(cylinder[: mesh.owned])
+        self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
+        self._cylinder_cells = np.flatnonzero(self._inner & self._on_cylinder.any(axis=1))
+        self._split = len(current.coefficients)
+        self.border = np.r_[current.coefficients, separatrix.guess]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        # Closing is collective, and an error that is not ours may have struck this rank alone.
+        if error is None or isinstance(error, ConvergenceError) or self.mesh.comm.size == 1:
+            self.field.close()
+
+    @property
+    def open_flux(self) -> float:
+        return 1 / self.separatrix.star_scale(self.border[self._split :])
+
+    @property
+    def separatrix_unknowns(self) -> Array:
+        return self.border[self._split :]
+
+    def start_from(self, excess: Array) -> None:
+        if not self.update(excess, self.border):
+            raise ConvergenceError("the mesh folded along the separatrix")
+        self.adopt(self.field.current)
+
+    def update(self, excess: Array, border: Array) -> bool:
+        """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
+        self.border = border
+        self.field.current = self.field.current.with_coefficients(border[: self._split])
+        moved = self.separatrix.moved_mesh(self.separatrix_unknowns)
+        if moved is not self.mesh.base:
+            self.mesh.move_to(moved)
+            areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[self._inner]))
+            if not self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND):
+                return False
+        values = self.field.excess
+        values[:] = excess
+        if self._on_star.any():
+            values[self._on_star] = self._star_flux(self.mesh.dof_points[self._on_star]) - 1
+        values[self._on_last_open], values[self._on_axis] = 0, -1
+        return True
+
+    def cylinder_excess(self) -> Array:
+        """The field at the light cylinder's nodes, from the equator up. Collective."""
+        own = self._owned_on_cylinder
+        pairs = np.c_[self.mesh.dof_points[own, 1], self.field.excess[own]]
+        heights, excess = np.concatenate(self.mesh.comm.allgather(pairs)).T
+        return excess[np.argsort(heights)]
+
+    def adopt(self, current: Current) -> None:
+        """Go on with `current`, whose B-splines at the present field become the regularity tests.
+
+        Tests that followed the field could lose all their nodes in one step.
+        """
+        self.border = np.r_[current.coefficients, self.separatrix_unknowns]
+        self.field.current, self._split = current, len(current.coefficients)
+        self.field.blur = self.separatrix.blur(self)
+        excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
+        self._cylinder_tests = (
+            current.basis(excess) * self._on_cylinder[self._cylinder_cells, :, None]
+        )
+
+    def batches(self, wanted: Array) -> Iterator[Array]:
+        """The numbers of the `wanted` cells, in runs that keep temporary arrays small."""
+        cells, size = np.flatnonzero(wanted), _BATCH_NODES // self.mesh.dofs.shape[1]
+        return (cells[start : start + size] for start in range(0, len(cells), size))
+
+    def cells(self, numbers: Array) -> Cells:
+        mesh, field = self.mesh, self.field
+        excess = field.excess[mesh.dofs[numbers]]
+        is_open, blur = field.is_open[numbers], field.blur[numbers]
+        return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, field.current)
+
+    def border_residual(self) -> Array:
+        """Regularity on the light cylinder, then the separatrix's equations. Collective.
+
+        A regular field passes no flux (1 − x²)∂ψ/∂x through x = 1, so the weak equation holds
+        for each side alone. That is imposed for the inner side, against each B-spline of f. It
+        is the weak form of f = 2∂ψ/∂x, and converges twice as fast as the pointwise one.
+        """
+        residual = self.cells(self._cylinder_cells).residual()
+        regularity = np.tensordot(residual, self._cylinder_tests, 2)
+        return total(self.mesh.comm, np.r_[regularity, self.separatrix.equations(self)])
+
+    def linearise(self) -> tuple[Array, Array, list[Rows]]:
+        """The derivatives by the border of the weak equation and of the star's values, each
+        (local unknown, border), and the derivatives of the border's own equations."""
+        mesh, modes = self.mesh, self.separatrix.modes(self.separatrix_unknowns)
+        columns = np.zeros((mesh.size, len(self.border)))
+        for numbers in self.batches(self._inner):
+            mesh.add_into(columns, numbers, self._residual_by_border(numbers, modes))
+        for numbers in self.batches(~self._inner):
+            by_current = self.cells(numbers).residual_by_current()
+            mesh.add_into(columns[:, : self._split], numbers, by_current)
+
+        numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
+        on_star = self._star_by_border(numbers, modes)
+        lifting = np.zeros_like(columns)
+        lifting[mesh.dofs[numbers]] = on_star
+        mesh.add_into(columns, numbers, self.cells(numbers).stiffness() @ on_star)
+        columns[self.field.fixed] = 0
+        return (
+            columns,
+            lifting,
+            [self._regularity_rows(modes), self.separatrix.linearise(self, modes)],
+        )
+
+    def _regularity_rows(self, modes: Array | None) -> Rows:
+        numbers = self._cylinder_cells
+        tests = self._cylinder_tests
+        by_field = self.cells(numbers).stiffness() @ tests
+        by_border = np.tensordot(tests, self._residual_by_border(numbers, modes), ([0, 1], [0, 1]))
+        return Rows(numbers, by_field, by_border)
+
+    def _residual_by_border(self, numbers: Array, modes: Array | None) -> Array:
+        """(cell, node, border), for cells inside the light cylinder."""
+        cells, nodes = self.cells(numbers), self.mesh.dofs.shape[1]
+        result = np.zeros((len(numbers), nodes, len(self.border)))
+        result[..., : self._split] = cells.residual_by_current()
+        if modes is not None:
+            moves = self.mesh.node_modes(numbers, modes).reshape(-1, 2 * nodes, modes.shape[-1])
+            by_nodes = cells.residual_by_nodes().reshape(-1, nodes, 2 * nodes)
+            result[..., self._split :] = by_nodes @ moves
+        return result
+
+    def _star_flux(self, points: Array, shift: float = 0) -> Array:
+        """Ψ/Ψ_open on the star, `shift` nearer the equator than `points`."""
+        theta = (np.arctan2(*points.T) + shift).clip(0, np.pi / 2)
+        return self.setting.surface_flux(theta) / (self.setting.star_radius * self.open_flux)
+
+    def _star_by_border(self, numbers: Array, modes: Array | None) -> Array:
+        """(cell, node, border): how the field's values on the star follow the border."""
+        mesh = self.mesh
+        on_star = (self._on_star & ~self._on_last_open & ~self._on_axis)[mesh.dofs[numbers]]
+        result = np.zeros((*on_star.shape, len(self.border)))
+        points = mesh.nodes[numbers][on_star]
+        if not len(points):
+            return result
+        scale_slope = self.separatrix.star_scale_slope(self.separatrix_unknowns)
+        change = np.outer(self._star_flux(points), scale_slope)
+        if modes is not None:
+            step = 1e-5
+            slope = (self._star_flux(points, step) - self._star_flux(points, -step)) / (2 * step)
+            southward = points[:, ::-1] * [1, -1] / self.setting.star_radius**2
+            moves = mesh.node_modes(numbers, modes)[on_star]
+            change += np.einsum("p,pa,pak->pk", slope, southward, moves)
+        result[on_star, self._split :] = change
+        return result

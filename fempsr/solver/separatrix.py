@@ -1,0 +1,118 @@
+"""The one part in which the sharp and the smeared model differ.
+
+A separatrix adds a few unknowns to the problem, and as many equations. Its unknowns decide the
+mesh's position and m = 1/Ψ_open, which scales the star's flux.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from fempsr.arrays import Array
+from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.tags import Boundary, Region
+
+if TYPE_CHECKING:
+    from fempsr.solver.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """This rank's part of the derivatives of some border equations."""
+
+    cells: Array
+    by_field: Array
+    """(cell, node, equation)"""
+    by_border: Array
+    """(equation, unknown): the current's coefficients, then the separatrix's unknowns."""
+
+
+class Separatrix(ABC):
+    lines: ClassVar[tuple[Boundary, ...]] = ()
+    """The mesh lines on which it sets Ψ = Ψ_open."""
+    mesh: CurvedMesh
+    """The mesh as made."""
+    guess: Array
+    """The first value of the unknowns."""
+    scales: Array
+    """A change of each unknown that counts as large."""
+
+    @abstractmethod
+    def star_scale(self, unknowns: Array) -> float:
+        """m = 1/Ψ_open"""
+
+    @abstractmethod
+    def star_scale_slope(self, unknowns: Array) -> Array:
+        """d ln m by each unknown."""
+
+    @abstractmethod
+    def equations(self, problem: Problem) -> Array:
+        """This rank's part of the residual of its equations."""
+
+    @abstractmethod
+    def linearise(self, problem: Problem, modes: Array | None) -> Rows:
+        """The derivatives of `equations`, given the result of `modes`."""
+
+    def free_dofs(self, points: Array) -> Array:
+        """A mask of the nodes that it exempts from the equator's Ψ = Ψ_open."""
+        return np.zeros(len(points), dtype=bool)
+
+    def blur(self, problem: Problem) -> Array:
+        """For each cell, the half-width in ψ over which f is averaged."""
+        return np.zeros(len(problem.mesh.dofs))
+
+    def moved_mesh(self, unknowns: Array) -> CurvedMesh:
+        return self.mesh
+
+    def modes(self, unknowns: Array) -> Array | None:
+        """(control, 2, unknown): how the mesh moves, if it does."""
+        return None
+
+    def reach(self, unknowns: Array) -> BSpline | None:
+        """The fitted curve, if there is one."""
+        return None
+
+
+class SmearedSeparatrix(Separatrix):
+    """The paper's: the current returns in a layer, and m is such that Ψ = Ψ_open at the Y-point."""
+
+    def __init__(self, mesh: CurvedMesh, y_point: float, open_flux: float) -> None:
+        self.mesh, self._y_point = mesh, y_point
+        self.guess, self.scales = np.array([-np.log(open_flux)]), np.ones(1)
+
+    def star_scale(self, unknowns: Array) -> float:
+        return float(np.exp(unknowns[0]))
+
+    def star_scale_slope(self, unknowns: Array) -> Array:
+        return np.ones(1)
+
+    def equations(self, problem: Problem) -> Array:
+        return problem.field.excess[self._tip(problem)].sum(keepdims=True)
+
+    def linearise(self, problem: Problem, modes: Array | None) -> Rows:
+        at_tip = np.isin(problem.mesh.dofs, self._tip(problem))
+        cells = np.flatnonzero(at_tip.any(axis=1))[:1]
+        return Rows(cells, at_tip[cells, :, None] * 1.0, np.zeros((1, len(problem.border))))
+
+    def free_dofs(self, points: Array) -> Array:
+        """The Y-point keeps its weak equation, for Ψ = Ψ_open there is the equation for m."""
+        return np.hypot(*(points - [self._y_point, 0]).T) < 1e-14
+
+    def blur(self, problem: Problem) -> Array:
+        """About the spacing of the quadrature points, in the cells that the separatrix crosses.
+
+        Next to it f has detail far finer than those cells, which would make Newton's matrix noise.
+        """
+        excess = problem.field.excess[problem.mesh.dofs]
+        spread = np.ptp(excess, axis=1)
+        crossed = (excess.min(axis=1) < 0.1 * spread) & (excess.max(axis=1) > -0.1 * spread)
+        crossed &= problem.mesh.regions != Region.WIND
+        return crossed * spread / (4 * problem.mesh.degree)
+
+    def _tip(self, problem: Problem) -> Array:
+        return np.flatnonzero(self.free_dofs(problem.mesh.dof_points[: problem.mesh.owned]))

@@ -1,0 +1,92 @@
+"""A separatrix of no thickness: a mesh line that moves until the pressure on it balances."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from fempsr.arrays import Array
+from fempsr.conditions import SurfaceFlux
+from fempsr.meshing.curve import FOOTPOINT, greville, log_polar
+from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.morph import Morph
+from fempsr.meshing.tags import Boundary
+from fempsr.solver.separatrix import Rows, Separatrix
+
+if TYPE_CHECKING:
+    from fempsr.solver.problem import Problem
+
+
+class SharpSeparatrix(Separatrix):
+    """The unknowns are the coefficients of its spline, but for the Y-point's, which is given.
+
+    (1 − x²)(|∇ψ|²_closed − |∇ψ|²_open) = 2J is imposed weakly: moving the curve by any B-spline
+    but the footpoint's does no work. The footpoint instead decides m, since Ψ = Ψ_open there.
+    Only the cells that touch the curve take part in that virtual move. A smoother one would
+    reach the star, whose energy is so large that its discretisation error drowns the balance.
+    """
+
+    lines = (Boundary.SEPARATRIX,)
+
+    def __init__(
+        self, mesh: CurvedMesh, star_radius: float, reach: BSpline, surface_flux: SurfaceFlux
+    ) -> None:
+        self._star_radius, self._spline, self._surface_flux = star_radius, reach, surface_flux
+        self._morph = Morph(mesh, star_radius, reach)
+        self.mesh, self.guess = mesh, reach.c[1:]
+        self._virtual_moves = self._morph.local_modes(reach.c)[..., :-1]
+        gap = -np.log(star_radius) - reach.c[0]
+        # Changes near the Y-point count for more, but not so much that their round-off shows.
+        self.scales = np.sqrt(gap + greville(reach)[1:] * reach.c[1:])
+        on_curve = np.isin(mesh.triangles, mesh.tagged_vertices(Boundary.SEPARATRIX))
+        self._touching = on_curve.any(axis=1)
+
+    def star_scale(self, unknowns: Array) -> float:
+        latitude = log_polar(self._star_radius, np.array([FOOTPOINT]), unknowns[-1:])[1]
+        return float(self._star_radius / self._surface_flux(np.pi / 2 - latitude)[0])
+
+    def star_scale_slope(self, unknowns: Array) -> Array:
+        step, slope = 1e-5, np.zeros(len(unknowns))
+        slope[-1] = np.log(self.star_scale(unknowns + step) / self.star_scale(unknowns - step))
+        return slope / (2 * step)
+
+    def moved_mesh(self, unknowns: Array) -> CurvedMesh:
+        return self.mesh.with_controls(self._morph.controls(self._coefficients(unknowns)))
+
+    def modes(self, unknowns: Array) -> Array:
+        return self._morph.modes(self._coefficients(unknowns))[..., 1:]
+
+    def reach(self, unknowns: Array) -> BSpline:
+        return BSpline(self._spline.t, self._coefficients(unknowns), self._spline.k)
+
+    def equations(self, problem: Problem) -> Array:
+        work = np.zeros(len(self.guess))
+        for cells in problem.batches(self._touching[problem.mesh.parents]):
+            moves = problem.mesh.node_modes(cells, self._virtual_moves)
+            work += np.tensordot(problem.cells(cells).force(), moves, 3)
+        return work
+
+    def linearise(self, problem: Problem, modes: Array | None) -> Rows:
+        assert modes is not None
+        mesh, count = problem.mesh, len(self.guess)
+        nodes = mesh.dofs.shape[1]
+        touching = self._touching[mesh.parents]
+        by_field, by_border = [np.empty((0, nodes, count))], np.zeros((count, len(problem.border)))
+        for numbers in problem.batches(touching):
+            cells = problem.cells(numbers)
+            moves, actual = (
+                mesh.node_modes(numbers, each).reshape(-1, 2 * nodes, count)
+                for each in (self._virtual_moves, modes)
+            )
+            # Mixed derivatives of the energy commute.
+            by_field.append(cells.residual_by_nodes().reshape(-1, nodes, 2 * nodes) @ moves)
+            by_current = cells.force_by_current().reshape(len(numbers), 2 * nodes, -1)
+            by_shape = cells.force_by_nodes().reshape(-1, 2 * nodes, 2 * nodes) @ actual
+            changes = np.concatenate([by_current, by_shape], axis=2)
+            by_border += np.tensordot(moves, changes, ([0, 1], [0, 1]))
+        return Rows(np.flatnonzero(touching), np.concatenate(by_field), by_border)
+
+    def _coefficients(self, unknowns: Array) -> Array:
+        return np.r_[self._spline.c[0], unknowns]

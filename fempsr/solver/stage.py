@@ -1,0 +1,128 @@
+"""One stage of a solve: carry the last solution to a new mesh, and converge there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.equations.current import Current, choose_breaks
+from fempsr.equations.form import compiled_form
+from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.element import lagrange
+from fempsr.meshing.tags import Region
+from fempsr.parallel import Comm, on_root
+from fempsr.resolution import Resolution
+from fempsr.solution.flux import Flux
+from fempsr.solution.state import State
+from fempsr.solver.design import design_mesh, separatrix_on
+from fempsr.solver.outer_loop import converge
+from fempsr.solver.problem import Problem
+from fempsr.solver.separatrix import Separatrix
+from fempsr.solver.setting import Setting
+
+LARGEST_SHARED_FIELD = 500_000
+"""Unknowns up to which every rank gets the whole of a refined field."""
+_ROUGH = 1e-2
+
+
+def solve_stage(
+    comm: Comm, setting: Setting, resolution: Resolution, start: State | None, tolerance: float
+) -> State:
+    """Solve on a new mesh, from `start` or from a rough guess. Collective."""
+    setting = setting.with_gap(resolution.y_gap)
+    base, reach = on_root(comm, lambda: design_mesh(setting, resolution, start))
+    separatrix = separatrix_on(base, reach, setting, start)
+    return solve_with(comm, separatrix, setting, resolution, start, tolerance)
+
+
+@np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
+def solve_with(
+    comm: Comm,
+    separatrix: Separatrix,
+    setting: Setting,
+    resolution: Resolution,
+    start: State | None,
+    tolerance: float,
+) -> State:
+    """As `solve_stage`, on the mesh of a given separatrix."""
+    on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
+    mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
+    current = (
+        replace(start.current, width=setting.width) if start else Current.michel(setting.width)
+    )
+    with Problem(mesh, setting, separatrix, current) as problem:
+        if start is None:
+            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux))
+            problem.field.solve(_ROUGH)
+        else:
+            problem.start_from(_carried_over(mesh.dof_points, start.flux))
+            if start.reach is not None:
+                _meet_moved_separatrix(problem, start)
+        # The spline nears the last open line by decades: the field that places its next breaks
+        # is only right down to the present ones.
+        narrowest = -current.breaks[-2] if start else 0.1
+        while True:
+            narrowest = max(resolution.narrowest, narrowest / 10.01)
+            breaks = choose_breaks(problem.cylinder_excess(), resolution, narrowest)
+            problem.adopt(problem.field.current.on_breaks(breaks))
+            if narrowest == resolution.narrowest:
+                break
+            converge(problem, max(tolerance, 0.1 * narrowest))
+        converge(problem, tolerance)
+        return _state_of(problem, share_field=True)
+
+
+def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:
+    """Solve again with every cell of `start` halved `times` times. Collective."""
+    separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
+    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**times)
+    excess = np.empty(mesh.size)
+    nodes = mesh.subdivision.to_parent(mesh.cell_numbers, lagrange(mesh.degree).points)
+    excess[mesh.dofs.ravel()] = start.flux.inside(*nodes)[:, 0]
+    with Problem(mesh, setting, separatrix, start.current) as problem:
+        problem.start_from(excess)
+        converge(problem, tolerance)
+        return _state_of(problem, mesh.index_map.size_global <= LARGEST_SHARED_FIELD)
+
+
+def _meet_moved_separatrix(problem: Problem, start: State) -> None:
+    """Solve for the field with the old current, since the carried one misses the new curve."""
+    mesh, field = problem.mesh, problem.field
+    old_gap, new_gap = (1 - each.y_point for each in (start.flux.mesh, mesh.base))
+    if abs(new_gap - old_gap) > 1e-3 or not np.isclose(
+        start.flux.mesh.star_radius, mesh.base.star_radius
+    ):
+        field.solve(_ROUGH)
+        return
+    # After a slight move only the closed zone, which is linear, needs it. The open lines near the
+    # Y-point are so finely balanced that a solve with the old current would spoil them.
+    carried = field.excess.clip(max=0)
+    field.solve(np.inf)
+    on_open_lines = ~mesh.dofs_in(Region.CLOSED)
+    field.excess[on_open_lines] = carried[on_open_lines]
+
+
+def _rough_field(points: Array, open_flux: float) -> Array:
+    """A dipole near the star, and a split monopole far from it."""
+    x, z = points.T
+    radius = np.hypot(x, z)
+    dipole, monopole = x**2 / radius**3 / open_flux, 1 - z / radius
+    return dipole + (1 - dipole).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
+
+
+def _carried_over(points: Array, flux: Flux) -> Array:
+    radius = np.hypot(*points.T)
+    nearest = radius.clip(flux.mesh.star_radius, flux.mesh.outer_radius)
+    return flux.at(points * (nearest / radius)[:, None])[0][:, 0]
+
+
+def _state_of(problem: Problem, share_field: bool) -> State:
+    mesh = problem.mesh
+    excess = problem.field.excess[mesh.dofs[np.argsort(mesh.cell_numbers)]]
+    flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
+    if mesh.comm.size > 1 and share_field:
+        flux = replace(flux, excess=np.concatenate(mesh.comm.allgather(excess)))
+    elif mesh.comm.size > 1:
+        flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
+    reach = problem.separatrix.reach(problem.separatrix_unknowns)
+    return State(flux, problem.field.current, problem.open_flux, reach)
