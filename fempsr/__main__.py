@@ -1,0 +1,3 @@
+from fempsr.cli.main import main
+
+main()

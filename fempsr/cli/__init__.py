@@ -1,0 +1,1 @@
+"""The command line: a thin layer that imports the rest only when a command needs it."""

@@ -1,0 +1,69 @@
+"""Reads a TOML case file, as people save and type them."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from fempsr.errors import InputError
+from fempsr.validation import require_known
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans("“”‘’\u00a0\u2212", "\"\"'' -", "\ufeff\u200b\x1a")
+_ASSIGNMENT = re.compile(r"(\s*[\w\"'-]+\s*=\s*)([^\s\"'#{][^#]*?)(\s*(?:#.*)?)")
+
+
+def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
+    """The file's values under the `known` names, whatever the keys' case or hyphens."""
+    try:
+        lines = _decode(path.read_bytes()).translate(_TYPOGRAPHY).splitlines()
+        content = tomllib.loads("\n".join(map(_quoted_if_need_be, lines)))
+    except OSError as error:
+        raise InputError(f"cannot read the case file {path}: {error.strerror}") from error
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path} is not a valid TOML case file: {error}") from error
+
+    case: dict[str, Any] = {}
+    for key, value in content.items():
+        name = key.strip().lower().replace("-", "_")
+        if isinstance(value, dict) and name not in known:
+            raise InputError(f"{path} has a section [{key}]: put every key at the top level")
+        if name not in known:
+            require_known(f"key in {path}:", key, known)
+        if name in case:
+            raise InputError(f"{path} sets {name} twice")
+        if "\ufffd" in str(value):
+            raise InputError(f"{path} is in an unknown encoding at {name}: save it as UTF-8")
+        case[name] = value
+    return case
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    # A legacy code page does no harm in a comment, and is caught in a value.
+    return raw.decode("utf-8", errors="replace")
+
+
+def _quoted_if_need_be(line: str) -> str:
+    """Quote a value that TOML refuses, such as ∞ or 0,9, so that it is judged by its key."""
+    assignment = _ASSIGNMENT.fullmatch(line)
+    if assignment is None or assignment[2].count("[") > assignment[2].count("]"):
+        return line
+    key, value, comment = assignment.groups()
+    try:
+        tomllib.loads(f"value = {value}")
+    except tomllib.TOMLDecodeError:
+        return key + json.dumps(value, ensure_ascii=False) + comment
+    return line

@@ -1,0 +1,92 @@
+"""The `fempsr` command: its subcommands, and how it ends."""
+
+import os
+import signal
+import sys
+import traceback
+import warnings
+from types import FrameType
+
+import click
+
+import fempsr
+from fempsr.cli import results, solving, sweep
+from fempsr.cli.ranks import is_first_rank, join_job
+from fempsr.errors import FempsrError, InputError, ToleranceError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(fempsr.__version__, prog_name="fempsr")
+def cli() -> None:
+    """Finite elements for pulsar magnetospheres. Lengths are in light-cylinder radii."""
+
+
+for command in (
+    *(solving.solve, solving.mesh, solving.paper, sweep.sweep),
+    *(results.info, results.spectrum, results.plot, results.view, results.export),
+):
+    cli.add_command(command)
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, raised like Ctrl-C so that drafts are cleared away."""
+
+
+def main() -> None:
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, _terminate)
+    warnings.showwarning = _show_warning
+    try:
+        join_job()
+        with cli.make_context("fempsr", sys.argv[1:]) as context:
+            cli.invoke(context)
+    except click.exceptions.Exit as done:
+        sys.exit(done.exit_code)
+    except click.exceptions.NoArgsIsHelpError as bare:
+        bare.show()
+        sys.exit(2)
+    except BrokenPipeError:
+        os._exit(141)
+    except (Exception, KeyboardInterrupt) as error:
+        _fail(error)
+
+
+def _fail(error: BaseException) -> None:
+    from fempsr.aborting import fail_together
+
+    message, status = _explain(error)
+
+    def tell() -> None:
+        if os.environ.get("FEMPSR_TRACEBACK"):
+            traceback.print_exception(error)
+        click.echo(f"fempsr: error: {' '.join(message.split())}", err=True)
+
+    fail_together(tell, status)
+    sys.exit(status)
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    match error:
+        case _Terminated():
+            return "terminated", 143
+        case KeyboardInterrupt():
+            return "interrupted", 130
+        case click.ClickException():
+            return error.format_message(), 2
+        case InputError():
+            return str(error), 2
+        case ToleranceError():
+            return str(error), 3
+        case FempsrError():
+            return str(error), 1
+    return f"{type(error).__name__}: {error} (FEMPSR_TRACEBACK=1 shows where)", 1
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise _Terminated
+
+
+def _show_warning(message: object, *details: object, **more: object) -> None:
+    if is_first_rank():
+        click.echo(f"fempsr: warning: {message}", err=True)

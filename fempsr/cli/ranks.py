@@ -1,0 +1,47 @@
+"""Who speaks when the command runs under mpirun. Loads MPI only if it does."""
+
+import ctypes
+import importlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+
+_SET_BY_LAUNCHERS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def join_job() -> None:
+    if any(name in os.environ for name in _SET_BY_LAUNCHERS):
+        importlib.import_module("mpi4py.MPI")
+
+
+def is_first_rank() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0
+
+
+def first_rank_only[**P](command: Callable[P, None]) -> Callable[P, None]:
+    """For a serial command: the other ranks have nothing to do."""
+
+    @wraps(command)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
+        if is_first_rank():
+            command(*args, **kwargs)
+
+    return guarded
+
+
+@contextmanager
+def stdout_kept_clean() -> Iterator[None]:
+    """Send whatever PETSc's monitors print to stderr, so that stdout holds the result alone."""
+    sys.stdout.flush()
+    real = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(real, 1)
+        os.close(real)

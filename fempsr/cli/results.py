@@ -1,0 +1,133 @@
+"""The commands that read a saved result."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fempsr
+from fempsr.cli import options as opt
+from fempsr.cli.ranks import first_rank_only
+from fempsr.cli.report import show, show_summary, tell
+from fempsr.errors import InputError
+
+
+@click.command()
+@opt.result_argument
+@opt.json_option
+@first_rank_only
+def info(folder: Path, json: bool) -> None:
+    """Check a saved result, and print its figures."""
+    from fempsr.solution.manifest import Manifest
+
+    summary = Manifest.read(folder).summary
+    for caution in summary["warnings"]:
+        tell(f"fempsr: warning: {caution}")
+    show_summary(summary, json)
+
+
+@click.command()
+@opt.result_argument
+@opt.options(opt.PULSAR_OPTIONS)
+@click.option("--curvature-radius", metavar="RC", default="1", help="In r_lc.  [default: 1]")
+@click.option("--out", type=opt.PATH, metavar="FILE", help="A table (.ecsv, .csv) or a figure.")
+@opt.json_option
+@first_rank_only
+def spectrum(
+    folder: Path, curvature_radius: Any, out: Path | None, json: bool, **given: Any
+) -> None:
+    """Accelerate the sheet's particles, and sum their curvature radiation."""
+    pulsar = opt.pulsar_of(given)
+    if out is not None and out.suffix.lower() not in (".ecsv", ".csv", ".png", ".pdf", ".svg"):
+        raise InputError(f"{out} must end in .ecsv, .csv, .png, .pdf or .svg")
+    emission = fempsr.radiate(fempsr.load(folder), pulsar, curvature_radius)
+    if out is not None and out.suffix.lower() in (".ecsv", ".csv"):
+        from fempsr.solution.tables import write_table
+
+        write_table(emission.table(), out)
+    elif out is not None:
+        from fempsr.plotting.spectra import spectra
+        from fempsr.plotting.style import save_figure
+
+        save_figure(spectra({f"P = {pulsar.period:g}": emission}), out)
+    summary = emission.summary()
+    units = dict.fromkeys(("spin_down", "work", "radiated", "luminosity", "escaping"), " erg/s")
+    lines = [
+        f"{k:<18} {v:.4g}{units.get(k, '')}" for k, v in summary.items() if isinstance(v, float)
+    ]
+    show(summary, json, [*lines, "", emission.assumption])
+
+
+@click.command()
+@opt.result_argument
+@click.argument("what", default="overview")
+@click.option("--out", type=opt.PATH, metavar="FILE", help="PNG or PDF.  [default: WHAT.png]")
+@first_rank_only
+def plot(folder: Path, what: str, out: Path | None) -> None:
+    """Draw a figure.
+
+    WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
+    carriers, poynting, polar-cap or mesh.
+    """
+    from fempsr.plotting.figures import draw
+    from fempsr.plotting.style import save_figure
+
+    out = out or Path(f"{what}.png")
+    save_figure(draw(fempsr.load(folder), what), out)
+    click.echo(out)
+
+
+@click.command()
+@opt.result_argument
+@click.option("--field", metavar="NAME", help="Colour the meridional plane by this field.")
+@click.option("--mesh", is_flag=True, help="Show the mesh; alone, with its tags.")
+@click.option("--extent", metavar="VALUE", default="2.5", help="How far out.  [default: 2.5]")
+@click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG; open no window.")
+@first_rank_only
+def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: Path | None) -> None:
+    """Look at a result in PyVista: by default, its twisted field lines in 3D.
+
+    With no screen, the view is saved as view.png.
+    """
+    from fempsr.plotting import views
+
+    if screenshot is None and not views.has_screen():
+        screenshot = Path("view.png")
+        tell("there is no screen, so the view is saved")
+    views.view(fempsr.load(folder), field, mesh, screenshot, extent)
+    if screenshot is not None:
+        click.echo(screenshot)
+
+
+@click.command()
+@opt.result_argument
+@click.option("--out", type=opt.PATH, metavar="DIR", help="[default: DIR-export]")
+@click.option("--format", "suffix", type=click.Choice(["ecsv", "csv"]), default="ecsv")
+@click.option("--grid", type=click.Choice(["cylindrical", "spherical"]), default="cylindrical")
+@click.option("--shape", nargs=2, metavar="N M", help="Points in x and z, or r and θ.")
+@click.option("--extent", metavar="VALUE", default="5", help="How far out.  [default: 5]")
+@click.option("--units", type=click.Choice(["code", "cgs"]), help="cgs needs a pulsar.")
+@opt.options(opt.PULSAR_OPTIONS)
+@first_rank_only
+def export(
+    folder: Path,
+    out: Path | None,
+    suffix: str,
+    grid: str,
+    shape: Any,
+    extent: Any,
+    units: str | None,
+    **given: Any,
+) -> None:
+    """Write the profiles as tables, and the fields on a regular grid as HDF5."""
+    from fempsr.solution.export import Grid, export_all
+
+    has_pulsar = any(value is not None for value in given.values())
+    if units == "code" and has_pulsar:
+        raise InputError("a pulsar's period and field serve only --units cgs")
+    layout = Grid(grid, shape or (256, 513), extent)
+    pulsar = opt.pulsar_of(given) if units == "cgs" or has_pulsar else None
+    solution = fempsr.load(folder)
+    out = out or Path(f"{folder.resolve()}-export")
+    for path in export_all(solution, out, layout, pulsar, suffix):
+        click.echo(path)

@@ -1,0 +1,137 @@
+"""The commands that compute: solve, mesh and paper."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fempsr
+from fempsr.cli import options as opt
+from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
+from fempsr.cli.report import show, show_summary, tell
+from fempsr.errors import ConvergenceError, InputError, ToleranceError
+
+if TYPE_CHECKING:
+    from fempsr.model import Magnetosphere
+    from fempsr.solution.solution import Solution
+
+_SOLVE_OPTIONS = opt.options(opt.MODEL_OPTIONS, opt.ACCURACY_OPTIONS, opt.EXPERT_OPTIONS)
+
+
+@click.command()
+@opt.case_argument
+@_SOLVE_OPTIONS
+@click.option("--start", type=opt.PATH, metavar="DIR", help="A saved result to start from.")
+@click.option("--out", type=opt.PATH, metavar="DIR", help="[default: a new folder in results/]")
+@click.option("--overwrite", is_flag=True, default=None, help="Replace a result at --out.")
+@click.option("--no-save", is_flag=True, default=None, help="Only print the figures.")
+@opt.json_option
+def solve(case: Path | None, **given: Any) -> None:
+    """Compute a magnetosphere, print its figures and save it.
+
+    Options override the case file. After an interruption, the same command goes on from the last
+    finished stage.
+    """
+    values = opt.merged(case, given)
+    model = opt.model_of(values)
+    arguments = opt.solve_arguments(model, values)
+    if values.get("no_save") and "out" in values:
+        raise InputError("--no-save and --out contradict each other")
+    if "start" in values:
+        arguments["start"] = fempsr.load(str(values["start"]))
+    as_json = values.get("json", False)
+    if values.get("no_save"):
+        show_summary(_solve_or_report(model, arguments, as_json).summary(), as_json)
+        return
+
+    from mpi4py import MPI
+
+    from fempsr.parallel import on_root
+    from fempsr.solution.destination import check_destination
+    from fempsr.solver.checkpoint import discard_checkpoint
+
+    def destination() -> Path:
+        return on_root(MPI.COMM_WORLD, lambda: values.get("out") or _unused_folder(model))
+
+    out, overwrite = destination(), values.get("overwrite", False)
+    target = on_root(MPI.COMM_WORLD, lambda: check_destination(out, overwrite))
+    checkpoint = target.with_name(f".{target.name[:200]}.checkpoint")
+    solution = _solve_or_report(model, arguments | {"checkpoint": checkpoint}, as_json)
+    show_summary(solution.summary(), as_json)
+    out = destination()  # Another job may have taken the default name meanwhile.
+    solution.save(out, overwrite)
+    on_root(MPI.COMM_WORLD, lambda: discard_checkpoint(checkpoint))
+    tell(f"saved to {out}")
+
+
+def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool) -> Solution:
+    from fempsr.solution.inputs import inputs_of
+
+    try:
+        with stdout_kept_clean():
+            return fempsr.solve(model, progress=tell, **arguments)
+    except ConvergenceError as error:
+        if isinstance(error, ToleranceError) and error.solution is not None:
+            show_summary(error.solution.summary(), as_json)
+        elif as_json:
+            show(inputs_of(model) | {"converged": False, "message": str(error)}, True, [])
+        raise
+
+
+def _unused_folder(model: Magnetosphere) -> Path:
+    stem = f"kappa{model.kappa:g}_y{model.y_point:g}_r{model.star_radius:g}"
+    stem += f"_w{model.separatrix_width:g}"
+    names = itertools.chain([stem], (f"{stem}_{count}" for count in itertools.count(2)))
+    return next(path for name in names if not os.path.lexists(path := Path("results", name)))
+
+
+@click.command()
+@opt.case_argument
+@_SOLVE_OPTIONS
+@click.option("--out", type=opt.PATH, metavar="FILE", help="[default: mesh.msh]")
+@opt.json_option
+def mesh(case: Path | None, **given: Any) -> None:
+    """Write a model's mesh as .msh, and report its quality.
+
+    The mesh follows the separatrix, so this solves the model first.
+    """
+    from fempsr.files import require_writable
+
+    values = opt.merged(case, given)
+    model, out = opt.model_of(values), values.get("out", Path("mesh.msh"))
+    arguments = opt.solve_arguments(model, values)
+    if out.suffix != ".msh":
+        raise InputError(f"the mesh is written as .msh, so {out} must end in .msh")
+    require_writable(out)
+    flux = _solve_or_report(model, arguments, values.get("json", False)).state.flux
+    if is_first_rank():
+        from fempsr.meshing.msh import flattened, quality, write_msh
+
+        flat = flattened(flux.mesh, flux.subdivision)
+        write_msh(flat, out)
+        report = quality(flat)
+        show(report, values.get("json", False), [f"{k:<24} {v:.6g}" for k, v in report.items()])
+        tell(f"written to {out}")
+
+
+@click.command()
+@click.option("--out", type=opt.PATH, metavar="DIR", default="paper", show_default=True)
+@click.option("--format", "suffix", type=click.Choice(["png", "pdf"]), default="png")
+@click.option("--separatrix-width", metavar="VALUE", default="0.05", show_default=True)
+def paper(out: Path, suffix: str, separatrix_width: str) -> None:
+    """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""
+    from fempsr.files import require_writable
+    from fempsr.plotting import paper as figures
+    from fempsr.plotting.style import save_figure
+
+    require_writable(out / f"figure.{suffix}")
+    with stdout_kept_clean():
+        solutions = figures.solve_cases(separatrix_width, progress=tell)
+    if is_first_rank():
+        for name, figure in figures.all_figures(solutions):
+            save_figure(figure, out / f"{name}.{suffix}")
+            click.echo(out / f"{name}.{suffix}")
