@@ -1,0 +1,37 @@
+"""Does every model converge from nothing, at the default tolerance?"""
+
+import time
+import warnings
+
+import click
+import numpy as np
+from random_models import describe, random_models
+
+import fempsr
+
+
+@click.command(help=__doc__)
+@click.option("--count", default=200)
+@click.option("--seed", default=1)
+def main(count: int, seed: int) -> None:
+    warnings.simplefilter("ignore", fempsr.ModelWarning)
+    seconds: dict[str, list[float]] = {"sharp": [], "smeared": []}
+    for model in random_models(count, seed):
+        start = time.perf_counter()
+        try:
+            solution = fempsr.solve(model)
+        except fempsr.ConvergenceError as error:
+            print(describe(model), "FAILED:", error, flush=True)
+            continue
+        spent = time.perf_counter() - start
+        seconds["sharp" if model.is_sharp else "smeared"].append(spent)
+        print(describe(model), f"{spent:5.1f} s {solution.open_flux:.5f}", flush=True)
+    for name, times in seconds.items():
+        print(f"{name}: median {np.median(times):.1f} s, longest {max(times):.1f} s")
+    converged = sum(map(len, seconds.values()))
+    print(f"{converged} of {count} converged")
+    raise SystemExit(converged < count)
+
+
+if __name__ == "__main__":
+    main()
