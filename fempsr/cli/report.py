@@ -1,30 +1,15 @@
 """Prints a result, for a person or for a script."""
 
 import json
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from fempsr.cli.ranks import is_first_rank
+from fempsr.formatting import with_error
 
 _UNITS = {"polar_cap_angle": " degrees", "y_point_angle": " degrees"}
-
-
-def with_error(value: float, error: float) -> str:
-    """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
-    if error == 0:
-        return f"{value:g}"
-    places = -math.floor(math.log10(error))
-    while True:
-        shown = round(value, places)
-        digit = math.ceil((error + abs(shown - value)) * 10**places - 1e-9)
-        if digit < 10:
-            break
-        places -= 1
-    decimals = max(places, 0)
-    return f"{shown:.{decimals}f} ± {digit / 10**places:.{decimals}f}"
 
 
 def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""Matplotlib figures and PyVista views. Solving imports nothing from here."""

@@ -1,0 +1,56 @@
+"""The figures of `fempsr plot`."""
+
+from collections.abc import Callable
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fempsr.formatting import with_error
+from fempsr.plotting import maps, profiles
+from fempsr.plotting.style import journal_style, model_label
+from fempsr.solution.solution import Solution
+from fempsr.validation import require_known
+
+_MAP, _PROFILE = (6.0, 4.6), (3.6, 2.9)
+PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]] = {
+    "field-lines": (maps.field_lines, _MAP),
+    "y-point": (maps.y_point, (6.0, 4.0)),
+    "charge-density": (maps.charge_density, (6.0, 4.1)),
+    "current": (profiles.current, _PROFILE),
+    "sheet": (profiles.sheet, _PROFILE),
+    "carriers": (profiles.carriers, _PROFILE),
+    "poynting": (profiles.poynting, _PROFILE),
+    "polar-cap": (profiles.polar_cap, _PROFILE),
+    "mesh": (maps.mesh, _MAP),
+}
+
+
+@journal_style()
+def draw(solution: Solution, what: str = "overview") -> Figure:
+    """One of `PANELS`, or the one-page overview."""
+    what = what.lower().replace("_", "-")
+    require_known("figure", what, ["overview", *PANELS])
+    if what == "overview":
+        return _overview(solution)
+    panel, size = PANELS[what]
+    figure = Figure(size)
+    panel(figure.add_subplot(title=model_label(solution.model)), solution)
+    return figure
+
+
+def _overview(solution: Solution) -> Figure:
+    figure = Figure((7.5, 8.0))
+    layout = [["field-lines", "charge-density"], ["current", "sheet"], ["poynting", "polar-cap"]]
+    for what, axes in figure.subplot_mosaic(layout).items():  # type: ignore[arg-type]
+        PANELS[str(what)][0](axes, solution)
+    symbols = {
+        "open_flux": r"\Psi_\mathrm{open}",
+        "spin_down": r"\dot E",
+        "dissipated_fraction": r"\eta",
+    }
+    figures = [
+        f"${symbol}$ = {with_error(solution.figures[name], solution.error[name])}"
+        for name, symbol in symbols.items()
+    ]
+    figure.suptitle(model_label(solution.model) + "\n" + ",    ".join(figures))
+    return figure

@@ -1,0 +1,118 @@
+"""The five figures of Contopoulos, Pétri & Stefanou (2020)."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+import fempsr
+from fempsr.emission import fits
+from fempsr.plotting import maps, style
+from fempsr.plotting.figures import draw
+from fempsr.plotting.profiles import RADII
+from fempsr.solution.solution import Solution
+
+KAPPAS = (math.inf, 40, 8, 4, 2, 1)
+
+
+def solve_cases(
+    separatrix_width: float | str = 0.05, progress: Callable[[str], None] | None = None
+) -> list[Solution]:
+    """The paper's six magnetospheres, each started from the one before."""
+    solutions: list[Solution] = []
+    for kappa in KAPPAS:
+        model = fempsr.Magnetosphere(kappa, separatrix_width=separatrix_width)  # type: ignore[arg-type]
+        solutions.append(fempsr.solve(model, start=solutions[-1] if solutions else None))
+        if progress:
+            progress(f"kappa = {kappa:g}: open flux {solutions[-1].open_flux:.4f}")
+    return solutions
+
+
+def all_figures(solutions: Sequence[Solution]) -> Iterator[tuple[str, Figure]]:
+    """The figures of `solve_cases`, by name."""
+    example = solutions[KAPPAS.index(2)]
+    yield "figure1_magnetosphere", draw(example, "field-lines")
+    yield "figure2_y_point", draw(example, "y-point")
+    yield "figure3_orbits", orbits()
+    yield "figure4_multiplicities", multiplicities(solutions)
+    yield "figure5_poynting_flux", poynting_flux(solutions)
+
+
+@style.journal_style()
+def orbits() -> Figure:
+    """The straight orbits in the sheet, seen from above."""
+    figure = Figure((7.2, 3.3))
+    for axes, sign in zip(figure.subplots(1, 2, sharey=True), (1, -1), strict=True):
+        _orbit_panel(axes, sign)
+        axes.label_outer()
+    return figure
+
+
+@style.journal_style()
+def multiplicities(solutions: Sequence[Solution]) -> Figure:
+    """One panel for each κ, with its η."""
+    figure = Figure((7.2, 8.4))
+    for axes, solution in zip(figure.subplots(3, 2).flat, solutions, strict=True):
+        maps.field_lines(axes, solution, legend=False)
+        share = solution.dissipated_fraction
+        axes.set_title(rf"{style.kappa_label(solution.model)}, $\eta = {share:.3g}$")
+        axes.label_outer()
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+@style.journal_style()
+def poynting_flux(solutions: Sequence[Solution]) -> Figure:
+    """Ė(r) beside the paper's fit, in units of the first solution's spin-down."""
+    figure = Figure((5.0, 3.8))
+    axes = figure.add_subplot(xlabel=r"$r\ [r_\mathrm{lc}]$", xlim=(0.5, 5))
+    axes.set_ylabel(r"$\dot E(r)\,/\,\dot E_{\kappa=\infty}$")
+    unit = solutions[0].spin_down
+    for solution, colour in zip(solutions, style.SERIES, strict=True):
+        flux = solution.poynting_flux(RADII) / unit
+        axes.plot(RADII, flux, color=colour, label=style.kappa_label(solution.model))
+        fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down / unit)
+        axes.plot(RADII, fit, "--", color=colour, linewidth=0.8)
+    axes.plot([], [], "k--", linewidth=0.8, label=r"fit, from each one's $\dot E$")
+    axes.legend(loc="lower left")
+    return figure
+
+
+def _orbit_panel(axes: Axes, sign: int) -> None:
+    """Positrons for `sign` 1, electrons for −1."""
+    axes.add_patch(Circle((0, 0), 1, fill=False, linestyle="--", linewidth=0.8))
+    axes.add_patch(Circle((0, 0), 0.1, color="0.2"))
+    colour, x = style.SKY if sign > 0 else style.GREEN, 2.2
+    radial, azimuthal = sign * fits.radial_velocity(x), fits.azimuthal_velocity(x)
+    # In the complex plane: the velocity at the point x, and where its line touches x = 1.
+    velocity = complex(radial, azimuthal)
+    touch = x - sign * math.sqrt(x**2 - 1) * velocity
+    for turn in np.exp(2j * np.pi * np.arange(8) / 8):
+        line = turn * (touch + sign * velocity * np.array([0, 4]))
+        axes.plot(line.real, line.imag, color=colour, linewidth=2.4 if turn == 1 else 0.7)
+    arrows = (
+        (velocity, r"$v$", "k"),
+        (complex(radial, 0), r"$v_r$", style.GREY),
+        (complex(0, azimuthal), r"$v_\phi$", style.GREY),
+    )
+    for step, label, shade in arrows:
+        _labelled_arrow(axes, x, 0.9 * step, label, shade)
+    where = touch + sign * 0.9 * velocity
+    _labelled_arrow(axes, where, 0.6 * where / abs(where), r"$E_r$", style.RED)
+    spin = 0.4 * np.exp(1j * np.linspace(0.3, 2.4))
+    axes.plot(spin.real, spin.imag, "k")
+    _labelled_arrow(axes, spin[-1], 0.5j * spin[-1], r"$\Omega$", "k")
+    axes.text(0, -0.55, "light cylinder", horizontalalignment="center")
+    axes.set(xlim=(-1.7, 3.4), ylim=(-2.1, 2.1), aspect=1)
+    axes.set(xlabel=r"$X\ [r_\mathrm{lc}]$", ylabel=r"$Y\ [r_\mathrm{lc}]$")
+    axes.set_title("positrons, outward" if sign > 0 else "electrons, inward")
+
+
+def _labelled_arrow(axes: Axes, tail: complex, step: complex, label: str, colour: str) -> None:
+    head = tail + step
+    maps.arrow(axes, (tail.real, tail.imag), (head.real, head.imag), colour)
+    beside = head + step / abs(step) * (0.12 + 0.17j)
+    axes.text(beside.real, beside.imag, label, color=colour, ha="center", va="center")

@@ -1,0 +1,177 @@
+"""The PyVista views of `fempsr view`."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyvista
+from matplotlib import colormaps
+
+from fempsr.arrays import Array
+from fempsr.errors import InputError
+from fempsr.files import StrPath, replacing
+from fempsr.meshing.tags import Region
+from fempsr.plotting import grids, style
+from fempsr.plotting.lines import FieldLines, twisted
+from fempsr.plotting.maps import TAG_COLOURS
+from fempsr.solution.fields import FIELD_NAMES
+from fempsr.solution.solution import Solution
+from fempsr.solution.tables import unit_of
+from fempsr.validation import number, require_known
+
+_MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
+_REGION_COLOURS = {Region.CLOSED: "#FBE3D4", Region.INNER: "#F4F4F4", Region.WIND: "#DCECF7"}
+
+
+def has_screen() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def view(
+    solution: Solution,
+    field: str | None = None,
+    mesh: bool = False,
+    screenshot: StrPath | None = None,
+    extent: float = 2.5,
+) -> None:
+    """Show a `field`, the `mesh`, both, or with neither the magnetosphere in 3D."""
+    extent = number("extent", extent, 1.2, 1000)
+    if field is not None:
+        field = {"current_density": "J"}.get(field, field)
+        require_known("field", field, [*FIELD_NAMES, *_MAGNITUDES, "E_over_B"])
+    if screenshot is not None and Path(screenshot).suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise InputError(f"{screenshot} must end in .png or .jpg")
+    if not has_screen():
+        # Otherwise VTK first tries X, and complains.
+        os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
+    plotter = pyvista.Plotter(off_screen=screenshot is not None, window_size=[1400, 1000])
+    plotter.set_background("white")
+    if field is None and not mesh:
+        add_magnetosphere(plotter, solution, extent)
+    else:
+        if field is not None:
+            add_field(plotter, solution, field, extent)
+        if mesh:
+            add_mesh(plotter, solution, with_regions=field is None)
+        _face_the_plane(plotter, extent)
+    if screenshot is None:
+        plotter.show()
+    else:
+        with replacing(screenshot) as draft:
+            plotter.screenshot(draft)
+    plotter.close()
+
+
+def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: float) -> None:
+    """The upper meridional plane coloured by a field, under its field lines."""
+    grid = (
+        solution.to_pyvista()
+        .clip("x", origin=(extent, 0, 0))
+        .clip("z", origin=(0, 0, 0.8 * extent))
+    )
+    values = np.linalg.norm(grid[name], axis=1) if name in _MAGNITUDES else grid[name]
+    # The star's field is so strong that a full range would leave the rest blank.
+    even = pyvista.ImageData(dimensions=(50, 1, 40), spacing=[extent / 50] * 3).sample(grid)
+    sizes = np.linalg.norm(even[name].reshape(even.n_points, -1), axis=1)
+    top = float(np.percentile(sizes, 100 if name == "E_over_B" else 96)) or 1.0
+    signed = name not in ("psi", "E_over_B", *_MAGNITUDES)
+    unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), None)[1]}]"
+    bar = {"title": f"{name}{unit}\n", "color": "black", "position_x": 0.25, "position_y": 0.89}
+    plotter.add_mesh(
+        grid,
+        scalars=values,
+        cmap=colormaps["RdBu_r" if signed else "cividis"],
+        clim=(-top if signed else 0, top),
+        lighting=False,
+        scalar_bar_args=bar | {"width": 0.5, "fmt": "%.2g"},
+    )
+    lines = grid.contour(solution.open_flux * np.arange(0.1, 3.05, 0.1), scalars="psi")
+    plotter.add_mesh(lines.translate((0, -1e-3, 0)), color="black", line_width=1.5)
+
+
+def add_mesh(plotter: pyvista.Plotter, solution: Solution, with_regions: bool) -> None:
+    cells, edges = grids.mesh_grids(solution)
+    legend = []
+    for region, colour in _REGION_COLOURS.items():
+        if with_regions and (cells["region"] == region).any():
+            plotter.add_mesh(
+                cells.extract_cells(cells["region"] == region), color=colour, lighting=False
+            )
+    plotter.add_mesh(
+        cells.translate((0, -1e-3, 0)), style="wireframe", color=style.GREY, lighting=False
+    )
+    for tag, colour in TAG_COLOURS.items():
+        if (edges["tag"] == tag).any():
+            line = edges.extract_cells(edges["tag"] == tag).translate((0, -2e-3, 0))
+            plotter.add_mesh(line, color=colour, line_width=4, lighting=False)
+            legend.append([f"{tag.value} {tag.name.lower()}", colour])
+    plotter.add_legend(legend, bcolor="white", size=(0.2, 0.25), face="rectangle")
+
+
+def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: float) -> None:
+    """Twisted field lines, the light cylinder, the separatrix and the equatorial sheet."""
+    traced, open_flux = FieldLines(solution, extent), solution.open_flux
+    families = [(share * open_flux, style.BLUE, 6) for share in (0.15, 0.5, 0.82)]
+    families += [(share * open_flux, style.RED, 12) for share in (1.15, 1.8)]
+    if not solution.model.is_ideal:
+        families.append((open_flux - 0.6 * solution.ecs_flux, style.GREEN, 6))
+    for psi, colour, count in families:
+        for line in traced.at(psi):
+            azimuth = twisted(solution, line)
+            copies = [
+                pyvista.lines_from_points(_turned(line * [1, side], azimuth + turn))
+                for turn in 2 * np.pi * np.arange(count) / count
+                for side in (1, -1)
+            ]
+            tubes = pyvista.merge(copies).tube(radius=0.0025 * extent, n_sides=8)
+            plotter.add_mesh(tubes, color=colour, smooth_shading=True)
+
+    upper = np.c_[solution.separatrix(80)]
+    surfaces = (
+        (np.r_[upper, upper[::-1] * [1, -1]], style.RED, 0.2),
+        (np.array([[solution.model.y_point, 0], [extent, 0]]), style.ORANGE, 0.3),
+        (np.array([[1, -0.7 * extent], [1, 0.7 * extent]]), style.GREY, 0.14),
+    )
+    for profile, colour, opacity in surfaces:
+        around = np.stack([_turned(profile, turn) for turn in np.linspace(0, 2 * np.pi, 121)])
+        surface = pyvista.StructuredGrid(*around.transpose(2, 0, 1))
+        plotter.add_mesh(surface, color=colour, opacity=opacity, ambient=0.6)
+    plotter.add_mesh(pyvista.Sphere(radius=solution.model.star_radius), color="#333333")
+    legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
+    if not solution.model.is_ideal:
+        legend.append(["into the sheet", style.GREEN])
+    legend += [["current sheet", style.ORANGE], ["light cylinder", style.GREY]]
+    plotter.add_legend(legend, bcolor="white", size=(0.22, 0.16), face="rectangle")
+    plotter.camera_position = [(0, -3.7 * extent, 1.25 * extent), (0, 0, 0), (0, 0, 1)]
+    plotter.enable_anti_aliasing("ssaa")
+
+
+def _turned(line: Array, azimuth: Array | float) -> Array:
+    return np.c_[line[:, 0] * np.cos(azimuth), line[:, 0] * np.sin(azimuth), line[:, 1]]
+
+
+def _face_the_plane(plotter: pyvista.Plotter, extent: float) -> None:
+    ticks = np.linspace(0, extent, 6)
+    for axis, name, shown in ((0, "x", ticks), (2, "z", ticks[:-1])):
+        places = np.full((len(shown) + 1, 3), -0.045 * extent)
+        places[:, axis] = *shown, shown[-1] / 2
+        places[-1, 2 - axis] *= 2.3
+        labels = [*(f"{tick:g}" for tick in shown), f"{name} [r_lc]"]
+        plotter.add_point_labels(
+            places,
+            labels,
+            shape=None,
+            show_points=False,
+            bold=False,
+            text_color="black",
+            font_size=20,
+            always_visible=True,
+            justification_horizontal="center",
+            justification_vertical="center",
+        )
+    plotter.enable_parallel_projection()
+    centre = (0.48 * extent, 0, 0.4 * extent)
+    plotter.camera_position = [(centre[0], -5 * extent, centre[2]), centre, (0, 0, 1)]
+    plotter.camera.parallel_scale = 0.54 * extent
+    plotter.enable_image_style()
