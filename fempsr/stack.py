@@ -8,6 +8,7 @@ import platform
 if importlib.util.find_spec("dolfinx_solver") is not None:
     importlib.import_module("dolfinx_solver")
 
+import mpi4py.MPI  # noqa: F401  # PETSc must find MPI already started.
 import petsc4py
 
 # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.

@@ -50,13 +50,14 @@ result_argument = click.argument("folder", type=PATH, metavar="DIR")
 json_option = click.option("--json", is_flag=True, default=None, help="Print one JSON object.")
 
 
-def options(*tables: Mapping[str, str], **settings: Any) -> Decorator:
+def options(*tables: Mapping[str, str], lists: bool = False) -> Decorator:
     """Options that arrive as text: the library checks them, in the same way as a case file's."""
 
     def decorate(command: Any) -> Any:
         for name, text in reversed([item for table in tables for item in table.items()]):
             flag = "--" + name.replace("_", "-")
-            command = click.option(flag, help=text, **{"metavar": "VALUE"} | settings)(command)
+            metavar = "LIST" if lists else "VALUE"
+            command = click.option(flag, help=text, metavar=metavar, multiple=lists)(command)
         return command
 
     return decorate
@@ -123,5 +124,5 @@ def _petsc_options(given: object) -> Values:
                 f"petsc_options has {word!r} where an option such as -ksp_view belongs"
             )
         else:
-            name, parsed[name] = None, word
+            parsed[name], name = word, None
     return parsed

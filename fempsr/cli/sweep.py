@@ -31,7 +31,7 @@ class _ListCommand(click.Command):
 
 @click.command(cls=_ListCommand)
 @opt.case_argument
-@opt.options(opt.MODEL_OPTIONS, multiple=True, metavar="LIST")
+@opt.options(opt.MODEL_OPTIONS, lists=True)
 @opt.options(opt.ACCURACY_OPTIONS)
 @click.option("--out", type=opt.PATH, metavar="FILE", help="The table.  [default: sweep.csv]")
 def sweep(case: Path | None, **given: Any) -> None:

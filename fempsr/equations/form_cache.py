@@ -15,7 +15,7 @@ from mpi4py import MPI
 from fempsr.errors import FempsrError
 from fempsr.stack import dolfinx
 
-CompiledForm = dolfinx.fem.forms.CompiledForm
+type CompiledForm = dolfinx.fem.forms.CompiledForm
 
 
 def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:

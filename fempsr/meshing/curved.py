@@ -14,7 +14,7 @@ from fempsr.arrays import Array
 from fempsr.meshing.tags import Boundary
 
 # A curved edge is the degree-7 polynomial through its ends and these Lobatto points of (-1, 1).
-_LOBATTO = legendre.Legendre.basis(7).deriv().roots().real
+_LOBATTO: Array = legendre.Legendre.basis(7).deriv().roots().real
 BULGE_FRACTIONS = (1 + _LOBATTO) / 2
 _BULGE_BASIS = np.linalg.inv(np.vander(_LOBATTO, increasing=True)) * 4 / (1 - _LOBATTO**2)
 

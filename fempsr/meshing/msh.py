@@ -5,6 +5,7 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
+from fempsr.arrays import Array
 from fempsr.files import replacing
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, barycentric, determinant
 from fempsr.meshing.generate import TRIANGLE, gmsh_model
@@ -33,6 +34,7 @@ def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
 
 def write_msh(mesh: CurvedMesh, path: Path) -> None:
     """Write (x, z, 0), with a named physical group for each line and region."""
+    groups: list[tuple[int, Region | Boundary, int, Array]]
     groups = [(2, tag, TRIANGLE, mesh.triangles[mesh.regions == tag]) for tag in Region]
     groups += [(1, tag, _LINE, mesh.edges[mesh.edge_tags == tag]) for tag in Boundary]
     with gmsh_model(), replacing(path) as draft:

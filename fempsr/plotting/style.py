@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from fempsr.errors import InputError
 from fempsr.files import StrPath, replacing
@@ -27,7 +28,7 @@ STYLE = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "axes.titlesize": 9,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "lines.linewidth": 1.2,
     "legend.fontsize": 8,
     "legend.frameon": False,

@@ -51,7 +51,8 @@ class Flux:
         if self.comm is None:
             return self.in_own_cells(triangles, reference)
         requests = self.comm.allgather((triangles, reference))
-        return sum(self.comm.alltoall([self.in_own_cells(*request) for request in requests]))
+        answers = self.comm.alltoall([self.in_own_cells(*request) for request in requests])
+        return np.sum(answers, axis=0)
 
     def whole(self) -> Flux:
         """This field if every rank holds it; otherwise its values on the undivided mesh."""

@@ -26,7 +26,7 @@ def inputs_of(model: Magnetosphere) -> dict[str, Any]:
 
 
 def condition_tables(model: Magnetosphere) -> dict[str, Array]:
-    tables = {}
+    tables: dict[str, Array] = {}
     if model.surface_flux is not dipole:
         theta = np.linspace(0, np.pi / 2, 2001)
         tables |= {"surface_theta": theta, "surface_flux": np.asarray(model.surface_flux(theta))}

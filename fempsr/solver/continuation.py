@@ -78,7 +78,8 @@ class _MixedSheet(SheetCondition):
     shares: tuple[tuple[float, SheetCondition], ...]
 
     def supply(self, depth: Array, x: Array) -> Array:
-        return 1 / sum(w / sheet.supply(depth, x).clip(min=1e-200) for w, sheet in self.shares)
+        parts = [w / sheet.supply(depth, x).clip(min=1e-200) for w, sheet in self.shares]
+        return 1 / np.sum(parts, axis=0)
 
 
 def _between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:

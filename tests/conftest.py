@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import settings
+from support import quick, solved
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def saved_kappa2(tmp_path_factory):
+    """A result that tests must not change."""
+    folder = tmp_path_factory.mktemp("shared") / "kappa2"
+    solved(2).save(folder)
+    return folder
+
+
+@pytest.fixture
+def saved(tmp_path):
+    quick().save(tmp_path / "earlier")
+    return tmp_path / "earlier"

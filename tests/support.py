@@ -1,0 +1,72 @@
+"""Shared solves, and running the product in another process."""
+
+import functools
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import fempsr
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+QUICK = ("--y-point", "0.8", "--tolerance", "0.05")
+"""The cheapest solve that the command line offers."""
+
+
+@functools.cache
+def _solved(model, tolerance):
+    return fempsr.solve(model, tolerance)
+
+
+def solved(kappa=math.inf, tolerance=None, **others):
+    return _solved(fempsr.Magnetosphere(kappa, **others), tolerance)
+
+
+def quick():
+    return solved(y_point=0.8, tolerance=0.05)
+
+
+def command(*arguments, ranks=1, script=None):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    program = ["-m", "fempsr"] if script is None else ["-c", script]
+    return [*launcher, sys.executable, *program, *map(str, arguments)]
+
+
+def run(*arguments, ranks=1, script=None, status=0, env=None, timeout=120, **options):
+    """Run `fempsr`, or a Python `script`, and check its exit status (None for any failure)."""
+    process = subprocess.Popen(
+        command(*arguments, ranks=ranks, script=script),
+        env=os.environ | {key: str(value) for key, value in (env or {}).items()},
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options,
+    )
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except BaseException:
+        process.terminate()  # Unlike a kill, this lets mpirun end its ranks.
+        raise
+    assert process.returncode != 0 if status is None else process.returncode == status, err
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def refusal(*arguments, status=None, **options):
+    """The one line with which a command refuses."""
+    lines = run(*arguments, status=status, **options).stderr.splitlines()
+    assert len(lines) == 1, lines
+    assert lines[0].startswith("fempsr: error: ")
+    return lines[0]
+
+
+def scattered(count, nearest=0.15, farthest=8.0):
+    """Seeded points of both hemispheres."""
+    random = np.random.default_rng(0)
+    radius = np.exp(random.uniform(np.log(nearest), np.log(farthest), count))
+    theta = random.uniform(0, np.pi, count)
+    return radius * np.sin(theta), radius * np.cos(theta)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}

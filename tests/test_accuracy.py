@@ -1,0 +1,155 @@
+"""Tolerances are met or refused, and error bars are honest."""
+
+import math
+
+import numpy as np
+import pytest
+from support import quick, solved
+
+import fempsr
+from fempsr.formatting import with_error
+from fempsr.solution.manifest import DIAGNOSTICS
+from fempsr.solver import continuation, outer_loop
+
+
+def ratios(solution, reference):
+    return [
+        error / abs(solution.figures[name] - reference.figures[name])
+        for name, error in solution.error.items()
+        if error
+    ]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "tight"),
+    [
+        ({"y_point": 0.9}, 1e-6),
+        ({"kappa": 2}, 1e-5),
+        ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
+        ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
+    ],
+    ids=str,
+)
+def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
+    usual, reference = solved(**inputs), solved(tolerance=tight, **inputs)
+    assert reference.unknowns > usual.unknowns
+    for solution in (usual, reference):
+        for name in DIAGNOSTICS:
+            assert solution.error[name] <= solution.tolerance * solution.figures[name]
+    assert min(ratios(usual, reference)) >= 1
+    assert np.median(ratios(usual, reference)) < 10
+
+
+def test_refining_divides_the_final_mesh():
+    model, reference = quick().model, solved(y_point=0.8)
+    refined = fempsr.solve(model, 0.05, refine=2)
+    assert refined.unknowns == pytest.approx(16 * quick().unknowns, rel=0.1)
+    assert abs(refined.open_flux - reference.open_flux) < abs(
+        quick().open_flux - reference.open_flux
+    )
+    assert min(ratios(refined, reference)) >= 1
+
+
+def test_an_experts_choices_are_used_and_their_error_is_counted():
+    model = fempsr.Magnetosphere(y_point=0.9)
+    numerics = fempsr.Numerics(degree=3, outer_radius=5)
+    with pytest.raises(fempsr.ToleranceError, match="outer_radius") as caught:
+        fempsr.solve(model, numerics=numerics)
+    reached = caught.value.solution
+    assert not reached.converged
+    assert (reached.state.flux.degree, reached.state.flux.mesh.outer_radius) == (3, 5)
+    assert min(ratios(reached, solved(y_point=0.9, tolerance=1e-6))) >= 1
+    assert fempsr.solve(model, 1e-2, numerics=numerics).converged
+
+
+def test_a_start_changes_nothing_beyond_the_errors():
+    cold = solved(y_point=0.5)
+    warm = fempsr.solve(cold.model, start=solved(3, y_point=0.9, star_radius=0.2))
+    assert abs(warm.open_flux - cold.open_flux) < warm.error["open_flux"] + cold.error["open_flux"]
+
+
+def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
+    huge, ideal = solved(1e12), solved()
+    assert huge.open_flux == pytest.approx(ideal.open_flux, rel=2e-5)
+    assert 4e12 * huge.ecs_flux == pytest.approx(ideal.separatrix_current, rel=1e-4)
+    assert 1e12 * huge.sheet(2).E_r == pytest.approx(40 * solved(40).sheet(2).E_r, rel=0.02)
+
+
+def test_continuation_shortens_a_step_that_fails(monkeypatch):
+    real, tried = continuation.solve_stage, []
+
+    def short_steps_only(comm, setting, resolution, start, tolerance):
+        tried.append(setting.y_point)
+        if start is not None and setting.y_point - start.flux.mesh.y_point > 0.05:
+            raise fempsr.ConvergenceError("too far")
+        return real(comm, setting, resolution, start, tolerance)
+
+    monkeypatch.setattr(continuation, "solve_stage", short_steps_only)
+    solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
+    assert tried[1] == tried[-1] == 0.9 > tried[2] > 0.8
+    assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
+
+
+def test_an_iteration_cut_short_raises(monkeypatch):
+    monkeypatch.setattr(outer_loop, "_MOST_STEPS", 1)
+    with pytest.raises(fempsr.ConvergenceError, match="did not converge"):
+        fempsr.solve()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"snes_max_it": 0}, {"pc_type": "none"}, {"pc_type": "jacobi", "snes_rtol": 0.99}],
+    ids=str,
+)
+def test_a_crippled_solver_is_never_called_converged(options):
+    with pytest.raises(fempsr.ConvergenceError):
+        fempsr.solve(quick().model, 0.05, petsc_options=options)
+
+
+def test_other_petsc_solvers_give_the_same_result():
+    options = {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist", "snes_rtol": 1e-3}
+    other = fempsr.solve(quick().model, 0.05, petsc_options=options)
+    assert other.open_flux == pytest.approx(quick().open_flux, rel=1e-4)
+    with pytest.warns(UserWarning, match="snes_monitr"):
+        fempsr.solve(quick().model, 0.05, petsc_options={"snes_monitr": None})
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1.2359546, 1.3e-5, "1.23595 ± 0.00002"),
+        (1.23456, 9.6e-4, "1.235 ± 0.002"),
+        (77.3, 12, "80 ± 20"),
+        (2.4471e-13, 2.5e-17, "(2.4471 ± 0.0003)e-13"),
+        (0.0, 0.0, "0"),
+    ],
+)
+def test_values_are_printed_to_their_error(value, error, text):
+    assert with_error(value, error) == text
+
+
+@pytest.mark.parametrize(
+    ("inputs", "named"),
+    [
+        ({"kappa": 0.5}, "kappa must be at least 1"),
+        ({"kappa": math.nan}, "kappa"),
+        ({"kappa": True}, "kappa"),
+        ({"y_point": 1.01}, "y_point must be from 0.4 to 1"),
+        ({"star_radius": "big"}, "star_radius"),
+        ({"separatrix_width": 0.01}, "separatrix_width"),
+        ({"surface_flux": np.cos}, "vanish on the axis"),
+        ({"sheet": 3}, "SheetCondition"),
+    ],
+)
+def test_a_bad_model_is_refused(inputs, named):
+    with pytest.raises(ValueError, match=named):
+        fempsr.Magnetosphere(**inputs)
+
+
+def test_doubtful_models_warn():
+    with pytest.warns(fempsr.ModelWarning) as caught:
+        fempsr.solve(fempsr.Magnetosphere(1.5, y_point=0.8), 0.1)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "below kappa = 2" in messages
+    assert "sheet_onset" in messages
+    assert not fempsr.Magnetosphere(2).cautions()
