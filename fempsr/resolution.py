@@ -26,7 +26,7 @@ class Resolution:
     y_gap: float
     """The Y-point stays this far inside the light cylinder."""
     accuracy: float
-    """A relative error that this level stays below: see benchmarks/error_bars.py."""
+    """The scale of this level's relative errors, checked by benchmarks/error_bars.py."""
 
 
 _SHARP_LEVELS = (
@@ -56,6 +56,17 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
         replace(x, corner_size=x.corner_size * shrink, narrowest=x.narrowest * shrink**0.5)
         for x in _SHARP_LEVELS[1:]
     ]
+
+
+def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
+    """The relative error that `figure` stays below at `level`, on ordinary cases."""
+    if not model.is_sharp:
+        return level.accuracy
+    # These read I(Ψ) at one point; the rest are integrals, which converge faster.
+    if figure in ("peak_current", "ecs_flux", "dissipated_fraction"):
+        return 1.2 * level.accuracy
+    smooth_at_corner = model.is_ideal and model.y_point <= 0.99
+    return (0.15 if smooth_at_corner else 0.5) * level.accuracy
 
 
 def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:

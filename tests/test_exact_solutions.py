@@ -98,7 +98,9 @@ def test_manufactured_solution_of_the_sheet_condition(degree, kappa):
     def exact(x, z, sin=np.sin, maximum=np.maximum):
         """Meets −∂ψ/∂z = 4κ(1 − ψ)/√(x² − 1) on the equator, with neither side zero."""
         beyond = maximum(x - 1, 0)
-        sheet = (beyond**4.5 * (x + 1) ** 0.5 / (4 * kappa) + beyond**4 * sin(z)) / x**5
+        sheet = (beyond**4.5 * (x + 1) ** 0.5 / (4 * kappa) + beyond**4 * sin(z)) / (
+            1 + beyond
+        ) ** 5
         return 0.01 * x**2 * sin(z) ** 2 - sheet
 
     class Forced(FieldSolver):

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import time
@@ -14,6 +13,14 @@ from support import QUICK, command, contents, quick, run, solved
 import fempsr
 
 COMPILE = "from fempsr.equations.form import compiled_form; compiled_form(2)"
+
+
+@pytest.fixture(autouse=True)
+def children_hear_ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def start(*arguments, script=None, cache=None):
@@ -97,12 +104,16 @@ main()
 
 
 def test_a_full_disk_harms_nothing(saved):
-    def little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-
+    script = """
+import resource
+import fempsr.solver.driver  # MPI needs files of its own to start.
+from fempsr.cli.main import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+main()
+"""
     before = contents(saved)
     arguments = ("solve", *QUICK, "--out", saved, "--overwrite")
-    done = run(*arguments, preexec_fn=little_room, status=1)
+    done = run(*arguments, script=script, status=1)
     assert done.stderr.splitlines()[-1] == f"fempsr: error: cannot write {saved}: File too large"
     assert f"{quick().open_flux:.2f}" in done.stdout
     assert contents(saved) == before

@@ -39,7 +39,7 @@ def test_poynting_flux_lost_between_spheres_enters_the_sheet(width):
 def test_densities_are_the_sources_of_the_fields_and_feel_no_force():
     solution, step = solved(2), 1e-5
     x, z = scattered(400)
-    x, z = np.r_[x, 1, 1, 1], np.r_[z, 0.3, 1, -2]
+    x, z = np.r_[x, 1.00002, 0.99998, 1.00002], np.r_[z, 0.3, 1, -2]
     here = solution.fields(x, z)
     east, west = solution.fields(x + step, z), solution.fields(x - step, z)
     north, south = solution.fields(x, z + step), solution.fields(x, z - step)
@@ -60,7 +60,7 @@ def test_densities_are_the_sources_of_the_fields_and_feel_no_force():
     ):
         miss = np.abs(4 * np.pi * source - derivative) / scale
         assert np.median(miss) < 5e-3
-        assert miss[-3:].max() < 0.05  # On the light cylinder.
+        assert miss[-3:].max() < 0.05  # Where the density's formula is 0/0.
     lorentz = np.cross(np.stack([here.J_x, here.J_phi, here.J_z]), field, axis=0)
     force = here.charge_density * np.stack([here.E_x, 0 * x, here.E_z]) + lorentz
     assert (np.abs(force) < 0.01 * scale * np.linalg.norm(field, axis=0) / (4 * np.pi)).all()

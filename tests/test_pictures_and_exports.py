@@ -74,7 +74,8 @@ def test_export_in_cgs_on_a_spherical_grid(saved_kappa2):
         assert r == pytest.approx(0.1 * vela.light_cylinder.value)
         polar = 6.8e12 * (1e6 / r) ** 3
         assert file["B_r"][0] == pytest.approx(polar * np.cos(theta), abs=3e-3 * polar)
-        assert file["E_theta"][0] == pytest.approx(-0.1 * np.sin(theta) * file["B_r"][0])
+        corotation = -0.1 * np.sin(theta) * file["B_r"][0]
+        assert file["E_theta"][0] == pytest.approx(corotation, abs=1e-9 * polar)
         assert not file["inside_star"][:].any()
     power = QTable.read("e/poynting.ecsv")["poynting_flux"][0]
     assert u.isclose(power, solved(2).spin_down * vela.power_unit, rtol=1e-3)

@@ -39,9 +39,9 @@ def test_separatrix_ends_in_a_wedge_on_the_light_cylinder():
 
 
 def test_smeared_solutions_tend_to_the_sharp_one():
-    widths = np.array([0.025, 0.05, 0.1])
-    smeared = [solved(y_point=0.8, separatrix_width=width).open_flux for width in widths]
-    # The current layer's tail puts the Y-point a distance of order width^(2/3) beyond its middle.
-    powers = widths[:, None] ** [0, 2 / 3, 1]
+    widths = np.array([0.025, 0.05, 0.1, 0.2])
+    smeared = [solved(y_point=0.8, separatrix_width=w, tolerance=2e-4).open_flux for w in widths]
+    # The layer's tail, width³/d², meets the open field, d², at a distance d = width^¾.
+    powers = np.vander(widths**0.75, increasing=True)
     limit = np.linalg.solve(powers, smeared)[0]
     assert limit == pytest.approx(solved(y_point=0.8).open_flux, rel=0.003)

@@ -49,7 +49,8 @@ def test_every_format_version_opens_and_serves_as_a_start(version):
     new = fempsr.solve(old.model, start=old, progress=steps.append)
     assert not any("first guess" in step for step in steps)
     assert old.open_flux == pytest.approx(new.open_flux, abs=old.error["open_flux"])
-    assert old.fields(*scattered(50)).psi == pytest.approx(new.fields(*scattered(50)).psi, abs=0.02)
+    drawn = pyvista.read(folder / "fields.vtu")
+    assert old.fields(drawn.points[:, 0], drawn.points[:, 2]).psi == pytest.approx(drawn["psi"], abs=0.01)
     old.save("again")
     assert fempsr.load("again").summary() == old.summary()
 

@@ -164,11 +164,11 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
         raise ConvergenceError("the field on the light cylinder is far from any solution")
     chosen = [max(depths[0], narrowest)]
     while True:
-        stride = degree if chosen[-1] < 0.03 else max(2, (degree + 1) // 2)
+        stride = degree if chosen[-1] < 0.005 else max(2, (degree + 1) // 2)
         node = int(np.searchsorted(depths, chosen[-1])) + stride
         if node + stride >= len(depths):
             break
-        wanted = max(chosen[-1] + min(1 / intervals, 0.5 * chosen[-1]), depths[node])
+        wanted = max(chosen[-1] + min(1 / intervals, 0.4 * chosen[-1]), depths[node])
         if wanted > 1 - 0.6 / intervals:
             break
         chosen.append(wanted)

@@ -24,6 +24,7 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     FFCx marks work in progress with a file that a killed job leaves behind, and later jobs then
     time out. So each job compiles in a folder of its own, and renames it into place when whole.
     """
+    _avoid_unreadable_settings()
     identity = [ffcx.__version__, *sysconfig.get_config_vars("SOABI", "CFLAGS")]
     identity += [form.signature() for form in forms]
     name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
@@ -58,6 +59,17 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
 def _compile_in(folder: Path, forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     options = {"cache_dir": folder, "timeout": 1}
     return [dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in forms]
+
+
+def _avoid_unreadable_settings() -> None:
+    """FFCx and DOLFINx fail outright if they cannot look for their settings in the home folder."""
+    settings = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
+    try:
+        os.stat(Path(settings, "ffcx"))
+    except FileNotFoundError:
+        return
+    except OSError:
+        os.environ["XDG_CONFIG_HOME"] = str(Path(__file__).parent)
 
 
 def _cache_roots() -> list[Path]:

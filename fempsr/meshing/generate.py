@@ -1,5 +1,7 @@
 """Fills an outline with triangles, using gmsh."""
 
+import signal
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -39,6 +41,7 @@ def gmsh_model() -> Iterator[None]:
     borrowed = gmsh.isInitialized()
     if not borrowed:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
+        _restore_signal_handlers()
     previous_model = gmsh.model.getCurrent()
     previous = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
     for name, value in _OPTIONS.items():
@@ -54,6 +57,15 @@ def gmsh_model() -> Iterator[None]:
                 gmsh.option.setNumber(name, value)
         else:
             gmsh.finalize()
+
+
+def _restore_signal_handlers() -> None:
+    """Starting gmsh resets them behind Python's back."""
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGHUP", "SIGPIPE", "SIGQUIT", "SIGURG"):
+            number = getattr(signal, name)
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
 
 
 def triangulate(outline: Outline, features: Sequence[Feature]) -> CurvedMesh:

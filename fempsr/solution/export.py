@@ -96,7 +96,8 @@ def _components(solution: Solution, kind: str, first: Array, second: Array) -> d
     if kind == "cylindrical":
         found = vars(solution.fields(first, second))
         return found | {"E_phi": 0 * found["psi"]}
-    sin, cos = np.cos(np.radians(90 - second)), np.sin(np.radians(90 - second))
+    # Exactly 0 at both poles, and on the equator.
+    sin, cos = np.sin(np.radians(np.minimum(second, 180 - second))), np.sin(np.radians(90 - second))
     found = _components(solution, "cylindrical", first * sin, first * cos)
     for vector in "BEJ":
         along_x, along_z = found.pop(f"{vector}_x"), found.pop(f"{vector}_z")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from fempsr.errors import ConvergenceError
 from fempsr.model import Magnetosphere
 from fempsr.parallel import Comm
-from fempsr.resolution import Numerics, Resolution
+from fempsr.resolution import Numerics, Resolution, usual_error
 from fempsr.solution.diagnostics import diagnose
 from fempsr.solution.manifest import DIAGNOSTICS
 from fempsr.solution.state import State
@@ -31,19 +31,20 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """A finer solution to measure others against, and a bound on its own relative error."""
+    """A finer solution to measure others against, and bounds on its own relative errors."""
 
     trial: Trial
-    uncertainty: float
+    uncertainty: dict[str, float]
 
     @classmethod
-    def of(cls, finer: Trial, coarser: Trial) -> "Check":
+    def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> "Check":
         change = _worst(_differences(coarser, finer), finer)
-        return cls(finer, max(finer.resolution.accuracy, _GAIN * change))
+        usual = {name: usual_error(model, finer.resolution, name) for name in finer.figures}
+        return cls(finer, {name: max(error, _GAIN * change) for name, error in usual.items()})
 
     def measure(self, trial: Trial) -> "Measured":
         errors = {
-            name: _SAFETY * difference + self.uncertainty * abs(trial.figures[name])
+            name: _SAFETY * difference + self.uncertainty[name] * abs(trial.figures[name])
             for name, difference in _differences(trial, self.trial).items()
         }
         return Measured(trial, errors, self)
@@ -79,8 +80,8 @@ class Climb:
         trial, best = self._trial(first, levels[0]), None
         for level in levels[1:]:
             try:
-                finer = self._solve(level, trial.state, level.accuracy / 100)
-                measured = Check.of(finer, trial).measure(trial)
+                finer = self._solve(level, trial.state, level.accuracy / 30)
+                measured = Check.of(finer, trial, self.model).measure(trial)
                 if numerics.chosen():
                     if measured.worst > tolerance and level is not levels[-1]:
                         trial = finer

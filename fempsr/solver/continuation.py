@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
@@ -35,8 +36,9 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     )
     state = solve_stage(MPI.COMM_SELF, easy, resolution, None, _TOLERANCE)
     progress(f"first guess: open flux {state.open_flux:.3f}")
+    # The Y-point, then the sheet, then the width: two at once mostly fail, and cost more.
     thick = replace(target, width=easy.width)
-    for start, end in ((easy, thick), (thick, target)):
+    for start, end in pairwise((easy, replace(thick, sheet=None), thick, target)):
         if start != end:
             state = follow(start, end, resolution, state, progress)
     return state

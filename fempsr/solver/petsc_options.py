@@ -36,6 +36,8 @@ def petsc_errors_explained() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__ is not None:  # Raised by Python code that PETSc called.
+            raise error.__cause__ from None
         lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()[1:]]
         causes = [line for line in lines if "() at " not in line]
         raise FempsrError("PETSc failed: " + (": ".join(causes) or str(error))) from error

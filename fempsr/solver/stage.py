@@ -58,16 +58,11 @@ def solve_with(
             problem.start_from(_carried_over(mesh.dof_points, start.flux))
             if start.reach is not None:
                 _meet_moved_separatrix(problem, start)
-        # The spline nears the last open line by decades: the field that places its next breaks
-        # is only right down to the present ones.
-        narrowest = -current.breaks[-2] if start else 0.1
-        while True:
-            narrowest = max(resolution.narrowest, narrowest / 10.01)
-            breaks = choose_breaks(problem.cylinder_excess(), resolution, narrowest)
-            problem.adopt(problem.field.current.on_breaks(breaks))
-            if narrowest == resolution.narrowest:
-                break
-            converge(problem, max(tolerance, 0.1 * narrowest))
+        *on_the_way, last = _narrowing(current if start else None, resolution)
+        for narrowest in on_the_way:
+            _place_breaks(problem, resolution, narrowest)
+            converge(problem, max(tolerance, 0.03 * narrowest))
+        _place_breaks(problem, resolution, last)
         converge(problem, tolerance)
         return _state_of(problem, share_field=True)
 
@@ -83,6 +78,25 @@ def refine_stage(comm: Comm, setting: Setting, start: State, times: int, toleran
         problem.start_from(excess)
         converge(problem, tolerance)
         return _state_of(problem, mesh.index_map.size_global <= LARGEST_SHARED_FIELD)
+
+
+def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
+    """The widths through which the spline's last interval shrinks to that of `resolution`.
+
+    The field that places new breaks is only right down to the old ones, so they go by decades.
+    Where f grows toward the last open line, as for low κ, they wait for the mesh and go slower.
+    """
+    width, last = 0.1 if old is None else -old.breaks[-2], resolution.narrowest
+    if width <= last:
+        return [last]
+    steep = old is not None and width < 1e-3 and np.diff(old.source(old.breaks[-2:]))[0] < 0
+    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01)))
+    return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
+
+
+def _place_breaks(problem: Problem, resolution: Resolution, narrowest: float) -> None:
+    breaks = choose_breaks(problem.cylinder_excess(), resolution, narrowest)
+    problem.adopt(problem.field.current.on_breaks(breaks))
 
 
 def _meet_moved_separatrix(problem: Problem, start: State) -> None:
