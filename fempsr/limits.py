@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fempsr.errors import InputError
 
-BYTES_PER_UNKNOWN = 3000
+BYTES_PER_UNKNOWN = 2500
 """A little above what benchmarks/speed.py measures at a million unknowns."""
 
 

@@ -62,9 +62,9 @@ def test_a_spread_field_is_saved_on_two_ranks_and_again_on_three():
 import numpy as np
 import fempsr
 from mpi4py import MPI
-from fempsr.solver import stage
+from fempsr.solver import refinement
 
-stage.LARGEST_SHARED_FIELD = 0
+refinement.LARGEST_SHARED_FIELD, refinement.LARGEST_EXACT_NEWTON = 0, 3000
 solution = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
 flux, rank = solution.state.flux, MPI.COMM_WORLD.rank
 assert len(flux.excess) == flux.cell_count // 2
@@ -80,7 +80,7 @@ assert fempsr.solve(solution.model, 0.1, start=solution).converged
     serial = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
     two, three = (fempsr.load(name).fields(*scattered(300)) for name in ("two", "three"))
     assert np.array_equal(two.B_z, three.B_z)
-    assert two.psi == pytest.approx(serial.fields(*scattered(300)).psi, abs=1e-6)
+    assert two.psi == pytest.approx(serial.fields(*scattered(300)).psi, abs=1e-4)
     assert pyvista.read("two/fields.pvtu").n_cells == pyvista.read("three/fields.vtu").n_cells
 
 

@@ -50,7 +50,9 @@ def test_every_format_version_opens_and_serves_as_a_start(version):
     assert not any("first guess" in step for step in steps)
     assert old.open_flux == pytest.approx(new.open_flux, abs=old.error["open_flux"])
     drawn = pyvista.read(folder / "fields.vtu")
-    assert old.fields(drawn.points[:, 0], drawn.points[:, 2]).psi == pytest.approx(drawn["psi"], abs=0.01)
+    assert old.fields(drawn.points[:, 0], drawn.points[:, 2]).psi == pytest.approx(
+        drawn["psi"], abs=0.01
+    )
     old.save("again")
     assert fempsr.load("again").summary() == old.summary()
 

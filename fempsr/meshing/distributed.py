@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh, barycentric
-from fempsr.meshing.element import VARIANT, lagrange
+from fempsr.meshing.element import VARIANT, lagrange, tabulate
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.parallel import Comm, share
@@ -50,6 +50,19 @@ class DistributedMesh:
         self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2] = self.nodes
         self.dof_points = np.empty((self.size, 2))
         self.dof_points[self.dofs] = self.nodes
+
+    def interpolated(self, values: Array, coarser: Subdivision) -> Array:
+        """The local unknowns of a field given as (cell, node) on a `coarser` subdivision."""
+        nodes, result = lagrange(self.degree).points, np.empty(self.size)
+        children = self.cell_numbers % self.subdivision.children
+        order = np.argsort(children)
+        for cells in np.split(order, np.flatnonzero(np.diff(children[order])) + 1):
+            # The same child of every triangle has the same place in the coarser cell round it.
+            _, reference = self.subdivision.to_parent(children[cells[:1]], nodes)
+            holder, local, _ = coarser.to_child(np.zeros(len(nodes), dtype=int), reference)
+            around = values[self.parents[cells, None] * coarser.children + holder]
+            result[self.dofs[cells]] = (around * tabulate(self.degree, local)[0]).sum(axis=2)
+        return result
 
     def node_modes(self, cells: Array, modes: Array) -> Array:
         """(cell, node, 2, mode): how the nodes of `cells` follow the controls' `modes`."""

@@ -11,8 +11,9 @@ from fempsr.solution.manifest import DIAGNOSTICS
 from fempsr.solution.state import State
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import Progress
+from fempsr.solver.refinement import refine_stage
 from fempsr.solver.setting import Setting
-from fempsr.solver.stage import refine_stage, solve_stage
+from fempsr.solver.stage import solve_stage
 
 _SAFETY = 1.3
 """On the measured difference, for the part of the error that the check shares."""

@@ -1,5 +1,8 @@
 """Solves the pulsar equation for the field with PETSc SNES, for a given current and mesh."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from fempsr.arrays import Array
@@ -13,6 +16,7 @@ from fempsr.parallel import largest
 from fempsr.solver.setting import Setting
 from fempsr.stack import PETSc, dolfinx
 
+_LARGE = 500_000
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -68,23 +72,25 @@ class FieldSolver:
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form.jacobian, bcs=self._conditions)
         self._matrix.assemble()
 
+    def correction(self) -> Array:
+        """Newton's step for the field alone, with the last factorised Jacobian."""
+        self._residual.array[:] = -self.residual()
+        with self._linear_solver() as ksp:
+            ksp.solve(self._residual, self._unknown)
+        return self.mesh.with_ghosts(self._unknown.array_r[:, None].copy())[:, 0]
+
     def back_substitute(self, columns: Array) -> Array:
-        """Solve with the Jacobian for all `columns` (owned unknown, column) at once."""
-        ksp = self._snes.getKSP()
-        ksp.setOperators(self._matrix)
+        """Solve with that Jacobian for all `columns` (owned unknown, column) at once."""
         sizes = self._matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1])
         known, found = (PETSc.Mat().createDense(sizes, comm=self.mesh.comm) for _ in range(2))
         known.getDenseArray()[:] = columns
         known.assemble()
         found.assemble()
-        ksp.matSolve(known, found)
-        result = found.getDenseArray(readonly=True).copy(order="C")
-        known.destroy()
-        found.destroy()
-        if ksp.getConvergedReason() < 0:
-            raise ConvergenceError(
-                f"the linear solver failed (PETSc KSP reason {ksp.getConvergedReason()})"
-            )
+        with self._linear_solver() as ksp:
+            ksp.matSolve(known, found)
+            known.destroy()
+            result = found.getDenseArray(readonly=True).copy(order="C")
+            found.destroy()
         return result
 
     def imbalance(self) -> float:
@@ -93,6 +99,14 @@ class FieldSolver:
         scale = np.abs(diagonal.array_r) * (1 + np.abs(self.excess[: self.mesh.owned]))
         diagonal.destroy()
         return largest(self.mesh.comm, self.residual() / scale)
+
+    @contextmanager
+    def _linear_solver(self) -> Iterator[PETSc.KSP]:
+        ksp = self._snes.getKSP()
+        ksp.setOperators(self._matrix)
+        yield ksp
+        if (reason := ksp.getConvergedReason()) < 0:
+            raise ConvergenceError(f"the linear solver failed (PETSc KSP reason {reason})")
 
     def _create_snes(self) -> PETSc.SNES:
         snes = PETSc.SNES().create(self.mesh.comm)
@@ -107,7 +121,20 @@ class FieldSolver:
         ksp.getPC().setType("cholesky")  # MUMPS pivots, so the matrix may be indefinite.
         ksp.getPC().setFactorSolverType("mumps")
         snes.setFromOptions()
+        if ksp.getPC().getFactorSolverType() == "mumps":
+            self._choose_ordering(ksp)
         return snes
+
+    def _choose_ordering(self, ksp: PETSc.KSP) -> None:
+        """MUMPS's default takes longer than the factorisation, and all of it on one rank."""
+        ksp.setOperators(self._matrix)
+        ksp.getPC().setFactorSetUpSolverType()
+        factors = ksp.getPC().getFactorMatrix()
+        factors.setMumpsIcntl(7, 2)  # Approximate minimum fill.
+        large = self.mesh.comm.size > 1 and self.mesh.index_map.size_global > _LARGE
+        if large and PETSc.Sys.hasExternalPackage("ptscotch"):
+            factors.setMumpsIcntl(28, 2)  # Order in parallel.
+        factors.destroy()
 
     def _take(self, unknown: PETSc.Vec) -> None:
         self.excess[:] = self.mesh.with_ghosts(unknown.array_r[:, None])[:, 0]

@@ -3,14 +3,10 @@
 The border is I(Ψ), Ψ_open (to which the sheet's condition refers) and the separatrix's shape.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
-import numpy as np
-from scipy.linalg import lapack
-
-from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
-from fempsr.parallel import largest, total
+from fempsr.solver.linearisation import Linearisation, Step, Stepper
 from fempsr.solver.problem import Problem
 
 _MOST_STEPS = 60
@@ -20,57 +16,17 @@ _FAST = 0.3
 _HOPELESS = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    excess: Array
-    border: Array
-    size: float
-
-
-class Linearisation:
-    """Newton's matrix at one iterate, with the field eliminated by SNES's own factorisation."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        mesh, field = problem.mesh, problem.field
-        field.factorise()
-        columns, lifting, self._rows = problem.linearise()
-        self._response = mesh.with_ghosts(field.back_substitute(-mesh.add_to_owners(columns)))
-        self._response += lifting
-        direct = np.concatenate([rows.by_border for rows in self._rows])
-        schur = total(mesh.comm, direct + self._rows_times(self._response))
-        row_sizes = np.abs(schur).max(axis=1)
-        if not (np.isfinite(row_sizes).all() and row_sizes.all()):
-            raise ConvergenceError("the equations for I(Ψ) and the separatrix became singular")
-        self._row_scales = 1 / row_sizes
-        self._factors = lapack.dgetrf(schur * self._row_scales[:, None])[:2]
-
-    def step(self) -> Step:
-        """The correction that this matrix gives at the problem's present iterate."""
-        problem, mesh = self._problem, self._problem.mesh
-        alone = mesh.with_ghosts(problem.field.back_substitute(-problem.field.residual()[:, None]))
-        residual = problem.border_residual() + total(mesh.comm, self._rows_times(alone)[:, 0])
-        border = -lapack.dgetrs(*self._factors, residual * self._row_scales)[0]
-        excess = alone[:, 0] + self._response @ border
-        scales = np.r_[1 / problem.field.current.basis_areas, problem.separatrix.scales]
-        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / scales]
-        return Step(excess, border, largest(mesh.comm, relative))
-
-    def _rows_times(self, columns: Array) -> Array:
-        dofs = self._problem.mesh.dofs
-        return np.concatenate(
-            [np.tensordot(r.by_field, columns[dofs[r.cells]], ([0, 1], [0, 1])) for r in self._rows]
-        )
-
-
-def converge(problem: Problem, tolerance: float) -> None:
+def converge(
+    problem: Problem, tolerance: float, linearise: Callable[[Problem], Stepper] = Linearisation
+) -> Stepper:
     """Iterate until the correction is below `tolerance`, or raise. Collective.
 
     A step is judged by the correction that the same matrix gives after it, since the size of the
-    residual says little here. A matrix is kept for as long as those corrections shrink fast.
+    residual says little here. A matrix is kept for as long as those corrections shrink fast, and
+    the last one is returned.
     """
     field = problem.field
-    linearisation, factorisations, fresh = Linearisation(problem), 1, True
+    linearisation, factorisations, fresh = linearise(problem), 1, True
     step, damping = linearisation.step(), 1.0
     for _ in range(_MOST_STEPS):
         excess, border = field.excess.copy(), problem.border
@@ -81,7 +37,7 @@ def converge(problem: Problem, tolerance: float) -> None:
             solved, following = _solve_field(problem, linearisation, step.size, tolerance)
             if solved and following.size <= tolerance:
                 _finish(problem, following, tolerance)
-                return
+                return linearisation
 
         if following is None or following.size > max((1 - damping / 4) * step.size, tolerance):
             problem.update(excess, border)
@@ -95,13 +51,13 @@ def converge(problem: Problem, tolerance: float) -> None:
             continue
         if factorisations == _MOST_FACTORISATIONS:
             break
-        linearisation, factorisations, fresh = Linearisation(problem), factorisations + 1, True
+        linearisation, factorisations, fresh = linearise(problem), factorisations + 1, True
         step, damping = linearisation.step(), min(1, 2.5 * damping)
     raise ConvergenceError(f"the iteration did not converge (last correction {step.size:.1e})")
 
 
 def _solve_field(
-    problem: Problem, linearisation: Linearisation, last_size: float, tolerance: float
+    problem: Problem, linearisation: Stepper, last_size: float, tolerance: float
 ) -> tuple[bool, Step]:
     """Let SNES solve for the field at this border: whether it did, and the next correction."""
     field = problem.field

@@ -8,7 +8,6 @@ from fempsr.arrays import Array
 from fempsr.equations.current import Current, choose_breaks
 from fempsr.equations.form import compiled_form
 from fempsr.meshing.distributed import DistributedMesh
-from fempsr.meshing.element import lagrange
 from fempsr.meshing.tags import Region
 from fempsr.parallel import Comm, on_root
 from fempsr.resolution import Resolution
@@ -20,8 +19,6 @@ from fempsr.solver.problem import Problem
 from fempsr.solver.separatrix import Separatrix
 from fempsr.solver.setting import Setting
 
-LARGEST_SHARED_FIELD = 500_000
-"""Unknowns up to which every rank gets the whole of a refined field."""
 _ROUGH = 1e-2
 
 
@@ -64,20 +61,7 @@ def solve_with(
             converge(problem, max(tolerance, 0.03 * narrowest))
         _place_breaks(problem, resolution, last)
         converge(problem, tolerance)
-        return _state_of(problem, share_field=True)
-
-
-def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:
-    """Solve again with every cell of `start` halved `times` times. Collective."""
-    separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
-    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**times)
-    excess = np.empty(mesh.size)
-    nodes = mesh.subdivision.to_parent(mesh.cell_numbers, lagrange(mesh.degree).points)
-    excess[mesh.dofs.ravel()] = start.flux.inside(*nodes)[:, 0]
-    with Problem(mesh, setting, separatrix, start.current) as problem:
-        problem.start_from(excess)
-        converge(problem, tolerance)
-        return _state_of(problem, mesh.index_map.size_global <= LARGEST_SHARED_FIELD)
+        return state_of(problem, share_field=True)
 
 
 def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
@@ -130,7 +114,7 @@ def _carried_over(points: Array, flux: Flux) -> Array:
     return flux.at(points * (nearest / radius)[:, None])[0][:, 0]
 
 
-def _state_of(problem: Problem, share_field: bool) -> State:
+def state_of(problem: Problem, share_field: bool) -> State:
     mesh = problem.mesh
     excess = problem.field.excess[mesh.dofs[np.argsort(mesh.cell_numbers)]]
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)

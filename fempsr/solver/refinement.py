@@ -1,0 +1,41 @@
+"""Solves again on a uniformly refined mesh, which may be too large for any one rank."""
+
+from fempsr.meshing.distributed import DistributedMesh
+from fempsr.parallel import Comm
+from fempsr.solution.state import State
+from fempsr.solver.design import separatrix_on
+from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation
+from fempsr.solver.outer_loop import converge
+from fempsr.solver.problem import Problem
+from fempsr.solver.setting import Setting
+from fempsr.solver.stage import state_of
+
+LARGEST_SHARED_FIELD = 500_000
+"""Unknowns up to which every rank gets the whole of a refined field."""
+LARGEST_EXACT_NEWTON = 100_000
+"""Unknowns above which the border's matrix is borrowed from a coarser refinement."""
+
+
+def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:
+    """Solve with every cell of `start` halved `times` times. Collective."""
+    unknowns = [start.flux.unknowns * 4**level for level in range(times + 1)]
+    exact = max(0, sum(count <= LARGEST_EXACT_NEWTON for count in unknowns) - 1)
+    # One separatrix for both meshes, so that both have the same equations for it.
+    separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
+
+    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**exact)
+    with Problem(mesh, setting, separatrix, start.current) as problem:
+        problem.start_from(mesh.interpolated(start.flux.excess, start.flux.subdivision))
+        stepper = converge(problem, tolerance)
+        start, border = state_of(problem, share_field=True), problem.border
+    if exact == times:
+        return start
+
+    assert isinstance(stepper, Linearisation)
+    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**times)
+    with Problem(mesh, setting, separatrix, start.current) as problem:
+        problem.border = border
+        problem.start_from(mesh.interpolated(start.flux.excess, start.flux.subdivision))
+        borrowed = BorrowedLinearisation(problem, stepper.schur)
+        converge(problem, tolerance, lambda _: borrowed)
+        return state_of(problem, mesh.index_map.size_global <= LARGEST_SHARED_FIELD)
