@@ -131,9 +131,7 @@ def large() -> None:
     for refine in (2, 3):
         growth = np.log(found[4, 1] / found[refine, 1])
         seconds, memory = 10 ** (growth[1:] / growth[0])
-        print(
-            f"from refine {refine} to 4, a tenfold takes {seconds:.1f}x the time, {memory:.1f}x the memory"
-        )
+        print(f"per tenfold from refine {refine} to 4: time {seconds:.1f}x, memory {memory:.1f}x")
 
 
 @journal_style()

@@ -58,10 +58,23 @@ class SeparatrixCurve:
         if np.allclose([star_radius, 1 - y_point], [self.star_radius, 1 - self.y_point], atol=0):
             reach_to_y = np.log(y_point / star_radius) - self.reach(np.zeros(1))
             return SeparatrixCurve(star_radius, lambda angle: self.reach(angle) + reach_to_y)
+        if np.isclose(star_radius, self.star_radius) and 1 - min(y_point, self.y_point) < 2e-4:
+            return self._with_scaled_tip(np.log(y_point) / np.log(self.y_point))
         old, new = first_guess(self.star_radius, self.y_point), first_guess(star_radius, y_point)
         return SeparatrixCurve(
             star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
         )
+
+    def _with_scaled_tip(self, factor: float) -> SeparatrixCurve:
+        """Next to the light cylinder the tip keeps its shape, and only its size changes."""
+        cylinder, gap = -np.log(self.star_radius), 1 - self.y_point
+        seam = 0.3 * np.sqrt(gap * factor) / cylinder
+
+        def reach(angle: Array) -> Array:
+            scaled = cylinder - factor * (cylinder - self.reach((angle / factor).clip(max=1)))
+            return self.reach(angle) + (scaled - self.reach(angle)) / (1 + (angle / seam) ** 4)
+
+        return SeparatrixCurve(self.star_radius, reach)
 
 
 def first_guess(star_radius: float, y_point: float) -> SeparatrixCurve:

@@ -3,10 +3,9 @@
 import json
 import os
 import zlib
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
-
-from pydantic import BaseModel, ValidationError
 
 from fempsr.errors import ResultError
 from fempsr.files import checksum
@@ -23,9 +22,8 @@ DIAGNOSTICS = (
 )
 
 
-class Manifest(BaseModel):
-    format: str = FORMAT
-    format_version: int = FORMAT_VERSION
+@dataclass(frozen=True)
+class Manifest:
     summary: dict[str, Any]
     resolution: dict[str, int | float]
     versions: dict[str, str]
@@ -33,7 +31,7 @@ class Manifest(BaseModel):
     """The CRC-32 of every other file."""
 
     def write(self, folder: Path) -> None:
-        content = self.model_dump()
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | asdict(self)
         text = json.dumps(content | {"checksum": _checksum(content)}, indent=2, allow_nan=False)
         (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
@@ -47,14 +45,11 @@ class Manifest(BaseModel):
                 f"{folder} has format version {version}, but this fempsr reads up to "
                 f"{FORMAT_VERSION}: upgrade fempsr"
             )
-        recorded = content.pop("checksum", None)
-        try:
-            manifest = cls.model_validate(content)
-        except ValidationError as error:
-            key = error.errors()[0]["loc"][0]
-            raise ResultError(f"{folder} is damaged: {MANIFEST} has no valid {key!r}") from error
-        if recorded != _checksum(content):
+        if content.pop("checksum", None) != _checksum(content):
             raise ResultError(f"{folder} is damaged: {MANIFEST} has been changed")
+        manifest = cls(
+            content["summary"], content["resolution"], content["versions"], content["files"]
+        )
         for name, expected in manifest.files.items():
             try:
                 whole = checksum(folder / name) == expected
