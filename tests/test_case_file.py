@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import fempsr
 from fempsr.cli import options
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*sets nothing")
 REUSING_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 

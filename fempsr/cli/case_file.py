@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path} is not a valid TOML case file: {error}") from error
 
+    if not content:
+        warnings.warn(f"the case file {path} sets nothing", stacklevel=2)
     case: dict[str, Any] = {}
     for key, value in content.items():
         name = key.strip().lower().replace("-", "_")

@@ -33,6 +33,8 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         lines.append(f"  {name:<20} {with_error(summary[name], error)}{_UNITS.get(name, '')}")
     if summary["pressure_imbalance"] is not None:
         lines.append(f"  {'pressure_imbalance':<20} {summary['pressure_imbalance']:.1g} at most")
+    if summary["sheet_onset"]:
+        lines += ["", "These hold for the sheet_onset above, which is part of the model."]
     show(summary, as_json, lines)
 
 

@@ -9,6 +9,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from fempsr.conditions import dipole
 from fempsr.errors import InputError
 from fempsr.files import StrPath, replacing
 from fempsr.model import Magnetosphere
@@ -57,7 +58,8 @@ def kappa_label(model: Magnetosphere) -> str:
 def model_label(model: Magnetosphere) -> str:
     width = "sharp separatrix" if model.is_sharp else f"separatrix width {model.separatrix_width:g}"
     sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {model.star_radius:g}$"
-    return f"{kappa_label(model)}, {sizes}, {width}"
+    star = "" if model.surface_flux is dipole else ", custom surface flux"
+    return f"{kappa_label(model)}, {sizes}, {width}{star}"
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:
