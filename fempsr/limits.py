@@ -5,9 +5,6 @@ from pathlib import Path
 
 from fempsr.errors import InputError
 
-BYTES_PER_UNKNOWN = 2500
-"""A little above what benchmarks/speed.py measures at a million unknowns."""
-
 
 def machine_memory() -> int:
     """Bytes of memory on this machine, or in this container if that is less."""
@@ -20,9 +17,11 @@ def machine_memory() -> int:
     return min(sizes)
 
 
-def require_room(request: str, unknowns: float, memory: int, largest_index: int) -> None:
+def require_room(
+    request: str, unknowns: float, bytes_each: int, memory: int, largest_index: int
+) -> None:
     """Raise if a solve with `unknowns` needs more than `memory` or than PETSc can index."""
-    most = min(memory // BYTES_PER_UNKNOWN, largest_index)
+    most = min(memory // bytes_each, largest_index)
     if unknowns > most:
         reason = f"{memory / 1e9:.0f} GB of memory" if most < largest_index else "PETSc's indices"
         raise InputError(

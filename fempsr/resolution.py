@@ -81,7 +81,7 @@ class Numerics:
 
     Attributes:
         degree: Of the elements, from 2 to 8.
-        cell_size: The factor on every cell size, from 0.1 to 1.5.
+        cell_size: The factor on every cell size, from 0.2 to 1.5.
         current_intervals: How finely the spline of II′ divides the open flux, from 4 to 200.
         shape_degree: Of a sharp separatrix's spline, from 3 to 7.
         outer_radius: From 5 to 2000.
@@ -96,7 +96,7 @@ class Numerics:
     def __post_init__(self) -> None:
         checks = {
             "degree": (whole_number, 2, 8),
-            "cell_size": (number, 0.1, 1.5),
+            "cell_size": (number, 0.2, 1.5),
             "current_intervals": (whole_number, 4, 200),
             "shape_degree": (whole_number, 3, 7),
             "outer_radius": (number, 5, 2000),

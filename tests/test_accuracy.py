@@ -9,7 +9,7 @@ from support import quick, solved
 import fempsr
 from fempsr.formatting import with_error
 from fempsr.solution.manifest import DIAGNOSTICS
-from fempsr.solver import continuation, outer_loop
+from fempsr.solver import continuation, outer_loop, refinement
 
 
 def ratios(solution, reference):
@@ -48,6 +48,13 @@ def test_refining_divides_the_final_mesh():
         quick().open_flux - reference.open_flux
     )
     assert min(ratios(refined, reference)) >= 1
+
+
+def test_the_papers_case_can_be_refined_past_the_exact_newton_limit():
+    usual = solved(2, separatrix_width=0.05)
+    refined = fempsr.solve(usual.model, refine=2, start=usual)
+    assert refined.unknowns > refinement.LARGEST_EXACT_NEWTON
+    assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 
 def test_an_experts_choices_are_used_and_their_error_is_counted():

@@ -33,7 +33,7 @@ ACCURACY_OPTIONS = {
 EXPERT_OPTIONS = {
     "refine": "Halve the final mesh's cells this many times, and solve again.",
     "degree": "Expert: element degree, 2 to 8.",
-    "cell_size": "Expert: factor on all cell sizes, 0.1 to 1.5.",
+    "cell_size": "Expert: factor on all cell sizes, 0.2 to 1.5.",
     "current_intervals": "Expert: fineness of the spline of II', 4 to 200.",
     "shape_degree": "Expert: degree of the separatrix's spline, 3 to 7.",
     "outer_radius": "Expert: radius of the domain, 5 to 2000.",

@@ -15,7 +15,7 @@ from fempsr.solver.refinement import refine_stage
 from fempsr.solver.setting import Setting
 from fempsr.solver.stage import solve_stage
 
-_SAFETY = 1.3
+_SHARP_SAFETY, _SMEARED_SAFETY = 1.3, 1.6
 """On the measured difference, for the part of the error that the check shares."""
 _GAIN = 0.1
 """On the largest difference: the check's own error, in a case harder than ordinary ones."""
@@ -36,16 +36,18 @@ class Check:
 
     trial: Trial
     uncertainty: dict[str, float]
+    safety: float
 
     @classmethod
     def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> "Check":
         change = _worst(_differences(coarser, finer), finer)
         usual = {name: usual_error(model, finer.resolution, name) for name in finer.figures}
-        return cls(finer, {name: max(error, _GAIN * change) for name, error in usual.items()})
+        uncertainty = {name: max(error, _GAIN * change) for name, error in usual.items()}
+        return cls(finer, uncertainty, _SHARP_SAFETY if model.is_sharp else _SMEARED_SAFETY)
 
     def measure(self, trial: Trial) -> "Measured":
         errors = {
-            name: _SAFETY * difference + self.uncertainty[name] * abs(trial.figures[name])
+            name: self.safety * difference + self.uncertainty[name] * abs(trial.figures[name])
             for name, difference in _differences(trial, self.trial).items()
         }
         return Measured(trial, errors, self)

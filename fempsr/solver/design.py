@@ -63,4 +63,5 @@ def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:
     deepest = min(width, 0.9 * flux.excess.max())
     levels = np.repeat([0.1 * deepest, 0.85 * deepest], len(angles))
     points, steepness = trace_line(flux, levels, np.tile(angles, 2))
-    return points, width / np.maximum(steepness, 1e-3)
+    # A wide layer still needs small cells, for the detail of f next to the last open line.
+    return points, min(width, 0.15) / np.maximum(steepness, 1e-3)

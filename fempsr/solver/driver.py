@@ -25,6 +25,7 @@ from fempsr.solver.accuracy import Climb
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import Progress, cold_start, follow
 from fempsr.solver.petsc_options import petsc_errors_explained, petsc_options_set
+from fempsr.solver.refinement import bytes_per_unknown
 from fempsr.solver.setting import Setting
 from fempsr.stack import PETSc, library_versions
 from fempsr.validation import whole_number
@@ -72,7 +73,7 @@ def solve(
     tell = progress if progress is not None and world.rank == 0 else _stay_silent
     if MPI.COMM_WORLD.size > 1:
         guard_script()
-    _require_room(world, _FEWEST_UNKNOWNS, refine)
+    _require_room(world, model, _FEWEST_UNKNOWNS, refine)
     if world.rank == 0:
         for caution in model.cautions():
             warnings.warn(caution, ModelWarning, stacklevel=2)
@@ -89,7 +90,7 @@ def solve(
         )
         measured = climb.reach(first, levels, tolerance, numerics or Numerics())
         if refine:
-            _require_room(world, measured.trial.state.flux.unknowns, refine)
+            _require_room(world, model, measured.trial.state.flux.unknowns, refine)
             measured = climb.refine(measured, refine)
 
     solution = Solution(
@@ -125,12 +126,15 @@ def _first_state(
     return cold_start(target, coarsest, progress)
 
 
-def _require_room(comm: Comm, unknowns: int, refine: int) -> None:
+def _require_room(comm: Comm, model: Magnetosphere, unknowns: int, refine: int) -> None:
     if refine:
         memory_by_machine = dict(comm.allgather((MPI.Get_processor_name(), machine_memory())))
-        memory, largest_index = sum(memory_by_machine.values()), np.iinfo(PETSc.IntType).max
         require_room(
-            f"refine = {refine}", unknowns * 4.0 ** min(refine, 400), memory, largest_index
+            f"refine = {refine}",
+            unknowns * 4.0 ** min(refine, 400),
+            bytes_per_unknown(Setting.of(model)),
+            sum(memory_by_machine.values()),
+            np.iinfo(PETSc.IntType).max,
         )
 
 

@@ -16,6 +16,16 @@ LARGEST_EXACT_NEWTON = 100_000
 """Unknowns above which the border's matrix is borrowed from a coarser refinement."""
 
 
+def can_borrow(setting: Setting) -> bool:
+    """A smeared layer next to a dissipative sheet slides too freely for a borrowed matrix."""
+    return setting.width == 0 or setting.sheet is None
+
+
+def bytes_per_unknown(setting: Setting) -> int:
+    """A little above what benchmarks/speed.py measures at a million unknowns."""
+    return 2500 if can_borrow(setting) else 5000
+
+
 def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:
     """Solve with every cell of `start` halved `times` times. Collective."""
     unknowns = [start.flux.unknowns * 4**level for level in range(times + 1)]
@@ -36,6 +46,9 @@ def refine_stage(comm: Comm, setting: Setting, start: State, times: int, toleran
     with Problem(mesh, setting, separatrix, start.current) as problem:
         problem.border = border
         problem.start_from(mesh.interpolated(start.flux.excess, start.flux.subdivision))
-        borrowed = BorrowedLinearisation(problem, stepper.schur)
-        converge(problem, tolerance, lambda _: borrowed)
+        if can_borrow(setting):
+            borrowed = BorrowedLinearisation(problem, stepper.schur)
+            converge(problem, tolerance, lambda _: borrowed)
+        else:
+            converge(problem, tolerance)
         return state_of(problem, mesh.index_map.size_global <= LARGEST_SHARED_FIELD)
