@@ -49,7 +49,7 @@ def main(count: int, seed: int, tighter: float) -> None:
         print(describe(model), f"{gain:4.0f} times tighter; estimate/distance", listed, flush=True)
     table = np.array(ratios)
     print(
-        f"{len(table)} figures of {count} models: {(table >= 1).sum()} within their estimate; "
+        f"{len(table)} figures: {(table >= 1).sum()} within their estimate; "
         f"estimate/distance is at least {table.min():.2f}, with median {np.median(table):.1f}, "
         f"and below 10 for {(table < 10).mean():.0%}"
     )

@@ -25,6 +25,7 @@ def ratios(solution, reference):
     [
         ({"y_point": 0.9}, 1e-6),
         ({"kappa": 2}, 1e-5),
+        ({"kappa": 1, "star_radius": 0.24}, 2e-5),
         ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
         ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
     ],

@@ -119,6 +119,10 @@ class Current:
         turning = self._open.roots(extrapolate=False)
         return float(self.strength(np.r_[turning[np.isfinite(turning)], 0]).max())
 
+    def last_share(self) -> float:
+        """The relative change in I that f's last value would make across the last interval."""
+        return abs(float(self._open(0)) * float(self.breaks[-2])) / (2 * self.total)
+
     def power(self, depth: float = 1) -> float:
         """∫ I dΨ / Ψ_open² over the open lines within `depth` of the last."""
         cuts = np.r_[-depth, self.breaks[self.breaks > -depth]]

@@ -19,6 +19,9 @@ _SHARP_SAFETY, _SMEARED_SAFETY = 1.3, 1.6
 """On the measured difference, for the part of the error that the check shares."""
 _GAIN = 0.1
 """On the largest difference: the check's own error, in a case harder than ordinary ones."""
+_UNRESOLVED = 0.08
+"""On the current in the spline's last interval. At low κ, f is singular there, and I(Ψ_open)
+converges too slowly for the difference between two levels to show all of its error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class Check:
     def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> "Check":
         change = _worst(_differences(coarser, finer), finer)
         usual = {name: usual_error(model, finer.resolution, name) for name in finer.figures}
+        usual["separatrix_current"] += _UNRESOLVED * finer.state.current.last_share()
         uncertainty = {name: max(error, _GAIN * change) for name, error in usual.items()}
         return cls(finer, uncertainty, _SHARP_SAFETY if model.is_sharp else _SMEARED_SAFETY)
 
