@@ -16,12 +16,12 @@ from fempsr.solution.state import State
 from fempsr.solver.design import design_mesh, separatrix_on
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
-from fempsr.solver.separatrix import Separatrix
 from fempsr.solver.setting import Setting
 
 _ROUGH = 1e-2
 
 
+@np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
 def solve_stage(
     comm: Comm, setting: Setting, resolution: Resolution, start: State | None, tolerance: float
 ) -> State:
@@ -29,19 +29,6 @@ def solve_stage(
     setting = setting.with_gap(resolution.y_gap)
     base, reach = on_root(comm, lambda: design_mesh(setting, resolution, start))
     separatrix = separatrix_on(base, reach, setting, start)
-    return solve_with(comm, separatrix, setting, resolution, start, tolerance)
-
-
-@np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
-def solve_with(
-    comm: Comm,
-    separatrix: Separatrix,
-    setting: Setting,
-    resolution: Resolution,
-    start: State | None,
-    tolerance: float,
-) -> State:
-    """As `solve_stage`, on the mesh of a given separatrix."""
     on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
     mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
     current = (
