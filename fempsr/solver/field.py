@@ -16,7 +16,8 @@ from fempsr.parallel import largest
 from fempsr.solver.setting import Setting
 from fempsr.stack import PETSc, dolfinx
 
-_LARGE = 500_000
+_LARGE = 10_000_000
+"""Unknowns above which the matrix is ordered in parallel: slower, but lighter on rank 0."""
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -126,7 +127,7 @@ class FieldSolver:
         return snes
 
     def _choose_ordering(self, ksp: PETSc.KSP) -> None:
-        """MUMPS's default takes longer than the factorisation, and all of it on one rank."""
+        """MUMPS's default ordering takes longer than the factorisation itself."""
         ksp.setOperators(self._matrix)
         ksp.getPC().setFactorSetUpSolverType()
         factors = ksp.getPC().getFactorMatrix()
