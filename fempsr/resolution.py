@@ -63,7 +63,10 @@ def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
     if not model.is_sharp:
         return level.accuracy
     # These read I(Ψ) at one point; the rest are integrals, which converge faster.
-    if figure in ("peak_current", "ecs_flux", "dissipated_fraction"):
+    at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")
+    # With few pairs, f has a tall spike on the lines that pass the sheet's onset.
+    spiked = model.onset > 0 and (model.kappa < 3 or model.sheet is not None)
+    if at_one_point or spiked:
         return 1.2 * level.accuracy
     smooth_at_corner = model.is_ideal and model.y_point <= 0.99
     return (0.15 if smooth_at_corner else 0.5) * level.accuracy
