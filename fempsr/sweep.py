@@ -62,7 +62,7 @@ def run_sweep(
 
 
 def _results(solution: Solution) -> Row:
-    row = {"converged": "true", "unknowns": str(solution.unknowns)}
+    row = {"converged": str(solution.converged).lower(), "unknowns": str(solution.unknowns)}
     for name, value in solution.figures.items():
         row |= {name: repr(value), f"{name}_error": f"{solution.error[name]:.2e}"}
     return row

@@ -16,8 +16,7 @@ def in_plane(points: Array) -> Array:
 def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
     """Every field as point data, with the vectors B, E and J as (x, φ, z); the region by cell."""
     flux = solution.state.flux
-    cuts = max(1, 2 * flux.degree // flux.subdivision.parts)
-    sampled = lattice(flux, np.arange(flux.cell_count), cuts, inset=1e-6)
+    sampled = lattice(flux, np.arange(flux.cell_count), inset=1e-6)
     grid = pyvista.UnstructuredGrid(
         {pyvista.CellType.TRIANGLE: sampled.triangles}, in_plane(sampled.points)
     )

@@ -32,15 +32,13 @@ def write_piece(path: Path, state: State) -> None:
     """This rank's cells, in the plane (x, 0, z); vectors are (x, φ, z)."""
     flux = state.flux
     cells = flux.first_cell + np.arange(len(flux.excess))
-    # A refined mesh is fine enough to be drawn with fewer points than it has nodes.
-    cuts = max(1, 2 * flux.degree // flux.subdivision.parts)
-    grid = lattice(flux, cells, cuts, inset=1e-7)
+    grid = lattice(flux, cells, inset=1e-7)
     psi, magnetic, electric = _sample(state, grid)
     x, z = grid.points.T
     # B is 0/0 on the axis, so take it from a little way inside the same cells.
     on_axis = (x < 1e-5 * z).reshape(len(cells), -1)
     touching = on_axis.any(axis=1)
-    inside = _sample(state, lattice(flux, cells[touching], cuts, inset=0.06))[1]
+    inside = _sample(state, lattice(flux, cells[touching], inset=0.06))[1]
     magnetic[on_axis.ravel()] = inside[on_axis[touching].ravel()] * [0, 0, 1]
 
     count = len(grid.triangles)

@@ -20,8 +20,10 @@ class Lattice:
     triangles: Array
 
 
-def lattice(flux: Flux, cells: Array, cuts: int, inset: float = 0) -> Lattice:
-    """Cut each side of `cells` into `cuts`, with the points drawn in from the sides by `inset`."""
+def lattice(flux: Flux, cells: Array, inset: float) -> Lattice:
+    """Cut up `cells`, with the points drawn in from their sides by `inset`."""
+    # A refined mesh is fine enough to be drawn with fewer points than it has nodes.
+    cuts = max(1, 2 * flux.degree // flux.subdivision.parts)
     corners = Subdivision(cuts).corners.reshape(-1, 2)
     nodes, links = np.unique(corners, axis=0, return_inverse=True)
     nodes = nodes / cuts

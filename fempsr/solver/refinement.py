@@ -22,7 +22,7 @@ def can_borrow(setting: Setting) -> bool:
 
 
 def bytes_per_unknown(setting: Setting) -> int:
-    """A little above what benchmarks/speed.py measures at a million unknowns."""
+    """A little above what benchmarks/speed.py measures; the larger figure is an estimate."""
     return 2500 if can_borrow(setting) else 5000
 
 
