@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 import fempsr
 
 
-def random_models(count: int, seed: int) -> Iterator[fempsr.Magnetosphere]:
-    """Sharp and smeared in turn."""
+def random_models(count: int, seed: int, real: bool = False) -> Iterator[fempsr.Magnetosphere]:
+    """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears a quarter."""
     random = np.random.default_rng(seed)
 
     def spread(low: float, high: float) -> float:
@@ -19,7 +20,7 @@ def random_models(count: int, seed: int) -> Iterator[fempsr.Magnetosphere]:
         return values[random.integers(len(values))]
 
     for index in range(count):
-        yield fempsr.Magnetosphere(
+        model = fempsr.Magnetosphere(
             kappa=one_of(math.inf, 1, spread(1, 8), spread(1, 8), spread(1, 1e4)),
             y_point=one_of(1, 1, *random.uniform(0.4, 1, 2), 1 - spread(1e-6, 0.1), 0.4),
             star_radius=one_of(0.02, 0.3, *(spread(0.02, 0.3) for _ in range(4))),
@@ -27,10 +28,24 @@ def random_models(count: int, seed: int) -> Iterator[fempsr.Magnetosphere]:
             % 2
             * one_of(0.025, 0.5, *(spread(0.025, 0.5) for _ in range(4))),
         )
+        if real:
+            model = replace(model, separatrix_width=model.separatrix_width * (index % 4 == 3))
+            star = {
+                "star_radius": one_of(1e-6, 0.3, *(spread(1e-6, 0.3) for _ in range(4))),
+                "compactness": one_of(0, 0.3, *random.uniform(0, 0.3, 3)),
+                "moment_of_inertia": one_of(0, 0.5, *random.uniform(0, 0.5, 2)),
+                "twist": model.is_sharp * one_of(0, random.uniform(0, 5)),
+            }
+            try:
+                model = replace(model, **star)
+            except fempsr.InputError:  # The star would swallow the Y-point.
+                model = replace(model, y_point=1, **star)
+        yield model
 
 
 def describe(model: fempsr.Magnetosphere) -> str:
     return (
         f"kappa {model.kappa:<8.5g} y {model.y_point:<10.8g} r {model.star_radius:<7.4g} "
-        f"width {model.separatrix_width:<7.4g}"
+        f"width {model.separatrix_width:<7.4g} C {model.compactness:<6.3g} "
+        f"k {model.moment_of_inertia:<6.3g} twist {model.twist:<5.3g}"
     )

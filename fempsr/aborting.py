@@ -5,10 +5,19 @@ import sys
 import time
 from collections.abc import Callable
 from types import TracebackType
+from typing import Any
 
 _FAILED_TAG = 32_001
 _PATIENCE = 2.0
 _guarded = False
+
+
+def started_world() -> Any:
+    """MPI's world, if it has been loaded and started; this does neither."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    # A warning can be raised while the module is only half made.
+    ready = mpi is not None and hasattr(mpi, "Is_initialized") and hasattr(mpi, "COMM_WORLD")
+    return mpi.COMM_WORLD if mpi is not None and ready and mpi.Is_initialized() else None
 
 
 def fail_together(tell: Callable[[], None], status: int) -> None:
@@ -17,11 +26,10 @@ def fail_together(tell: Callable[[], None], status: int) -> None:
     Returns if every rank has failed. Otherwise the rest are waiting in a collective call that
     will never finish, and the job is aborted with `status`.
     """
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.size == 1:
+    world = started_world()
+    if world is None or world.size == 1:
         tell()
         return
-    world = mpi.COMM_WORLD
     others = [rank for rank in range(world.size) if rank != world.rank]
     sent = [world.isend(world.rank, rank, _FAILED_TAG) for rank in others]
     failed, deadline = {world.rank}, time.monotonic() + _PATIENCE
@@ -35,7 +43,8 @@ def fail_together(tell: Callable[[], None], status: int) -> None:
         sys.stdout.flush()
         sys.stderr.flush()
     if len(failed) == world.size:
-        mpi.Request.waitall(sent)
+        for request in sent:
+            request.wait()
         return
     # Lets the message out before the launcher kills the job, and hushes MPI's own.
     time.sleep(0.3 if world.rank == min(failed) else 2 * _PATIENCE)

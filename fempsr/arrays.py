@@ -1,4 +1,4 @@
-"""Array type aliases."""
+"""The array type, and the step that differentiates analytic code."""
 
 from typing import Any
 
@@ -6,3 +6,5 @@ from numpy.typing import NDArray
 
 # The dtype is left open: complex steps pass through code that is otherwise real.
 Array = NDArray[Any]
+
+COMPLEX_STEP = 1e-30

@@ -1,4 +1,4 @@
-"""The two boundary conditions that a user can replace: the star's flux and the equator's."""
+"""What a user can replace: the star's flux, the sheet's condition, the closed lines' current."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,6 +10,8 @@ from fempsr.arrays import Array
 
 SurfaceFlux = Callable[[Array], Array]
 """r_* Ψ on the star, as a function of colatitude θ from 0 to π/2."""
+ClosedCurrent = Callable[[Array], Array]
+"""I/Ψ_open on the closed lines, as a function of Ψ/Ψ_open − 1."""
 
 
 def dipole(theta: Array) -> Array:
@@ -46,3 +48,43 @@ class ConstantMultiplicity(SheetCondition):
 
     def slope(self, depth: Array, x: Array) -> Array:
         return np.full_like(depth, 4 * self.kappa)
+
+
+def linear(excess: Array) -> Array:
+    """The usual law of the closed lines' current: I = twist · (Ψ − Ψ_open)."""
+    return excess
+
+
+@dataclass(frozen=True)
+class Twist:
+    """The closed zone's current, I/Ψ_open = `amplitude` · `law`(excess)."""
+
+    amplitude: float = 0.0
+    law: ClosedCurrent = linear
+
+    @property
+    def rate(self) -> float:
+        """A typical dI/dΨ."""
+        return float(np.abs(self.strength(np.array([0.25, 0.5, 1])) / [0.25, 0.5, 1]).max())
+
+    def strength(self, excess: Array) -> Array:
+        if self.amplitude == 0:
+            return np.zeros_like(excess)
+        return self.amplitude * self.law(excess.clip(min=0))
+
+    def pressure(self, excess: Array) -> Array:
+        return self.strength(excess) ** 2 / 2
+
+    def strength_slope(self, excess: Array) -> Array:
+        return _slope(self.strength, excess, 1e-5)
+
+    def source(self, excess: Array) -> Array:
+        return _slope(self.pressure, excess, 1e-5)
+
+    def source_slope(self, excess: Array) -> Array:
+        return _slope(self.source, excess, 1e-3)
+
+
+def _slope(function: Callable[[Array], Array], excess: Array, step: float) -> Array:
+    at = excess.clip(min=1e-30)
+    return (function(at * (1 + step)) - function(at * (1 - step))) / (2 * step * at)

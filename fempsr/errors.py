@@ -1,11 +1,6 @@
 """The errors and the warning that fempsr raises on purpose."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from fempsr.solution.solution import Solution
+from typing import Any
 
 
 class FempsrError(Exception):
@@ -27,9 +22,13 @@ class ConvergenceError(FempsrError, RuntimeError):
 class ToleranceError(ConvergenceError):
     """The requested accuracy was not reached. `solution` holds what was."""
 
-    def __init__(self, message: str, solution: Solution | None = None) -> None:
+    def __init__(self, message: str, solution: Any = None) -> None:
         super().__init__(message)
         self.solution = solution
+
+
+class OutOfMemoryError(ConvergenceError):
+    """The linear solver had no room. Another mesh of the same size would fare no better."""
 
 
 class ModelWarning(UserWarning):

@@ -1,6 +1,7 @@
 """Writing files and folders so that an interruption harms nothing."""
 
 import ctypes
+import errno
 import os
 import uuid
 import zlib
@@ -8,10 +9,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fempsr.errors import ResultError
+from fempsr.errors import InputError, ResultError
 
 StrPath = str | os.PathLike[str]
 _AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+_LOST = (errno.EIO, errno.ENOSPC, errno.EDQUOT)
+_REFUSED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+
+
+def path_of(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {path!r}")
+    return Path(path)
 
 
 def draft_beside(path: Path) -> Path:
@@ -21,7 +30,7 @@ def draft_beside(path: Path) -> Path:
 
 def require_writable(path: StrPath, folder_allowed: bool = False) -> None:
     """Raise unless something new can be put at `path`. Leaves nothing behind."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(path_of("the output", path)))
     if os.path.isdir(target) and not folder_allowed:
         raise ResultError(f"cannot write {path}: it is a folder")
     with explaining(path):
@@ -59,11 +68,16 @@ def replacing(path: StrPath) -> Iterator[Path]:
 
 def flush(path: Path) -> None:
     """Force a file or a folder's entries onto the disk, where a late error would show."""
-    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Some file systems refuse to be asked, above all of a folder. That loses nothing.
+        if error.errno in _LOST or not (path.is_dir() or error.errno in _REFUSED):
+            raise
 
 
 def exchange(first: Path, second: Path) -> None:

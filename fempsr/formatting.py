@@ -1,6 +1,8 @@
-"""Numbers as a paper would print them."""
+"""Numbers and summaries as a paper would print them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 
 def with_error(value: float, error: float) -> str:
@@ -19,3 +21,48 @@ def with_error(value: float, error: float) -> str:
         places -= 1
     decimals = max(places, 0)
     return f"{shown:.{decimals}f} ± {digit / 10**places:.{decimals}f}"
+
+
+def inputs_line(summary: Mapping[str, Any]) -> str:
+    """The inputs of a summary, less those that are not in use."""
+    names = ["kappa", "y_point", "star_radius", "separatrix_width"]
+    names += [name for name in ("sheet_onset", "refine") if summary[name]]
+    names += ["surface_flux"] * (summary["surface_flux"] != "dipole")
+    names += ["compactness", "moment_of_inertia"] * bool(summary.get("compactness"))
+    names += ["twist"] * (summary.get("twist", 0) != 0)
+    return ", ".join(f"{name} = {_plain(summary[name])}" for name in names)
+
+
+def verdict_line(summary: Mapping[str, Any]) -> str:
+    verdict = "converged to" if summary["converged"] else "NOT CONVERGED to"
+    return (
+        f"{verdict} a tolerance of {summary['tolerance']:g}, with {summary['unknowns']:,} unknowns"
+    )
+
+
+def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each figure's name, and its value with its error and its sensitivity to the onset."""
+    moved, rows = summary.get("onset_sensitivity") or {}, []
+    for name, error in summary["error"].items():
+        text = with_error(summary[name], error) + " degrees" * name.endswith("_angle")
+        rows.append((name, f"{text:<32}(onset: {moved[name]:.1e})" if name in moved else text))
+    if (metres := summary.get("polar_cap_radius_m")) is not None:
+        error = metres * summary["error"]["polar_cap_angle"] / summary["polar_cap_angle"]
+        rows.append(("polar_cap_radius", f"{with_error(metres, error)} m"))
+    if summary["pressure_imbalance"] is not None:
+        rows.append(("pressure_imbalance", f"{summary['pressure_imbalance']:.1g} at most"))
+    return rows
+
+
+def html_table(summary: Mapping[str, Any]) -> str:
+    rows = "".join(
+        f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in figure_rows(summary)
+    )
+    caption = f"{inputs_line(summary)}<br>{verdict_line(summary)}"
+    return f"<table><caption>{caption}</caption>{rows}</table>"
+
+
+def _plain(value: object) -> str:
+    if value is None:
+        return "custom"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

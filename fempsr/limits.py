@@ -1,29 +1,42 @@
 """Refuses work that cannot fit, before it starts."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from fempsr.errors import InputError
 
 
-def machine_memory() -> int:
-    """Bytes of memory on this machine, or in this container if that is less."""
+def machine_memory(root: Path = Path("/")) -> int:
+    """Bytes of memory on this machine, or what a container or a Slurm job allows if less."""
     sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            sizes.append(int(Path(limit).read_text()))
-        except (OSError, ValueError):
-            continue
+    groups = {Path("/")}
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups |= {Path(group), *Path(group).parents}
+    for group in groups:
+        for limit in ("sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                sizes.append(int((root / limit.format(group)).read_text()))
     return min(sizes)
 
 
-def require_room(
-    request: str, unknowns: float, bytes_each: int, memory: int, largest_index: int
-) -> None:
-    """Raise if a solve with `unknowns` needs more than `memory` or than PETSc can index."""
-    most = min(memory // bytes_each, largest_index)
+def most_indexed(degree: int, ranks: int, largest_index: int) -> int:
+    """The most unknowns that PETSc can index: it counts each rank's matrix entries too."""
+    nodes = (degree + 1) * (degree + 2) // 2
+    # A triangle's nodes all couple, but the pairs on a side are shared with its neighbour.
+    per_row = (2 * nodes**2 - 3 * (degree + 1) ** 2 + 1) / degree**2
+    return min(largest_index, int(ranks * largest_index / per_row))
+
+
+def require_room(request: str, unknowns: float, bytes_each: int, memory: int, indexed: int) -> None:
+    """Raise if a solve with `unknowns` needs more than `memory`, or more than can be `indexed`."""
+    most = min(memory // bytes_each, indexed)
     if unknowns > most:
-        reason = f"{memory / 1e9:.0f} GB of memory" if most < largest_index else "PETSc's indices"
+        indices = "PETSc's indices, which count a rank's nonzeros: use more ranks or 64-bit indices"
+        reason = f"{memory / 1e9:.0f} GB of memory" if most < indexed else indices
         raise InputError(
             f"{request} needs at least {unknowns:.1e} unknowns, "
             f"but the limit is {most:.1e}, set by {reason}"

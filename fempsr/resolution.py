@@ -33,8 +33,8 @@ _SHARP_LEVELS = (
     Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),
     Resolution(4, 0.90, 10, 5, 40, 1e-3, 3e-3, 1e-5, 1e-4),
     Resolution(5, 0.70, 16, 5, 80, 1e-4, 3e-4, 1e-6, 8e-6),
-    Resolution(6, 0.52, 24, 5, 160, 1e-5, 3e-5, 1e-7, 1e-6),
-    Resolution(6, 0.35, 36, 5, 320, 1e-6, 5e-6, 1e-8, 2e-7),
+    Resolution(6, 0.52, 24, 5, 160, 1e-5, 3e-5, 1e-7, 6e-7),
+    Resolution(6, 0.35, 36, 5, 320, 1e-6, 5e-6, 1e-8, 1.4e-7),
     Resolution(6, 0.23, 56, 5, 640, 1e-7, 1e-6, 1e-9, 4e-8),
 )
 _SMEARED_LEVELS = (
@@ -46,22 +46,47 @@ _SMEARED_LEVELS = (
 )
 
 
+_SHARP_ENDS, _SMEARED_ENDS = (1, 1e-3, 1.5e-5, 1e-6, 2e-7, 0), (1, 5e-3, 1.5e-4, 2e-5, 0)
+"""The tightest tolerance at which a solve may end on each level, however good its figures are
+there: the fields should improve with the tolerance too."""
+_IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
+
+
 def levels_for(model: Magnetosphere) -> list[Resolution]:
     """Coarse to fine. Each refines every source of error, so their differences see them all."""
     if not model.is_sharp:
         return list(_SMEARED_LEVELS)
     # A sheet's onset is the smallest scale at the corner, where there is one.
     shrink = min(1, max(model.onset / 0.03, 0.03)) if model.onset else 1
+    # Beside a Y-point on the light cylinder, 1 − ψ falls as the distance to the power 2.4, and
+    # the sheet's field there needs f on lines that close. Fewer pairs keep the lines apart.
+    by_pairs = (2 / model.rim_kappa) ** 2 if model.y_point > 0.99 else 1
     return [_SHARP_LEVELS[0]] + [
-        replace(x, corner_size=x.corner_size * shrink, narrowest=x.narrowest * shrink**0.5)
-        for x in _SHARP_LEVELS[1:]
+        replace(
+            level,
+            corner_size=level.corner_size * shrink,
+            narrowest=level.narrowest * min(shrink**0.5, max(by_pairs, least)),
+        )
+        for level, least in zip(_SHARP_LEVELS[1:], _IDEAL_NARROWING[1:], strict=True)
     ]
+
+
+def levels_required(model: Magnetosphere, tolerance: float) -> int:
+    """The number of the first level on which a solve to `tolerance` may end."""
+    ends = _SHARP_ENDS if model.is_sharp else _SMEARED_ENDS
+    return next(number for number, end in enumerate(ends) if tolerance >= end)
+
+
+def slowly_converging(model: Magnetosphere) -> bool:
+    """A wide layer beside a dissipative sheet gains little from one level to the next."""
+    return model.separatrix_width > 0.15 and not model.is_ideal
 
 
 def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
     """The relative error that `figure` stays below at `level`, on ordinary cases."""
     if not model.is_sharp:
-        return level.accuracy
+        as_flux = (1.5 if slowly_converging(model) else 0.7) * level.accuracy
+        return 2 * as_flux if figure == "spin_down" else as_flux
     # These read I(Ψ) at one point; the rest are integrals, which converge faster.
     at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")
     # With few pairs, f has a tall spike on the lines that pass the sheet's onset.

@@ -1,26 +1,51 @@
-"""Loads DOLFINx and PETSc in the order that they need. Import them from here."""
+"""Loads DOLFINx and PETSc in the order that they need. Import them from here, and only when a
+solve begins: a script may want to start PETSc with its own arguments first."""
 
 import importlib
 import importlib.util
 import platform
 
-# Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
-if importlib.util.find_spec("dolfinx_solver") is not None:
-    importlib.import_module("dolfinx_solver")
+import numpy as np
 
-import mpi4py.MPI  # noqa: F401  # PETSc must find MPI already started.
-import petsc4py
-
-# PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
-petsc4py.init(["fempsr", "-no_signal_handler"])
-
-import dolfinx  # noqa: E402
-import dolfinx.fem.petsc  # noqa: E402
-from petsc4py import PETSc  # noqa: E402
+from fempsr.errors import FempsrError
+from fempsr.hosting import process_kept
 
 __all__ = ["PETSc", "dolfinx", "library_versions"]
 
 _LIBRARIES = "fempsr dolfinx basix ffcx ufl petsc4py mpi4py gmsh numpy scipy"
+_DOLFINX = "0.11"
+_ADVICE = "see docs/install.md"
+
+with process_kept():
+    try:
+        # Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
+        if importlib.util.find_spec("dolfinx_solver") is not None:
+            importlib.import_module("dolfinx_solver")
+        import mpi4py.MPI  # noqa: F401  # PETSc must find MPI already started.
+        import petsc4py
+
+        # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
+        petsc4py.init(["fempsr", "-no_signal_handler"])
+        from petsc4py import PETSc
+
+        if np.dtype(PETSc.ScalarType) != np.float64:
+            raise FempsrError(
+                f"this PETSc has {np.dtype(PETSc.ScalarType)} scalars, but fempsr needs real "
+                "float64 ones: pip install dolfinx-solver-real, or in the official image run "
+                "`source dolfinx-real-mode`"
+            )
+        import dolfinx
+
+        if dolfinx.__version__.split(".")[:2] != _DOLFINX.split("."):
+            raise FempsrError(
+                f"this is DOLFINx {dolfinx.__version__}, but fempsr needs {_DOLFINX}: {_ADVICE}"
+            )
+        import dolfinx.fem.petsc
+    except ImportError as error:
+        raise FempsrError(
+            f"solving needs DOLFINx {_DOLFINX} with petsc4py, which cannot be loaded ({error}): "
+            + _ADVICE
+        ) from error
 
 
 def library_versions() -> dict[str, str]:

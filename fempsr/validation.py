@@ -4,12 +4,23 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
-
-from pydantic import TypeAdapter, ValidationError
+from typing import Any
 
 from fempsr.errors import InputError
 
-_FLOAT = TypeAdapter(float)
+
+def plain(name: str, value: Any) -> Any:
+    """`value` without a unit. A ratio such as km/cm is reduced, and any other unit refused."""
+    unit = getattr(value, "unit", getattr(value, "units", None))
+    if unit is None or not str(unit):
+        return value
+    try:
+        return getattr(value, "quantity", value).to_value("")
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} has the unit {unit}, but must be a pure number: divide it by the code's "
+            "unit, such as pulsar.light_cylinder for a length"
+        ) from error
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -18,9 +29,10 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
         value = value.strip().replace("∞", "inf")
         if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", value):
             raise InputError(f"{name} = {value} has a decimal comma: write a decimal point")
+    pure = plain(name, value)
     try:
-        parsed = _FLOAT.validate_python(value)
-    except ValidationError:
+        parsed = math.nan if getattr(pure, "ndim", 0) or isinstance(pure, complex) else float(pure)
+    except (TypeError, ValueError, OverflowError):
         parsed = math.nan
     if isinstance(value, bool) or math.isnan(parsed):
         raise InputError(f"{name} must be a number, not {value!r}")
@@ -49,6 +61,8 @@ def whole_number(name: str, value: object, low: float, high: float = math.inf) -
 def require_known(kind: str, name: str, known: Iterable[str]) -> None:
     """Raise unless `name` is known, suggesting the nearest name that is."""
     names = list(known)
+    if not isinstance(name, str):
+        raise InputError(f"the {kind} must be named by text, not {name!r}")
     if name in names:
         return
     near = difflib.get_close_matches(name.lower(), names, n=1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -89,13 +88,14 @@ def model_of(values: Values) -> Magnetosphere:
 def solve_arguments(model: Magnetosphere, values: Values) -> Values:
     """The keyword arguments of `fempsr.solve`, checked."""
     from fempsr.resolution import Numerics, checked_tolerance
+    from fempsr.solver.petsc_words import parsed_options
     from fempsr.validation import whole_number
 
     return {
         "tolerance": checked_tolerance(model, values.get("tolerance")),
         "refine": whole_number("refine", values.get("refine", 0), 0),
         "numerics": Numerics(**{f.name: values.get(f.name) for f in fields(Numerics)}),
-        "petsc_options": _petsc_options(values.get("petsc_options", "")),
+        "petsc_options": parsed_options(values.get("petsc_options")),
     }
 
 
@@ -105,24 +105,3 @@ def pulsar_of(values: Values) -> Pulsar:
     if values["period"] is None:
         raise InputError("--period is needed, with --b-star or --period-derivative")
     return Pulsar(**{name: values[name] for name in PULSAR_OPTIONS})
-
-
-def _petsc_options(given: object) -> Values:
-    if isinstance(given, dict):
-        return given
-    parsed: Values = {}
-    try:
-        words = shlex.split(str(given))
-    except ValueError as error:
-        raise InputError(f"petsc_options cannot be read: {error}") from error
-    name = None
-    for word in words:
-        if word[:1] == "-" and word[1:2].isalpha():
-            name, parsed[word] = word, None
-        elif name is None:
-            raise InputError(
-                f"petsc_options has {word!r} where an option such as -ksp_view belongs"
-            )
-        else:
-            parsed[name], name = word, None
-    return parsed

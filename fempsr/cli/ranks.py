@@ -4,21 +4,26 @@ import ctypes
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+
+from fempsr.aborting import started_world
 
 _SET_BY_LAUNCHERS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def join_job() -> None:
+    # A solve says in one line what mpi4py says of another MPI's launcher.
+    warnings.filterwarnings("ignore", "suspicious MPI execution")
     if any(name in os.environ for name in _SET_BY_LAUNCHERS):
         importlib.import_module("mpi4py.MPI")
 
 
 def is_first_rank() -> bool:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0
+    world = started_world()
+    return world is None or world.rank == 0
 
 
 def first_rank_only[**P](command: Callable[P, None]) -> Callable[P, None]:

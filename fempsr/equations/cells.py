@@ -1,51 +1,56 @@
-"""The weak form cell by cell, for the few equations and derivatives that border it.
+"""The energy's derivatives cell by cell, for the few equations that border the DOLFINx form.
 
-Inside the light cylinder the form of `terms` is the derivative by ψ of the energy
-
-    ∫ [(1 − x²)|∇ψ|²/2 − G(ψ)]/x,
-
-and the force on the mesh's nodes is its derivative by their positions. The tests check these
-arrays against the DOLFINx form.
+By ψ the derivative is the weak equation, and by the nodes' positions the force on them. The tests
+check these arrays against differences of the form.
 """
 
-from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from fempsr.arrays import Array
-from fempsr.equations.current import Current
+from fempsr.equations import energy
+from fempsr.equations.zones import Zones
 from fempsr.meshing.element import quadrature
-from fempsr.meshing.morph import COMPLEX_STEP
+from fempsr.spacetime import Spacetime
 
-_Geometry = tuple[Array, Array, Array, Array, Array]
-"""x, then ∂x/∂ξ, ∂x/∂η, ∂z/∂ξ and ∂z/∂η, at the quadrature points."""
-_GEOMETRY_SLOTS = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2)]
-"""For each of those: the coordinate, and the derivative of the basis that it is made from."""
+_Geometry = tuple[Array, Array, Array, Array]
+"""∂x/∂ξ, ∂x/∂η, ∂z/∂ξ and ∂z/∂η, at the quadrature points."""
+_AXES = (0, 1)
 
 
 @cache
 def _basis_products(degree: int) -> Array:
-    """(3, 3, point, node²): products of the basis functions and their derivatives."""
+    """(3 · 3 · point, node²): products of the basis functions and their derivatives."""
     basis = quadrature(degree).basis
-    return np.einsum("aqi,bqj->abqij", basis, basis).reshape(3, 3, basis.shape[1], -1)
+    return np.einsum("aqi,bqj->abqij", basis, basis).reshape(9 * basis.shape[1], -1)
+
+
+def points_of(degree: int, nodes: Array) -> tuple[Array, Array]:
+    """x and z at the quadrature points."""
+    values = quadrature(degree).basis[0].T
+    relative = nodes - nodes[:, :1]  # Keeps the digits of cells far smaller than their x.
+    return relative[..., 0] @ values + nodes[:, :1, 0], relative[..., 1] @ values + nodes[:, :1, 1]
 
 
 def geometry_of(degree: int, nodes: Array) -> _Geometry:
-    basis = quadrature(degree).basis
-    relative = nodes - nodes[:, :1]  # Keeps the digits of cells far smaller than their x.
-    x, *slopes = (relative[..., axis] @ basis[order].T for axis, order in _GEOMETRY_SLOTS)
-    return x + nodes[:, :1, 0], slopes[0], slopes[1], slopes[2], slopes[3]
+    _, by_xi, by_eta = quadrature(degree).basis
+    x, z = np.moveaxis(nodes - nodes[:, :1], -1, 0).copy()
+    return x @ by_xi.T, x @ by_eta.T, z @ by_xi.T, z @ by_eta.T
 
 
 def areas_of(geometry: _Geometry) -> Array:
     """The Jacobian determinant; negative where a cell has folded."""
-    _, x_xi, x_eta, z_xi, z_eta = geometry
+    x_xi, x_eta, z_xi, z_eta = geometry
     return x_xi * z_eta - x_eta * z_xi
 
 
 class Cells:
-    """Some cells: `nodes` is (cell, node, 2), `excess` (cell, node), and the flags (cell,)."""
+    """Some cells: `nodes` is (cell, node, 2), `excess` (cell, node), and the flags (cell,).
+
+    An integrand is an array whose leading axes of three run over a test function's value and
+    its derivatives by x and z. The nodes must not move across the light cylinder.
+    """
 
     def __init__(
         self,
@@ -54,122 +59,130 @@ class Cells:
         excess: Array,
         is_open: Array,
         blur: Array,
-        current: Current,
+        zones: Zones,
+        spacetime: Spacetime,
     ) -> None:
         rule = quadrature(degree)
-        self._basis, self._weights = rule.basis, rule.weights
-        self._products = _basis_products(degree)
-        self._current, self._open, self._blur = current, is_open[:, None], blur
-        self._geometry = geometry_of(degree, nodes)
-        self._excess, self._d_xi, self._d_eta = (excess @ table.T for table in rule.basis)
-        self._source = current.source(self._excess, blur) * self._open
+        self._degree, self._basis = degree, rule.basis
+        self._zones, self._open, self._blur = zones, is_open, blur
+        self._spacetime, self._points = spacetime, points_of(degree, nodes)
+        x_xi, x_eta, z_xi, z_eta = geometry = geometry_of(degree, nodes)
+        area = areas_of(geometry)
+        self._inverse = np.array([[z_eta, -x_eta], [-z_xi, x_xi]]) / area
+        self._measure = energy.side(self._points[0]) * rule.weights * area
+        self._excess, d_xi, d_eta = (excess @ table.T for table in rule.basis)
+        self._gradient = self._inverse[0] * d_xi + self._inverse[1] * d_eta
+        self._here = energy.coefficients(spacetime, *self._points)
 
     def residual(self) -> Array:
         """(cell, node): each cell's part of the weak equation."""
-        return self._test(self._flux(self._geometry))
+        return self._vector(np.array([-self._here.weight * self._source, *self._flux]))
 
     def stiffness(self) -> Array:
         """(cell, node, node): the derivative of `residual` by the field."""
-        x, x_xi, x_eta, z_xi, z_eta = self._geometry
-        area = areas_of(self._geometry)
-        scale = self._weights * np.abs((1 - x) * (1 + x)) / (x * area)
-        cross = -scale * (x_xi * x_eta + z_xi * z_eta)
-        products = self._products
-        matrix = (
-            (self._source_weight() * self._current.source_slope(self._excess, self._blur))
-            @ products[0, 0]
-            + (scale * (x_eta**2 + z_eta**2)) @ products[1, 1]
-            + (scale * (x_xi**2 + z_xi**2)) @ products[2, 2]
-            + cross @ (products[1, 2] + products[2, 1])
-        )
-        return matrix.reshape(len(x), *2 * self._basis.shape[2:])
+        integrand = np.zeros((3, 3, *self._excess.shape))
+        slope = self._zones.source_slope(self._excess, self._open, self._blur)
+        integrand[0, 0], integrand[1:, 1:] = -self._here.weight * slope, self._here.tension
+        return self._matrix(integrand)
 
     def residual_by_current(self) -> Array:
         """(cell, node, coefficient)"""
-        weighted = self._basis[0].T * self._source_weight()[:, None]
-        return weighted @ self._current.source_basis(self._excess, self._blur)
+        weight = -self._here.weight * self._measure * self._open[:, None]
+        by_coefficient = self._zones.open.source_basis(self._excess, self._blur)
+        return (self._basis[0].T * weight[:, None]) @ by_coefficient
 
     def residual_by_nodes(self) -> Array:
-        """(cell, node, node, 2), for cells inside the light cylinder."""
-        return self._by_nodes(self._flux)
+        """(cell, node, node, 2)"""
+        gradient, flux, source, parts = self._gradient, self._flux, self._source, []
+        for a, slope in enumerate(self._slopes):
+            integrand = np.zeros((3, 3, *source.shape))
+            integrand[0, 0], integrand[1:, 0] = -slope.weight * source, slope.flux(gradient)
+            integrand[0, 1 + a] = -self._here.weight * source
+            integrand[1:, 1:] = -gradient[a] * self._here.tension
+            integrand[1:, 1 + a] += flux
+            integrand[1 + a, 1:] -= flux
+            parts.append(self._matrix(integrand))
+        return np.stack(parts, axis=-1)
 
     def force(self) -> Array:
         """(cell, node, 2): the derivative of the energy by the nodes' positions."""
-        pressure = self._pressure()
-        return np.stack([self._test(self._stress(self._geometry, a, pressure)) for a in (0, 1)], -1)
+        return np.stack(
+            [self._vector(np.array([self._push[a], *self._stress[a]])) for a in _AXES], axis=-1
+        )
 
     def force_by_nodes(self) -> Array:
         """(cell, node, 2, node, 2)"""
-        pressure = self._pressure()
-        along_x = self._by_nodes(lambda geometry: self._stress(geometry, 0, pressure))
-        along_z = self._by_nodes(lambda geometry: self._stress(geometry, 1, pressure))
-        return np.stack([along_x, along_z], axis=2)
+        gradient, flux, push, stress = self._gradient, self._flux, self._push, self._stress
+        turned = [slope.flux(gradient) for slope in self._slopes]
+        curvatures = energy.curvatures(self._spacetime, *self._points)
+
+        def block(a: int, d: int) -> Array:
+            integrand = np.zeros((3, 3, *self._excess.shape))
+            integrand[0, 0] = curvatures[d][a].density(gradient, self._pressure)
+            integrand[0, 1:], integrand[1:, 0] = -gradient[d] * turned[a], -gradient[a] * turned[d]
+            integrand[0, 1 + d] += push[a]
+            integrand[1 + a, 0] += push[d]
+            integrand[1:, 1:] = gradient[a] * gradient[d] * self._here.tension
+            integrand[1 + a, 1:] -= gradient[d] * flux
+            integrand[1:, 1 + a] += gradient[d] * flux
+            integrand[1:, 1 + d] += stress[a]
+            integrand[1 + d, 1:] -= stress[a]
+            return self._matrix(integrand)
+
+        across = block(0, 1)
+        rows = (block(0, 0), across), (across.swapaxes(1, 2), block(1, 1))
+        return np.stack([np.stack(row, axis=-1) for row in rows], axis=2)
 
     def force_by_current(self) -> Array:
         """(cell, node, 2, coefficient)"""
-        integrals = self._current.basis_integrals
-        pressures = (integrals(self._excess.clip(-1, 0)) - integrals(-1)) * self._open[..., None]
+        integrals = self._zones.open.basis_integrals
+        pressures = integrals(self._excess.clip(-1, 0)) - integrals(-1)
         parts = []
-        for axis in (0, 1):
-            unit = self._pressure_stress(self._geometry, axis)
-            tested = sum(table.T * w[:, None] for table, w in zip(self._basis, unit, strict=True))
+        for a, slope in enumerate(self._slopes):
+            integrand = np.zeros((3, *self._excess.shape))
+            integrand[0], integrand[1 + a] = -slope.weight, -self._here.weight
+            weights = self._on_reference(integrand) * self._measure * self._open[:, None]
+            tested = sum(t.T * w[:, None] for t, w in zip(self._basis, weights, strict=True))
             parts.append(tested @ pressures)
         return np.stack(parts, axis=2)
 
+    @cached_property
+    def _source(self) -> Array:
+        return self._zones.source(self._excess, self._open, self._blur)
+
+    @cached_property
     def _pressure(self) -> Array:
-        return self._current.pressure(self._excess) * self._open
+        return self._zones.pressure(self._excess, self._open)
 
-    def _source_weight(self) -> Array:
-        x = self._geometry[0]
-        return -np.sign(1 - x) * self._open * self._weights * areas_of(self._geometry) / x
+    @cached_property
+    def _flux(self) -> Array:
+        return self._here.flux(self._gradient)
 
-    def _gradient(self, geometry: _Geometry) -> tuple[Array, Array]:
-        _, x_xi, x_eta, z_xi, z_eta = geometry
-        area = areas_of(geometry)
-        d_xi, d_eta = self._d_xi, self._d_eta
-        return (z_eta * d_xi - z_xi * d_eta) / area, (x_xi * d_eta - x_eta * d_xi) / area
+    @cached_property
+    def _slopes(self) -> list[energy.Coefficients]:
+        return energy.slopes(self._spacetime, *self._points)
 
-    def _tested_with(self, geometry: _Geometry, value: Array, along: tuple[Array, Array]) -> Array:
-        """(3, cell, point): the weights of v, ∂v/∂ξ and ∂v/∂η in ∫ value v + along·∇v."""
-        _, x_xi, x_eta, z_xi, z_eta = geometry
-        on_xi, on_eta = z_eta * along[0] - x_eta * along[1], x_xi * along[1] - z_xi * along[0]
-        return self._weights * np.stack([value * areas_of(geometry), on_xi, on_eta])
+    @cached_property
+    def _push(self) -> list[Array]:
+        """The gradient of the energy's density at a fixed field."""
+        return [slope.density(self._gradient, self._pressure) for slope in self._slopes]
 
-    def _flux(self, geometry: _Geometry) -> Array:
-        x = geometry[0]
-        side = np.sign(1 - x.real) / x
-        tension = side * (1 - x) * (1 + x)
-        d_x, d_z = self._gradient(geometry)
-        return self._tested_with(geometry, -side * self._source, (tension * d_x, tension * d_z))
+    @cached_property
+    def _stress(self) -> Array:
+        stress = -self._gradient[:, None] * self._flux
+        stress[_AXES, _AXES] += self._here.density(self._gradient, self._pressure)
+        return stress
 
-    def _stress(self, geometry: _Geometry, axis: int, pressure: Array) -> Array:
-        x = geometry[0]
-        tension = (1 - x) * (1 + x) / x
-        d_x, d_z = self._gradient(geometry)
-        shear, normal = -tension * d_x * d_z, tension * (d_z**2 - d_x**2) / 2
-        if axis == 0:
-            hoop = -(1 + 1 / x**2) * (d_x**2 + d_z**2) / 2
-            poloidal = self._tested_with(geometry, hoop, (normal, shear))
-        else:
-            poloidal = self._tested_with(geometry, 0 * x, (shear, -normal))
-        return poloidal + pressure * self._pressure_stress(geometry, axis)
+    def _on_reference(self, integrand: Array) -> Array:
+        """Turn the first axis's derivatives by x and z into those by ξ and η."""
+        value, by_x, by_z = integrand
+        return np.array([value, *(row[0] * by_x + row[1] * by_z for row in self._inverse)])
 
-    def _pressure_stress(self, geometry: _Geometry, axis: int) -> Array:
-        x = geometry[0]
-        if axis == 0:
-            return self._tested_with(geometry, 1 / x**2, (-1 / x, 0 * x))
-        return self._tested_with(geometry, 0 * x, (0 * x, -1 / x))
+    def _vector(self, integrand: Array) -> Array:
+        return ((self._on_reference(integrand) * self._measure) @ self._basis).sum(axis=0)
 
-    def _test(self, weights: Array) -> Array:
-        return (weights @ self._basis).sum(axis=0)
-
-    def _by_nodes(self, weights_of: Callable[[_Geometry], Array]) -> Array:
-        """Differentiate a tested integrand by the nodes' positions, with a complex step."""
-        count, nodes = len(self._excess), self._basis.shape[2]
-        result = np.zeros((count, nodes * nodes, 2))
-        for slot, (axis, order) in enumerate(_GEOMETRY_SLOTS):
-            stepped = list(self._geometry)
-            stepped[slot] = stepped[slot] + 1j * COMPLEX_STEP
-            slopes = weights_of(tuple(stepped)).imag / COMPLEX_STEP  # type: ignore[arg-type]
-            result[..., axis] += (slopes @ self._products[:, order]).sum(axis=0)
-        return result.reshape(count, nodes, nodes, 2)
+    def _matrix(self, integrand: Array) -> Array:
+        weights = self._on_reference(self._on_reference(integrand.swapaxes(0, 1)).swapaxes(0, 1))
+        products, nodes = _basis_products(self._degree), self._basis.shape[2]
+        by_cell = np.moveaxis(weights * self._measure, 2, 0).reshape(-1, len(products))
+        return (by_cell @ products).reshape(-1, nodes, nodes)

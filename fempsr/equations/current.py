@@ -11,8 +11,9 @@ from scipy.interpolate import BSpline, PPoly
 
 from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
-from fempsr.meshing.curve import interpolate
+from fempsr.quadrature import gauss
 from fempsr.resolution import Resolution
+from fempsr.splines import interpolate
 
 DEGREE = 4
 
@@ -114,6 +115,12 @@ class Current:
         """I/Ψ_open; zero in the closed zone."""
         return np.sqrt(2 * self.pressure(excess).clip(min=0)) * (excess <= self.width)
 
+    def strength_slope(self, excess: Array) -> Array:
+        """dI/dΨ; on the axis, its limit."""
+        excess = excess.clip(min=-1 + 1e-9)
+        strength = self.strength(excess)
+        return self.source(excess) / np.where(strength > 0, strength, np.inf)
+
     def peak(self) -> float:
         """The largest I/Ψ_open."""
         turning = self._open.roots(extrapolate=False)
@@ -123,12 +130,17 @@ class Current:
         """The relative change in I that f's last value would make across the last interval."""
         return abs(float(self._open(0)) * float(self.breaks[-2])) / (2 * self.total)
 
-    def power(self, depth: float = 1) -> float:
-        """∫ I dΨ / Ψ_open² over the open lines within `depth` of the last."""
-        cuts = np.r_[-depth, self.breaks[self.breaks > -depth]]
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        half = np.diff(cuts)[:, None] / 2
-        return float((half * weights * self.strength(cuts[1:, None] - half * (1 - nodes))).sum())
+    def power(self, depth: Array | float = 1) -> Array:
+        """∫ I dΨ / Ψ_open² over the open lines within each `depth` of the last."""
+
+        def between(low: Array, high: Array) -> Array:
+            points, weights = gauss(np.stack([low, high], axis=-1), 12)
+            return (weights * self.strength(points)).sum(axis=-1)
+
+        beyond = np.r_[np.cumsum(between(self.breaks[:-1], self.breaks[1:])[::-1])[::-1], 0]
+        lowest = -np.clip(depth, 0, 1)
+        above = np.searchsorted(self.breaks, lowest).clip(max=len(self.breaks) - 1)
+        return beyond[above] + between(lowest, self.breaks[above])
 
     def _layer(self, excess: Array) -> Array:
         t = (excess / self.width).clip(0, 1)
@@ -166,13 +178,13 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
     depths = np.maximum.accumulate(depths[np.flatnonzero(np.r_[True, depths <= 0])[-1] :])
     if not (len(depths) and depths[0] < 0.5 < depths[-1]):
         raise ConvergenceError("the field on the light cylinder is far from any solution")
-    chosen = [max(depths[0], narrowest)]
+    chosen, growth = [max(depths[0], narrowest)], min(0.4, 4.4 / intervals)
     while True:
         stride = degree if chosen[-1] < 0.005 else max(2, (degree + 1) // 2)
         node = int(np.searchsorted(depths, chosen[-1])) + stride
         if node + stride >= len(depths):
             break
-        wanted = max(chosen[-1] + min(1 / intervals, 0.4 * chosen[-1]), depths[node])
+        wanted = max(chosen[-1] + min(1 / intervals, growth * chosen[-1]), depths[node])
         if wanted > 1 - 0.6 / intervals:
             break
         chosen.append(wanted)

@@ -23,9 +23,9 @@ class _Compiled:
 
 
 @cache
-def _quadrature_element(degree: int) -> basix.ufl._ElementBase:
+def _quadrature_element(degree: int, shape: tuple[int, ...] = ()) -> basix.ufl._ElementBase:
     rule = quadrature(degree)
-    return basix.ufl.quadrature_element("triangle", points=rule.points, weights=rule.weights)
+    return basix.ufl.quadrature_element("triangle", shape, points=rule.points, weights=rule.weights)
 
 
 @cache
@@ -36,9 +36,10 @@ def compiled_form(degree: int) -> _Compiled:
     sampled = ufl.FunctionSpace(domain, _quadrature_element(degree))
     excess, supply, supply_slope = (ufl.Coefficient(nodal) for _ in range(3))
     source, source_slope = (ufl.Coefficient(sampled) for _ in range(2))
+    tension = ufl.Coefficient(ufl.FunctionSpace(domain, _quadrature_element(degree, (3,))))
     test, x = ufl.TestFunction(nodal), ufl.SpatialCoordinate(domain)[0]
 
-    in_bulk = terms.field_stress(excess, test, x) + terms.current_force(source, test, x)
+    in_bulk = terms.field_stress(excess, test, tension) + terms.current_force(source, test)
     sheet = ufl.ds(int(Boundary.CURRENT_SHEET), domain=domain, degree=2 * degree + 4)
     onset = ufl.Constant(domain)
     on_sheet = terms.sheet_charge(supply, test, x) * terms.onset_stiffening(onset, x)
@@ -46,25 +47,28 @@ def compiled_form(degree: int) -> _Compiled:
     slopes = {source: source_slope, supply: supply_slope}
     jacobian = ufl.derivative(residual, excess, ufl.TrialFunction(nodal), slopes)
     jacobian = ufl.algorithms.expand_derivatives(jacobian)
-    coefficients = [excess, supply, supply_slope, source, source_slope]
+    coefficients = [excess, supply, supply_slope, source, source_slope, tension]
     return _Compiled(coefficients, onset, compile_forms([residual, jacobian]))
 
 
 class PulsarForm:
     """The compiled form on one mesh.
 
-    f(ψ) is a spline and the sheet's supply may be a user's function, so both enter as
-    coefficients, with their derivatives by ψ: f at the quadrature points, the supply at the nodes.
+    The physics enters as coefficients, since f(ψ) is a spline and the supply may be a user's
+    function: K and w f at the quadrature points, the supply at the nodes, and their slopes by ψ.
     """
 
     def __init__(self, mesh: DistributedMesh, sheet_onset: float) -> None:
         compiled = compiled_form(mesh.degree)
         sampled = dolfinx.fem.functionspace(mesh.mesh, _quadrature_element(mesh.degree))
         self.sample_dofs = sampled.dofmap.list
-        functions = [dolfinx.fem.Function(space) for space in 3 * [mesh.space] + 2 * [sampled]]
-        self.excess, self.supply, self.supply_slope, self.source, self.source_slope = (
+        tensors = dolfinx.fem.functionspace(mesh.mesh, _quadrature_element(mesh.degree, (3,)))
+        spaces = 3 * [mesh.space] + 2 * [sampled] + [tensors]
+        functions = [dolfinx.fem.Function(space) for space in spaces]
+        self.excess, self.supply, self.supply_slope, self.source, self.source_slope, tension = (
             function.x.array for function in functions
         )
+        self.tension, self.tension_dofs = tension.reshape(-1, 3), tensors.dofmap.list
         sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
         self.residual, self.jacobian = (
             dolfinx.fem.create_form(

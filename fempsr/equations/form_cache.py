@@ -26,6 +26,8 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     """
     _avoid_unreadable_settings()
     identity = [ffcx.__version__, *sysconfig.get_config_vars("SOABI", "CFLAGS")]
+    # FFCx names its files by the user's options, so a folder made with others would not serve.
+    identity += [repr(sorted(get().items())) for get in (ffcx.get_options, dolfinx.jit.get_options)]
     identity += [form.signature() for form in forms]
     name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
     for root in _cache_roots():

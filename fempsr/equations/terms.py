@@ -1,21 +1,18 @@
-"""The terms of the weak pulsar equation, in UFL.
-
-The equation's sign is flipped beyond the light cylinder. Unflipped, its two sides cancel on the
-light cylinder's nodes, and the field grows spikes there.
-"""
+"""The terms of the weak equation, in UFL: the derivative by ψ of `equations.energy`."""
 
 import ufl
 from ufl.core.expr import Expr
 
 
-def field_stress(excess: Expr, test: Expr, x: Expr) -> Expr:
-    """|1 − x²|/x ∇ψ·∇v"""
-    return abs((1 - x) * (1 + x)) / x * ufl.inner(ufl.grad(excess), ufl.grad(test))
+def field_stress(excess: Expr, test: Expr, tension: Expr) -> Expr:
+    """∇v·K∇ψ, where `tension` holds K_xx, K_xz and K_zz"""
+    tensor = ufl.as_matrix([[tension[0], tension[1]], [tension[1], tension[2]]])
+    return ufl.inner(tensor * ufl.grad(excess), ufl.grad(test))
 
 
-def current_force(source: Expr, test: Expr, x: Expr) -> Expr:
-    """−sign(1 − x) f(ψ) v/x, where II′ = Ψ_open f"""
-    return -ufl.sign(1 - x) * source * test / x
+def current_force(source: Expr, test: Expr) -> Expr:
+    """−w f(ψ) v, where `source` is w f"""
+    return -source * test
 
 
 def onset_stiffening(onset: Expr, x: Expr) -> Expr:
@@ -24,5 +21,5 @@ def onset_stiffening(onset: Expr, x: Expr) -> Expr:
 
 
 def sheet_charge(supply: Expr, test: Expr, x: Expr) -> Expr:
-    """−√(x² − 1)/x · supply · v on the equator; the paper's supply is 4κ(1 − ψ)"""
-    return -ufl.sqrt((x - 1) * (x + 1)) / x * supply * test
+    """−√(x² − 1) · supply · v on the equator, where `supply` includes `energy.sheet_weight`"""
+    return -ufl.sqrt((x - 1) * (x + 1)) * supply * test

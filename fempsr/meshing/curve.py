@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
 
 from fempsr.arrays import Array
+from fempsr.spacetime import Spacetime
 
 FOOTPOINT = np.pi / 2
 
@@ -25,19 +25,6 @@ def log_polar(star_radius: float, angle: Array, reach: Array) -> tuple[Array, Ar
 
 def cartesian(log_radius: Array, latitude: Array) -> Array:
     return np.exp(log_radius)[..., None] * np.stack([np.cos(latitude), np.sin(latitude)], axis=-1)
-
-
-def greville(spline: BSpline) -> Array:
-    """The point at which each coefficient of a spline acts."""
-    return np.lib.stride_tricks.sliding_window_view(spline.t[1:-1], spline.k).mean(axis=1)
-
-
-def interpolate(function: Callable[[Array], Array], breaks: Array, degree: int) -> BSpline:
-    """The spline on `breaks` that matches `function` at its Greville points."""
-    knots = np.pad(breaks, degree, mode="edge")
-    sites = greville(BSpline(knots, np.zeros(len(knots) - degree - 1), degree))
-    sites[[0, -1]] = breaks[[0, -1]]
-    return make_interp_spline(sites, function(sites), degree, knots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +40,18 @@ class SeparatrixCurve:
     def y_point(self) -> float:
         return float(self.points(np.zeros(1))[0, 0])
 
-    def moved_to(self, star_radius: float, y_point: float) -> SeparatrixCurve:
+    def moved_to(
+        self, star_radius: float, y_point: float, before: Spacetime, after: Spacetime
+    ) -> SeparatrixCurve:
         """A guess for other parameters: this curve, plus the change in the first guess."""
-        if np.allclose([star_radius, 1 - y_point], [self.star_radius, 1 - self.y_point], atol=0):
-            reach_to_y = np.log(y_point / star_radius) - self.reach(np.zeros(1))
-            return SeparatrixCurve(star_radius, lambda angle: self.reach(angle) + reach_to_y)
-        if np.isclose(star_radius, self.star_radius) and 1 - min(y_point, self.y_point) < 2e-4:
-            return self._with_scaled_tip(np.log(y_point) / np.log(self.y_point))
-        old, new = first_guess(self.star_radius, self.y_point), first_guess(star_radius, y_point)
+        if before == after and np.isclose(star_radius, self.star_radius, atol=0):
+            if np.isclose(1 - y_point, 1 - self.y_point, atol=0):
+                reach_to_y = np.log(y_point / star_radius) - self.reach(np.zeros(1))
+                return SeparatrixCurve(star_radius, lambda angle: self.reach(angle) + reach_to_y)
+            if 1 - min(y_point, self.y_point) < 2e-4:
+                return self._with_scaled_tip(np.log(y_point) / np.log(self.y_point))
+        old = first_guess(self.star_radius, self.y_point, before)
+        new = first_guess(star_radius, y_point, after)
         return SeparatrixCurve(
             star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
         )
@@ -77,10 +68,15 @@ class SeparatrixCurve:
         return SeparatrixCurve(self.star_radius, reach)
 
 
-def first_guess(star_radius: float, y_point: float) -> SeparatrixCurve:
+def first_guess(star_radius: float, y_point: float, spacetime: Spacetime) -> SeparatrixCurve:
     """A dipole line, drawn out toward the Y-point into a wedge with a rounded tip."""
     wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
     span = np.log(y_point / star_radius)
+    # How far the dipole's ln Ψ has fallen along the equator, against ln r.
+    outward = np.linspace(0, 1.4, 600) ** 2 * (span + 1)
+    radii = spacetime.radius(star_radius * np.exp(outward))
+    fall = np.log(radii / spacetime.dipole_gain(radii))
+    fall, steepness = fall - np.interp(span, outward, fall), np.gradient(fall, outward)
 
     def reach(angle: Array) -> Array:
         cos, sin = np.cos(angle), np.sin(angle)
@@ -89,8 +85,11 @@ def first_guess(star_radius: float, y_point: float) -> SeparatrixCurve:
             b = value * sin
             rounded = np.hypot(b, tip)
             decay = np.exp(-wedge_slope * (rounded - tip) / stretch)
-            excess = value * cos + 2 * np.log(np.cosh(b)) + stretch * (1 - decay) - span
-            step = excess / (cos + sin * (2 * np.tanh(b) + wedge_slope * decay * b / rounded))
+            fallen, rate = (np.interp(value * cos, outward, each) for each in (fall, steepness))
+            excess = fallen + 2 * np.log(np.cosh(b)) + stretch * (1 - decay)
+            step = excess / (
+                rate * cos + sin * (2 * np.tanh(b) + wedge_slope * decay * b / rounded)
+            )
             value = value - step
             if np.abs(step).max() < 1e-12:
                 break

@@ -1,6 +1,6 @@
 """A subdivided mesh spread over the ranks, with its DOLFINx function space."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import basix.ufl
 import numpy as np
@@ -13,6 +13,8 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.parallel import Comm, share
 from fempsr.stack import dolfinx
+
+_BATCH_NODES = 10_000
 
 
 def ufl_element(degree: int, shape: tuple[int, ...] = ()) -> basix.ufl._ElementBase:
@@ -64,12 +66,31 @@ class DistributedMesh:
             result[self.dofs[cells]] = (around * tabulate(self.degree, local)[0]).sum(axis=2)
         return result
 
-    def node_modes(self, cells: Array, modes: Array) -> Array:
-        """(cell, node, 2, mode): how the nodes of `cells` follow the controls' `modes`."""
+    def batches(self, wanted: Array) -> Iterator[Array]:
+        """The numbers of the `wanted` cells, in runs that keep temporary arrays small."""
+        cells, size = np.flatnonzero(wanted), _BATCH_NODES // self.dofs.shape[1]
+        return (cells[start : start + size] for start in range(0, len(cells), size))
+
+    def node_placement(self, cells: Array) -> sparse.csr_array:
+        """(cell · node, control): how the nodes of `cells` follow the controls."""
         count = self.dofs.shape[1]
-        rows = (cells[:, None] * count + np.arange(count)).ravel()
-        moved = self._placement[rows] @ modes.reshape(len(modes), -1)
-        return moved.reshape(len(cells), count, *modes.shape[1:])
+        return self._placement[(cells[:, None] * count + np.arange(count)).ravel()]
+
+    def by_controls(self, cells: Array, by_nodes: Array) -> sparse.csr_array:
+        """(cell · row, 2 · control): derivatives (cell, row, node, 2), taken by the controls."""
+        count, rows, nodes, _ = by_nodes.shape
+        placement = self.node_placement(cells)
+        columns = np.arange(count * nodes, dtype=np.int32).reshape(count, 1, nodes).repeat(rows, 1)
+        layout = columns.ravel(), np.arange(0, columns.size + 1, nodes, dtype=np.int32)
+        shape = count * rows, count * nodes
+        parts = [sparse.csr_array((by_nodes[..., a].ravel(), *layout), shape) for a in (0, 1)]
+        return sparse.hstack([part @ placement for part in parts], format="csr")
+
+    def gathering(self, cells: Array) -> sparse.csr_array:
+        """(local unknown, cell · node): sums the nodes of `cells` into the unknowns."""
+        dofs = self.dofs[cells].ravel()
+        entries = np.ones(len(dofs)), dofs, np.arange(len(dofs) + 1)
+        return sparse.csc_array(entries, (self.size, len(dofs))).tocsr()
 
     def dofs_on(self, *tags: Boundary) -> Array:
         """A mask of the local unknowns on the given lines. Collective."""

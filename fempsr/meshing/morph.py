@@ -5,12 +5,10 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.sparse.linalg import splu
 
-from fempsr.arrays import Array
+from fempsr.arrays import COMPLEX_STEP, Array
 from fempsr.meshing.curve import cartesian, log_polar
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
 from fempsr.meshing.tags import Boundary, Region
-
-COMPLEX_STEP = 1e-30
 
 
 class Morph:
@@ -63,16 +61,16 @@ class Morph:
         return np.concatenate([vertices, bulges.reshape(*batch, -1, 2)], axis=-2)
 
     def modes(self, coefficients: Array) -> Array:
-        """(control, 2, coefficient): the derivative of `controls`."""
+        """(2, control, coefficient): the derivative of `controls`."""
         stepped = coefficients + 1j * COMPLEX_STEP * np.eye(len(coefficients))
-        return np.moveaxis(self.controls(stepped).imag / COMPLEX_STEP, 0, -1)
+        return self.controls(stepped).imag.T / COMPLEX_STEP
 
     def local_modes(self, coefficients: Array) -> Array:
         """As `modes`, but only the separatrix's own vertices and edges move."""
         on_bulge = np.zeros(self._mesh.bulges.shape[:2], dtype=bool)
         on_bulge[self._edges] = True
         on_vertex = np.isin(np.arange(len(self._mesh.vertices)), self._on_curve)
-        return self.modes(coefficients) * np.r_[on_vertex, on_bulge.ravel()][:, None, None]
+        return self.modes(coefficients) * np.r_[on_vertex, on_bulge.ravel()][:, None]
 
 
 def _harmonic_extension(mesh: CurvedMesh, driven: Array, held: Array) -> Array:

@@ -2,17 +2,13 @@
 
 from pathlib import Path
 
-import gmsh
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.files import replacing
+from fempsr.meshing import gmsh_jobs
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, barycentric, determinant
-from fempsr.meshing.generate import TRIANGLE, gmsh_model
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
-
-_LINE = 1
 
 
 def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
@@ -34,22 +30,11 @@ def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
 
 def write_msh(mesh: CurvedMesh, path: Path) -> None:
     """Write (x, z, 0), with a named physical group for each line and region."""
-    groups: list[tuple[int, Region | Boundary, int, Array]]
-    groups = [(2, tag, TRIANGLE, mesh.triangles[mesh.regions == tag]) for tag in Region]
-    groups += [(1, tag, _LINE, mesh.edges[mesh.edge_tags == tag]) for tag in Boundary]
-    with gmsh_model(), replacing(path) as draft:
-        gmsh.model.addDiscreteEntity(2, Region.WIND)
-        coordinates = np.pad(mesh.vertices, ((0, 0), (0, 1))).ravel()
-        gmsh.model.mesh.addNodes(2, Region.WIND, np.arange(len(mesh.vertices)) + 1, coordinates)
-        for dimension, tag, kind, cells in groups:
-            if not len(cells):
-                continue
-            if tag is not Region.WIND:
-                gmsh.model.addDiscreteEntity(dimension, tag)
-            gmsh.model.mesh.addElementsByType(tag, kind, [], cells.ravel() + 1)
-            gmsh.model.addPhysicalGroup(dimension, [tag], tag, tag.name.lower())
-        gmsh.model.mesh.reclassifyNodes()
-        gmsh.write(str(draft))
+    surfaces = [(2, tag, mesh.triangles[mesh.regions == tag]) for tag in Region]
+    lines = [(1, tag, mesh.edges[mesh.edge_tags == tag]) for tag in Boundary]
+    groups = [(d, int(tag), tag.name.lower(), c) for d, tag, c in (*surfaces, *lines) if len(c)]
+    with replacing(path) as draft:
+        gmsh_jobs.run("write", str(draft), mesh.vertices, groups)
 
 
 def quality(mesh: CurvedMesh) -> dict[str, float]:

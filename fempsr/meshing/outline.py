@@ -18,6 +18,8 @@ class Outline:
     edge_tags: list[Boundary] = field(default_factory=list)
     loops: dict[Region, list[int]] = field(default_factory=dict)
     """The edges round each region, numbered from 1 and negative where reversed."""
+    guides: list[int] = field(default_factory=list)
+    """Points that the closed zone's mesh must contain."""
     separatrix_angles: Array = field(default_factory=lambda: np.empty(0))
 
     def corner(self, x: float, z: float) -> int:
@@ -73,7 +75,15 @@ def draw_outline(
     # High up, cells are longer than the strip x < 1 is wide. Vertices at equal heights on its
     # two sides keep their angles away from 180°.
     heights = cylinder_points[np.argmax(cylinder_points[:-1, 1] >= 1.5) :, 1]
-    lower = sizes.divide(lambda z: np.outer(z, [0, 1]), star_radius, heights[0])
+    funnel = np.array([star_radius])
+    if separatrix is not None:
+        outline.separatrix_angles = sizes.divide(separatrix.points, 0, FOOTPOINT)
+        points = separatrix.points(outline.separatrix_angles)
+        # So too near a small star, where the open lines leave through a narrow funnel.
+        narrow = (points[:-1, 0] < sizes(points[:-1])) & (points[:-1, 0] < 0.5 * points[:-1, 1])
+        funnel = np.r_[funnel, np.hypot(*points[:-1][narrow][::-1].T)]
+    lower = sizes.divide(lambda z: np.outer(z, [0, 1]), funnel[-1], heights[0])
+    lower = np.r_[funnel[:-1], lower]
     axis = outline.chain(Boundary.AXIS, pole, zenith, np.outer(np.r_[lower, heights[1:]], [0, 1]))
     closed_equator = line(Boundary.CLOSED_EQUATOR, rim, tip)
     round_the_pole = [
@@ -92,11 +102,26 @@ def draw_outline(
         outline.loops[Region.INNER] = round_the_pole + _backward(star) + closed_equator
         return outline
 
-    outline.separatrix_angles = sizes.divide(separatrix.points, 0, FOOTPOINT)
-    points = separatrix.points(outline.separatrix_angles)
     foot = outline.corner(*points[-1])
     curve = outline.chain(Boundary.SEPARATRIX, tip, foot, points)
-    belt, cap = (arc(Boundary.STAR, *ends, star_radius) for ends in ((rim, foot), (foot, pole)))
+    rows = [_fan(point, sizes) for point in points[1:-1]]
+    outline.guides = [outline.corner(*point) for row in rows for point in row]
+    beside_foot = [outline.corner(*point) for point in _fan(points[-1], sizes)[::-1]]
+    belt = arc(Boundary.STAR, rim, [*beside_foot, foot][0], star_radius)
+    for ends in pairwise([*beside_foot, foot]):
+        belt += outline.chain(Boundary.STAR, *ends, np.zeros((2, 2)))
+    cap = arc(Boundary.STAR, foot, pole, star_radius)
     outline.loops[Region.CLOSED] = closed_equator + curve + _backward(belt)
     outline.loops[Region.INNER] = round_the_pole + _backward(cap) + _backward(curve)
     return outline
+
+
+def _fan(point: Array, sizes: SizeField) -> Array:
+    """Points on the circle through a `point` of the separatrix, ever farther from the axis.
+
+    Ψ grows as θ², so a cell far wider than the funnel would drown the field beside it in its error.
+    """
+    radius, theta = np.hypot(*point), np.arctan2(*point)
+    widest = 0.5 * sizes(point[None])[0] / radius
+    thetas = theta * 3.5 ** np.arange(1, 8)
+    return cartesian(np.log(radius), np.pi / 2 - thetas[thetas - theta < widest])

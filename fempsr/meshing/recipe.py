@@ -6,19 +6,29 @@ from fempsr.arrays import Array
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.resolution import Resolution
+from fempsr.spacetime import FLAT, Spacetime
 
 
-def common_features(resolution: Resolution) -> list[Feature]:
+def common_features(
+    resolution: Resolution, spacetime: Spacetime = FLAT, star_radius: float = 0.1
+) -> list[Feature]:
     """The star, the light cylinder, its foot on the equator, and the equator beyond."""
     h = resolution.cell_size
     cylinder = np.linspace(0.1, 2.5, int(12 / h))
     equator = np.geomspace(1, resolution.outer_radius, int(3 * np.log(resolution.outer_radius) / h))
     return [
-        Feature(np.zeros((1, 2)), 0, 0.45 * h, 0),
+        _star_feature(h, spacetime, np.array(star_radius)),
         Feature(np.c_[np.ones_like(cylinder), cylinder], 0, 0.2 * h, 0.5 * h),
         Feature(np.array([[1.0, 0.0]]), resolution.corner_size, 0, 0.6 * h),
         Feature(np.c_[equator, np.zeros_like(equator)], 0, 0.3 * h, 0.5 * h),
     ]
+
+
+def _star_feature(h: float, spacetime: Spacetime, r: Array) -> Feature:
+    """Cells go as the radius, but next to a compact star the solver's plane squeezes that."""
+    rho = float(spacetime.mapped(r))
+    squeeze = min(float(spacetime.lapse(r) * spacetime.stretch(r) * r) / rho, 1)
+    return Feature(np.zeros((1, 2)), -0.45 * h * rho * (1 - squeeze), 0.45 * h, 0)
 
 
 def sharp_features(resolution: Resolution, curve: SeparatrixCurve) -> list[Feature]:
@@ -27,10 +37,13 @@ def sharp_features(resolution: Resolution, curve: SeparatrixCurve) -> list[Featu
     tip = min(1 - curve.y_point, curve.y_point - curve.star_radius)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    along = curve.points(np.linspace(0, FOOTPOINT, int(40 / h)))
+    # The farther the star is, the less of the curve's angle is left for the light cylinder.
+    span = max(1, np.log(curve.y_point / curve.star_radius) / 3)
+    along = curve.points(np.linspace(0, FOOTPOINT, int(40 * span / h)))
     # Toward the tip the light cylinder, where the closed field is singular, is close alongside.
     lowest = tip_size / 4
-    near_tip = curve.points(np.r_[0, np.geomspace(lowest, 0.3, int(6 * np.log(0.3 / lowest)))])
+    heights = np.geomspace(lowest, 0.3, int(6 * np.log(0.3 / lowest)))
+    near_tip = curve.points(np.r_[0, heights / span])
     return [
         Feature(along, 0, 0.25 * h, 0.5 * h),
         Feature(near_tip, tip_size, 0.36 * h, 0.6 * h, centre=curve.y_point),

@@ -13,8 +13,11 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
     Newton's method, kept in a bracket. `flux` must be whole on this rank.
     """
     excess = np.broadcast_to(excess, angles.shape)
-    low, high = np.zeros_like(angles), np.full_like(angles, 6.0)
-    reach, active = high / 4, np.arange(len(angles))
+    low, high = np.zeros_like(angles), np.full_like(angles, 4 - np.log(flux.mesh.star_radius))
+    # Start on the dipole's line, where a + 2 ln cosh b is constant.
+    span = np.log(flux.mesh.y_point / flux.mesh.star_radius) - np.log1p(excess)
+    reach = span.clip(min=0.05) / (np.cos(angles) + np.sin(angles))
+    active = np.arange(len(angles))
     points, steepness = np.empty((len(angles), 2)), np.empty_like(angles)
     for _ in range(60):
         angle, now = angles[active], reach[active]

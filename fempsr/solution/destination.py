@@ -5,13 +5,13 @@ import shutil
 from pathlib import Path
 
 from fempsr.errors import ResultError
-from fempsr.files import StrPath, exchange, explaining, flush, require_writable
+from fempsr.files import StrPath, exchange, explaining, flush, path_of, require_writable
 from fempsr.solution.manifest import own_files
 
 
 def check_destination(folder: StrPath, overwrite: bool) -> Path:
     """Raise unless a result can go to `folder`; return its real path. Leaves nothing behind."""
-    target = Path(os.path.realpath(folder))
+    target = Path(os.path.realpath(path_of("the folder", folder)))
     with explaining(folder):
         if target.exists():
             _check_existing(folder, target, overwrite)

@@ -1,15 +1,16 @@
 """The figures that describe a magnetosphere."""
 
 import numpy as np
-from scipy.optimize import brentq
 
+from fempsr.arrays import Array
 from fempsr.conditions import SheetCondition
 from fempsr.equations.current import Current
 from fempsr.model import Magnetosphere
+from fempsr.roots import rising_root
 from fempsr.solution import separatrix
+from fempsr.solution.closed_zone import largest_twist_angle
 from fempsr.solution.state import State
-
-_FAR_AWAY = np.array([1e8])
+from fempsr.user_functions import FAR_AWAY
 
 
 def sheet_depth(current: Current, sheet: SheetCondition | None) -> float:
@@ -17,11 +18,11 @@ def sheet_depth(current: Current, sheet: SheetCondition | None) -> float:
     if sheet is None:
         return 0.0
 
-    def surplus(log_depth: float) -> float:
-        depth = np.exp([log_depth])
-        return float((sheet.supply(depth, _FAR_AWAY) - current.strength(-depth))[0])
+    def surplus(log_depth: Array) -> Array:
+        depth = np.exp(log_depth)
+        return sheet.supply(depth, np.full_like(depth, FAR_AWAY)) - current.strength(-depth)
 
-    return float(np.exp(brentq(surplus, -200, 0, xtol=1e-13)))
+    return float(np.exp(rising_root(surplus, -200, 0)))
 
 
 def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
@@ -30,13 +31,15 @@ def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
     depth = sheet_depth(current, model.sheet_condition)
     figures = {
         "open_flux": open_flux,
-        "spin_down": open_flux**2 * current.power(),
+        "spin_down": open_flux**2 * float(current.power()),
         "separatrix_current": open_flux * float(current.strength(np.zeros(1))[0]),
         "peak_current": open_flux * current.peak(),
         "ecs_flux": open_flux * depth,
-        "dissipated_fraction": current.power(depth) / current.power(),
+        "dissipated_fraction": float(current.power(depth) / current.power()),
         "polar_cap_angle": separatrix.polar_cap_angle(model, open_flux),
     }
     if state.reach is not None:
-        figures["y_point_angle"] = separatrix.y_point_angle(state.reach, model)
+        figures["y_point_angle"] = separatrix.y_point_angle(state, model.y_point)
+    if model.is_twisted:
+        figures["largest_twist_angle"] = largest_twist_angle(state)
     return figures

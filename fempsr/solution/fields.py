@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.arrays import Array
+from fempsr.equations.energy import inertia
 from fempsr.errors import InputError
-from fempsr.meshing.tags import Region
+from fempsr.solution.poloidal import Poloidal, PoloidalField
 from fempsr.solution.state import State
+from fempsr.units import numbers
 
 FIELD_NAMES = ("psi", "B_x", "B_z", "B_phi", "E_x", "E_z", "charge_density", "J_x", "J_z", "J_phi")
-_ODD_IN_Z = ("B_x", "B_phi", "E_z", "J_z")
-_NEAR_AXIS = 0.04
+_ODD_IN_Z = ("B_x", "E_z")
+_ODD_IF_OPEN = ("B_phi", "J_z")
 _NEAR_CYLINDER = 0.05
 
 
@@ -22,6 +24,8 @@ class Fields:
 
     Gaussian units: `psi` in B_lc r_lc², B and E in B_lc, `charge_density` in B_lc/r_lc and J in
     c B_lc/r_lc. The charge and current on the sheets are not in these densities.
+
+    In curved space they are what an observer with no angular momentum measures.
     """
 
     psi: Array
@@ -45,91 +49,107 @@ class Fields:
         return np.hypot(self.E_x, self.E_z) / np.sqrt(self.B_x**2 + self.B_z**2 + self.B_phi**2)
 
 
-def fields_at(state: State, x: ArrayLike, z: ArrayLike) -> Fields:
+def fields_at(field: PoloidalField, x: ArrayLike, z: ArrayLike) -> Fields:
+    """x and z are r sin θ and r cos θ, with Schwarzschild's r."""
+    points, valid, below = upper_points(field.state, x, z)
+    poloidal = field.at(points)
+    found = upper_fields(field, points, poloidal)
+    below, twisted = below[valid], ~poloidal.is_open
+    # The closed lines' current flows through the equator, and so keeps its sense below it.
+    for name in _ODD_IN_Z:
+        found[name][below] *= -1
+    for name in _ODD_IF_OPEN:
+        found[name][below & ~twisted] *= -1
+    found["J_x"][below & twisted] *= -1
+    return Fields(**{name: spread_over(valid, values) for name, values in found.items()})
+
+
+def upper_points(state: State, x: ArrayLike, z: ArrayLike) -> tuple[Array, Array, Array]:
+    """The points outside the star, in the upper half of the solver's plane. Then two masks, shaped
+    as x and z: which points those are, and which lie below the equator."""
+    x, z = numbers("x", x), numbers("z", z)
     try:
-        x, z = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(z, dtype=float))
-    except (TypeError, ValueError) as error:
+        x, z = np.broadcast_arrays(x, z)
+    except ValueError as error:
         raise InputError(f"x and z must be numbers with matching shapes: {error}") from error
     if (x < 0).any():
         raise InputError("x is the distance from the axis, and cannot be negative")
-    points = np.stack([x.ravel(), np.abs(z.ravel())], axis=1)
-    radius = np.hypot(*points.T)
-    valid = np.isfinite(radius) & (radius >= state.flux.mesh.star_radius * (1 - 1e-9))
-    below = (z < 0).ravel()
-    filled = {}
-    for name, values in _upper_fields(state, points[valid]).items():
-        full = np.full(len(points), np.nan)
-        full[valid] = values
-        if name in _ODD_IN_Z:
-            full[below] *= -1
-        filled[name] = full.reshape(x.shape)[()]
-    return Fields(**filled)
+    radius, star = np.hypot(x, z), state.spacetime.radius(np.array(state.flux.mesh.star_radius))
+    valid = np.asarray(np.isfinite(radius) & (radius >= star * (1 - 1e-9)))
+    return state.spacetime.to_plane(np.c_[x[valid], np.abs(z[valid])]), valid, np.asarray(z < 0)
 
 
-def _upper_fields(state: State, points: Array) -> dict[str, Array]:
-    x, z = points.T
-    excess, b_x, b_z, is_open = _poloidal(state, points)
-    strength = state.open_flux * state.current.strength(excess) * is_open
-    source = state.open_flux * state.current.source(excess) * is_open
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # dI/dΨ is 2 on the axis, by regularity, and 0 where there is no current.
-        twist = np.where(excess < -1 + 1e-9, 2, np.where(strength > 0, source / strength, 0))
-        b_phi = np.where(x > 0, -strength / x, 0)
-        charge = (source - 2 * b_z) / ((1 - x) * (1 + x))
+def spread_over(valid: Array, values: Array) -> Array:
+    full = np.full(valid.shape, np.nan)
+    full[valid] = values
+    return full[()]
 
-    # That quotient is 0/0 on the light cylinder, so bridge a narrow band there.
-    band = _NEAR_CYLINDER * z.clip(1e-3 * (1 - state.flux.mesh.y_point), 6)
-    near = np.flatnonzero(np.abs(x - 1) < band)
-    inner, outer = (_charge(state, 1 + side * band[near], z[near]) for side in (-1, 1))
-    charge[near] = (inner + outer) / 2 + (outer - inner) / 2 * (x[near] - 1) / band[near]
 
-    density, along = charge / (4 * np.pi), -twist / (4 * np.pi)
+def upper_fields(field: PoloidalField, points: Array, poloidal: Poloidal) -> dict[str, Array]:
+    """Every field by name, at `points` of the solver's plane."""
+    seen, speed = Observed(field.state, points, poloidal), points[:, 0]
+    density = _charge(field, points, seen) / (4 * np.pi)
+    slope = field.state.zones.strength_slope(poloidal.excess, poloidal.is_open)
+    along = -slope / (4 * np.pi * seen.lapse)
     values = (
-        *(state.open_flux * (1 + excess), b_x, b_z, b_phi, -x * b_z, x * b_x),
-        *(density, along * b_x, along * b_z, density * x + along * b_phi),
+        *(field.state.open_flux * (1 + poloidal.excess), seen.B_x, seen.B_z, seen.B_phi),
+        *(seen.E_x, seen.E_z, density),
+        *(along * seen.B_x, along * seen.B_z, density * speed + along * seen.B_phi),
     )
     return dict(zip(FIELD_NAMES, values, strict=True))
 
 
-def _charge(state: State, x: Array, z: Array) -> Array:
-    """4πρ"""
-    excess, _, b_z, is_open = _poloidal(state, np.c_[x, z])
-    source = state.open_flux * state.current.source(excess) * is_open
-    return (source - 2 * b_z) / ((1 - x) * (1 + x))
+class Observed:
+    """E and B for an observer with no angular momentum, past whom the lines move at the speed x."""
+
+    def __init__(self, state: State, points: Array, poloidal: Poloidal) -> None:
+        self._state, self.poloidal, self._speed = state, poloidal, points[:, 0]
+        rho = np.hypot(*points.T)
+        sin, cos = self._direction = points.T / rho
+        r = self._radius = state.spacetime.radius(rho)
+        self.lapse = state.spacetime.lapse(r)
+        self._squeeze = self.lapse * state.spacetime.stretch(r) * r / rho
+        # Taken as a change to the plane's own field, which keeps the digits of a small component.
+        change = (self._squeeze - 1) * (poloidal.b_x * cos - poloidal.b_z * sin)
+        self.B_x = (rho / r) ** 2 * (poloidal.b_x + change * cos)
+        self.B_z = (rho / r) ** 2 * (poloidal.b_z - change * sin)
+        self.E_x, self.E_z = -self._speed * self.B_z, self._speed * self.B_x
+        current = state.open_flux * state.zones.strength(poloidal.excess, poloidal.is_open)
+        self.B_phi = -current / np.where(sin > 0, self.lapse * r * sin, np.inf)
+
+    def charge(self) -> Array:
+        """4πρ = ∇·E, with the field's equation in place of its second derivatives."""
+        state, r, (sin, cos) = self._state, self._radius, self._direction
+        radial, polar = self.B_x * sin + self.B_z * cos, self.B_x * cos - self.B_z * sin
+        source = state.open_flux * state.zones.source(self.poloidal.excess, self.poloidal.is_open)
+        irregular = source / self.lapse**2 - 2 * (radial * cos - self._squeeze * polar * sin)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            turning = (1 - state.spacetime.drag(r)) / self.lapse * irregular / inertia(self._speed)
+        return turning + state.spacetime.drag_slope(r) * r * sin * polar
 
 
-def _poloidal(state: State, points: Array) -> tuple[Array, Array, Array, Array]:
-    """The excess, B_x, B_z, and whether current may flow there."""
-    x, radius = points[:, 0], np.hypot(*points.T)
-    near = x < _NEAR_AXIS * radius
-    excess, b_x, b_z = np.empty((3, len(x)))
-    is_open = np.ones(len(x), dtype=bool)
-    values, is_open[~near] = _flux(state, points[~near])
-    excess[~near] = values[:, 0]
-    b_x[~near], b_z[~near] = -values[:, 2] / x[~near], values[:, 1] / x[~near]
+def _charge(field: PoloidalField, points: Array, seen: Observed) -> Array:
+    """4πρ, mended where its formula fails."""
+    charge, core = seen.charge(), field.sheet.core
+    offset = points - [1, 0]
+    distance = np.hypot(*offset.T)
+    # It may have no limit at x = 1 on the equator. The open lines take it from the core's edge.
+    in_core = (distance < core) & seen.poloidal.is_open
+    direction = np.arctan2(offset[in_core, 1], offset[in_core, 0].clip(min=0))
+    moved = points.copy()
+    moved[in_core] = [1, 0] + core * np.c_[np.cos(direction), np.sin(direction)]
 
-    # Dividing by a small x would magnify the elements' error. Ψ/x², B_x/x and B_z are smooth
-    # in sin²θ, so take them from two points farther out on the same sphere.
-    smooth = []
-    for sine in (_NEAR_AXIS, 2 * _NEAR_AXIS):
-        at = radius[near, None] * [sine, np.sqrt(1 - sine**2)]
-        value, d_x, d_z = _flux(state, at)[0].T
-        smooth.append(np.stack([1 + value, -d_z, d_x * at[:, 0]]) / at[:, 0] ** 2)
-    weight = ((x[near] / (_NEAR_AXIS * radius[near])) ** 2 - 1) / 3
-    flux, lean, b_z[near] = smooth[0] + weight * (smooth[1] - smooth[0])
-    excess[near], b_x[near] = flux * x[near] ** 2 - 1, lean * x[near]
-    return excess, state.open_flux * b_x, state.open_flux * b_z, is_open
-
-
-def _flux(state: State, points: Array) -> tuple[Array, Array]:
-    """The excess and its gradient, and whether each point is outside a fitted closed zone."""
-    mesh = state.flux.mesh
-    # Beyond the mesh, field lines are radial.
-    shrink = np.minimum(1, mesh.outer_radius / np.hypot(*points.T))[:, None]
-    values, triangles = state.flux.at(points * shrink)
-    values[:, 1:] *= shrink
-    is_open = mesh.regions[triangles] != Region.CLOSED
-    if state.reach is not None:
-        # Round-off must not carry a point on the sheets over to the closed lines.
-        values[is_open, 0] = values[is_open, 0].clip(max=0)
-    return values, is_open
+    # It is 0/0 on the light cylinder, so bridge a narrow band there.
+    gap = min(1 - field.state.flux.mesh.y_point, field.onset or 1)
+    band = _NEAR_CYLINDER * moved[:, 1].clip(max(gap, core), 6)
+    across = (moved[:, 0] - 1) / band
+    bridged = np.abs(across) < 1
+    redone = in_core | bridged
+    inner, outer = (
+        np.c_[np.where(bridged, 1 + side * band, moved[:, 0]), moved[:, 1]][redone]
+        for side in (-1, 1)
+    )
+    both = np.r_[inner, outer]
+    inner, outer = np.split(Observed(field.state, both, field.at(both)).charge(), 2)
+    charge[redone] = (inner + outer) / 2 + (outer - inner) / 2 * across[redone].clip(-1, 1)
+    return charge

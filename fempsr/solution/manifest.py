@@ -11,7 +11,7 @@ from fempsr.errors import ResultError
 from fempsr.files import checksum
 
 MANIFEST = "result.json"
-FORMAT, FORMAT_VERSION = "fempsr-result", 1
+FORMAT, FORMAT_VERSION = "fempsr-result", 2
 DIAGNOSTICS = (
     "open_flux",
     "spin_down",

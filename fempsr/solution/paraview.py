@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.meshing.tags import Region
-from fempsr.solution.sampling import Lattice, lattice
-from fempsr.solution.state import State
+from fempsr.solution.fields import Observed
+from fempsr.solution.poloidal import PoloidalField
+from fempsr.solution.sampling import lattice
 
 _TYPES = {"float64": "Float64", "float32": "Float32", "int32": "Int32", "uint8": "UInt8"}
 _TRIANGLE = 5
@@ -15,31 +14,14 @@ _HEADER = '<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_typ
 _POINT_DATA = {"psi": 1, "B": 3, "E": 3}
 
 
-def _sample(state: State, grid: Lattice) -> tuple[Array, Array, Array]:
-    """Ψ, B and E at the lattice's points, without communication."""
-    values = state.flux.in_own_cells(grid.parents, grid.reference)
-    excess, (d_x, d_z) = values[:, 0], state.open_flux * values[:, 1:].T
-    if state.reach is not None:
-        closed = state.flux.mesh.regions[grid.parents] == Region.CLOSED
-        current = state.current.strength(excess.clip(max=0)) * ~closed
-    else:
-        current = state.current.strength(excess)
-    magnetic = np.c_[-d_z, -state.open_flux * current, d_x] / grid.points[:, :1]
-    return state.open_flux * (1 + excess), magnetic, np.c_[-d_x, 0 * d_x, -d_z]
-
-
-def write_piece(path: Path, state: State) -> None:
-    """This rank's cells, in the plane (x, 0, z); vectors are (x, φ, z)."""
-    flux = state.flux
-    cells = flux.first_cell + np.arange(len(flux.excess))
-    grid = lattice(flux, cells, inset=1e-7)
-    psi, magnetic, electric = _sample(state, grid)
-    x, z = grid.points.T
-    # B is 0/0 on the axis, so take it from a little way inside the same cells.
-    on_axis = (x < 1e-5 * z).reshape(len(cells), -1)
-    touching = on_axis.any(axis=1)
-    inside = _sample(state, lattice(flux, cells[touching], inset=0.06))[1]
-    magnetic[on_axis.ravel()] = inside[on_axis[touching].ravel()] * [0, 0, 1]
+def write_piece(path: Path, field: PoloidalField) -> None:
+    """This rank's cells, in the plane (x, 0, z); vectors are (x, φ, z). Does not communicate."""
+    state, flux = field.state, field.state.flux
+    grid = lattice(flux, flux.first_cell + np.arange(len(flux.excess)), inset=1e-7)
+    found = field.at(grid.points, (flux.in_own_cells(grid.parents, grid.reference), grid.parents))
+    seen, psi = Observed(state, grid.points, found), state.open_flux * (1 + found.excess)
+    magnetic, electric = np.c_[seen.B_x, seen.B_phi, seen.B_z], np.c_[seen.E_x, 0 * psi, seen.E_z]
+    x, z = state.spacetime.from_plane(grid.points).T
 
     count = len(grid.triangles)
     sections = {

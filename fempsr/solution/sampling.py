@@ -23,7 +23,7 @@ class Lattice:
 def lattice(flux: Flux, cells: Array, inset: float) -> Lattice:
     """Cut up `cells`, with the points drawn in from their sides by `inset`."""
     # A refined mesh is fine enough to be drawn with fewer points than it has nodes.
-    cuts = max(1, 2 * flux.degree // flux.subdivision.parts)
+    cuts = max(1, min(flux.degree, 2 * flux.degree // flux.subdivision.parts))
     corners = Subdivision(cuts).corners.reshape(-1, 2)
     nodes, links = np.unique(corners, axis=0, return_inverse=True)
     nodes = nodes / cuts

@@ -1,20 +1,23 @@
 """The separatrix of a solution: its curve, its angles and its pressure balance."""
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.optimize import brentq
 
 from fempsr.arrays import Array
+from fempsr.equations import energy
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
 from fempsr.meshing.curved import EDGE_ENDS
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model import Magnetosphere
+from fempsr.roots import rising_root
 from fempsr.solution.contour import trace_line
 from fempsr.solution.state import State
 
 
 def curve(state: State, count: int) -> Array:
-    """(point, 2): the line Ψ = Ψ_open from the star to the Y-point, toward which points crowd."""
+    """(point, 2): the line Ψ = Ψ_open from the star to the Y-point, toward which points crowd.
+
+    It is in the solver's plane.
+    """
     angles = FOOTPOINT * np.linspace(1, 0, count) ** 2
     mesh = state.flux.mesh
     if state.reach is not None:
@@ -25,31 +28,34 @@ def curve(state: State, count: int) -> Array:
 def polar_cap_angle(model: Magnetosphere, open_flux: float) -> float:
     """The colatitude of the last open line on the star, in degrees."""
 
-    def excess(theta: Array) -> Array:
-        return model.surface_flux(theta) / model.star_radius - open_flux
-
-    grid = np.linspace(0, np.pi / 2, 200)
-    first_closed = int(np.argmax(excess(grid) > 0))
-    bracket = grid[first_closed - 1 : first_closed + 1]
-    return float(np.degrees(brentq(lambda theta: excess(np.array([theta]))[0], *bracket)))
+    flux = model.flux_pattern
+    gain = model.spacetime.dipole_gain(np.array(model.star_radius)) / model.star_radius
+    log_theta = rising_root(lambda t: gain * flux(np.exp(t)) - open_flux, -12, np.log(np.pi / 2))
+    return float(np.degrees(np.exp(log_theta)))
 
 
-def y_point_angle(reach: BSpline, model: Magnetosphere) -> float:
-    """The closed zone's angle between the separatrix and the equator, in degrees.
+def y_point_angle(state: State, y_point: float) -> float:
+    """The closed zone's angle between the separatrix and the equator, in degrees, as
+    measured on the spot.
 
     y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
     extrapolated to the equator from two heights far above that tip and far below 1.
     """
 
+    reach, spacetime = state.reach, state.spacetime
+    assert reach is not None
+    radial, _, polar, _ = spacetime.medium(np.array(y_point), np.zeros(()))
+
     def tangent(angle: float) -> float:
         value, slope, cos, sin = reach(angle), reach(angle, 1), np.cos(angle), np.sin(angle)
         # The coordinates are conformal, and turned against x and z by the latitude.
         in_coordinates = np.arctan2(value * cos + slope * sin, value * sin - slope * cos)
-        return float(np.degrees(in_coordinates - np.arctan(np.sinh(value * sin))))
+        slant = in_coordinates - np.arctan(np.sinh(value * sin))
+        return float(np.degrees(np.arctan2(np.sqrt(radial / polar) * np.sin(slant), np.cos(slant))))
 
-    if model.y_point < 1:
+    if y_point < 1:
         return tangent(0)
-    gap = -np.log(model.star_radius) - reach(0)
+    gap = -np.log(state.flux.mesh.star_radius) - reach(0)
     low = gap**0.45 / reach(0)
     return 2 * tangent(low) - tangent(2 * low)
 
@@ -67,8 +73,9 @@ def pressure_imbalance(state: State) -> float:
         start, end = corners[EDGE_ENDS[sides[along]]].swapaxes(0, 1)[:, :, None]
         reference = (start + fractions[order] * (end - start)).reshape(-1, 2)
         triangles = triangles[along].repeat(len(fractions))
-        x = mesh.map(triangles, reference)[0][:, 0]
-        return (1 - x**2) * (state.flux.inside(triangles, reference)[:, 1:] ** 2).sum(axis=1)
+        here = energy.coefficients(state.spacetime, *mesh.map(triangles, reference)[0].T)
+        gradient = state.flux.inside(triangles, reference)[:, 1:].T
+        return 2 * here.density(gradient, np.zeros(())) / here.weight
 
     # The two triangles run along their shared edge in opposite senses.
     closed = pressure(Region.CLOSED, slice(None))

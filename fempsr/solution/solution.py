@@ -2,40 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.arrays import Array
+from fempsr.errors import ResultError
 from fempsr.files import StrPath
+from fempsr.formatting import html_table
+from fempsr.frozen import table_cautions
 from fempsr.model import Magnetosphere
 from fempsr.resolution import Resolution
 from fempsr.solution import separatrix
+from fempsr.solution.closed_zone import turn_of
+from fempsr.solution.energy import energy_within
+from fempsr.solution.field_errors import Comparison, Witness
 from fempsr.solution.fields import Fields, fields_at
 from fempsr.solution.inputs import inputs_of
+from fempsr.solution.polar_cap import PolarCap, cap_profiles
+from fempsr.solution.poloidal import PoloidalField
 from fempsr.solution.sheet import Sheet, poynting_flux, sheet_profiles
 from fempsr.solution.state import State
+from fempsr.units import numbers
+from fempsr.validation import number, whole_number
 
 if TYPE_CHECKING:
     import pyvista
+    from matplotlib.figure import Figure
 
     from fempsr.parallel import Comm
+    from fempsr.pulsar import Pulsar
 
-
-@dataclass(frozen=True, eq=False)
-class PolarCap:
-    """Profiles across the polar cap, without the separatrix's sheet."""
-
-    theta: Array
-    """Colatitude, in degrees."""
-    psi: Array
-    J_r: Array
-    """The outward current density, in c B_lc/r_lc."""
-    J_over_goldreich_julian: Array
-    """The current along the field over c ρ_GJ, with ρ_GJ = −Ω·B/2πc."""
+NO_FIELD_ERRORS = "this result was saved in format 1, which has no field errors: solve it again"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +56,39 @@ class Solution:
     versions: dict[str, str]
     """Those of the libraries that computed it."""
     comm: Comm | None = None
+    witness: Witness | None = None
+    """What the fields' errors are measured against. Format 1 has none."""
+    onset_sensitivity: dict[str, float] | None = None
+    """How far each figure moves when `sheet_onset` is tripled; None where that is 0."""
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"<Solution of {self.model}: open_flux {self.open_flux:.6g}{state}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.summary())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A communicator means nothing to another process, so a copy saves on its own."""
+        if self.state.flux.comm is not None:
+            raise ResultError("a field that is spread over ranks cannot be pickled: save it")
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        if self.comm is not None:
+            from mpi4py import MPI
+
+            state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
+        return state
+
+    @cached_property
+    def poloidal(self) -> PoloidalField:
+        return PoloidalField(self.state, self.model.sheet_condition, self.model.onset)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        if self.witness is None:
+            raise ResultError(NO_FIELD_ERRORS)
+        other = PoloidalField(self.witness.state, self.model.sheet_condition, self.model.onset)
+        return Comparison(self.poloidal, other, self.witness.gain, self.witness.floor)
 
     @property
     def open_flux(self) -> float:
@@ -99,6 +130,18 @@ class Solution:
         """The angle at which a sharp separatrix meets the equator."""
         return self.figures.get("y_point_angle")
 
+    @property
+    def largest_twist_angle(self) -> float:
+        """The most that any closed line turns between its feet."""
+        return self.figures.get("largest_twist_angle", 0.0)
+
+    @property
+    def polar_cap_radius(self) -> float | None:
+        """In metres along the surface, if the model is of a real star."""
+        if self.model.radius is None:
+            return None
+        return float(np.radians(self.polar_cap_angle) * self.model.radius / 100)
+
     @cached_property
     def pressure_imbalance(self) -> float | None:
         """The largest relative jump in B² − E² along a sharp separatrix."""
@@ -119,51 +162,71 @@ class Solution:
             **self.figures,
             "y_point_angle": self.y_point_angle,
             "pressure_imbalance": self.pressure_imbalance,
+            "largest_twist_angle": self.largest_twist_angle,
+            "polar_cap_radius_m": self.polar_cap_radius,
             "error": dict(self.error),
-            "warnings": self.model.cautions(),
+            "onset_sensitivity": self.onset_sensitivity and dict(self.onset_sensitivity),
+            "field_errors": self.witness is not None,
+            "warnings": self.model.cautions() + table_cautions(self.model),
         }
 
     def current(self, psi: ArrayLike) -> Array:
-        """I(Ψ), with Ψ as in `fields`: from 0 on the axis to `open_flux`, and 0 on closed lines."""
-        excess = np.asarray(psi, dtype=float) / self.open_flux - 1
-        return self.open_flux * self.state.current.strength(excess)
+        """I(Ψ), with Ψ as in `fields`: from 0 on the axis to `open_flux`, then the closed lines."""
+        return self.state.current_at(numbers("psi", psi))
 
     def fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
         """The fields at points of either hemisphere; on the equator, those just above it."""
-        return fields_at(self.state, x, z)
+        return fields_at(self.poloidal, x, z)
+
+    def field_errors(self, x: ArrayLike, z: ArrayLike) -> Fields:
+        """An estimate of the absolute error of each of `fields`."""
+        return self.comparison.of_fields(x, z)
 
     def separatrix(self, points: int = 400) -> tuple[Array, Array]:
         """x and z along the upper separatrix, from the star to the Y-point."""
-        x, z = separatrix.curve(self.state, points).T
+        curve = separatrix.curve(self.state, whole_number("points", points, 2))
+        x, z = self.model.spacetime.from_plane(curve).T
+        return x, z
+
+    def light_surface(self, height: float = 3.0, points: int = 200) -> tuple[Array, Array]:
+        """x and z where the field lines turn at the speed of light, from the equator upward."""
+        z = np.linspace(0, number("height", height, 0), whole_number("points", points, 2))
+        x, z = self.model.spacetime.from_plane(np.c_[np.ones_like(z), z]).T
         return x, z
 
     def sheet(self, x: ArrayLike | None = None) -> Sheet:
-        """The sheet's profiles at `x` >= 1; by default at 200 points from 1.001 to 20."""
-        return sheet_profiles(
-            self.state, self.model, 1 + np.geomspace(1e-3, 19, 200) if x is None else x
-        )
+        """The sheet's profiles at `x`; by default from 1.001 to 20 times the light surface's."""
+        return sheet_profiles(self.poloidal, self._along_sheet(x))
+
+    def sheet_errors(self, x: ArrayLike | None = None) -> Sheet:
+        """An estimate of the absolute error of each of `sheet`'s profiles, at the same `x`."""
+        return self.comparison.of_sheet(self._along_sheet(x))
+
+    def _along_sheet(self, x: ArrayLike | None) -> ArrayLike:
+        light = self.model.spacetime.light_radius
+        return light * (1 + np.geomspace(1e-3, 19, 200)) if x is None else x
 
     def poynting_flux(self, radius: ArrayLike) -> Array:
         """Ė(r): the outward Poynting flux on the open lines, integrated over each sphere."""
-        radii = np.asarray(radius, dtype=float)
-        return np.reshape([poynting_flux(self.state, each) for each in radii.ravel()], radii.shape)[
-            ()
-        ]
+        return poynting_flux(self.poloidal, radius)
 
     def polar_cap(self, points: int = 200) -> PolarCap:
         """The current density across the polar cap, from the pole to just inside the rim."""
-        theta = np.radians(self.polar_cap_angle) * np.linspace(0, 0.9999, points)
-        sin, cos = np.sin(theta), np.cos(theta)
-        there = self.fields(self.model.star_radius * sin, self.model.star_radius * cos)
-        along = (there.J_x * there.B_x + there.J_z * there.B_z) / np.hypot(there.B_x, there.B_z)
-        outward = there.J_x * sin + there.J_z * cos
-        return PolarCap(np.degrees(theta), there.psi, outward, -2 * np.pi * along / there.B_z)
+        return cap_profiles(self.poloidal, self.model, points)
+
+    def twist_angle(self, psi: ArrayLike) -> Array:
+        """How far each closed line Ψ turns between its feet, in degrees; NaN for any other Ψ."""
+        return turn_of(self.state, psi)
+
+    def energy(self, within: float) -> float:
+        """∫ (B² + E²)/8π out to the radius `within`, less the vacuum dipole's, in μ²/r_lc³."""
+        return energy_within(self.poloidal, self.model, within)
 
     def max_e_over_b(self, within: float = 10.0) -> float:
         """The largest E/B outside the sheet, out to the radius `within`. Far away it tends to 1."""
-        radius = np.r_[
-            np.geomspace(self.model.star_radius, within, 150), 1 + np.geomspace(1e-3, 1, 60)
-        ]
+        within = number("within", within, self.model.star_radius, 1e100)
+        near_tip = self.model.spacetime.light_radius * (1 + np.geomspace(1e-3, 1, 60))
+        radius = np.r_[np.geomspace(self.model.star_radius, within, 150), near_tip]
         radius, latitude = np.meshgrid(
             radius[radius <= within], np.linspace(0, 1, 90) ** 2 * np.pi / 2
         )
@@ -179,6 +242,39 @@ class Solution:
         from fempsr.solution.storage import save
 
         save(self, folder, overwrite)
+
+    def export(
+        self,
+        folder: StrPath,
+        grid: str = "cylindrical",
+        shape: tuple[int, int] = (256, 513),
+        extent: float = 5.0,
+        pulsar: Pulsar | None = None,
+        format: str = "ecsv",
+    ) -> list[Path]:
+        """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`."""
+        from fempsr.solution.export import Grid, export_all
+
+        return export_all(self, folder, Grid(grid, shape, extent), pulsar, format)
+
+    def plot(self, what: str = "overview", out: StrPath | None = None) -> Figure:
+        """A figure, as `fempsr plot` draws it. It shows in a notebook, and is saved to `out`."""
+        from fempsr.plotting.figures import draw
+        from fempsr.plotting.style import finished
+
+        return finished(draw(self, what), out)
+
+    def view(
+        self,
+        field: str | None = None,
+        mesh: bool = False,
+        screenshot: StrPath | None = None,
+        extent: float = 2.5,
+    ) -> object:
+        """As `fempsr view`: in a window, or to `screenshot`. A notebook shows the picture."""
+        from fempsr.plotting.views import view
+
+        return view(self, field, mesh, screenshot, extent)
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
         """The upper meridional plane as (x, 0, z), with every field as point data."""

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
+from fempsr.conditions import Twist
 from fempsr.equations.current import Current
+from fempsr.equations.zones import Zones
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.subdivision import Subdivision
+from fempsr.model import Magnetosphere
 from fempsr.solution.flux import Flux
+from fempsr.spacetime import Spacetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,21 @@ class State:
     open_flux: float
     reach: BSpline | None
     """A sharp separatrix's shape, as in `meshing.curve`."""
+    spacetime: Spacetime
+    twist: Twist
+
+    @property
+    def zones(self) -> Zones:
+        return Zones(self.current, self.twist)
+
+    def current_at(self, psi: Array) -> Array:
+        excess = np.ravel(psi) / self.open_flux - 1
+        is_open = ~(excess > 0) | (self.reach is None)
+        return self.open_flux * self.zones.strength(excess, is_open).reshape(np.shape(psi))[()]
+
+    def scaled(self, factor: float) -> State:
+        """The solution for `factor` times the surface flux."""
+        return replace(self, open_flux=factor * self.open_flux)
 
     def small_arrays(self) -> dict[str, Array]:
         """Everything but the field's values, which may be spread over the ranks."""
@@ -39,7 +58,7 @@ class State:
         return {name: np.asarray(value) for name, value in entries.items()}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array], excess: Array) -> State:
+    def from_arrays(cls, arrays: Mapping[str, Array], excess: Array, model: Magnetosphere) -> State:
         mesh = CurvedMesh(*(arrays[field.name] for field in fields(CurvedMesh)))
         flux = Flux(mesh, int(arrays["degree"]), Subdivision(int(arrays["parts"])), excess)
         width = float(arrays["separatrix_width"])
@@ -48,4 +67,6 @@ class State:
         if "reach_knots" in arrays:
             knots, coefficients = arrays["reach_knots"], arrays["reach_coefficients"]
             reach = BSpline(knots, coefficients, len(knots) - len(coefficients) - 1)
-        return cls(flux, current, float(arrays["open_flux"]), reach)
+        return cls(
+            flux, current, float(arrays["open_flux"]), reach, model.spacetime, model.closed_zone
+        )

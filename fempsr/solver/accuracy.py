@@ -1,25 +1,26 @@
-"""Meets a tolerance: climbs the levels, and measures each one's error against the next."""
+"""Error bars: what the difference between two levels says of the finer, and of any other mesh."""
 
-from dataclasses import dataclass, field, replace
+from __future__ import annotations
 
-from fempsr.errors import ConvergenceError
+from dataclasses import dataclass
+
 from fempsr.model import Magnetosphere
-from fempsr.parallel import Comm
-from fempsr.resolution import Numerics, Resolution, usual_error
-from fempsr.solution.diagnostics import diagnose
+from fempsr.resolution import Resolution, slowly_converging, usual_error
+from fempsr.solution.separatrix import polar_cap_angle
+from fempsr.solution.field_errors import Witness
 from fempsr.solution.manifest import DIAGNOSTICS
 from fempsr.solution.state import State
-from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import Progress
-from fempsr.solver.refinement import refine_stage
-from fempsr.solver.setting import Setting
-from fempsr.solver.stage import solve_stage
 
-_SHARP_SAFETY, _SMEARED_SAFETY = 1.3, 1.6
-"""On the measured difference, for the part of the error that the check shares."""
+_SAFETY = 1.3
+"""On the distance of another mesh's figure from the finer level's."""
 _GAIN = 0.1
-"""On the largest difference: the check's own error, in a case harder than ordinary ones."""
-_UNRESOLVED = 0.08
+"""On the largest difference between the levels, in a case harder than ordinary ones."""
+_SHARP_SHARE, _SMEARED_SHARE = 0.05, 0.6
+"""On each figure's own difference."""
+_SHARP_FIELD_GAIN, _SMEARED_FIELD_GAIN = 0.55, 0.7
+_WEDGE = 0.02
+"""In degrees: the wedge's angle is extrapolated, and converges slowly."""
+_UNRESOLVED = 0.07
 """On the current in the spline's last interval. At low κ, f is singular there, and I(Ψ_open)
 converges too slowly for the difference between two levels to show all of its error."""
 
@@ -34,34 +35,39 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
-    """A finer solution to measure others against, and bounds on its own relative errors."""
-
-    trial: Trial
-    uncertainty: dict[str, float]
-    safety: float
-
-    @classmethod
-    def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> "Check":
-        change = _worst(_differences(coarser, finer), finer)
-        usual = {name: usual_error(model, finer.resolution, name) for name in finer.figures}
-        usual["separatrix_current"] += _UNRESOLVED * finer.state.current.last_share()
-        uncertainty = {name: max(error, _GAIN * change) for name, error in usual.items()}
-        return cls(finer, uncertainty, _SHARP_SAFETY if model.is_sharp else _SMEARED_SAFETY)
-
-    def measure(self, trial: Trial) -> "Measured":
-        errors = {
-            name: self.safety * difference + self.uncertainty[name] * abs(trial.figures[name])
-            for name, difference in _differences(trial, self.trial).items()
-        }
-        return Measured(trial, errors, self)
-
-
-@dataclass(frozen=True, eq=False)
 class Measured:
     trial: Trial
     errors: dict[str, float]
-    check: Check
+    witness: Witness
+
+    @classmethod
+    def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> Measured:
+        level, figures, moved = finer.resolution, finer.figures, differences(finer, coarser)
+        usual = {name: usual_error(model, level, name) for name in DIAGNOSTICS}
+        usual["separatrix_current"] += _UNRESOLVED * finer.state.current.last_share()
+        hard, own = _GAIN * _worst(moved, finer), _SHARP_SHARE if model.is_sharp else _SMEARED_SHARE
+        errors = {n: max(usual[n], hard) * figures[n] + own * moved[n] for n in DIAGNOSTICS}
+        wider = polar_cap_angle(model, figures["open_flux"] + errors["open_flux"])
+        errors["polar_cap_angle"] = abs(wider - figures["polar_cap_angle"])
+        if (name := "y_point_angle") in figures and model.y_point < 1:
+            # Inside the light cylinder the exact angle is a right one (Uzdensky 2003).
+            misses = [abs(each.figures[name] - 90) for each in (finer, coarser)]
+            errors[name] = _SAFETY * misses[0] + 0.3 * misses[1] + 90 * level.accuracy
+        elif name in figures:
+            errors[name] = _SAFETY * moved[name] + _WEDGE
+        if (name := "largest_twist_angle") in figures:
+            errors[name] = 0.5 * moved[name] + (2 * level.accuracy + 1e-6) * figures[name]
+        gain = _SHARP_FIELD_GAIN if model.is_sharp else _SMEARED_FIELD_GAIN
+        floor = usual["peak_current"] * (1 if model.is_sharp or slowly_converging(model) else 0.5)
+        return cls(finer, errors, Witness(coarser.state, gain, floor))
+
+    def measure(self, other: Trial) -> Measured:
+        """The errors of a solution on another mesh: its distance from this one, and this one's."""
+        errors = {
+            name: _SAFETY * difference + self.errors[name]
+            for name, difference in differences(other, self.trial).items()
+        }
+        return Measured(other, errors, Witness(self.trial.state, 1.5, 3 * self.witness.floor))
 
     @property
     def worst(self) -> float:
@@ -69,89 +75,7 @@ class Measured:
         return _worst(self.errors, self.trial)
 
 
-@dataclass
-class Climb:
-    """One model's way up the levels. Every method is collective."""
-
-    comm: Comm
-    model: Magnetosphere
-    progress: Progress
-    checkpoint: Checkpoint
-    obstacle: str = field(default="no finer level exists", init=False)
-    """Why the climb ended, should it end short of the tolerance."""
-
-    def reach(
-        self, first: State, levels: list[Resolution], tolerance: float, numerics: Numerics
-    ) -> Measured:
-        """The first solution that meets `tolerance`, or else the best that was found."""
-        trial, best = self._trial(first, levels[0]), None
-        for level in levels[1:]:
-            try:
-                finer = self._solve(level, trial.state, level.accuracy / 30)
-                measured = Check.of(finer, trial, self.model).measure(trial)
-                if numerics.chosen():
-                    if measured.worst > tolerance and level is not levels[-1]:
-                        trial = finer
-                        continue
-                    chosen = numerics.applied_to(trial.resolution)
-                    own = self._solve(chosen, finer.state, level.accuracy / 10)
-                    measured = measured.check.measure(own)
-            except ConvergenceError as error:
-                if best is None or best.trial.resolution is levels[0]:
-                    raise
-                self.obstacle = f"on a finer mesh, {error}"
-                return best
-            self.progress(f"relative error {measured.worst:.1e}, tolerance {tolerance:.1e}")
-            if measured.worst <= tolerance:
-                return measured
-            if best is not None and numerics.chosen() and measured.worst > 0.7 * best.worst:
-                self.obstacle = (
-                    "the chosen " + " and ".join(numerics.chosen()) + " cannot do better"
-                )
-                return min(best, measured, key=lambda each: each.worst)
-            trial, best = finer, measured
-        assert best is not None
-        return best
-
-    def refine(self, measured: Measured, times: int) -> Measured:
-        resolution = measured.trial.resolution
-        setting = Setting.of(self.model).with_gap(resolution.y_gap)
-        self.progress(f"refining {times} times")
-        tolerance = measured.check.trial.resolution.accuracy / 10
-        state = refine_stage(self.comm, setting, measured.trial.state, times, tolerance)
-        return measured.check.measure(self._trial(state, resolution))
-
-    def _solve(self, resolution: Resolution, start: State, tolerance: float) -> Trial:
-        state = self.checkpoint.stage(resolution, lambda: self._retry(resolution, start, tolerance))
-        return self._trial(state, resolution)
-
-    def _retry(self, resolution: Resolution, start: State, tolerance: float) -> State:
-        """Solve at `resolution`; if that fails, refine the mesh first and the spline after."""
-        setting = Setting.of(self.model)
-        narrowest = max(resolution.narrowest, -start.current.breaks[-2])
-        for attempt in range(3):
-            # A slightly different mesh also moves any quadrature point that caused the stall.
-            varied = replace(resolution, cell_size=resolution.cell_size * 0.96**attempt)
-            try:
-                if attempt:
-                    self.progress("that mesh gave no convergence, trying a shorter step")
-                    gentle = replace(varied, narrowest=narrowest)
-                    start = solve_stage(self.comm, setting, gentle, start, max(tolerance, 1e-5))
-                    narrowest = (narrowest * resolution.narrowest) ** 0.5
-                return solve_stage(self.comm, setting, varied, start, tolerance)
-            except ConvergenceError as error:
-                failure = error
-        raise failure
-
-    def _trial(self, state: State, resolution: Resolution) -> Trial:
-        self.progress(
-            f"degree {resolution.degree}, {state.flux.unknowns:,} unknowns: "
-            f"open flux {state.open_flux:.8f}"
-        )
-        return Trial(state, resolution, diagnose(state, self.model))
-
-
-def _differences(one: Trial, other: Trial) -> dict[str, float]:
+def differences(one: Trial, other: Trial) -> dict[str, float]:
     return {name: abs(value - other.figures[name]) for name, value in one.figures.items()}
 
 

@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 import fempsr
+from fempsr.arrays import Array
 from fempsr.files import replacing
+from fempsr.frozen import frozen, function_arrays
 from fempsr.model import Magnetosphere
 from fempsr.parallel import Comm, on_root
 from fempsr.resolution import Resolution
-from fempsr.solution.inputs import condition_tables, inputs_of
+from fempsr.solution.inputs import inputs_of
 from fempsr.solution.state import State
 from fempsr.solver.continuation import Progress
 
@@ -33,10 +35,10 @@ class Checkpoint:
         if self.folder is None:
             return solve()
         path = self.folder / f"stage-{self._key(resolution)}.npz"
-        state = on_root(self.comm, lambda: _read(path))
-        if state is not None:
+        arrays = on_root(self.comm, lambda: _read(path))
+        if arrays is not None:
             self.progress("resuming: this stage was finished earlier")
-            return state
+            return State.from_arrays(arrays, arrays["excess"], self.model)
         solved = solve()
         on_root(self.comm, lambda: self._write(path, solved))
         return solved
@@ -45,7 +47,7 @@ class Checkpoint:
         digest = hashlib.sha256(
             repr((fempsr.__version__, inputs_of(self.model), resolution)).encode()
         )
-        for table in condition_tables(self.model).values():
+        for table in function_arrays(frozen(self.model, 1)).values():
             digest.update(table.tobytes())
         return digest.hexdigest()[:16]
 
@@ -67,9 +69,9 @@ def discard_checkpoint(folder: Path) -> None:
         folder.rmdir()
 
 
-def _read(path: Path) -> State | None:
+def _read(path: Path) -> dict[str, Array] | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return State.from_arrays(arrays, arrays["excess"])
+            return dict(arrays) if "excess" in arrays else None
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         return None

@@ -1,5 +1,6 @@
 """Reaches the asked model on the coarsest mesh, through a chain of nearby ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -8,9 +9,10 @@ import numpy as np
 from mpi4py import MPI
 
 from fempsr.arrays import Array
-from fempsr.conditions import SheetCondition, dipole
-from fempsr.errors import ConvergenceError
+from fempsr.conditions import SheetCondition, Twist, dipole, linear
+from fempsr.errors import ConvergenceError, OutOfMemoryError
 from fempsr.resolution import Resolution
+from fempsr.solution.closed_zone import has_cut_off_lines
 from fempsr.solution.state import State
 from fempsr.solver.setting import Setting
 from fempsr.solver.stage import solve_stage
@@ -20,25 +22,30 @@ Progress = Callable[[str], None]
 _TOLERANCE = 1e-3
 _SHORTEST_STEP = 1 / 64
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
+_TWIST_STEP = 5.0
+"""The first step in twist²."""
 _WIDTH_RATIO = 1.8
 """The most that a layer narrows in one step, for its new mesh is drawn from the old field."""
 
 
 def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> State:
     """Solve `target` from nothing, on this rank alone."""
-    easy = Setting(
-        y_point=min(target.y_point, _EASY_Y_POINT),
-        star_radius=target.star_radius,
+    # A large star leaves no room for the usual first Y-point.
+    y_point = min(target.y_point, max(_EASY_Y_POINT, 2 * target.inner_radius))
+    easy = replace(
+        target,
+        y_point=max(y_point, min(1.6 * target.inner_radius, _EASY_Y_POINT)),
         width=_EASY_WIDTH if target.width else 0,
         surface_flux=dipole,
         sheet=None,
-        onset=target.onset,
+        twist=Twist(),
     )
     state = solve_stage(MPI.COMM_SELF, easy, resolution, None, _TOLERANCE)
     progress(f"first guess: open flux {state.open_flux:.3f}")
-    # The Y-point, then the sheet, then the width: two at once mostly fail, and cost more.
-    thick = replace(target, width=easy.width)
-    for start, end in pairwise((easy, replace(thick, sheet=None), thick, target)):
+    # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
+    untwisted = replace(target, twist=easy.twist)
+    thick = replace(untwisted, width=easy.width)
+    for start, end in pairwise((easy, replace(thick, sheet=None), thick, untwisted, target)):
         if start != end:
             state = follow(start, end, resolution, state, progress)
     return state
@@ -50,15 +57,22 @@ def follow(
     """Go from `state`, which solves `start`, to `end`. A step that fails is shortened."""
     narrowing = abs(np.log(start.width / end.width)) if end.width else 0
     longest = 1 / max(1, np.ceil(narrowing / np.log(_WIDTH_RATIO)))
-    done, step = 0.0, longest
+    # A twist far past the end of its branch is first brought back within reach.
+    twisting = abs(end.twist.rate**2 - start.twist.rate**2)
+    done, step = 0.0, min(longest, _TWIST_STEP / max(twisting, 1e-30))
+    shortest, reached = _SHORTEST_STEP * step, start
     while done < 1:
         ahead = 1 if done + step > 0.999 else done + step
         setting = end if ahead == 1 else _between(start, end, ahead, resolution.y_gap)
         try:
-            state = solve_stage(MPI.COMM_SELF, setting, resolution, state, _TOLERANCE)
+            state = attached(solve_stage(MPI.COMM_SELF, setting, resolution, state, _TOLERANCE))
+        except OutOfMemoryError:
+            raise
         except ConvergenceError as error:
             step = (ahead - done) / 2
-            if step < _SHORTEST_STEP * longest:
+            if step < shortest:
+                if reached.twist != end.twist:
+                    raise end_of_branch(reached.twist, end.twist, error) from error
                 raise ConvergenceError(
                     f"continuation stopped at y_point = {setting.y_point:.6g}, "
                     f"separatrix_width = {setting.width:.3g}: {error}"
@@ -67,10 +81,27 @@ def follow(
             continue
         progress(
             f"continuation: y_point {setting.y_point:.6g}, width {setting.width:.3g}, "
-            f"open flux {state.open_flux:.3f}"
+            + (f"twist {setting.twist.amplitude:.3g}, " if setting.twist.amplitude else "")
+            + f"open flux {state.open_flux:.3f}"
         )
-        done, step = ahead, min(longest, 1.5 * step)
+        done, step, reached = ahead, min(longest, 1.5 * step), setting
     return state
+
+
+def attached(state: State) -> State:
+    """`state`, unless its twist has cut lines off from the star."""
+    if has_cut_off_lines(state):
+        raise ConvergenceError("the closed zone has lines that are cut off from the star")
+    return state
+
+
+def end_of_branch(reached: Twist, wanted: Twist, cause: Exception) -> ConvergenceError:
+    got = f"twist = {reached.amplitude:.3g} of the {wanted.amplitude:g} asked"
+    if wanted.law is not linear:
+        got = f"a twist of {reached.amplitude:.3g} times closed_current"
+    return ConvergenceError(
+        f"the branch of twisted solutions ends: it reached {got}. Beyond, {cause}"
+    )
 
 
 @dataclass(frozen=True)
@@ -91,15 +122,25 @@ def _between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting
     def surface_flux(theta: Array) -> Array:
         return (1 - part) * start.surface_flux(theta) + part * end.surface_flux(theta)
 
+    def mixed(first: float, last: float) -> float:
+        return first + part * (last - first)
+
     # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
     floor = 0.1 if end.width else y_gap
     gap = geometric(1 - start.y_point + floor, 1 - end.y_point + floor) - floor
+    sense = end.twist.amplitude
     shares = tuple((w, s.sheet) for w, s in ((1 - part, start), (part, end)) if s.sheet is not None)
     return Setting(
         y_point=end.y_point if start.y_point == end.y_point else 1 - gap,
-        star_radius=geometric(start.star_radius, end.star_radius),
+        star_radius=start.star_radius * (end.star_radius / start.star_radius) ** part,
         width=geometric(start.width, end.width),
         surface_flux=surface_flux,
         sheet=_MixedSheet(shares) if shares else None,
-        onset=(1 - part) * start.onset + part * end.onset,
+        onset=mixed(start.onset, end.onset),
+        compactness=mixed(start.compactness, end.compactness),
+        moment_of_inertia=mixed(start.moment_of_inertia, end.moment_of_inertia),
+        twist=Twist(
+            math.copysign(mixed(*(s.twist.amplitude**2 for s in (start, end))) ** 0.5, sense),
+            (end if end.twist.amplitude else start).twist.law,
+        ),
     )

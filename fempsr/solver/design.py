@@ -5,7 +5,7 @@ from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
 from fempsr.meshing import recipe
-from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess, interpolate
+from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
@@ -17,20 +17,21 @@ from fempsr.solution.state import State
 from fempsr.solver.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.solver.setting import Setting
 from fempsr.solver.sharp import SharpSeparatrix
+from fempsr.splines import interpolate
 
 
 def design_mesh(
     setting: Setting, resolution: Resolution, start: State | None
 ) -> tuple[CurvedMesh, BSpline | None]:
     """The mesh, and the spline of the separatrix if the mesh fits one."""
-    star_radius, y_point = setting.star_radius, setting.y_point
-    features, curve = recipe.common_features(resolution), None
+    star_radius, y_point, spacetime = setting.inner_radius, setting.y_point, setting.spacetime
+    features, curve = recipe.common_features(resolution, spacetime, setting.star_radius), None
     if setting.width == 0:
         if start is None or start.reach is None:
-            curve = first_guess(star_radius, y_point)
+            curve = first_guess(star_radius, y_point, spacetime)
         else:
             curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
-            curve = curve.moved_to(star_radius, y_point)
+            curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
         features += recipe.sharp_features(resolution, curve)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, setting.width)
@@ -49,7 +50,7 @@ def separatrix_on(
     mesh: CurvedMesh, reach: BSpline | None, setting: Setting, start: State | None
 ) -> Separatrix:
     if reach is not None:
-        return SharpSeparatrix(mesh, setting.star_radius, reach, setting.surface_flux)
+        return SharpSeparatrix(mesh, reach, setting)
     open_flux = start.open_flux if start else 1.4 / setting.y_point
     return SmearedSeparatrix(mesh, setting.y_point, open_flux)
 

@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from fempsr.aborting import guard_script
-from fempsr.errors import ConvergenceError, InputError, ModelWarning, ToleranceError
-from fempsr.files import StrPath
-from fempsr.limits import machine_memory, require_room
+from fempsr.errors import InputError, ModelWarning, ToleranceError
+from fempsr.files import StrPath, path_of
+from fempsr.frozen import frozen, table_cautions
+from fempsr.hosting import TURN, launcher_caution
 from fempsr.model import Magnetosphere
-from fempsr.parallel import Comm, on_root
-from fempsr.resolution import Numerics, Resolution, checked_tolerance, levels_for
+from fempsr.resolution import Numerics, checked_tolerance
+from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.solution import Solution
-from fempsr.solution.state import State
-from fempsr.solver.accuracy import Climb
-from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import Progress, cold_start, follow
-from fempsr.solver.petsc_options import petsc_errors_explained, petsc_options_set
-from fempsr.solver.refinement import bytes_per_unknown
-from fempsr.solver.setting import Setting
-from fempsr.stack import PETSc, library_versions
+from fempsr.solution.storage import load
+from fempsr.solver.petsc_words import PetscOptions, parsed_options
+from fempsr.user_functions import settled_reach
 from fempsr.validation import whole_number
+
+if TYPE_CHECKING:
+    from fempsr.parallel import Comm
 
 _FEWEST_UNKNOWNS = 400
 """No mesh of any level has fewer."""
@@ -40,22 +36,26 @@ def solve(
     *,
     refine: int = 0,
     numerics: Numerics | None = None,
-    start: Solution | None = None,
-    petsc_options: Mapping[str, object] | None = None,
-    progress: Progress | None = None,
+    start: Solution | StrPath | None = None,
+    petsc_options: PetscOptions = None,
+    progress: Callable[[str], None] | None = None,
     checkpoint: StrPath | None = None,
     comm: Comm | None = None,
 ) -> Solution:
     """Compute a magnetosphere. Every rank of `comm` calls this, and gets the same figures.
 
+    Threads may call it at once, and take turns.
+
     Args:
         model: What to solve; by default the ideal magnetosphere with a sharp separatrix.
         tolerance: The relative error allowed in each diagnostic. The default is 2e-4, and 1e-3
             for a smeared separatrix.
-        refine: How many times to halve every cell of the final mesh, before solving again.
+        refine: How many times to halve every cell of the coarser of the last two meshes,
+            before solving again there.
         numerics: Choices that override the solver's own.
-        start: A solution of a nearby model, to start from.
-        petsc_options: Options for SNES and its linear solver, such as `{"snes_monitor": None}`.
+        start: A solution of a nearby model, or the folder of one, to start from.
+        petsc_options: Options for SNES and its linear solver, such as `{"snes_monitor": None}`
+            or "-snes_monitor".
         progress: Called on rank 0 with one line for each stage.
         checkpoint: A folder that keeps finished stages, from which a later call goes on.
         comm: By default, all ranks.
@@ -66,36 +66,51 @@ def solve(
         ConvergenceError: No solution was found.
     """
     model = Magnetosphere() if model is None else model
-    if not isinstance(model, Magnetosphere):
-        raise InputError(f"solve takes a fempsr.Magnetosphere, not {model!r}")
-    world: Comm = MPI.COMM_WORLD if comm is None else comm
-    tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
-    tell = progress if progress is not None and world.rank == 0 else _stay_silent
-    if MPI.COMM_WORLD.size > 1:
-        guard_script()
-    _require_room(world, model, _FEWEST_UNKNOWNS, refine)
-    if world.rank == 0:
-        for caution in model.cautions():
-            warnings.warn(caution, ModelWarning, stacklevel=2)
-
-    levels = levels_for(model)
-    kept = Checkpoint(world, None if checkpoint is None else Path(checkpoint), model, tell)
-    climb = Climb(world, model, tell, kept)
-    if start is not None:
-        start = replace(start, state=replace(start.state, flux=start.state.flux.whole()))
-    # The dense algebra is too small to gain from threads, and they would fight the other ranks.
-    with threadpool_limits(1), petsc_options_set(petsc_options or {}):
-        first = kept.stage(
-            levels[0], lambda: on_root(world, lambda: _first_state(model, levels[0], start, tell))
+    numerics = Numerics() if numerics is None else numerics
+    for name, value, kind in (("model", model, Magnetosphere), ("numerics", numerics, Numerics)):
+        if not isinstance(value, kind):
+            raise InputError(f"solve takes a fempsr.{kind.__name__} as its {name}, not {value!r}")
+    if progress is not None and not callable(progress):
+        raise InputError(
+            f"progress must be a function of one line, such as print, not {progress!r}"
         )
-        measured = climb.reach(first, levels, tolerance, numerics or Numerics())
-        if refine:
-            _require_room(world, model, measured.trial.state.flux.unknowns, refine)
-            measured = climb.refine(measured, refine)
+    if start is not None and not isinstance(start, Solution):
+        start = load(path_of("start, if not a solution,", start))
+    if model.sheet is not None:
+        settled_reach(model.sheet)
+    folder = None if checkpoint is None else path_of("checkpoint", checkpoint)
+    tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
+    options = parsed_options(petsc_options)
 
+    with TURN:
+        # PETSc starts here, and not on import.
+        from fempsr.stack import library_versions  # isort: skip
+        from fempsr.solver.checkpoint import Checkpoint
+        from fempsr.solver.climb import Climb
+        from fempsr.solver.petsc_options import petsc_options_set
+        from fempsr.solver.refinement import require_room_to_refine
+        from fempsr.solver.setting import Setting
+
+        world = _joined(comm)
+        tell = progress if progress is not None and world.rank == 0 else _stay_silent
+        if refine:
+            require_room_to_refine(world, Setting.of(model), _FEWEST_UNKNOWNS, 2, refine)
+        for caution in (model.cautions() + table_cautions(model)) * (world.rank == 0):
+            warnings.warn(caution, ModelWarning, stacklevel=2)
+        climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell))
+        # The dense algebra is too small to gain from threads, and they would fight other ranks.
+        with threadpool_limits(1), petsc_options_set(options):
+            measured = climb.reach(start, tolerance, numerics, refine)
+            sensitivity = climb.onset_sensitivity()
+        model = frozen(model, largest_excess(measured.witness.state))
+
+    own, other = (
+        replace(climb.in_model_units(state), twist=model.closed_zone)
+        for state in (measured.trial.state, measured.witness.state)
+    )
     solution = Solution(
         model=model,
-        state=measured.trial.state,
+        state=own,
         figures=measured.trial.figures,
         error=measured.errors,
         tolerance=tolerance,
@@ -103,6 +118,8 @@ def solve(
         resolution=measured.trial.resolution,
         versions=library_versions(),
         comm=world,
+        witness=replace(measured.witness, state=other),
+        onset_sensitivity=sensitivity,
     )
     if not solution.converged:
         raise ToleranceError(
@@ -113,29 +130,16 @@ def solve(
     return solution
 
 
-@petsc_errors_explained()
-def _first_state(
-    model: Magnetosphere, coarsest: Resolution, start: Solution | None, progress: Progress
-) -> State:
-    """The solution on the coarsest mesh, which is too small to be worth sharing out."""
-    target = Setting.of(model)
-    if start is not None and start.model.is_sharp == model.is_sharp:
-        progress("starting from the given solution")
-        with suppress(ConvergenceError):
-            return follow(Setting.of(start.model), target, coarsest, start.state, progress)
-    return cold_start(target, coarsest, progress)
+def _joined(comm: Comm | None) -> Comm:
+    from mpi4py import MPI
 
-
-def _require_room(comm: Comm, model: Magnetosphere, unknowns: int, refine: int) -> None:
-    if refine:
-        memory_by_machine = dict(comm.allgather((MPI.Get_processor_name(), machine_memory())))
-        require_room(
-            f"refine = {refine}",
-            unknowns * 4.0 ** min(refine, 400),
-            bytes_per_unknown(Setting.of(model)),
-            sum(memory_by_machine.values()),
-            np.iinfo(PETSc.IntType).max,
-        )
+    if comm is not None and not (isinstance(comm, MPI.Intracomm) and comm):
+        raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
+    if MPI.COMM_WORLD.size > 1:
+        guard_script()
+    elif comm is None and (caution := launcher_caution(1)):
+        warnings.warn(caution, stacklevel=3)
+    return MPI.COMM_WORLD if comm is None else comm
 
 
 def _stay_silent(line: str) -> None:

@@ -6,18 +6,21 @@ from contextlib import contextmanager
 import numpy as np
 
 from fempsr.arrays import Array
+from fempsr.equations import energy
+from fempsr.equations.cells import points_of
 from fempsr.equations.current import Current
 from fempsr.equations.form import PulsarForm
+from fempsr.equations.zones import Zones
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.parallel import largest
+from fempsr.solver import factors
+from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.setting import Setting
 from fempsr.stack import PETSc, dolfinx
 
-_LARGE = 10_000_000
-"""Unknowns above which the matrix is ordered in parallel: slower, but lighter on rank 0."""
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -27,12 +30,16 @@ class FieldSolver:
     def __init__(
         self, mesh: DistributedMesh, fixed: Array, current: Current, setting: Setting
     ) -> None:
-        self.mesh, self.fixed, self.current, self._sheet = mesh, fixed, current, setting.sheet
+        self.mesh, self.fixed, self.current, self._setting = mesh, fixed, current, setting
         self._form = PulsarForm(mesh, setting.onset)
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
         self.blur = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
+        self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
+        self._sheet_weight = energy.sheet_weight(setting.spacetime, self._sheet_x)
+        self._source_weight = np.empty(self._form.sample_dofs.shape)
+        self.follow_mesh(np.ones(len(mesh.dofs), dtype=bool))
         self._conditions = [
             dolfinx.fem.dirichletbc(0.0, np.flatnonzero(fixed).astype(np.int32), mesh.space)
         ]
@@ -46,6 +53,18 @@ class FieldSolver:
         """Free PETSc's objects, which hold this one alive. Collective."""
         for owned in (self._snes, self._matrix, self._unknown, self._residual):
             owned.destroy()
+
+    @property
+    def zones(self) -> Zones:
+        return Zones(self.current, self._setting.twist)
+
+    def follow_mesh(self, moved: Array) -> None:
+        """Renew the energy's coefficients in the cells that have `moved`."""
+        for cells in self.mesh.batches(moved):
+            x, z = points_of(self.mesh.degree, self.mesh.nodes[cells])
+            signed = energy.side(x) * energy.coefficients(self._setting.spacetime, x, z).packed
+            self._form.tension[self._form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
+            self._source_weight[cells] = signed[3]
 
     def residual(self) -> Array:
         """The weak equation on the owned unknowns; zero on the fixed ones."""
@@ -62,7 +81,8 @@ class FieldSolver:
         """
         self._keep_factors, self._tolerance = keep_factors, tolerance
         self._unknown.array[:] = self.excess[: self.mesh.owned]
-        self._snes.solve(None, self._unknown)
+        with petsc_errors_explained():
+            self._snes.solve(None, self._unknown)
         self._take(self._unknown)
         return self._snes.getConvergedReason() > 0
 
@@ -72,6 +92,7 @@ class FieldSolver:
         self._matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form.jacobian, bcs=self._conditions)
         self._matrix.assemble()
+        factors.factorise(self._snes.getKSP(), self._matrix)
 
     def correction(self) -> Array:
         """Newton's step for the field alone, with the last factorised Jacobian."""
@@ -122,20 +143,8 @@ class FieldSolver:
         ksp.getPC().setType("cholesky")  # MUMPS pivots, so the matrix may be indefinite.
         ksp.getPC().setFactorSolverType("mumps")
         snes.setFromOptions()
-        if ksp.getPC().getFactorSolverType() == "mumps":
-            self._choose_ordering(ksp)
+        factors.set_up(ksp, self._matrix)
         return snes
-
-    def _choose_ordering(self, ksp: PETSc.KSP) -> None:
-        """MUMPS's default ordering takes longer than the factorisation itself."""
-        ksp.setOperators(self._matrix)
-        ksp.getPC().setFactorSetUpSolverType()
-        factors = ksp.getPC().getFactorMatrix()
-        factors.setMumpsIcntl(7, 2)  # Approximate minimum fill.
-        large = self.mesh.comm.size > 1 and self.mesh.index_map.size_global > _LARGE
-        if large and PETSc.Sys.hasExternalPackage("ptscotch"):
-            factors.setMumpsIcntl(28, 2)  # Order in parallel.
-        factors.destroy()
 
     def _take(self, unknown: PETSc.Vec) -> None:
         self.excess[:] = self.mesh.with_ghosts(unknown.array_r[:, None])[:, 0]
@@ -166,18 +175,22 @@ class FieldSolver:
 
     def _sample(self, slopes: bool) -> None:
         """Bring f(ψ) and the sheet's supply, or their slopes, up to date with the field."""
-        form, mesh = self._form, self.mesh
-        samples, blur = form.sample_dofs[self.is_open], self.blur[self.is_open]
-        at_points = self.excess[mesh.dofs[self.is_open]] @ quadrature(mesh.degree).basis[0].T
-        if slopes:
-            form.source_slope[samples] = self.current.source_slope(at_points, blur)
-        else:
-            form.source[samples] = self.current.source(at_points, blur)
-        if self._sheet is None or not len(self._on_sheet):
+        form, mesh, sheet = self._form, self.mesh, self._setting.sheet
+        at_points = self.excess[mesh.dofs] @ quadrature(mesh.degree).basis[0].T
+        target, function = (
+            (form.source_slope, self.zones.source_slope)
+            if slopes
+            else (form.source, self.zones.source)
+        )
+        target[form.sample_dofs] = self._source_weight * function(
+            at_points, self.is_open, self.blur
+        )
+        if sheet is None or not len(self._on_sheet):
             return
-        depth, x = -self.excess[self._on_sheet], mesh.dof_points[self._on_sheet, 0]
-        # An iterate may overshoot depth 0, where a user's condition need not be defined.
+        # An iterate may leave the depths from 0 to 1, where a user's condition is defined.
+        sign, depth = -np.sign(self.excess[self._on_sheet]), np.abs(self.excess[self._on_sheet])
+        where = depth.clip(max=0.999), self._sheet_x
         if slopes:
-            form.supply_slope[self._on_sheet] = -self._sheet.slope(np.abs(depth), x)
+            form.supply_slope[self._on_sheet] = -self._sheet_weight * sheet.slope(*where)
         else:
-            form.supply[self._on_sheet] = np.sign(depth) * self._sheet.supply(np.abs(depth), x)
+            form.supply[self._on_sheet] = sign * self._sheet_weight * sheet.supply(*where)

@@ -1,10 +1,10 @@
 """One stage's equations: the field, bordered by the unknowns of I(Ψ) and of the separatrix."""
 
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 
 from fempsr.arrays import Array
 from fempsr.equations.cells import Cells, areas_of, geometry_of
@@ -16,8 +16,6 @@ from fempsr.parallel import total
 from fempsr.solver.field import FieldSolver
 from fempsr.solver.separatrix import Rows, Separatrix
 from fempsr.solver.setting import Setting
-
-_BATCH_NODES = 10_000
 
 
 class Problem:
@@ -74,6 +72,7 @@ class Problem:
             areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[self._inner]))
             if not self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND):
                 return False
+            self.field.follow_mesh(self._inner)
         values = self.field.excess
         values[:] = excess
         if self._on_star.any():
@@ -101,16 +100,12 @@ class Problem:
             current.basis(excess) * self._on_cylinder[self._cylinder_cells, :, None]
         )
 
-    def batches(self, wanted: Array) -> Iterator[Array]:
-        """The numbers of the `wanted` cells, in runs that keep temporary arrays small."""
-        cells, size = np.flatnonzero(wanted), _BATCH_NODES // self.mesh.dofs.shape[1]
-        return (cells[start : start + size] for start in range(0, len(cells), size))
-
     def cells(self, numbers: Array) -> Cells:
         mesh, field = self.mesh, self.field
         excess = field.excess[mesh.dofs[numbers]]
         is_open, blur = field.is_open[numbers], field.blur[numbers]
-        return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, field.current)
+        physics = field.zones, self.setting.spacetime
+        return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, *physics)
 
     def border_residual(self) -> Array:
         """Regularity on the light cylinder, then the separatrix's equations. Collective.
@@ -128,15 +123,18 @@ class Problem:
         (local unknown, border), and the derivatives of the border's own equations."""
         mesh, modes = self.mesh, self.separatrix.modes(self.separatrix_unknowns)
         columns = np.zeros((mesh.size, len(self.border)))
-        for numbers in self.batches(self._inner):
-            mesh.add_into(columns, numbers, self._residual_by_border(numbers, modes))
-        for numbers in self.batches(~self._inner):
+        for numbers in mesh.batches(self.field.is_open):
             by_current = self.cells(numbers).residual_by_current()
             mesh.add_into(columns[:, : self._split], numbers, by_current)
+        if modes is not None:
+            by_controls = sparse.csr_array((mesh.size, len(modes)))
+            for numbers in mesh.batches(self._inner):
+                by_controls += mesh.gathering(numbers) @ self.residual_by_controls(numbers)
+            columns[:, self._split :] = by_controls @ modes
 
         numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
         on_star = self._star_by_border(numbers, modes)
-        lifting = np.zeros_like(columns)
+        lifting = np.zeros(columns.shape)
         lifting[mesh.dofs[numbers]] = on_star
         mesh.add_into(columns, numbers, self.cells(numbers).stiffness() @ on_star)
         columns[self.field.fixed] = 0
@@ -146,28 +144,23 @@ class Problem:
             [self._regularity_rows(modes), self.separatrix.linearise(self, modes)],
         )
 
-    def _regularity_rows(self, modes: Array | None) -> Rows:
-        numbers = self._cylinder_cells
-        tests = self._cylinder_tests
-        by_field = self.cells(numbers).stiffness() @ tests
-        by_border = np.tensordot(tests, self._residual_by_border(numbers, modes), ([0, 1], [0, 1]))
-        return Rows(numbers, by_field, by_border)
+    def residual_by_controls(self, numbers: Array) -> sparse.csr_array:
+        """(cell · node, 2 · control), for cells inside the light cylinder."""
+        return self.mesh.by_controls(numbers, self.cells(numbers).residual_by_nodes())
 
-    def _residual_by_border(self, numbers: Array, modes: Array | None) -> Array:
-        """(cell, node, border), for cells inside the light cylinder."""
-        cells, nodes = self.cells(numbers), self.mesh.dofs.shape[1]
-        result = np.zeros((len(numbers), nodes, len(self.border)))
-        result[..., : self._split] = cells.residual_by_current()
+    def _regularity_rows(self, modes: Array | None) -> Rows:
+        numbers, tests = self._cylinder_cells, self._cylinder_tests
+        cells, by_border = self.cells(numbers), np.zeros((self._split, len(self.border)))
+        by_border[:, : self._split] = np.tensordot(tests, cells.residual_by_current(), 2 * [[0, 1]])
         if modes is not None:
-            moves = self.mesh.node_modes(numbers, modes).reshape(-1, 2 * nodes, modes.shape[-1])
-            by_nodes = cells.residual_by_nodes().reshape(-1, nodes, 2 * nodes)
-            result[..., self._split :] = by_nodes @ moves
-        return result
+            tested = tests.reshape(-1, self._split).T @ self.residual_by_controls(numbers)
+            by_border[:, self._split :] = tested @ modes
+        return Rows(numbers, cells.stiffness() @ tests, by_border)
 
     def _star_flux(self, points: Array, shift: float = 0) -> Array:
         """Ψ/Ψ_open on the star, `shift` nearer the equator than `points`."""
         theta = (np.arctan2(*points.T) + shift).clip(0, np.pi / 2)
-        return self.setting.surface_flux(theta) / (self.setting.star_radius * self.open_flux)
+        return self.setting.star_flux(theta) / self.open_flux
 
     def _star_by_border(self, numbers: Array, modes: Array | None) -> Array:
         """(cell, node, border): how the field's values on the star follow the border."""
@@ -180,10 +173,11 @@ class Problem:
         scale_slope = self.separatrix.star_scale_slope(self.separatrix_unknowns)
         change = np.outer(self._star_flux(points), scale_slope)
         if modes is not None:
-            step = 1e-5
+            step = 1e-7
             slope = (self._star_flux(points, step) - self._star_flux(points, -step)) / (2 * step)
-            southward = points[:, ::-1] * [1, -1] / self.setting.star_radius**2
-            moves = mesh.node_modes(numbers, modes)[on_star]
-            change += np.einsum("p,pa,pak->pk", slope, southward, moves)
+            southward = points[:, ::-1] * [1, -1] / self.setting.inner_radius**2
+            placement = mesh.node_placement(numbers)[np.flatnonzero(on_star)]
+            for axis, moves in enumerate(np.split(modes, 2)):
+                change += (slope * southward[:, axis])[:, None] * (placement @ moves)
         result[on_star, self._split :] = change
         return result

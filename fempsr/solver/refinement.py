@@ -1,5 +1,9 @@
 """Solves again on a uniformly refined mesh, which may be too large for any one rank."""
 
+import numpy as np
+from mpi4py import MPI
+
+from fempsr.limits import machine_memory, most_indexed, require_room
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.parallel import Comm
 from fempsr.solution.state import State
@@ -9,6 +13,7 @@ from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
 from fempsr.solver.stage import state_of
+from fempsr.stack import PETSc
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns up to which every rank gets the whole of a refined field."""
@@ -24,6 +29,20 @@ def can_borrow(setting: Setting) -> bool:
 def bytes_per_unknown(setting: Setting) -> int:
     """A little above what benchmarks/speed.py measures; the larger figure is an estimate."""
     return 2500 if can_borrow(setting) else 5000
+
+
+def require_room_to_refine(
+    comm: Comm, setting: Setting, unknowns: int, degree: int, times: int
+) -> None:
+    """Collective."""
+    memory_by_machine = dict(comm.allgather((MPI.Get_processor_name(), machine_memory())))
+    require_room(
+        f"refine = {times}",
+        unknowns * 4.0 ** min(times, 400),
+        bytes_per_unknown(setting),
+        sum(memory_by_machine.values()),
+        most_indexed(degree, comm.size, np.iinfo(PETSc.IntType).max),
+    )
 
 
 def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:

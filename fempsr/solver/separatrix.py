@@ -70,7 +70,7 @@ class Separatrix(ABC):
         return self.mesh
 
     def modes(self, unknowns: Array) -> Array | None:
-        """(control, 2, unknown): how the mesh moves, if it does."""
+        """(2 · control, unknown): how the mesh moves, if it does."""
         return None
 
     def reach(self, unknowns: Array) -> BSpline | None:

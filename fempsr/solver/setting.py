@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from fempsr.conditions import SheetCondition, SurfaceFlux
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.conditions import SheetCondition, SurfaceFlux, Twist, dipole
 from fempsr.model import Magnetosphere, onset_for_gap
+from fempsr.spacetime import Spacetime, spacetime_of
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A model without the limits of `Magnetosphere`, since continuation passes outside them."""
+    """A model without the limits of `Magnetosphere`, since continuation passes outside them.
+
+    The problem has no scale, so the solver sees the surface flux in units of `flux_scale`.
+    """
 
     y_point: float
     star_radius: float
@@ -18,20 +26,51 @@ class Setting:
     surface_flux: SurfaceFlux
     sheet: SheetCondition | None
     onset: float
+    compactness: float = 0.0
+    moment_of_inertia: float = 0.0
+    twist: Twist = field(default_factory=Twist)
 
     @classmethod
     def of(cls, model: Magnetosphere) -> Setting:
+        own, scale = model.flux_pattern, flux_scale(model)
         return cls(
             model.y_point,
             model.star_radius,
             model.separatrix_width,
-            model.surface_flux,
+            dipole if own is dipole else lambda theta: own(theta) / scale,
             model.sheet_condition,
             model.onset,
+            model.compactness,
+            model.moment_of_inertia,
+            model.closed_zone,
         )
+
+    @cached_property
+    def spacetime(self) -> Spacetime:
+        return spacetime_of(self.star_radius, self.compactness, self.moment_of_inertia)
+
+    @cached_property
+    def inner_radius(self) -> float:
+        """The star's radius in the solver's plane."""
+        return float(self.spacetime.mapped(np.array(self.star_radius)))
+
+    def star_flux(self, theta: Array) -> Array:
+        """Ψ on the star."""
+        return self._equatorial_dipole * self.surface_flux(theta)
+
+    @cached_property
+    def _equatorial_dipole(self) -> float:
+        return float(self.spacetime.dipole_gain(np.array(self.star_radius))) / self.star_radius
 
     def with_gap(self, gap: float) -> Setting:
         """With the Y-point at least `gap` inside x = 1, whose limit is the model at y_point = 1."""
         if self.y_point <= 1 - gap:
             return self
         return replace(self, y_point=1 - gap, onset=max(self.onset, onset_for_gap(gap)))
+
+
+def flux_scale(model: Magnetosphere) -> float:
+    """The dipole's share of the surface flux."""
+    theta = np.linspace(0, np.pi / 2, 201)
+    own, unit = (flux(theta) @ np.sin(theta) for flux in (model.flux_pattern, dipole))
+    return float(own / unit)

@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
-from fempsr.conditions import SurfaceFlux
-from fempsr.meshing.curve import FOOTPOINT, greville, log_polar
+from fempsr.meshing.curve import FOOTPOINT, log_polar
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.morph import Morph
 from fempsr.meshing.tags import Boundary
 from fempsr.solver.separatrix import Rows, Separatrix
+from fempsr.solver.setting import Setting
+from fempsr.splines import greville
 
 if TYPE_CHECKING:
     from fempsr.solver.problem import Problem
@@ -30,13 +32,13 @@ class SharpSeparatrix(Separatrix):
 
     lines = (Boundary.SEPARATRIX,)
 
-    def __init__(
-        self, mesh: CurvedMesh, star_radius: float, reach: BSpline, surface_flux: SurfaceFlux
-    ) -> None:
-        self._star_radius, self._spline, self._surface_flux = star_radius, reach, surface_flux
+    def __init__(self, mesh: CurvedMesh, reach: BSpline, setting: Setting) -> None:
+        star_radius = setting.inner_radius
+        self._setting, self._spline = setting, reach
         self._morph = Morph(mesh, star_radius, reach)
         self.mesh, self.guess = mesh, reach.c[1:]
-        self._virtual_moves = self._morph.local_modes(reach.c)[..., :-1]
+        moves = self._morph.local_modes(reach.c)[..., :-1]
+        self._virtual_moves = sparse.csr_array(moves.reshape(-1, len(self.guess)))
         gap = -np.log(star_radius) - reach.c[0]
         # Changes near the Y-point count for more, but not so much that their round-off shows.
         self.scales = np.sqrt(gap + greville(reach)[1:] * reach.c[1:])
@@ -44,8 +46,8 @@ class SharpSeparatrix(Separatrix):
         self._touching = on_curve.any(axis=1)
 
     def star_scale(self, unknowns: Array) -> float:
-        latitude = log_polar(self._star_radius, np.array([FOOTPOINT]), unknowns[-1:])[1]
-        return float(self._star_radius / self._surface_flux(np.pi / 2 - latitude)[0])
+        latitude = log_polar(1, np.array([FOOTPOINT]), unknowns[-1:])[1]
+        return float(1 / self._setting.star_flux(np.pi / 2 - latitude)[0])
 
     def star_scale_slope(self, unknowns: Array) -> Array:
         step, slope = 1e-5, np.zeros(len(unknowns))
@@ -56,16 +58,16 @@ class SharpSeparatrix(Separatrix):
         return self.mesh.with_controls(self._morph.controls(self._coefficients(unknowns)))
 
     def modes(self, unknowns: Array) -> Array:
-        return self._morph.modes(self._coefficients(unknowns))[..., 1:]
+        return self._morph.modes(self._coefficients(unknowns))[..., 1:].reshape(-1, len(unknowns))
 
     def reach(self, unknowns: Array) -> BSpline:
         return BSpline(self._spline.t, self._coefficients(unknowns), self._spline.k)
 
     def equations(self, problem: Problem) -> Array:
-        work = np.zeros(len(self.guess))
-        for cells in problem.batches(self._touching[problem.mesh.parents]):
-            moves = problem.mesh.node_modes(cells, self._virtual_moves)
-            work += np.tensordot(problem.cells(cells).force(), moves, 3)
+        mesh, work = problem.mesh, np.zeros(len(self.guess))
+        for numbers in mesh.batches(self._touching[mesh.parents]):
+            force = problem.cells(numbers).force().reshape(-1, 2)
+            work += (mesh.node_placement(numbers).T @ force).T.ravel() @ self._virtual_moves
         return work
 
     def linearise(self, problem: Problem, modes: Array | None) -> Rows:
@@ -74,18 +76,18 @@ class SharpSeparatrix(Separatrix):
         nodes = mesh.dofs.shape[1]
         touching = self._touching[mesh.parents]
         by_field, by_border = [np.empty((0, nodes, count))], np.zeros((count, len(problem.border)))
-        for numbers in problem.batches(touching):
-            cells = problem.cells(numbers)
-            moves, actual = (
-                mesh.node_modes(numbers, each).reshape(-1, 2 * nodes, count)
-                for each in (self._virtual_moves, modes)
-            )
+        for numbers in mesh.batches(touching):
+            cells, placement = problem.cells(numbers), mesh.node_placement(numbers)
             # Mixed derivatives of the energy commute.
-            by_field.append(cells.residual_by_nodes().reshape(-1, nodes, 2 * nodes) @ moves)
-            by_current = cells.force_by_current().reshape(len(numbers), 2 * nodes, -1)
-            by_shape = cells.force_by_nodes().reshape(-1, 2 * nodes, 2 * nodes) @ actual
-            changes = np.concatenate([by_current, by_shape], axis=2)
-            by_border += np.tensordot(moves, changes, ([0, 1], [0, 1]))
+            by_moves = problem.residual_by_controls(numbers) @ self._virtual_moves
+            by_field.append(by_moves.toarray().reshape(-1, nodes, count))
+            by_current, by_nodes = cells.force_by_current(), cells.force_by_nodes()
+            controls = placement.shape[1]
+            for axis in (0, 1):
+                moves = (placement @ self._virtual_moves[axis * controls :][:controls]).T
+                by_border[:, :-count] += moves @ by_current[:, :, axis].reshape(moves.shape[1], -1)
+                by_shape = moves @ mesh.by_controls(numbers, by_nodes[:, :, axis])
+                by_border[:, -count:] += by_shape @ modes
         return Rows(np.flatnonzero(touching), np.concatenate(by_field), by_border)
 
     def _coefficients(self, unknowns: Array) -> Array:

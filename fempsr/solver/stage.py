@@ -15,12 +15,15 @@ from fempsr.solution.flux import Flux
 from fempsr.solution.state import State
 from fempsr.solver.design import design_mesh, separatrix_on
 from fempsr.solver.outer_loop import converge
+from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
+from fempsr.spacetime import Spacetime
 
 _ROUGH = 1e-2
 
 
+@petsc_errors_explained()
 @np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
 def solve_stage(
     comm: Comm, setting: Setting, resolution: Resolution, start: State | None, tolerance: float
@@ -36,7 +39,7 @@ def solve_stage(
     )
     with Problem(mesh, setting, separatrix, current) as problem:
         if start is None:
-            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux))
+            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, setting.spacetime))
             problem.field.solve(_ROUGH)
         else:
             problem.start_from(_carried_over(mesh.dof_points, start.flux))
@@ -54,14 +57,16 @@ def solve_stage(
 def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
     """The widths through which the spline's last interval shrinks to that of `resolution`.
 
-    The field that places new breaks is only right down to the old ones, so they go by decades.
+    The field that places new breaks is only right down to the old ones, so they go in steps.
     Where f grows toward the last open line, as for low κ, they wait for the mesh and go slower.
     """
     width, last = 0.1 if old is None else -old.breaks[-2], resolution.narrowest
     if width <= last:
         return [last]
     steep = old is not None and width < 1e-3 and np.diff(old.source(old.breaks[-2:]))[0] < 0
-    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01)))
+    steps = int(
+        np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01 if width > 0.05 else 400))
+    )
     return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
 
 
@@ -75,7 +80,7 @@ def _meet_moved_separatrix(problem: Problem, start: State) -> None:
     mesh, field = problem.mesh, problem.field
     old_gap, new_gap = (1 - each.y_point for each in (start.flux.mesh, mesh.base))
     if abs(new_gap - old_gap) > 1e-3 or not np.isclose(
-        start.flux.mesh.star_radius, mesh.base.star_radius
+        start.flux.mesh.star_radius, mesh.base.star_radius, atol=0
     ):
         field.solve(_ROUGH)
         return
@@ -87,11 +92,12 @@ def _meet_moved_separatrix(problem: Problem, start: State) -> None:
     field.excess[on_open_lines] = carried[on_open_lines]
 
 
-def _rough_field(points: Array, open_flux: float) -> Array:
+def _rough_field(points: Array, open_flux: float, spacetime: Spacetime) -> Array:
     """A dipole near the star, and a split monopole far from it."""
     x, z = points.T
     radius = np.hypot(x, z)
-    dipole, monopole = x**2 / radius**3 / open_flux, 1 - z / radius
+    r = spacetime.radius(radius)
+    dipole, monopole = (x / radius) ** 2 * spacetime.dipole_gain(r) / r / open_flux, 1 - z / radius
     return dipole + (1 - dipole).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
 
 
@@ -102,7 +108,7 @@ def _carried_over(points: Array, flux: Flux) -> Array:
 
 
 def state_of(problem: Problem, share_field: bool) -> State:
-    mesh = problem.mesh
+    mesh, setting = problem.mesh, problem.setting
     excess = problem.field.excess[mesh.dofs[np.argsort(mesh.cell_numbers)]]
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
     if mesh.comm.size > 1 and share_field:
@@ -110,4 +116,6 @@ def state_of(problem: Problem, share_field: bool) -> State:
     elif mesh.comm.size > 1:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
     reach = problem.separatrix.reach(problem.separatrix_unknowns)
-    return State(flux, problem.field.current, problem.open_flux, reach)
+    return State(
+        flux, problem.field.current, problem.open_flux, reach, setting.spacetime, setting.twist
+    )

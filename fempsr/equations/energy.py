@@ -1,0 +1,88 @@
+"""The one statement of the physics. Every solution makes this energy stationary:
+
+    ∫ [∇ψ·K∇ψ/2 − w G(ψ)] dx dz,      K = (1 − x²) A/x,      w = c/x,      G = I²/2Ψ_open²
+
+The spacetime gives A and c, and each zone its G. The DOLFINx form, the forces on the mesh's nodes
+and their derivatives all take K and w from here, and the output takes the field's sources.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempsr.arrays import COMPLEX_STEP, Array
+from fempsr.spacetime import Spacetime
+
+_TENSOR = np.array([[0, 1], [1, 2]])
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """K and w at some points, or one of their derivatives."""
+
+    packed: Array
+    """(4, ...): K_xx, K_xz, K_zz and w."""
+
+    @property
+    def tension(self) -> Array:
+        """(2, 2, ...): K"""
+        return self.packed[_TENSOR]
+
+    @property
+    def weight(self) -> Array:
+        return self.packed[3]
+
+    def flux(self, gradient: Array) -> Array:
+        """(2, ...): K∇ψ"""
+        return self.packed[:2] * gradient[0] + self.packed[1:3] * gradient[1]
+
+    def density(self, gradient: Array, pressure: Array) -> Array:
+        """The energy's integrand, given ∇ψ and G."""
+        return (gradient * self.flux(gradient)).sum(axis=0) / 2 - self.weight * pressure
+
+
+def inertia(x: Array) -> Array:
+    """1 − x², which is (B² − E²)/B² for the poloidal field, since E/B is x."""
+    return (1 - x) * (1 + x)
+
+
+def coefficients(spacetime: Spacetime, x: Array, z: Array) -> Coefficients:
+    *tensor, weight = spacetime.medium(x, z)
+    factor = inertia(x) / x
+    return Coefficients(np.stack([*(factor * entry for entry in tensor), weight / x]))
+
+
+def slopes(spacetime: Spacetime, x: Array, z: Array) -> list[Coefficients]:
+    """The derivatives of `coefficients` by x and by z."""
+    step = 1j * COMPLEX_STEP
+    stepped = coefficients(spacetime, x + step, z), coefficients(spacetime, x, z + step)
+    return [Coefficients(each.packed.imag / COMPLEX_STEP) for each in stepped]
+
+
+def curvatures(spacetime: Spacetime, x: Array, z: Array) -> list[list[Coefficients]]:
+    """The derivatives of `slopes`. Only Newton's matrix uses them, so differences serve."""
+    step, here = 1e-7 * x, slopes(spacetime, x, z)
+    moved = slopes(spacetime, x + step, z), slopes(spacetime, x, z + step)
+    return [
+        [Coefficients((a.packed - b.packed) / step) for a, b in zip(there, here, strict=True)]
+        for there in moved
+    ]
+
+
+def side(x: Array) -> Array:
+    """The sign with which the equation is taken.
+
+    Unflipped beyond the light cylinder, its two sides cancel there, and the field grows spikes.
+    """
+    return np.sign(1 - x)
+
+
+def sheet_slope(spacetime: Spacetime, x: Array) -> Array:
+    """−∂ψ/∂z above the sheet for each unit of supply: 1/(1 − ω)√(x² − 1)"""
+    return 1 / ((1 - spacetime.drag(spacetime.radius(x))) * np.sqrt(-inertia(x)))
+
+
+def sheet_weight(spacetime: Spacetime, x: Array) -> Array:
+    """|K_zz| `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
+    polar = spacetime.medium(x, 0 * x)[2]
+    return polar / (x * (1 - spacetime.drag(spacetime.radius(x))))
