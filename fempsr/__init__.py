@@ -19,16 +19,23 @@ from fempsr.errors import (
 )
 
 if TYPE_CHECKING:
+    from fempsr import plots
     from fempsr.conditions import SheetCondition
-    from fempsr.emission.pulsar import Pulsar
+    from fempsr.emission import fits
+    from fempsr.emission.accelerator import Accelerator
+    from fempsr.emission.fermi import match_fermi
+    from fempsr.emission.meander import Meander
+    from fempsr.emission.particle import follow_particle
     from fempsr.emission.radiation import radiate
     from fempsr.model import Magnetosphere
+    from fempsr.pulsar import Pulsar
     from fempsr.resolution import Numerics
     from fempsr.solution.solution import Solution
     from fempsr.solution.storage import load
     from fempsr.solver.driver import solve
+    from fempsr.sweep import run_sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceError",
@@ -45,22 +52,37 @@ __all__ = [
     "load",
     "radiate",
     "solve",
+    "Meander",
+    "follow_particle",
+    "match_fermi",
+    "run_sweep",
+    "Accelerator",
+    "fits",
+    "plots",
 ]
 
 # Loaded on first use, so that `fempsr --help` and `fempsr info` do not wait for the stack.
 _HOMES = {
     "Magnetosphere": "model",
     "Numerics": "resolution",
-    "Pulsar": "emission.pulsar",
+    "Pulsar": "pulsar",
+    "Meander": "emission.meander",
+    "Accelerator": "emission.accelerator",
+    "follow_particle": "emission.particle",
+    "match_fermi": "emission.fermi",
+    "run_sweep": "sweep",
     "SheetCondition": "conditions",
     "Solution": "solution.solution",
     "load": "solution.storage",
     "radiate": "emission.radiation",
     "solve": "solver.driver",
 }
+_MODULES = {"fits": "emission.fits", "plots": "plots"}
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"fempsr.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'fempsr' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fempsr.{_HOMES[name]}"), name)

@@ -9,7 +9,7 @@ def with_error(value: float, error: float) -> str:
     """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
     if error == 0:
         return f"{value:g}"
-    if 0 < abs(value) < 1e-4:
+    if 0 < abs(value) < 1e-4 or abs(value) >= 1e7:
         power = math.floor(math.log10(abs(value)))
         return f"({with_error(value / 10**power, error / 10**power)})e{power}"
     places = -math.floor(math.log10(error))

@@ -1,94 +1,120 @@
 """Solves a list of models into one CSV table, which is also the record to resume from."""
 
-import csv
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 
 from mpi4py import MPI
 
-from fempsr.errors import ConvergenceError, InputError, ResultError, ToleranceError
-from fempsr.files import StrPath, replacing, require_writable
-from fempsr.model import PARAMETERS, Magnetosphere
-from fempsr.parallel import on_root
+from fempsr.aborting import guard_script
+from fempsr.conditions import dipole
+from fempsr.errors import ConvergenceError, InputError, ToleranceError
+from fempsr.files import StrPath, path_of
+from fempsr.hosting import launcher_caution
+from fempsr.model import REAL_STAR, Magnetosphere
+from fempsr.parallel import Comm, on_root
 from fempsr.resolution import checked_tolerance
 from fempsr.solution.inputs import inputs_of
-from fempsr.solution.manifest import DIAGNOSTICS
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
-
-Row = dict[str, str]
-
-_INPUTS = (*PARAMETERS, "sheet_onset", "tolerance")
-_FIGURES = (*DIAGNOSTICS, "polar_cap_angle", "y_point_angle")
-_COLUMNS = [
-    *(*_INPUTS, "converged", "unknowns"),
-    *(column for name in _FIGURES for column in (name, f"{name}_error")),
-    "message",
-]
+from fempsr.solver.petsc_words import PetscOptions, parsed_options
+from fempsr.sweep_table import INPUTS, Row, SweepTable
 
 
 def run_sweep(
-    models: Sequence[Magnetosphere],
+    models: Iterable[Magnetosphere],
     table: StrPath,
     tolerance: float | None = None,
-    petsc_options: Mapping[str, object] | None = None,
+    petsc_options: PetscOptions = None,
 ) -> Iterator[Row]:
-    """Yield each model's row once it is in `table`. Collective.
+    """Yield each model's row, in order, once it is in `table`. Collective.
 
-    Each case starts from the last that converged. Converged rows already there are kept, and
-    their cases not solved again.
+    Converged rows already there are kept, and their cases not solved again. The ranks share out
+    the rest, and each starts a case from the last that it converged.
     """
-    path, comm = Path(table), MPI.COMM_WORLD
-    cases = [(model, checked_tolerance(model, tolerance)) for model in models]
-    if any(model.sheet or inputs_of(model)["surface_flux"] != "dipole" for model in models):
-        raise InputError("a sweep's table cannot tell custom conditions apart: loop over solve")
-    rows = on_root(comm, lambda: _read(path))
+    path, world, options = path_of("table", table), MPI.COMM_WORLD, parsed_options(petsc_options)
+    cases = [(model, _inputs(model, tolerance)) for model in models]
+    if caution := launcher_caution(world.size):
+        warnings.warn(caution, stacklevel=2)
+    record = on_root(world, lambda: SweepTable(path))
+    rows, first_of = {}, {}
+    for number, (_, inputs) in enumerate(cases):
+        first = first_of.setdefault(_key(inputs), number)
+        if (row := record.find(inputs)) is not None and row["converged"] == "true":
+            rows[first] = row
     neighbour = None
-    for model, wanted in cases:
-        inputs = inputs_of(model) | {"tolerance": wanted}
-        key = tuple(float(inputs[name]) for name in _INPUTS)
-        if key not in rows or rows[key]["converged"] != "true":
-            row = {name: str(inputs[name]) for name in _INPUTS}
-            try:
-                neighbour = solve(model, wanted, start=neighbour, petsc_options=petsc_options)
-                row |= _results(neighbour)
-            except ConvergenceError as error:
-                if isinstance(error, ToleranceError) and error.solution is not None:
-                    row |= _results(error.solution)
-                row |= {"converged": "false", "message": str(error)}
-            rows[key] = row
-            on_root(comm, lambda: _write(path, list(rows.values())))
-        yield rows[key]
+
+    def solved_row(number: int) -> Row:
+        nonlocal neighbour
+        model, row = cases[number]
+        alone = {"comm": MPI.COMM_SELF} if world.size > 1 else {}
+        try:
+            neighbour = solve(
+                model, float(row["tolerance"]), start=neighbour, petsc_options=options, **alone
+            )
+        except ConvergenceError as error:
+            if isinstance(error, ToleranceError) and error.solution is not None:
+                row = row | _results(error.solution)
+            return row | {"converged": "false", "message": str(error)}
+        return row | _results(neighbour)
+
+    unsolved = [number for number in first_of.values() if number not in rows]
+    order = [first_of[_key(inputs)] for _, inputs in cases]
+    yield from _shared_out(world, unsolved, order, rows, solved_row, record.put)
+
+
+def _shared_out(
+    world: Comm,
+    unsolved: list[int],
+    order: list[int],
+    rows: dict[int, Row],
+    solved_row: Callable[[int], Row],
+    write: Callable[[Row], None],
+) -> Iterator[Row]:
+    """No rank waits while it has a case left. Rank 0 writes each row, and then tells the rest."""
+    if world.size > 1:
+        guard_script()
+    comm, own, sent = world.Dup(), deque(unsolved[world.rank :: world.size]), []
+
+    def arrived(number: int, row: Row) -> None:
+        rows[number] = row
+        if comm.rank == 0:
+            write(row)
+            sent.extend(comm.isend((number, row), rank) for rank in range(1, comm.size))
+
+    try:
+        for wanted in order:
+            while (message := comm.improbe()) or wanted not in rows:
+                if message:
+                    arrived(*message.recv())
+                elif not own:
+                    time.sleep(0.002)
+                elif comm.rank == 0:
+                    arrived(own[0], solved_row(own.popleft()))
+                else:
+                    sent.append(comm.isend((own[0], solved_row(own.popleft())), 0))
+            yield rows[wanted]
+        MPI.Request.waitall(sent)
+    finally:
+        comm.Free()
+
+
+def _inputs(model: Magnetosphere, tolerance: float | None) -> Row:
+    if not isinstance(model, Magnetosphere):
+        raise InputError(f"a sweep takes a list of fempsr.Magnetosphere, and not {model!r}")
+    if model.sheet or model.closed_current or model.surface_flux is not dipole:
+        raise InputError("a sweep's table cannot tell custom conditions apart: loop over solve")
+    inputs = inputs_of(model) | {"tolerance": checked_tolerance(model, tolerance)}
+    return {name: str(inputs[name]) for name in (*INPUTS, *REAL_STAR) if inputs[name] is not None}
+
+
+def _key(inputs: Row) -> tuple[str, ...]:
+    return tuple(inputs[name] for name in INPUTS)
 
 
 def _results(solution: Solution) -> Row:
     row = {"converged": str(solution.converged).lower(), "unknowns": str(solution.unknowns)}
-    for name, value in solution.figures.items():
-        row |= {name: repr(value), f"{name}_error": f"{solution.error[name]:.2e}"}
-    return row
-
-
-def _read(path: Path) -> dict[tuple[float, ...], Row]:
-    require_writable(path)
-    if not path.exists() or path.stat().st_size == 0:
-        return {}
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            reader = csv.DictReader(file)
-            if reader.fieldnames != _COLUMNS:
-                raise ValueError("its columns differ")
-            rows = list(reader)
-        if any(None in row or None in row.values() for row in rows):
-            raise ValueError("a row has the wrong number of columns")
-        # A spreadsheet writes TRUE.
-        rows = [row | {"converged": row["converged"].lower()} for row in rows]
-        return {tuple(float(row[name]) for name in _INPUTS): row for row in rows}
-    except (OSError, ValueError, csv.Error) as error:
-        raise ResultError(f"{path} is not a sweep's table, and is left alone: {error}") from error
-
-
-def _write(path: Path, rows: list[Row]) -> None:
-    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    for name, value in ({"largest_twist_angle": 0.0} | solution.figures).items():
+        row |= {name: repr(value), f"{name}_error": f"{solution.error.get(name, 0):.2e}"}
+    return row | {"polar_cap_radius_m": str(solution.polar_cap_radius or "")}

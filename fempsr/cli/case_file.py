@@ -1,6 +1,5 @@
 """Reads a TOML case file, as people save and type them."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -10,14 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fempsr.errors import InputError
+from fempsr.text import decoded
 from fempsr.validation import require_known
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans("“”‘’\u00a0\u2212", "\"\"'' -", "\ufeff\u200b\x1a")
 _ASSIGNMENT = re.compile(r"(\s*[\w\"'-]+\s*=\s*)([^\s\"'#{][^#]*?)(\s*(?:#.*)?)")
 
@@ -25,7 +19,7 @@ _ASSIGNMENT = re.compile(r"(\s*[\w\"'-]+\s*=\s*)([^\s\"'#{][^#]*?)(\s*(?:#.*)?)"
 def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
     """The file's values under the `known` names, whatever the keys' case or hyphens."""
     try:
-        lines = _decode(path.read_bytes()).translate(_TYPOGRAPHY).splitlines()
+        lines = decoded(path.read_bytes()).translate(_TYPOGRAPHY).splitlines()
         content = tomllib.loads("\n".join(map(_quoted_if_need_be, lines)))
     except OSError as error:
         raise InputError(f"cannot read the case file {path}: {error.strerror}") from error
@@ -47,16 +41,6 @@ def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
             raise InputError(f"{path} is in an unknown encoding at {name}: save it as UTF-8")
         case[name] = value
     return case
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    # A legacy code page does no harm in a comment, and is caught in a value.
-    return raw.decode("utf-8", errors="replace")
 
 
 def _quoted_if_need_be(line: str) -> str:

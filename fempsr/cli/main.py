@@ -1,5 +1,7 @@
 """The `fempsr` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,7 +12,7 @@ from types import FrameType
 import click
 
 import fempsr
-from fempsr.cli import results, solving, sweep
+from fempsr.cli import emission, results, solving, sweep
 from fempsr.cli.ranks import is_first_rank, join_job
 from fempsr.errors import FempsrError, InputError, ToleranceError
 
@@ -23,7 +25,8 @@ def cli() -> None:
 
 for command in (
     *(solving.solve, solving.mesh, solving.paper, sweep.sweep),
-    *(results.info, results.spectrum, results.plot, results.view, results.export),
+    *(results.info, results.plot, results.view, results.export),
+    *(emission.spectrum, emission.orbit, emission.fermi),
 ):
     cli.add_command(command)
 
@@ -33,6 +36,9 @@ class _Terminated(KeyboardInterrupt):
 
 
 def main() -> None:
+    # The imports make a million objects that live to the end: collecting among them is waste.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _terminate)

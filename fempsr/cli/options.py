@@ -12,18 +12,25 @@ import click
 from fempsr.errors import InputError
 
 if TYPE_CHECKING:
-    from fempsr.emission.pulsar import Pulsar
     from fempsr.model import Magnetosphere
+    from fempsr.pulsar import Pulsar
 
 Decorator = Callable[[Any], Any]
 Values = dict[str, Any]
 
 MODEL_OPTIONS = {
     "kappa": "Pair multiplicity, at least 1.  [default: inf, ideal]",
-    "y_point": "Where the closed zone ends, 0.4 to 1.  [default: 1]",
-    "star_radius": "0.02 to 0.3.  [default: 0.1]",
+    "y_point": "Where the closed zone ends, 0.4 to 1, the light surface.  [default: 1]",
+    "star_radius": "In r_lc, 1e-6 to 0.3.  [default: 0.1]",
     "separatrix_width": "0 (sharp), or 0.025 to 0.5 of the open flux.  [default: 0]",
     "sheet_onset": "How far beyond x = 1 a dissipative sheet stays ideal.  [default: automatic]",
+    "compactness": "GM/r_*c², 0 to 0.3.  [default: 0]",
+    "moment_of_inertia": "I/Mr_*², 0 to 0.5.  [default: 0.35]",
+    "twist": "I = twist (Psi - Psi_open) on closed lines.  [default: 0]",
+    "period": "A real star's, such as 89.3ms; sets --star-radius.",
+    "radius": "A real star's, such as 12km; a bare number is in cm.  [default: 10km]",
+    "mass": "A real star's, in suns; sets --compactness.",
+    "pulsar": "A name in Fermi's catalogue, such as Vela; sets --period.",
 }
 ACCURACY_OPTIONS = {
     "tolerance": "Relative error allowed.  [default: 2e-4; 1e-3 if smeared]",
@@ -38,9 +45,15 @@ EXPERT_OPTIONS = {
     "outer_radius": "Expert: radius of the domain, 5 to 2000.",
 }
 PULSAR_OPTIONS = {
+    "pulsar": "A name in Fermi's catalogue, such as Vela, in place of a period and a field.",
     "period": "Such as 89ms; a bare number is in seconds.",
     "b_star": "The POLAR surface field, such as 6.8e12G; a bare number is in gauss.",
     "period_derivative": "In place of --b-star, which becomes 6.4e19 G sqrt(P Pdot).",
+    "radius": "The star's, such as 12km.  [default: the result's, or 10km]",
+}
+MEANDER_OPTIONS = {
+    "entry_gamma": "Meandering: the pairs' Lorentz factor on entry.  [default: 500]",
+    "sheet_thickness": "Meandering: the half-thickness, in their Larmor radii.  [default: 1]",
 }
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -82,7 +95,14 @@ def merged(case: Path | None, given: Values) -> Values:
 def model_of(values: Values) -> Magnetosphere:
     from fempsr.model import Magnetosphere
 
-    return Magnetosphere(**{name: values[name] for name in MODEL_OPTIONS if name in values})
+    given = {name: values[name] for name in MODEL_OPTIONS if name in values}
+    if "pulsar" in given:
+        from fempsr.catalogue import lookup
+
+        if "period" in given:
+            raise InputError("give pulsar or period, not both: the catalogue has the period")
+        given["period"] = lookup(given.pop("pulsar")).period
+    return Magnetosphere(**given)
 
 
 def solve_arguments(model: Magnetosphere, values: Values) -> Values:
@@ -99,9 +119,27 @@ def solve_arguments(model: Magnetosphere, values: Values) -> Values:
     }
 
 
-def pulsar_of(values: Values) -> Pulsar:
-    from fempsr.emission.pulsar import Pulsar
+def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar:
+    """What is not given is taken from the real star that `model` is of, if any."""
+    from fempsr.pulsar import Pulsar
 
-    if values["period"] is None:
-        raise InputError("--period is needed, with --b-star or --period-derivative")
-    return Pulsar(**{name: values[name] for name in PULSAR_OPTIONS})
+    radius, fields = values["radius"] or model.radius or "10 km", ("b_star", "period_derivative")
+    if values["pulsar"] is not None:
+        if any(values[name] is not None for name in ("period", *fields)):
+            raise InputError("give --pulsar, or a period and a field, not both")
+        return Pulsar.named(values["pulsar"], radius)
+    if (period := values["period"] or model.period) is None:
+        raise InputError("--period is needed, with --b-star or --period-derivative; or --pulsar")
+    return Pulsar(period, *(values[name] for name in fields), radius=radius)
+
+
+def curvature_radius_of(values: Values, default: str) -> Any:
+    from fempsr.emission.meander import Meander
+    from fempsr.emission.radiation import radius_model
+
+    radius = radius_model(values["curvature_radius"] or default)
+    names = {"entry_gamma": "entry_gamma", "thickness": "sheet_thickness"}
+    given = {name: values[flag] for name, flag in names.items() if values[flag] is not None}
+    if given and not isinstance(radius, Meander):
+        raise InputError("--entry-gamma and --sheet-thickness need --curvature-radius meander")
+    return Meander(**given) if given else radius

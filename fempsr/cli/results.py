@@ -8,7 +8,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only
-from fempsr.cli.report import show, show_summary, tell
+from fempsr.cli.report import show_summary, tell
 from fempsr.errors import InputError
 
 
@@ -28,38 +28,6 @@ def info(folder: Path, json: bool) -> None:
 
 @click.command()
 @opt.result_argument
-@opt.options(opt.PULSAR_OPTIONS)
-@click.option("--curvature-radius", metavar="RC", default="1", help="In r_lc.  [default: 1]")
-@click.option("--out", type=opt.PATH, metavar="FILE", help="A table (.ecsv, .csv) or a figure.")
-@opt.json_option
-@first_rank_only
-def spectrum(
-    folder: Path, curvature_radius: Any, out: Path | None, json: bool, **given: Any
-) -> None:
-    """Accelerate the sheet's particles, and sum their curvature radiation."""
-    pulsar = opt.pulsar_of(given)
-    if out is not None and out.suffix.lower() not in (".ecsv", ".csv", ".png", ".pdf", ".svg"):
-        raise InputError(f"{out} must end in .ecsv, .csv, .png, .pdf or .svg")
-    emission = fempsr.radiate(fempsr.load(folder), pulsar, curvature_radius)
-    if out is not None and out.suffix.lower() in (".ecsv", ".csv"):
-        from fempsr.solution.tables import write_table
-
-        write_table(emission.table(), out)
-    elif out is not None:
-        from fempsr.plotting.spectra import spectra
-        from fempsr.plotting.style import save_figure
-
-        save_figure(spectra({f"P = {pulsar.period:g}": emission}), out)
-    summary = emission.summary()
-    units = dict.fromkeys(("spin_down", "work", "radiated", "luminosity", "escaping"), " erg/s")
-    lines = [
-        f"{k:<18} {v:.4g}{units.get(k, '')}" for k, v in summary.items() if isinstance(v, float)
-    ]
-    show(summary, json, [*lines, "", emission.assumption])
-
-
-@click.command()
-@opt.result_argument
 @click.argument("what", default="overview")
 @click.option("--out", type=opt.PATH, metavar="FILE", help="PNG or PDF.  [default: WHAT.png]")
 @first_rank_only
@@ -67,13 +35,10 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
     """Draw a figure.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
-    carriers, poynting, polar-cap or mesh.
+    carriers, poynting, polar-cap, cap-close-up, log-radius, twist or mesh.
     """
-    from fempsr.plotting.figures import draw
-    from fempsr.plotting.style import save_figure
-
     out = out or Path(f"{what}.png")
-    save_figure(draw(fempsr.load(folder), what), out)
+    fempsr.load(folder).plot(what, out)
     click.echo(out)
 
 
@@ -103,7 +68,11 @@ def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: P
 @opt.result_argument
 @click.option("--out", type=opt.PATH, metavar="DIR", help="[default: DIR-export]")
 @click.option("--format", "suffix", type=click.Choice(["ecsv", "csv"]), default="ecsv")
-@click.option("--grid", type=click.Choice(["cylindrical", "spherical"]), default="cylindrical")
+@click.option(
+    "--grid",
+    type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap"]),
+    default="cylindrical",
+)
 @click.option("--shape", nargs=2, metavar="N M", help="Points in x and z, or r and θ.")
 @click.option("--extent", metavar="VALUE", default="5", help="How far out.  [default: 5]")
 @click.option("--units", type=click.Choice(["code", "cgs"]), help="cgs needs a pulsar.")
@@ -126,8 +95,8 @@ def export(
     if units == "code" and has_pulsar:
         raise InputError("a pulsar's period and field serve only --units cgs")
     layout = Grid(grid, shape or (256, 513), extent)
-    pulsar = opt.pulsar_of(given) if units == "cgs" or has_pulsar else None
     solution = fempsr.load(folder)
+    pulsar = opt.pulsar_of(given, solution.model) if units == "cgs" or has_pulsar else None
     out = out or Path(f"{folder.resolve()}-export")
     for path in export_all(solution, out, layout, pulsar, suffix):
         click.echo(path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +86,10 @@ def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool)
 def _unused_folder(model: Magnetosphere) -> Path:
     stem = f"kappa{model.kappa:g}_y{model.y_point:g}_r{model.star_radius:g}"
     stem += f"_w{model.separatrix_width:g}"
+    stem += (
+        f"_c{model.compactness:g}" * (model.compactness > 0)
+        + f"_t{model.twist:g}" * model.is_twisted
+    )
     names = itertools.chain([stem], (f"{stem}_{count}" for count in itertools.count(2)))
     return next(path for name in names if not os.path.lexists(path := Path("results", name)))
 
@@ -112,6 +117,7 @@ def mesh(case: Path | None, **given: Any) -> None:
         from fempsr.meshing.msh import flattened, quality, write_msh
 
         flat = flattened(flux.mesh, flux.subdivision)
+        flat = replace(flat, vertices=model.spacetime.from_plane(flat.vertices))
         write_msh(flat, out)
         report = quality(flat)
         show(report, values.get("json", False), [f"{k:<24} {v:.6g}" for k, v in report.items()])

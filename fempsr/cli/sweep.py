@@ -13,6 +13,7 @@ from fempsr.cli.report import tell
 from fempsr.errors import ConvergenceError, InputError
 
 _LIST_FLAGS = {"--" + name.replace("_", "-") for name in opt.MODEL_OPTIONS}
+_WORDS = re.compile(r"(?:PSR )?[^\s,\[\]\"']+(?: (?:[ck]?m|m?s)\b)?")
 
 
 class _ListCommand(click.Command):
@@ -21,7 +22,9 @@ class _ListCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
         for word in args:
-            numeric = re.fullmatch(r"([-+\d.,e∞]|inf(inity)?)+", word, re.IGNORECASE)
+            numeric = re.fullmatch(
+                r"([-+\d.,e∞]|inf(inity)?|(?<=\d)[ck]?m|(?<=\d)m?s)+", word, re.IGNORECASE
+            )
             if numeric and len(joined) > 1 and joined[-2] in _LIST_FLAGS:
                 joined[-1] += " " + word
             else:
@@ -75,7 +78,7 @@ def sweep(case: Path | None, **given: Any) -> None:
 def _items(name: str, listed: object) -> list[object]:
     items: list[object] = []
     for entry in listed if isinstance(listed, list | tuple) else [listed]:
-        items += re.findall(r"[^\s,\[\]\"']+", entry) if isinstance(entry, str) else [entry]
+        items += _WORDS.findall(entry) if isinstance(entry, str) else [entry]
     if not items:
         raise InputError(f"the list for {name} is empty")
     return items

@@ -1,25 +1,30 @@
-"""The sheet as the particles see it: a potential drop, and where the pairs enter."""
+"""The sheet as the particles see it: a potential drop, where the pairs enter, and what holds them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import BarycentricInterpolator, PchipInterpolator
 
 from fempsr.arrays import Array
 from fempsr.emission import fits
 from fempsr.errors import InputError
+from fempsr.solution.poloidal import PoloidalField
 from fempsr.solution.solution import Solution
 from fempsr.validation import number
 
-_PATH = np.r_[0, np.geomspace(2e-3, 1e4, 200)]
+_PATH = np.r_[0, np.geomspace(2e-3, 1e4, 400)]
 _IDEAL = "an ideal magnetosphere (kappa = inf) accelerates nothing: use a finite kappa"
 
 
 @dataclass(frozen=True, eq=False)
 class Accelerator:
-    """Functions of the path length s = √(x² − 1) along a tangent to the light cylinder."""
+    """Functions of the path length s = √(x² − 1) along a tangent to the light cylinder.
+
+    In curved space x is that of the solver's plane, and the particles are moved as if it were flat.
+    """
 
     potential: PchipInterpolator
     """∫ E_x dx from the light cylinder, in B_lc r_lc."""
@@ -28,38 +33,75 @@ class Accelerator:
     current: float
     """The sheet's current far away, in c B_lc r_lc."""
     spin_down: float
+    above: PchipInterpolator | None = None
+    """I − x s B_r and I + x s B_r just above the sheet, as two columns."""
+    compactness: float = 0.0
+    redshift: float = 0.0
+    """1 − α on the light surface, which is neglected."""
 
     @classmethod
-    def of(cls, solution: Solution) -> Accelerator:
-        """From the solved field."""
-        condition = solution.model.sheet_condition
-        if condition is None:
+    def of(cls, solution: Solution, field: PoloidalField | None = None) -> Accelerator:
+        """From the solved field, or from another `field` of the same model."""
+        model, field = solution.model, field or solution.poloidal
+        if (condition := model.sheet_condition) is None:
             raise InputError(_IDEAL)
-        x, flux = np.hypot(1, _PATH), solution.state.flux
-        # The outer arc bends the field near it, so the far part follows its known 1/x² law.
-        trusted = np.minimum(x, flux.mesh.outer_radius / 4)
-        far = solution.ecs_flux / solution.open_flux
-        depth = -flux.at(np.c_[trusted, 0 * x])[0][:, 0]
-        depth = np.maximum.accumulate((far - (far - depth) * (trusted / x) ** 2).clip(0, far))
-        depth[0] = 0
+        x, state = np.hypot(1, _PATH), field.state
+        line = field.sheet.at(x)
+        depth = np.r_[0, line.depth[1:]]
+        # Pairs enter and never leave, even where a user's supply falls.
         supply = np.maximum.accumulate(condition.supply(depth, x))
+        strength, radial = state.current.strength(-depth), np.r_[0, line.supply[1:]]
+        spacetime = model.spacetime
         return cls(
-            PchipInterpolator(_PATH, solution.open_flux * depth),
+            PchipInterpolator(_PATH, state.open_flux * depth),
             PchipInterpolator(_PATH, supply / supply[-1]),
-            float(solution.current(solution.open_flux * (1 - far))),
-            solution.spin_down,
+            float(state.current_at(np.array(state.open_flux * (1 - field.sheet.far_depth)))),
+            state.open_flux**2 * float(state.current.power()),
+            PchipInterpolator(_PATH, state.open_flux * np.c_[strength - radial, strength + radial]),
+            model.compactness,
+            float(1 - spacetime.lapse(np.array(spacetime.light_radius))),
         )
 
     @classmethod
     def from_fit(cls, kappa: float) -> Accelerator:
-        """From the paper's fit for E_r."""
-        if number("kappa", kappa, 1) == np.inf:
+        """From the paper's fits."""
+        if (kappa := number("kappa", kappa, 1)) == np.inf:
             raise InputError(_IDEAL)
         inside = fits.ecs_power(np.hypot(1, _PATH), kappa) / fits.dissipated_fraction(kappa)
         potential = PchipInterpolator(_PATH, fits.ecs_flux(kappa) * inside)
-        return cls(potential, PchipInterpolator(_PATH, inside), 1.0, fits.SPIN_DOWN)
+        above = PchipInterpolator(_PATH, np.c_[1 - inside, 1 + inside])
+        return cls(potential, PchipInterpolator(_PATH, inside), 1.0, fits.SPIN_DOWN, above)
 
     def injection(self, farthest: float, count: int) -> tuple[Array, Array]:
         """`count` points s inside `farthest`, and the part of the pairs that enters about each."""
         edges = 0.1 * np.sinh(np.linspace(0, np.arcsinh(farthest / 0.1), count + 1))
         return (edges[1:] + edges[:-1]) / 2, np.diff(self.supplied(edges))
+
+    def restoring_field(self, path: Array, outward: Array) -> Array:
+        """b = (s/x²)(I ∓ x s B_r), which pulls a particle back to the midplane."""
+        if self.above is None:
+            raise InputError("this Accelerator has no fields above the sheet, so no orbits meander")
+        both = self.above(path)
+        return path / (1 + path**2) * np.where(outward, both[..., 0], both[..., 1]).clip(min=0)
+
+
+class AcceleratorFamily:
+    """The sheet at any κ, as a polynomial in 1/κ through a few solutions."""
+
+    def __init__(self, solutions: Sequence[Solution]) -> None:
+        kappas, rows = np.array([each.model.kappa for each in solutions]), []
+        for kappa, sheet in zip(kappas, map(Accelerator.of, solutions), strict=True):
+            assert sheet.above is not None
+            profiles = kappa * sheet.potential(_PATH), sheet.supplied(_PATH), *sheet.above(_PATH).T
+            rows.append(np.r_[*profiles, sheet.current, sheet.spin_down])
+        self._at = BarycentricInterpolator(1 / kappas, rows, rng=0)
+
+    def __call__(self, kappa: float) -> Accelerator:
+        row = self._at(1 / kappa)
+        potential, supplied, *above = row[:-2].reshape(4, -1)
+        return Accelerator(
+            PchipInterpolator(_PATH, np.maximum.accumulate(potential) / kappa),
+            PchipInterpolator(_PATH, np.maximum.accumulate(supplied)),
+            *map(float, row[-2:]),  # type: ignore[arg-type]
+            above=PchipInterpolator(_PATH, np.transpose(above)),
+        )

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from fempsr.arrays import Array
 from fempsr.errors import InputError
+from fempsr.units import numbers
+from fempsr.validation import plain
 
 OPEN_FLUX = 1.25
 """The paper's Ψ_open."""
@@ -18,32 +20,36 @@ SPIN_DOWN = 2 / 3 * OPEN_FLUX**2
 
 def b_r(x: ArrayLike) -> Array:
     """B_r = (1 − 1/x²)^0.7/x². It fits the smeared solution, not the sharp one."""
-    return _speed_squared(x) ** 0.7 / np.square(x)
+    return _speed_squared(x) ** 0.7 / numbers("x", x) ** 2
 
 
 def b_z(x: ArrayLike, kappa: float) -> Array:
     """B_z = −3 (1 − 1/x²)^0.2/5κx⁴"""
-    return -0.6 / kappa * _speed_squared(x) ** 0.2 / np.square(x, dtype=float) ** 2
+    return -0.6 / plain("kappa", kappa) * _speed_squared(x) ** 0.2 / numbers("x", x) ** 4
 
 
 def e_r(x: ArrayLike, kappa: float) -> Array:
     """E_r = −x B_z = 3 (1 − 1/x²)^0.2/5κx³"""
-    return -np.asarray(x) * b_z(x, kappa)
+    return -numbers("x", x) * b_z(x, kappa)
 
 
 def b_phi(x: ArrayLike) -> Array:
     """B_φ = −1/x"""
-    return -1 / np.asarray(x, dtype=float)
+    return -1 / numbers("x", x)
 
 
 def dissipated_fraction(kappa: float) -> float:
     """η = 6/25κ"""
-    return 6 / (25 * kappa)
+    return 6 / (25 * plain("kappa", kappa))
 
 
 def ecs_power(x: ArrayLike, kappa: float, spin_down: float = 1) -> Array:
     """Ė_ECS = Ė η (1 − 1/x²)^1.2: the power that enters the sheet inside x; 0 for x < 1."""
-    return spin_down * dissipated_fraction(kappa) * _speed_squared(np.maximum(x, 1)) ** 1.2
+    return (
+        spin_down
+        * dissipated_fraction(kappa)
+        * _speed_squared(np.maximum(numbers("x", x), 1)) ** 1.2
+    )
 
 
 def poynting_power(x: ArrayLike, kappa: float, spin_down: float = 1) -> Array:
@@ -53,17 +59,17 @@ def poynting_power(x: ArrayLike, kappa: float, spin_down: float = 1) -> Array:
 
 def ecs_flux(kappa: float) -> float:
     """Ψ_ECS = 1/4κ = Ψ_open/5κ"""
-    return 1 / (4 * kappa)
+    return 1 / (4 * plain("kappa", kappa))
 
 
 def polar_cap_radius(star_radius: float) -> float:
     """r_pc = √(1.25 r_*³/r_lc). The paper's printed root covers only the 1.25, by a slip."""
-    return float(np.sqrt(OPEN_FLUX * star_radius**3))
+    return float(np.sqrt(OPEN_FLUX * plain("star_radius", star_radius) ** 3))
 
 
 def rim_width(star_radius: float, kappa: float) -> float:
     """δ = r_pc/10κ: the width of the polar cap's rim that feeds the sheet."""
-    return polar_cap_radius(star_radius) / (10 * kappa)
+    return polar_cap_radius(star_radius) / (10 * plain("kappa", kappa))
 
 
 def radial_velocity(x: ArrayLike) -> Array:
@@ -78,13 +84,13 @@ def azimuthal_velocity(x: ArrayLike) -> Array:
 
 def gamma_rrl(period: object, b_star: object, radius: object = "10 km") -> float:
     """Γ_rrl = (3 r_lc² B_lc/2e)^¼, with arguments as for `Pulsar`."""
-    from fempsr.emission.pulsar import Pulsar
+    from fempsr.pulsar import Pulsar
 
     return Pulsar(period, b_star, radius=radius).gamma_rrl
 
 
 def _speed_squared(x: ArrayLike) -> Array:
-    x = np.asarray(x, dtype=float)
+    x = numbers("x", x)
     if (x < 1).any():
         raise InputError("the sheet lies at x of at least 1")
     return 1 - 1 / x**2

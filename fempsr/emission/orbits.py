@@ -8,14 +8,16 @@ from scipy.integrate import solve_ivp
 
 from fempsr.arrays import Array
 from fempsr.emission.accelerator import Accelerator
-from fempsr.emission.pulsar import Pulsar
+from fempsr.emission.meander import ACTION_DAMPING, Meander, mean_square_curvature
 from fempsr.errors import ConvergenceError, InputError
+from fempsr.hosting import TURN
+from fempsr.pulsar import Pulsar
+from fempsr.user_functions import Guarded
 from fempsr.validation import number
 
-CurvatureRadius = float | Callable[[Array, Array], Array]
-"""In light-cylinder radii: a number, or a function of arrays x and Γ."""
+CurvatureRadius = float | Callable[[Array, Array], Array] | Meander
+"""In light-cylinder radii: a number, a function of arrays x and Γ, or the orbits' own."""
 
-_SAMPLES = 601
 _KNEE = 0.02
 
 
@@ -27,8 +29,13 @@ class Orbits:
     """s = √(x² − 1)"""
     gamma: Array
     curvature_radius: Array
+    """Of a meandering orbit, ⟨1/R_c²⟩^(−1/2)."""
     radiated: Array
     """The energy radiated about each sample, in m_e c²."""
+    amplitude: Array | None = None
+    """Of a meandering orbit, as are the rest; in r_lc."""
+    wavenumber: Array | None = None
+    half_thickness: Array | None = None
 
     @property
     def x(self) -> Array:
@@ -41,17 +48,27 @@ def integrate_orbits(
     start: Array,
     end: Array,
     curvature_radius: CurvatureRadius,
+    samples: int = 601,
+    tolerance: float = 1e-6,
+    entry: tuple[Array, Array] | None = None,
 ) -> Orbits:
-    """Follow particles from rest at s = `start` to s = `end`: positrons out, electrons in.
+    """Follow particles from s = `start` to s = `end`: positrons out, electrons in.
 
         dΓ/dl = (e B_lc r_lc/m_e c²) [E_x v_x/c − (Γ/Γ_rrl)⁴ (r_lc/R_c)²]
 
-    along the distance l travelled. The paper prints the fourth power of R_c, by a slip.
+    along the distance l travelled. The paper prints the fourth power of R_c, by a slip. They start
+    from rest; meandering ones as the pairs do, or with the Γ and the action of `entry`.
     """
-    radius_at = _checked(curvature_radius)
-    field = accelerator.potential.derivative()
-    strength, gamma_rrl = pulsar.gamma_potential, pulsar.gamma_rrl
+    field, outward = accelerator.potential.derivative(), (end > start)[:, None]
+    strength, cooling = pulsar.gamma_potential, pulsar.gamma_potential / pulsar.gamma_rrl**4
     first, last = np.arcsinh(start / _KNEE)[:, None], np.arcsinh(end / _KNEE)[:, None]
+    meander = curvature_radius if isinstance(curvature_radius, Meander) else None
+    if meander is None:
+        radius_at, entry = _checked(curvature_radius), (np.ones_like(start), np.ones_like(start))
+    elif entry is None:
+        action = meander.entry_action(np.hypot(1, start), strength)
+        entry = np.full_like(start, meander.entry_gamma), action
+    entry_gamma, entry_action = (each[:, None] for each in entry)
 
     # One clock from 0 to 1 serves all: slow at first, where Γ shoots up, then even in ln s.
     def place(clock: Array | float) -> tuple[Array, Array]:
@@ -59,36 +76,62 @@ def integrate_orbits(
         speed = _KNEE * np.cosh(stretched) * np.abs(last - first) * 3 * clock**2
         return _KNEE * np.sinh(stretched), speed
 
-    def loss(path: Array, gamma: Array) -> Array:
-        return (gamma / gamma_rrl) ** 4 / radius_at(np.hypot(1, path), gamma) ** 2
+    def bending(path: Array, gamma: Array, action: Array) -> tuple[Array, Array]:
+        """⟨1/R_c²⟩ and the wavenumber."""
+        x = np.hypot(1, path)
+        if meander is None:
+            return radius_at(x, gamma) ** -2.0, 0 * x
+        wavenumber = meander.wavenumber(
+            x, gamma, accelerator.restoring_field(path, outward), strength
+        )
+        return mean_square_curvature(wavenumber, action, gamma), wavenumber
 
-    def slope(clock: float, gained: Array) -> Array:
-        path, speed = (column[:, 0] for column in place(clock))
-        return strength * speed * (field(path) - loss(path, 1 + np.abs(gained)))
+    def unpacked(unknowns: Array) -> tuple[Array, Array]:
+        """They are each particle's gain in Γ, and its fall in ln J."""
+        fall = unknowns[1::2].clip(0, 600)
+        return np.maximum(entry_gamma + unknowns[::2], 1), entry_action * np.exp(-fall)
 
-    clock = np.linspace(0, 1, _SAMPLES)
-    expected = min(gamma_rrl, strength * float(accelerator.potential(np.max([start, end]))))
-    # The particles are independent, so the stiff solver's Jacobian is a single band.
-    found = solve_ivp(
-        *(slope, (0, 1), np.zeros(len(start)), "LSODA", clock),
-        **{"lband": 0, "uband": 0, "rtol": 1e-6, "atol": 1e-9 * expected, "max_step": 0.01},
-    )
+    def slope(clock: float, unknowns: Array) -> Array:
+        (path, speed), (gamma, action) = place(clock), unpacked(unknowns[:, None])
+        power = cooling * gamma**4 * bending(path, gamma, action)[0]
+        damping = ACTION_DAMPING * power / gamma * (meander is not None)
+        return (speed * np.hstack([strength * field(path) - power, damping])).ravel()
+
+    clock = np.linspace(0, 1, samples)
+    drop = float(np.abs(accelerator.potential(np.r_[start, end])).max())
+    scales = np.tile([1e-3 * min(pulsar.gamma_rrl, strength * drop), 1], len(start))
+    # The particles are independent, so the stiff solver's Jacobian is a narrow band.
+    with TURN:  # LSODA serves one problem at a time.
+        found = solve_ivp(
+            *(slope, (0, 1), np.zeros(2 * len(start)), "LSODA", clock),
+            **{"lband": 1, "uband": 1, "rtol": tolerance, "atol": tolerance * scales},
+            max_step=6 / samples,
+        )
     if not (found.success and np.isfinite(found.y).all()):
         raise ConvergenceError(f"the orbits could not be integrated: {found.message}")
 
-    gamma, (path, speed) = 1 + found.y.clip(min=0), place(clock)
-    simpson = np.r_[1, np.resize([4, 2], _SAMPLES - 2), 1] * clock[1] / 3
-    radiated = strength * loss(path, gamma) * speed * simpson
-    return Orbits(path, gamma, radius_at(np.hypot(1, path), gamma), radiated)
+    (gamma, action), (path, speed) = unpacked(found.y), place(clock)
+    curvature, wavenumber = bending(path, gamma, action)
+    simpson = np.r_[1, np.resize([4, 2], samples - 2), 1] * clock[1] / 3
+    radiated = cooling * gamma**4 * curvature * speed * simpson
+    if meander is None:
+        return Orbits(path, gamma, radius_at(np.hypot(1, path), gamma), radiated)
+    # On the light cylinder nothing holds a particle, and both R_c and A are unbounded.
+    wavenumber = wavenumber.clip(min=1e-30)
+    radius = mean_square_curvature(wavenumber, action, gamma).clip(min=1e-200) ** -0.5
+    amplitude = np.sqrt(2 * action / (gamma * wavenumber))
+    half_thickness = meander.half_thickness(np.hypot(1, path), strength)
+    return Orbits(path, gamma, radius, radiated, amplitude, wavenumber, half_thickness)
 
 
-def _checked(curvature_radius: CurvatureRadius) -> Callable[[Array, Array], Array]:
+def _checked(curvature_radius: object) -> Callable[[Array, Array], Array]:
     if not callable(curvature_radius):
         constant = number("curvature_radius", curvature_radius, 1e-9)
         return lambda x, gamma: np.full(x.shape, constant)
+    own = Guarded("curvature_radius", curvature_radius)
 
     def radius_at(x: Array, gamma: Array) -> Array:
-        radius = np.broadcast_to(np.asarray(curvature_radius(x, gamma), dtype=float), x.shape)
+        radius = own(x.ravel(), gamma.ravel()).reshape(x.shape)
         if not (radius > 0).all():
             raise InputError("curvature_radius(x, gamma) must be positive")
         return radius

@@ -1,134 +1,131 @@
 """The curvature radiation of all the sheet's particles."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 from astropy import constants
 from astropy import units as u
-from astropy.table import QTable
 
 from fempsr.emission.accelerator import Accelerator
-from fempsr.emission.orbits import CurvatureRadius, Orbits, integrate_orbits
-from fempsr.emission.pulsar import Pulsar
-from fempsr.emission.synchrotron import peak_of, summed_spectrum
-from fempsr.errors import InputError
+from fempsr.emission.meander import Meander
+from fempsr.emission.orbits import CurvatureRadius, integrate_orbits
+from fempsr.emission.spectrum import POPULATIONS, Emission
+from fempsr.emission.synchrotron import summed_spectra
+from fempsr.errors import InputError, ModelWarning
+from fempsr.pulsar import Pulsar
 from fempsr.solution.solution import Solution
 from fempsr.validation import number
 
-_INJECTION_POINTS = 120
-_POWERS = ("spin_down", "work", "radiated", "escaping")
+__all__ = ["Emission", "radiate"]
 
 
-@dataclass(frozen=True, eq=False)
-class Emission:
-    pulsar: Pulsar
-    curvature_radius: float | None
-    """None if it was a function."""
-    outer_radius: float
-    orbits: Orbits
-    """The separatrix's positrons, then the pairs' positrons, then their electrons."""
-    spin_down: u.Quantity
-    work: u.Quantity
-    """Done on the particles by the electric field."""
-    radiated: u.Quantity
-    escaping: u.Quantity
-    """Carried by positrons past `outer_radius`, and by electrons to the light cylinder."""
-    energy: u.Quantity
-    spectrum: u.Quantity
-    """E dL/dE at each `energy`."""
+@dataclass(frozen=True)
+class Effort:
+    entries: int
+    samples: int
+    tolerance: float
 
-    @property
-    def luminosity(self) -> u.Quantity:
-        """The integral of the spectrum."""
-        return np.trapezoid(self.spectrum, np.log(self.energy.value))
 
-    @property
-    def efficiency(self) -> float:
-        return float(self.radiated / self.spin_down)
-
-    @property
-    def peak_energy(self) -> u.Quantity | None:
-        """Where E dL/dE peaks; None if nothing is radiated."""
-        return peak_of(self.energy.value, self.spectrum.value) * u.GeV if len(self.energy) else None
-
-    @property
-    def gamma_max(self) -> float:
-        return float(self.orbits.gamma.max())
-
-    @property
-    def assumption(self) -> str:
-        """To be shown with the spectrum, since the paper gives no model of R_c."""
-        radius = self.curvature_radius
-        stated = "R_c(x, Γ) given by the user" if radius is None else f"R_c = {radius:g} r_lc"
-        return (
-            f"Assumes a curvature radius {stated}; positrons followed to {self.outer_radius:g} r_lc"
-        )
-
-    def summary(self) -> dict[str, Any]:
-        """What `fempsr spectrum --json` prints; powers are in erg/s."""
-        peak = self.peak_energy
-        return {
-            "period": float(self.pulsar.period.value),
-            "b_star": float(self.pulsar.b_star.value),
-            "curvature_radius": "inf" if self.curvature_radius == np.inf else self.curvature_radius,
-            "gamma_rrl": self.pulsar.gamma_rrl,
-            "gamma_max": self.gamma_max,
-            "peak_energy_gev": None if peak is None else float(peak.value),
-            **{name: float(getattr(self, name).value) for name in (*_POWERS, "luminosity")},
-            "efficiency": self.efficiency,
-            "assumption": self.assumption,
-        }
-
-    def table(self) -> QTable:
-        return QTable({"energy": self.energy, "E_dL_dE": self.spectrum}, meta=self.summary())
+FULL, QUICK = Effort(120, 601, 1e-6), Effort(40, 201, 1e-4)
+_SHARED_ERROR = 3e-4
+"""That of the grid in energy, and of the table of the sheet, which both efforts use."""
 
 
 def radiate(
     source: Solution | Accelerator,
-    pulsar: Pulsar,
-    curvature_radius: CurvatureRadius = 1.0,
+    pulsar: Pulsar | str,
+    curvature_radius: CurvatureRadius | str = 1.0,
     outer_radius: float = 100.0,
 ) -> Emission:
     """Accelerate the sheet's particles in a pulsar, and sum what they radiate.
 
     Args:
         source: A dissipative solution, or `Accelerator.from_fit(kappa)` for the paper's fit.
-        pulsar: Sets the units.
-        curvature_radius: Of the meandering motion, in light-cylinder radii: a number, or a
-            function of arrays x and Γ. The paper gives no model of it.
+        pulsar: Sets the units. It may be the name of one in the catalogue.
+        curvature_radius: Of the meandering motion, in light-cylinder radii: a number, a function
+            of arrays x and Γ, or a `Meander` to compute it from the orbits.
         outer_radius: How far positrons are followed. They go on radiating beyond the field.
     """
-    if not isinstance(source, Solution | Accelerator) or not isinstance(pulsar, Pulsar):
-        raise InputError("radiate takes a Solution or an Accelerator, and then a Pulsar")
-    sheet = source if isinstance(source, Accelerator) else Accelerator.of(source)
+    sheet, pulsar = sheet_and_pulsar("radiate", source, pulsar)
     outer_radius = number("outer_radius", outer_radius, 2, 1e4)
+    radius = radius_model(curvature_radius)
+    emission = emit(sheet, pulsar, radius, outer_radius, FULL)
+
+    # The errors are the distances to a cruder sum, and to one on the solution's witness.
+    others, cautions = [(1.0, emit(sheet, pulsar, radius, outer_radius, QUICK))], []
+    if isinstance(source, Solution) and source.witness is None:
+        cautions.append("this format-1 result has no field errors, so the errors here omit them")
+    elif isinstance(source, Solution):
+        witness = Accelerator.of(source, source.comparison.other)
+        others.append(
+            (2 * source.comparison.gain, emit(witness, pulsar, radius, outer_radius, QUICK))
+        )
+    chain = [emission.measures, *(other.measures for _, other in others)]
+    error = {
+        name: _SHARED_ERROR * value
+        + sum(gain * abs(chain[n + 1][name] - chain[n][name]) for n, (gain, _) in enumerate(others))
+        for name, value in emission.measures.items()
+    }
+    for caution in emission.broken_limits:
+        warnings.warn(caution, ModelWarning, stacklevel=2)
+    return replace(emission, error=error, cautions=(*cautions, *emission.broken_limits))
+
+
+def sheet_and_pulsar(caller: str, source: object, pulsar: object) -> tuple[Accelerator, Pulsar]:
+    """What a user gave, checked, and with the pulsar scaled to the sheet's magnetosphere."""
+    pulsar = Pulsar.named(pulsar) if isinstance(pulsar, str) else pulsar
+    if not isinstance(source, Solution | Accelerator) or not isinstance(pulsar, Pulsar):
+        raise InputError(f"{caller} takes a Solution or an Accelerator, and then a Pulsar")
+    sheet = source if isinstance(source, Accelerator) else Accelerator.of(source)
+    return sheet, pulsar.scaled_to(sheet.spin_down, sheet.compactness)
+
+
+def radius_model(given: CurvatureRadius | str) -> CurvatureRadius:
+    if given is Meander or (isinstance(given, str) and given.strip().lower() == "meander"):
+        return Meander()
+    if isinstance(given, Meander) or callable(given):
+        return given
+    return number("curvature_radius, if not 'meander',", given, 1e-9)
+
+
+def emit(
+    sheet: Accelerator, pulsar: Pulsar, radius: CurvatureRadius, outer_radius: float, effort: Effort
+) -> Emission:
+    """`radiate` without its checks and its errors."""
     farthest = np.sqrt(outer_radius**2 - 1)
-    entry, share = sheet.injection(farthest, _INJECTION_POINTS)
+    entry, share = sheet.injection(farthest, effort.entries)
     # As many positrons again as there are pairs come along the separatrix.
     start, shares = np.r_[0, entry, entry], np.r_[1, share, share]
     end = np.r_[np.full(len(entry) + 1, farthest), np.zeros(len(entry))]
-    orbits = integrate_orbits(sheet, pulsar, start, end, curvature_radius)
+    orbits = integrate_orbits(sheet, pulsar, start, end, radius, effort.samples, effort.tolerance)
 
     # Pairs enter at the rate I/2e, so a drop of one unit of potential gives half I units of power.
     per_potential = shares * sheet.current / 2 * pulsar.power_unit
     per_gamma = per_potential / pulsar.gamma_potential
     emitted = per_gamma[:, None] * orbits.radiated
     photon = (1.5 * constants.hbar * constants.c / pulsar.light_cylinder).to_value(u.GeV)
-    energy, spectrum = summed_spectrum(
-        photon * orbits.gamma**3 / orbits.curvature_radius, emitted.value
+    population = np.repeat([0, 1, 2], [1, len(entry), len(entry)])[:, None]
+    energy, spectra = summed_spectra(
+        photon * orbits.gamma**3 / orbits.curvature_radius,
+        np.array([emitted.value * (population == each) for each in range(len(POPULATIONS))]),
+        oscillating=isinstance(radius, Meander),
     )
+    drop = (sheet.potential(end) - sheet.potential(start)) * np.sign(end - start)
     return Emission(
         pulsar=pulsar,
-        curvature_radius=None
-        if callable(curvature_radius)
-        else float(orbits.curvature_radius[0, 0]),
+        curvature_radius=None if callable(radius) else radius,
         outer_radius=outer_radius,
         orbits=orbits,
         spin_down=sheet.spin_down * pulsar.power_unit,
-        work=(per_potential * np.abs(sheet.potential(end) - sheet.potential(start))).sum(),
+        work=(per_potential * drop).sum(),
         radiated=emitted.sum(),
-        escaping=(per_gamma * (orbits.gamma[:, -1] - 1)).sum(),
+        escaping=(per_gamma * (orbits.gamma[:, -1] - orbits.gamma[:, 0])).sum(),
         energy=energy * u.GeV,
-        spectrum=spectrum * emitted.unit,
+        spectrum=spectra.sum(axis=0) * emitted.unit,
+        populations=dict(zip(POPULATIONS, spectra * emitted.unit, strict=True)),
+        shares=shares,
+        redshift=sheet.redshift,
     )

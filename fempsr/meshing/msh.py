@@ -4,11 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
+from fempsr.arrays import Array
 from fempsr.files import replacing
 from fempsr.meshing import gmsh_jobs
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, barycentric, determinant
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
+
+
+def side_tags(mesh: CurvedMesh, subdivision: Subdivision) -> Array:
+    """(cell, 3): the Boundary of each side of the subdivided mesh, or 0."""
+    cells = np.arange(len(mesh.triangles) * subdivision.children)
+    parents, reference = subdivision.to_parent(cells, np.array([[0, 0], [1, 0], [0, 1]]))
+    on_parent_side = (barycentric(reference) < 1e-12).reshape(-1, 3, 3)[:, EDGE_ENDS].all(axis=2)
+    return (on_parent_side * mesh.side_tags[parents[::3], None]).max(axis=2)
 
 
 def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
@@ -19,8 +28,7 @@ def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
     vertices = np.empty((subdivision.vertex_count(mesh), 2))
     vertices[triangles.ravel()] = mesh.map(parents, reference)[0]
 
-    on_parent_side = (barycentric(reference) < 1e-12).reshape(-1, 3, 3)[:, EDGE_ENDS].all(axis=2)
-    tags = (on_parent_side * mesh.side_tags[parents[::3], None]).max(axis=2)
+    tags = side_tags(mesh, subdivision)
     ends = np.sort(triangles[:, EDGE_ENDS][tags > 0], axis=1)
     edges, first = np.unique(ends, axis=0, return_index=True)
     no_bulges = np.zeros((len(edges), len(BULGE_FRACTIONS), 2))

@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fempsr.formatting import with_error
-from fempsr.plotting import maps, profiles
-from fempsr.plotting.style import journal_style, model_label
+from fempsr.plotting import close_ups, maps, profiles
+from fempsr.plotting.style import Picture, journal_style, model_label
 from fempsr.solution.solution import Solution
 from fempsr.validation import require_known
 
-_MAP, _PROFILE = (6.0, 4.6), (3.6, 2.9)
+_MAP, _PROFILE = (6.0, 4.6), (4.0, 3.1)
 PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]] = {
     "field-lines": (maps.field_lines, _MAP),
     "y-point": (maps.y_point, (6.0, 4.0)),
@@ -21,6 +21,9 @@ PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]
     "carriers": (profiles.carriers, _PROFILE),
     "poynting": (profiles.poynting, _PROFILE),
     "polar-cap": (profiles.polar_cap, _PROFILE),
+    "cap-close-up": (close_ups.cap_close_up, (6.0, 3.6)),
+    "log-radius": (close_ups.log_radius, (6.0, 4.0)),
+    "twist": (profiles.twist, _PROFILE),
     "mesh": (maps.mesh, _MAP),
 }
 
@@ -28,18 +31,18 @@ PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]
 @journal_style()
 def draw(solution: Solution, what: str = "overview") -> Figure:
     """One of `PANELS`, or the one-page overview."""
-    what = what.lower().replace("_", "-")
+    what = str(what).lower().replace("_", "-")
     require_known("figure", what, ["overview", *PANELS])
     if what == "overview":
         return _overview(solution)
     panel, size = PANELS[what]
-    figure = Figure(size)
+    figure = Picture(size, layout="compressed" if size[0] > 5 else "constrained")
     panel(figure.add_subplot(title=model_label(solution.model)), solution)
     return figure
 
 
 def _overview(solution: Solution) -> Figure:
-    figure = Figure((7.5, 8.0))
+    figure = Picture((7.5, 8.0))
     layout = [["field-lines", "charge-density"], ["current", "sheet"], ["poynting", "polar-cap"]]
     for what, axes in figure.subplot_mosaic(layout).items():  # type: ignore[arg-type]
         PANELS[str(what)][0](axes, solution)

@@ -4,8 +4,8 @@ import numpy as np
 import pyvista
 
 from fempsr.arrays import Array
-from fempsr.meshing.msh import flattened
-from fempsr.solution.sampling import lattice
+from fempsr.meshing.msh import side_tags
+from fempsr.solution.sampling import cell_outlines, lattice
 from fempsr.solution.solution import Solution
 
 
@@ -17,10 +17,11 @@ def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
     """Every field as point data, with the vectors B, E and J as (x, φ, z); the region by cell."""
     flux = solution.state.flux
     sampled = lattice(flux, np.arange(flux.cell_count), inset=1e-6)
+    points = solution.model.spacetime.from_plane(sampled.points)
     grid = pyvista.UnstructuredGrid(
-        {pyvista.CellType.TRIANGLE: sampled.triangles}, in_plane(sampled.points)
+        {pyvista.CellType.TRIANGLE: sampled.triangles}, in_plane(points)
     )
-    found = solution.fields(*sampled.points.T)
+    found = solution.fields(*points.T)
     grid.point_data.update(vars(found) | {"E_over_B": found.E_over_B})
     grid.point_data["B"] = np.c_[found.B_x, found.B_phi, found.B_z]
     grid.point_data["E"] = in_plane(np.c_[found.E_x, found.E_z])
@@ -31,10 +32,17 @@ def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
 
 
 def mesh_grids(solution: Solution) -> tuple[pyvista.PolyData, pyvista.PolyData]:
-    """The cells with their `region`, and the tagged edges with their `tag`."""
-    flat = flattened(solution.state.flux.mesh, solution.state.flux.subdivision)
-    cells = pyvista.PolyData.from_regular_faces(in_plane(flat.vertices), flat.triangles)
-    cells.cell_data["region"] = flat.regions
-    edges = pyvista.PolyData(cells.points, lines=np.insert(flat.edges, 0, 2, axis=1))
-    edges.cell_data["tag"] = flat.edge_tags
+    """The curved cells with their `region`, and the tagged edges with their `tag`."""
+    mesh, subdivision = solution.state.flux.mesh, solution.state.flux.subdivision
+    count = 1 + max(1, 8 // subdivision.parts)
+    outlines = cell_outlines(solution.state, subdivision, count)
+    rims = outlines[:, :, :-1].reshape(len(outlines), -1, 2)
+    faces = np.arange(rims[..., 0].size).reshape(len(rims), -1)
+    cells = pyvista.PolyData.from_regular_faces(in_plane(rims.reshape(-1, 2)), faces)
+    cells.cell_data["region"] = mesh.regions.repeat(subdivision.children)
+    tags = side_tags(mesh, subdivision)
+    tagged = outlines[tags > 0].reshape(-1, 2)
+    lines = np.insert(np.arange(len(tagged)).reshape(-1, count), 0, count, axis=1)
+    edges = pyvista.PolyData(in_plane(tagged), lines=lines)
+    edges.cell_data["tag"] = tags[tags > 0]
     return cells, edges

@@ -11,10 +11,15 @@ class FieldLines:
     """The lines of the upper hemisphere, out to the radius `extent`."""
 
     def __init__(self, solution: Solution, extent: float) -> None:
-        star, tip = solution.model.star_radius, solution.model.y_point
+        star, tip = solution.model.star_radius, solution.separatrix(2)[0][-1]
         near_tip = tip + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 60)).ravel()
-        radius = np.unique(np.r_[np.geomspace(star, extent, 300), near_tip].clip(star, extent))
-        radius, latitude = np.meshgrid(radius, np.pi / 2 * np.linspace(0, 1, 300) ** 1.7)
+        spread = np.r_[
+            np.geomspace(star, extent, 100), np.geomspace(max(star, extent / 40), extent, 250)
+        ]
+        radius = np.unique(np.r_[spread, near_tip].clip(star, extent))
+        by_pole = np.geomspace(np.radians(solution.polar_cap_angle) / 10, 0.2, 40)
+        latitude = np.union1d(np.pi / 2 * np.linspace(0, 1, 300) ** 1.7, np.pi / 2 - by_pole)
+        radius, latitude = np.meshgrid(radius, latitude)
         x, z = radius * np.cos(latitude), radius * np.sin(latitude)
         self._contours = contour_generator(x, z, solution.fields(x, z).psi, line_type="Separate")
 
@@ -27,6 +32,9 @@ class FieldLines:
 def twisted(solution: Solution, line: Array) -> Array:
     """The azimuth along a poloidal `line` that starts on the star: dφ = B_φ dl/(x B_p)."""
     middle, step = (line[1:] + line[:-1]) / 2, np.diff(line, axis=0)
-    there = solution.fields(*middle.T)
+    there, r = solution.fields(*middle.T), np.hypot(*middle.T)[:, None]
+    # Gravity lengthens a step along the radius.
+    longer = 1 / solution.model.spacetime.lapse(r.clip(min=solution.model.star_radius)) - 1
+    step = step + longer * middle / r * (step * middle / r).sum(axis=1, keepdims=True)
     along = (there.B_x * step[:, 0] + there.B_z * step[:, 1]) / (there.B_x**2 + there.B_z**2)
     return np.r_[0, np.cumsum(np.nan_to_num(there.B_phi * along / middle[:, 0]))]

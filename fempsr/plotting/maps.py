@@ -7,9 +7,11 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.patches import Circle
 
 from fempsr.arrays import Array
+from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.plotting import style
 from fempsr.plotting.lines import FieldLines
+from fempsr.solution.sampling import cell_outlines
 from fempsr.solution.solution import Solution
 
 Window = tuple[float, float, float, float]
@@ -44,6 +46,7 @@ def field_lines(
     """Lines `spacing` apart in Ψ, with the separatrix, the last open line and the sheet."""
     lines = FieldLines(solution, 1.02 * np.hypot(window[1], max(-window[2], window[3])))
     # Deep in the closed zone, evenly spaced lines would merge into black.
+    spacing *= 10 ** np.round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
     even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
     levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
     thin = [piece for level in levels for piece in lines.at(level)]
@@ -53,17 +56,17 @@ def field_lines(
     if not solution.model.is_ideal:
         last_open = lines.at(solution.open_flux - solution.ecs_flux)
         _mirrored(axes, last_open, color=style.BLUE, linewidth=1.6, label="last open line")
-    sheet = [solution.model.y_point, window[1]]
+    sheet = [separatrix[-1, 0], window[1]]
     axes.plot(sheet, [0, 0], color=style.ORANGE, linewidth=2.2, label="current sheet")
     _frame(axes, solution, window)
     if legend:
-        axes.legend(loc="upper right", frameon=True, framealpha=0.95, edgecolor="none")
+        axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
     return lines
 
 
 def y_point(axes: Axes, solution: Solution) -> None:
     """The tip of the closed zone, with the flows that feed the sheet."""
-    tip = solution.model.y_point
+    tip = solution.separatrix(2)[0][-1]
     lines = field_lines(axes, solution, (tip - 0.25, 1.75, -0.3, 0.3), spacing=0.01, legend=False)
     if not solution.model.is_ideal:
         for share in (0.15, 0.35, 0.55):
@@ -74,7 +77,7 @@ def y_point(axes: Axes, solution: Solution) -> None:
             arrow(axes, (x + 0.07, -0.012), (x - 0.07, -0.012), style.GREEN)
         for label, colour in (("pairs", "k"), ("positrons", style.SKY), ("electrons", style.GREEN)):
             axes.plot([], [], color=colour, marker=">", markersize=4, label=label)
-    axes.legend(loc="upper right", ncols=2, frameon=True, framealpha=0.95, edgecolor="none")
+    axes.legend(loc="upper right", ncols=2, **style.OPAQUE_LEGEND)
 
 
 def charge_density(axes: Axes, solution: Solution) -> None:
@@ -83,8 +86,10 @@ def charge_density(axes: Axes, solution: Solution) -> None:
     norm = SymLogNorm(0.01, vmin=-30, vmax=30)
     image = axes.pcolormesh(x, z, density, cmap="RdBu_r", norm=norm, rasterized=True)
     label = r"$\rho\ [B_\mathrm{lc}/r_\mathrm{lc}]$"
-    bar = axes.inset_axes((1.02, 0, 0.03, 1))
-    axes.figure.colorbar(image, cax=bar, label=label, ticks=[-10, -1, -0.1, 0, 0.1, 1, 10])
+    ticks = [-10, -1, -0.1, 0, 0.1, 1, 10]
+    axes.figure.colorbar(
+        image, ax=axes, label=label, ticks=ticks, extend="both", shrink=0.8, pad=0.02
+    )
     _mirrored(axes, [np.c_[solution.separatrix()]], color="k", linewidth=0.7)
     _frame(axes, solution, WIDE)
 
@@ -92,11 +97,8 @@ def charge_density(axes: Axes, solution: Solution) -> None:
 def mesh(axes: Axes, solution: Solution) -> None:
     """The undivided mesh, with its curved edges and their tags."""
     base = solution.state.flux.mesh
-    along = np.linspace(0, 1, 6)
-    sides = np.r_[np.c_[1 - along, along], np.c_[0 * along, along], np.c_[along, 0 * along]]
-    triangles = np.arange(len(base.triangles))
-    edges = base.map(triangles.repeat(len(sides)), np.tile(sides, (len(triangles), 1)))[0]
-    edges, tags = edges.reshape(-1, len(along), 2), base.side_tags.ravel()
+    edges = cell_outlines(solution.state, Subdivision(1), 6)
+    edges, tags = edges.reshape(-1, *edges.shape[2:]), base.side_tags.ravel()
     axes.add_collection(LineCollection(list(edges), color="0.5", linewidth=0.3))
     for tag, colour in TAG_COLOURS.items():
         if tag is not Boundary.OUTER_ARC and (tags == tag).any():
@@ -105,7 +107,7 @@ def mesh(axes: Axes, solution: Solution) -> None:
     axes.set(
         xlim=(-0.03, 3), ylim=(-0.03, 2.1), xlabel=style.X_LABEL, ylabel=style.Z_LABEL, aspect=1
     )
-    axes.legend(loc="upper right", frameon=True, framealpha=0.95, edgecolor="none")
+    axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
 
 
 def _mirrored(axes: Axes, lines: list[Array], **looks: object) -> None:
@@ -114,7 +116,8 @@ def _mirrored(axes: Axes, lines: list[Array], **looks: object) -> None:
 
 def _frame(axes: Axes, solution: Solution, window: Window) -> None:
     axes.add_patch(Circle((0, 0), solution.model.star_radius, color="0.2", zorder=3))
-    axes.axvline(1, color="k", linestyle="--", linewidth=0.7, label="light cylinder")
+    x, z = solution.light_surface(1.5 * max(-window[2], window[3]))
+    axes.plot(np.r_[x[::-1], x], np.r_[-z[::-1], z], **style.LIGHT_SURFACE)  # type: ignore[arg-type]
     axes.set(xlim=window[:2], ylim=window[2:], xlabel=style.X_LABEL, ylabel=style.Z_LABEL, aspect=1)
 
 

@@ -44,7 +44,7 @@ def all_figures(solutions: Sequence[Solution]) -> Iterator[tuple[str, Figure]]:
 @style.journal_style()
 def orbits() -> Figure:
     """The straight orbits in the sheet, seen from above."""
-    figure = Figure((7.2, 3.3))
+    figure = style.Picture((7.2, 3.3))
     for axes, sign in zip(figure.subplots(1, 2, sharey=True), (1, -1), strict=True):
         _orbit_panel(axes, sign)
         axes.label_outer()
@@ -54,7 +54,7 @@ def orbits() -> Figure:
 @style.journal_style()
 def multiplicities(solutions: Sequence[Solution]) -> Figure:
     """One panel for each κ, with its η."""
-    figure = Figure((7.2, 8.4))
+    figure = style.Picture((7.2, 8.4))
     for axes, solution in zip(figure.subplots(3, 2).flat, solutions, strict=True):
         maps.field_lines(axes, solution, legend=False)
         share = solution.dissipated_fraction
@@ -67,7 +67,7 @@ def multiplicities(solutions: Sequence[Solution]) -> Figure:
 @style.journal_style()
 def poynting_flux(solutions: Sequence[Solution]) -> Figure:
     """Ė(r) beside the paper's fit, in units of the first solution's spin-down."""
-    figure = Figure((5.0, 3.8))
+    figure = style.Picture((5.0, 3.8))
     axes = figure.add_subplot(xlabel=r"$r\ [r_\mathrm{lc}]$", xlim=(0.5, 5))
     axes.set_ylabel(r"$\dot E(r)\,/\,\dot E_{\kappa=\infty}$")
     unit = solutions[0].spin_down

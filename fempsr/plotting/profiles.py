@@ -1,70 +1,98 @@
-"""Panels that show a solution's profiles."""
+"""Panels that show a solution's profiles, each in a band of its error."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from fempsr.arrays import Array
 from fempsr.emission import fits
 from fempsr.plotting import style
+from fempsr.solution import profiles
+from fempsr.solution.closed_zone import deepest_line
 from fempsr.solution.solution import Solution
 
 _ALONG_SHEET = 1 + 4 * np.linspace(0.01, 1, 200) ** 2
 RADII = np.r_[0.5, 0.75, 1 + 4 * np.linspace(0.02, 1, 40) ** 2]
+_FIT: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 
 
 def current(axes: Axes, solution: Solution) -> None:
-    open_flux = solution.open_flux
+    open_flux, model = solution.open_flux, solution.model
     psi = open_flux * np.linspace(0, 1, 300)
-    beyond = open_flux * (1 + np.linspace(1e-9, max(0.08, solution.model.separatrix_width), 80))
-    axes.plot(np.r_[psi, beyond], solution.current(np.r_[psi, beyond]), label="solution")
-    axes.plot(psi, psi * (2 - psi / open_flux), "--", color=style.GREY, label="split monopole")
-    axes.set(xlabel=r"$\Psi\ [B_\mathrm{lc}r_\mathrm{lc}^2]$", xlim=(0, beyond[-1]), ylim=(0, None))
+    span = max(0.08, model.separatrix_width, 0.3 * model.is_twisted)
+    beyond = open_flux * (1 + np.linspace(1e-9, span, 80))
+    found = profiles.current(solution, np.r_[psi, beyond])
+    _banded(axes, found["psi"], found, "current", label="solution")
+    axes.plot(psi, psi * (2 - psi / open_flux), label="split monopole", **_FIT)
+    axes.set(xlabel=r"$\Psi\ [B_\mathrm{lc}r_\mathrm{lc}^2]$", xlim=(0, beyond[-1]))
+    axes.set_ylim(min(0, 1.1 * found["current"].min()), None)
     axes.set_ylabel(r"$I\ [B_\mathrm{lc}r_\mathrm{lc}]$")
     axes.legend()
 
 
 def sheet(axes: Axes, solution: Solution) -> None:
-    x, model = _ALONG_SHEET, solution.model
-    found = solution.sheet(x)
-    axes.plot(x, x**2 * found.B_r, label=r"$x^2B_r$")
-    axes.plot(x, -x * found.B_phi, label=r"$-xB_\phi$")
-    fit_look = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
+    model, light = solution.model, solution.model.spacetime.light_radius
+    found = profiles.sheet(solution, x := light * _ALONG_SHEET)
+    _banded(axes, x, found, "B_r", x**2, label=r"$x^2B_r$")
+    _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
     if np.isfinite(model.kappa):
-        axes.plot(x, model.kappa * found.E_r, label=r"$\kappa E_r$")
-        axes.plot(x, model.kappa * fits.e_r(x, model.kappa), **fit_look)  # type: ignore[arg-type]
+        _banded(axes, x, found, "E_r", model.kappa, label=r"$\kappa E_r$")
+        axes.plot(_ALONG_SHEET, model.kappa * fits.e_r(_ALONG_SHEET, model.kappa), **_FIT)
     elif not model.is_ideal:
-        axes.plot(x, found.E_r, label=r"$E_r$")
-    axes.plot(x, x**2 * fits.b_r(x), label="the paper's fits", **fit_look)  # type: ignore[arg-type]
-    axes.set(xlabel=style.X_LABEL, ylabel=r"above the sheet $[B_\mathrm{lc}]$", xlim=(1, 5))
-    axes.set_ylim(0, 1.1 * np.abs(x * found.B_phi).max())
+        _banded(axes, x, found, "E_r", label=r"$E_r$")
+    fit = _ALONG_SHEET**2 * fits.b_r(_ALONG_SHEET)
+    axes.plot(_ALONG_SHEET, fit, label="the paper's fits", **_FIT)
+    axes.set(xlabel=style.X_LABEL, ylabel=r"above the sheet $[B_\mathrm{lc}]$", xlim=(light, x[-1]))
+    axes.set_ylim(0, 1.1 * np.abs(x * found["B_phi"]).max())
     axes.legend(loc="center right")
 
 
 def carriers(axes: Axes, solution: Solution) -> None:
-    found = solution.sheet(_ALONG_SHEET)
-    axes.plot(found.x, found.positron_current, color=style.SKY, label="positrons")
-    axes.plot(found.x, found.electron_current, color=style.GREEN, label="electrons")
-    axes.plot(found.x, found.separatrix_current, "--", color=style.RED, label="extra positrons")
-    axes.set(xlabel=style.X_LABEL, xlim=(1, 5), ylim=(0, None))
+    light = solution.model.spacetime.light_radius
+    found = profiles.sheet(solution, x := light * _ALONG_SHEET)
+    _banded(axes, x, found, "positron_current", color=style.SKY, label="positrons")
+    _banded(axes, x, found, "electron_current", color=style.GREEN, label="electrons")
+    look: dict[str, Any] = {"color": style.RED, "linestyle": "--", "label": "extra positrons"}
+    _banded(axes, x, found, "separatrix_current", **look)
+    axes.set(xlabel=style.X_LABEL, xlim=(light, x[-1]), ylim=(0, None))
     axes.set_ylabel(r"sheet current $[cB_\mathrm{lc}r_\mathrm{lc}]$")
     axes.legend(loc="center right")
 
 
 def poynting(axes: Axes, solution: Solution) -> None:
-    axes.plot(RADII, solution.poynting_flux(RADII), label="solution")
+    radii = RADII * solution.model.spacetime.light_radius
+    _banded(axes, radii, profiles.poynting(solution, radii), "poynting_flux", label="solution")
     if solution.model.sheet is None:
         fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down)
-        axes.plot(RADII, fit, "--", color=style.GREY, label="the paper's fit")
+        axes.plot(RADII, fit, label="the paper's fit", **_FIT)
     lost = max(1.2 * solution.dissipated_fraction, 0.02)
-    axes.set(
-        xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=rf"$\dot E\ [{style.POWER_UNIT}]$", xlim=(0.5, 5)
-    )
+    axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=rf"$\dot E\ [{style.POWER_UNIT}]$")
+    axes.set_xlim(radii[0], radii[-1])
     axes.set_ylim(solution.spin_down * (1 - lost), solution.spin_down * (1 + lost / 4))
     axes.legend()
 
 
 def polar_cap(axes: Axes, solution: Solution) -> None:
-    cap = solution.polar_cap()
+    cap = profiles.polar_cap(solution)
     axes.axhline(0, color=style.GREY, linewidth=0.5)
-    axes.plot(cap.theta, cap.J_over_goldreich_julian)
+    _banded(axes, cap["theta"], cap, "J_over_goldreich_julian")
     axes.set(xlabel=r"colatitude on the polar cap $[^\circ]$", ylabel=r"$J/c\rho_\mathrm{GJ}$")
     axes.set_xlim(0, 1.02 * solution.polar_cap_angle)
+
+
+def twist(axes: Axes, solution: Solution) -> None:
+    shares = np.geomspace(1 + 1e-6, 1 + 0.999 * deepest_line(solution.state), 150)
+    axes.semilogx(shares, solution.twist_angle(shares * solution.open_flux))
+    axes.set(xlabel=r"$\Psi/\Psi_\mathrm{open}$", ylabel=r"turn between the feet $[^\circ]$")
+    axes.set_xlim(1, shares[-1])
+
+
+def _banded(
+    axes: Axes, x: Array, columns: profiles.Columns, name: str, factor: Any = 1, **look: Any
+) -> None:
+    values = factor * columns[name]
+    colour = axes.plot(x, values, **look)[0].get_color()
+    if (error := columns.get(f"{name}_error")) is not None:
+        band = values - factor * error, values + factor * error
+        axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0)

@@ -1,32 +1,59 @@
 """Curvature spectra."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fempsr.emission.radiation import Emission
+from fempsr.emission.spectrum import POPULATIONS, Emission
 from fempsr.errors import InputError
-from fempsr.plotting.style import journal_style
+from fempsr.plotting import style
+
+_LOOKS = (style.RED, "--"), (style.SKY, "-."), (style.GREEN, ":")
+_SYMBOLS = {
+    "R_c": r"$R_\mathrm{c}$",
+    "r_lc": r"$r_\mathrm{lc}$",
+    "r_L": r"$r_\mathrm{L}$",
+    "kappa": "κ",
+}
 
 
-@journal_style()
+@style.journal_style()
 def spectra(emissions: Mapping[str, Emission]) -> Figure:
     """One labelled curve for each, under the assumptions that they rest on."""
-    figure = Figure((5.0, 3.6))
+    figure = style.Picture((5.4, 3.9))
     axes = figure.add_subplot(xlabel="photon energy [GeV]", ylabel=r"$E\,dL/dE$ [erg s$^{-1}$]")
     peaks, heights = [], []
     for label, emission in emissions.items():
         if emission.peak_energy is None:
             raise InputError("nothing is radiated, so there is no spectrum to draw")
-        axes.loglog(emission.energy.value, emission.spectrum.value, label=label)
+        draw_emission(axes, emission, label, populations=len(emissions) == 1)
         peaks.append(emission.peak_energy.value)
         heights.append(emission.spectrum.value.max())
     axes.set(
-        xlim=(1e-4 * min(peaks), 30 * max(peaks)), ylim=(1e-4 * min(heights), 5 * max(heights))
+        xlim=(1e-4 * min(peaks), 100 * max(peaks)), ylim=(1e-4 * min(heights), 5 * max(heights))
     )
-    assumptions = "\n".join(sorted({emission.assumption for emission in emissions.values()}))
-    axes.set_title(
-        assumptions.replace("R_c", r"$R_\mathrm{c}$").replace("r_lc", r"$r_\mathrm{lc}$")
-    )
-    axes.legend(loc="upper left")
+    notes = {note: 0 for each in emissions.values() for note in (each.assumption, *each.cautions)}
+    axes.set_title(stated(notes), fontsize=7)
+    axes.legend(loc="lower center")
     return figure
+
+
+def draw_emission(
+    axes: Axes, emission: Emission, label: str, scale: float = 1.0, populations: bool = False
+) -> None:
+    energy = emission.energy.value
+    axes.loglog(energy, scale * emission.spectrum.value, label=label, linewidth=1.6)
+    for (name, part), (colour, dashes) in zip(emission.populations.items(), _LOOKS, strict=False):
+        if populations:
+            values = scale * part.value.clip(min=1e-30 * emission.spectrum.value.max())
+            axes.plot(energy, values, dashes, color=colour, linewidth=0.9, label=POPULATIONS[name])
+
+
+def stated(notes: Iterable[str]) -> str:
+    """Sentences for a title, folded to fit."""
+    text = "\n".join(textwrap.fill(note[:1].upper() + note[1:], 108) for note in notes)
+    for plain, typeset in _SYMBOLS.items():
+        text = text.replace(plain, typeset)
+    return text

@@ -1,9 +1,10 @@
 """The look of every figure, and saving one. No screen or pyplot is needed."""
 
+import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -11,7 +12,7 @@ from matplotlib.rcsetup import cycler
 
 from fempsr.conditions import dipole
 from fempsr.errors import InputError
-from fempsr.files import StrPath, replacing
+from fempsr.files import StrPath, path_of, replacing
 from fempsr.model import Magnetosphere
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -22,7 +23,8 @@ SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
 
 X_LABEL, Z_LABEL = r"$x\ [r_\mathrm{lc}]$", r"$z\ [r_\mathrm{lc}]$"
 POWER_UNIT = r"\mu^2\Omega^4/c^3"
-
+LIGHT_SURFACE = {"color": "k", "linestyle": "--", "linewidth": 0.7, "label": "light surface"}
+OPAQUE_LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.95, "edgecolor": "none"}
 
 STYLE = {
     "font.size": 9,
@@ -49,21 +51,48 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+class Picture(Figure):
+    """A figure that a notebook shows, with or without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        with journal_style():
+            self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def finished(figure: Figure, out: StrPath | None) -> Figure:
+    if out is not None:
+        save_figure(figure, out)
+    return figure
+
+
+def _typeset(value: float) -> str:
+    mantissa, _, power = f"{value:.3g}".partition("e")
+    return rf"{mantissa}\times10^{{{int(power)}}}".removeprefix(r"1\times") if power else mantissa
+
+
 def kappa_label(model: Magnetosphere) -> str:
     if model.sheet is not None:
         return "custom sheet"
-    return r"$\kappa = \infty$" if math.isinf(model.kappa) else rf"$\kappa = {model.kappa:g}$"
+    return (
+        r"$\kappa = \infty$" if math.isinf(model.kappa) else rf"$\kappa = {_typeset(model.kappa)}$"
+    )
 
 
 def model_label(model: Magnetosphere) -> str:
     width = "sharp separatrix" if model.is_sharp else f"separatrix width {model.separatrix_width:g}"
-    sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {model.star_radius:g}$"
-    star = "" if model.surface_flux is dipole else ", custom surface flux"
-    return f"{kappa_label(model)}, {sizes}, {width}{star}"
+    sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {_typeset(model.star_radius)}$"
+    extras = ["custom surface flux"] * (model.surface_flux is not dipole)
+    if model.compactness:
+        extras += [f"compactness {model.compactness:.3g}, $I/Mr_*^2 = {model.moment_of_inertia:g}$"]
+    if model.is_twisted:
+        extras += [f"twist {model.twist:g}" if model.twist else "custom twist"]
+    return f"{kappa_label(model)}, {sizes}, {width}\n{', '.join(extras)}".strip()
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:
-    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+    if path_of("the figure's file", path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path} must end in .png, .pdf or .svg")
     with journal_style(), replacing(path) as draft:
         figure.savefig(draft, dpi=200)

@@ -1,27 +1,41 @@
 """The PyVista views of `fempsr view`."""
 
+import io
 import os
 import sys
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 import pyvista
 from matplotlib import colormaps
+from matplotlib.image import imsave
 
 from fempsr.arrays import Array
 from fempsr.errors import InputError
-from fempsr.files import StrPath, replacing
+from fempsr.files import StrPath, path_of, replacing
 from fempsr.meshing.tags import Region
 from fempsr.plotting import grids, style
 from fempsr.plotting.lines import FieldLines, twisted
 from fempsr.plotting.maps import TAG_COLOURS
+from fempsr.solution.columns import unit_of
 from fempsr.solution.fields import FIELD_NAMES
 from fempsr.solution.solution import Solution
-from fempsr.solution.tables import unit_of
 from fempsr.validation import number, require_known
 
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
 _REGION_COLOURS = {Region.CLOSED: "#FBE3D4", Region.INNER: "#F4F4F4", Region.WIND: "#DCECF7"}
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A rendered view, which a notebook shows."""
+
+    pixels: Array
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        imsave(image, self.pixels, format="png")
+        return image.getvalue()
 
 
 def has_screen() -> bool:
@@ -34,18 +48,26 @@ def view(
     mesh: bool = False,
     screenshot: StrPath | None = None,
     extent: float = 2.5,
-) -> None:
-    """Show a `field`, the `mesh`, both, or with neither the magnetosphere in 3D."""
-    extent = number("extent", extent, 1.2, 1000)
+) -> Snapshot | None:
+    """Show a `field`, the `mesh`, both, or with neither the magnetosphere in 3D.
+
+    It opens a window, if there is a screen and this is no notebook. Otherwise it returns the picture.
+    """
+    extent = number("extent", extent, 1.5 * solution.model.star_radius, 1000)
     if field is not None:
         field = {"current_density": "J"}.get(field, field)
         require_known("field", field, [*FIELD_NAMES, *_MAGNITUDES, "E_over_B"])
-    if screenshot is not None and Path(screenshot).suffix.lower() not in (".png", ".jpg", ".jpeg"):
+    if screenshot is not None and path_of("screenshot", screenshot).suffix.lower() not in (
+        ".png",
+        ".jpg",
+        ".jpeg",
+    ):
         raise InputError(f"{screenshot} must end in .png or .jpg")
     if not has_screen():
         # Otherwise VTK first tries X, and complains.
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
-    plotter = pyvista.Plotter(off_screen=screenshot is not None, window_size=[1400, 1000])
+    windowed = screenshot is None and has_screen() and "ipykernel" not in sys.modules
+    plotter = pyvista.Plotter(off_screen=not windowed, notebook=False, window_size=[1400, 1000])
     plotter.set_background("white")
     if field is None and not mesh:
         add_magnetosphere(plotter, solution, extent)
@@ -53,14 +75,18 @@ def view(
         if field is not None:
             add_field(plotter, solution, field, extent)
         if mesh:
-            add_mesh(plotter, solution, with_regions=field is None)
+            add_mesh(plotter, solution, field is None, lift=1e-3 * extent)
         _face_the_plane(plotter, extent)
-    if screenshot is None:
-        plotter.show()
-    else:
+    try:
+        if windowed:
+            plotter.show()
+            return None
+        if screenshot is None:
+            return Snapshot(plotter.screenshot(return_img=True))
         with replacing(screenshot) as draft:
-            plotter.screenshot(draft)
-    plotter.close()
+            return Snapshot(plotter.screenshot(draft))
+    finally:
+        plotter.close()
 
 
 def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: float) -> None:
@@ -86,24 +112,31 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
         lighting=False,
         scalar_bar_args=bar | {"width": 0.5, "fmt": "%.2g"},
     )
-    lines = grid.contour(solution.open_flux * np.arange(0.1, 3.05, 0.1), scalars="psi")
-    plotter.add_mesh(lines.translate((0, -1e-3, 0)), color="black", line_width=1.5)
+    levels = solution.open_flux * np.arange(0.1, 3.05, 0.1)
+    if extent < 0.5:  # Close to the star, nearly every line is closed.
+        levels = np.r_[levels[9], np.linspace(0, grid["psi"].max(), 20)[1:-1]]
+    lines = grid.contour(levels, scalars="psi")
+    plotter.add_mesh(lines.translate((0, -1e-3 * extent, 0)), color="black", line_width=1.5)
+    if extent > 0.8:
+        surface = grids.in_plane(np.c_[solution.light_surface(0.8 * extent)]) - [0, 1e-3, 0]
+        plotter.add_mesh(pyvista.lines_from_points(surface), color=style.GREY, line_width=3)
 
 
-def add_mesh(plotter: pyvista.Plotter, solution: Solution, with_regions: bool) -> None:
+def add_mesh(
+    plotter: pyvista.Plotter, solution: Solution, with_regions: bool, lift: float = 1e-3
+) -> None:
     cells, edges = grids.mesh_grids(solution)
     legend = []
     for region, colour in _REGION_COLOURS.items():
         if with_regions and (cells["region"] == region).any():
-            plotter.add_mesh(
-                cells.extract_cells(cells["region"] == region), color=colour, lighting=False
-            )
+            part = cells.extract_cells(cells["region"] == region).triangulate()
+            plotter.add_mesh(part, color=colour, lighting=False)
     plotter.add_mesh(
-        cells.translate((0, -1e-3, 0)), style="wireframe", color=style.GREY, lighting=False
+        cells.translate((0, -lift, 0)), style="wireframe", color=style.GREY, lighting=False
     )
     for tag, colour in TAG_COLOURS.items():
         if (edges["tag"] == tag).any():
-            line = edges.extract_cells(edges["tag"] == tag).translate((0, -2e-3, 0))
+            line = edges.extract_cells(edges["tag"] == tag).translate((0, -2 * lift, 0))
             plotter.add_mesh(line, color=colour, line_width=4, lighting=False)
             legend.append([f"{tag.value} {tag.name.lower()}", colour])
     plotter.add_legend(legend, bcolor="white", size=(0.2, 0.25), face="rectangle")
@@ -113,35 +146,46 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     """Twisted field lines, the light cylinder, the separatrix and the equatorial sheet."""
     traced, open_flux = FieldLines(solution, extent), solution.open_flux
     families = [(share * open_flux, style.BLUE, 6) for share in (0.15, 0.5, 0.82)]
-    families += [(share * open_flux, style.RED, 12) for share in (1.15, 1.8)]
+    closed = np.array([1.15, 1.8]) * max(1, 1.1 / extent)
+    families += [(share * open_flux, style.RED, 12) for share in closed]
     if not solution.model.is_ideal:
         families.append((open_flux - 0.6 * solution.ecs_flux, style.GREEN, 6))
     for psi, colour, count in families:
         for line in traced.at(psi):
             azimuth = twisted(solution, line)
+            # A closed line goes on turning below the equator; an open one has a mirror image.
+            below = (
+                2 * azimuth[-1] - azimuth
+                if psi > open_flux and solution.model.is_sharp
+                else azimuth
+            )
             copies = [
-                pyvista.lines_from_points(_turned(line * [1, side], azimuth + turn))
+                pyvista.lines_from_points(_turned(line * [1, side], half + turn))
                 for turn in 2 * np.pi * np.arange(count) / count
-                for side in (1, -1)
+                for side, half in ((1, azimuth), (-1, below))
             ]
             tubes = pyvista.merge(copies).tube(radius=0.0025 * extent, n_sides=8)
             plotter.add_mesh(tubes, color=colour, smooth_shading=True)
 
-    upper = np.c_[solution.separatrix(80)]
-    surfaces = (
-        (np.r_[upper, upper[::-1] * [1, -1]], style.RED, 0.2),
-        (np.array([[solution.model.y_point, 0], [extent, 0]]), style.ORANGE, 0.3),
-        (np.array([[1, -0.7 * extent], [1, 0.7 * extent]]), style.GREY, 0.14),
-    )
+    upper, light = np.c_[solution.separatrix(200)], np.c_[solution.light_surface(0.7 * extent, 40)]
+    surfaces = [(np.r_[upper, upper[::-1] * [1, -1]], style.RED, 0.2)]
+    if extent < 1.2:
+        surfaces = [(upper[np.hypot(*upper.T) < extent] * [1, s], style.RED, 0.2) for s in (1, -1)]
+    else:
+        surfaces.append((np.array([upper[-1], [extent, 0]]), style.ORANGE, 0.3))
+        surfaces.append((np.r_[light[::-1] * [1, -1], light], style.GREY, 0.14))
     for profile, colour, opacity in surfaces:
         around = np.stack([_turned(profile, turn) for turn in np.linspace(0, 2 * np.pi, 121)])
         surface = pyvista.StructuredGrid(*around.transpose(2, 0, 1))
         plotter.add_mesh(surface, color=colour, opacity=opacity, ambient=0.6)
-    plotter.add_mesh(pyvista.Sphere(radius=solution.model.star_radius), color="#333333")
+    plotter.add_mesh(
+        pyvista.Sphere(solution.model.star_radius, theta_resolution=90, phi_resolution=90),
+        color="#333333",
+    )
     legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
-    legend += [["current sheet", style.ORANGE], ["light cylinder", style.GREY]]
+    legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
     plotter.add_legend(legend, bcolor="white", size=(0.22, 0.16), face="rectangle")
     plotter.camera_position = [(0, -3.7 * extent, 1.25 * extent), (0, 0, 0), (0, 0, 1)]
     plotter.enable_anti_aliasing("ssaa")
@@ -157,7 +201,7 @@ def _face_the_plane(plotter: pyvista.Plotter, extent: float) -> None:
         places = np.full((len(shown) + 1, 3), -0.045 * extent)
         places[:, axis] = *shown, shown[-1] / 2
         places[-1, 2 - axis] *= 2.3
-        labels = [*(f"{tick:g}" for tick in shown), f"{name} [r_lc]"]
+        labels = [*(f"{tick:.3g}" for tick in shown), f"{name} [r_lc]"]
         plotter.add_point_labels(
             places,
             labels,

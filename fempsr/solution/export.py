@@ -2,64 +2,55 @@
 
 import json
 import shutil
-from dataclasses import dataclass
+import warnings
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.emission.pulsar import Pulsar
 from fempsr.errors import InputError
-from fempsr.files import StrPath, replacing, require_writable
+from fempsr.files import StrPath, path_of, replacing, require_writable
+from fempsr.pulsar import Pulsar
+from fempsr.solution.columns import description_of, scale_of, unit_of
 from fempsr.solution.fields import FIELD_NAMES
-from fempsr.solution.solution import Solution
-from fempsr.solution.tables import profile_tables, unit_of, write_table
-from fempsr.validation import positive, require_known, whole_number
+from fempsr.solution.grid import Grid
+from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
+from fempsr.solution.tables import profile_tables, write_legend, write_table
+from fempsr.validation import require_known
 
-MOST_GRID_POINTS = 100_000_000
+__all__ = ["Grid", "export_all", "write_fields"]
+
 _POINTS_AT_ONCE = 200_000
-_BYTES_PER_POINT = 8 * (len(FIELD_NAMES) + 1) + 1
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Evenly spaced over both hemispheres: in (x, z), or in (r, θ) from the star, to `extent`."""
-
-    kind: str = "cylindrical"
-    shape: tuple[int, int] = (256, 513)
-    extent: float = 5.0
-
-    def __post_init__(self) -> None:
-        require_known("grid", self.kind, ("cylindrical", "spherical"))
-        rows, columns = (whole_number("the grid's shape", n, 2, 1e100) for n in self.shape)
-        if rows * columns > MOST_GRID_POINTS:
-            raise InputError(
-                f"the grid has {rows * columns:.1e} points, but the limit is {MOST_GRID_POINTS:.0e}"
-            )
-        object.__setattr__(self, "shape", (rows, columns))
-        object.__setattr__(self, "extent", positive("extent", self.extent))
-
-    def axes(self, star_radius: float) -> dict[str, Array]:
-        if self.extent <= star_radius:
-            raise InputError(f"extent must lie beyond the star's radius, {star_radius:g}")
-        rows, columns = self.shape
-        # Built from integers, so that the middle point of an odd count is exactly the equator.
-        across = np.arange(1 - columns, columns, 2) / (columns - 1)
-        if self.kind == "cylindrical":
-            return {"x": np.linspace(0, self.extent, rows), "z": self.extent * across}
-        return {"r": np.linspace(star_radius, self.extent, rows), "theta": 90 * (1 + across)}
+_BYTES_PER_POINT = 8 * (len(FIELD_NAMES) + 1) + 2
+_MASKS = {
+    "inside_star": "True where the node is inside the star, and every field holds 0",
+    "singular": "True at the Y-point, where a density has no limit and holds its neighbours' median",
+}
 
 
 def export_all(
-    solution: Solution, folder: StrPath, grid: Grid, pulsar: Pulsar | None, suffix: str = "ecsv"
+    solution: Solution,
+    folder: StrPath,
+    grid: Grid,
+    pulsar: Pulsar | str | None,
+    suffix: str = "ecsv",
 ) -> list[Path]:
     """Write every profile and the fields into `folder`: in cgs units if a pulsar is given."""
-    paths = [Path(folder, "fields.h5")]
-    write_fields(solution, paths[0], grid, pulsar)
-    for name, table in profile_tables(solution, pulsar).items():
-        paths.append(Path(folder, f"{name}.{suffix}"))
+    require_known("format", suffix, ("ecsv", "csv"))
+    scale = Pulsar.named(pulsar) if isinstance(pulsar, str) else pulsar
+    if not isinstance(scale, Pulsar | None):
+        raise InputError(f"pulsar must be a fempsr.Pulsar or a name, not {pulsar!r}")
+    if solution.witness is None:
+        warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
+    folder = path_of("the folder", folder)
+    paths, tables = [folder / "fields.h5"], profile_tables(solution, scale)
+    write_fields(solution, paths[0], grid, scale)
+    for name, table in tables.items():
+        paths.append(folder / f"{name}.{suffix}")
         write_table(table, paths[-1])
+    if suffix == "csv":
+        paths.append(folder / "columns.txt")
+        write_legend(tables, paths[-1])
     return paths
 
 
@@ -69,38 +60,34 @@ def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | No
     free = shutil.disk_usage(next(up for up in path.absolute().parents if up.exists())).free
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
-    axes = grid.axes(solution.model.star_radius)
+    axes = grid.axes(solution.model.star_radius, solution.polar_cap_angle)
     first, second = axes.values()
+    pulsar = pulsar and pulsar.scaled_to(solution.spin_down, solution.model.compactness)
     with replacing(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(grid=grid.kind, units="cgs" if pulsar else "code", axes=list(axes))
-        file.attrs["solution"] = json.dumps(solution.summary())
-        if pulsar is not None:
-            file.attrs.update(period=pulsar.period.value, b_star=pulsar.b_star.value)
+        file.attrs.update(
+            scale_of(pulsar) if pulsar else {}, solution=json.dumps(solution.summary())
+        )
+
+        def dataset(name: str, shape: tuple[int, ...]) -> h5py.Dataset:
+            made = file.require_dataset(name, shape, float)
+            made.attrs.update(unit=unit_of(name, pulsar)[1], description=description_of(name))
+            return made
+
         for name, values in axes.items():
-            factor, unit = unit_of(name, pulsar)
-            file.create_dataset(name, data=values * factor).attrs["unit"] = unit
-        inside_star = file.create_dataset("inside_star", grid.shape, dtype=bool)
+            dataset(name, values.shape)[:] = values * unit_of(name, pulsar)[0]
+        for name, text in _MASKS.items():
+            file.create_dataset(name, grid.shape, dtype=bool).attrs.update(
+                unit="", description=text
+            )
         step = max(1, _POINTS_AT_ONCE // len(second))
         for start in range(0, len(first), step):
             for left in range(0, len(second), _POINTS_AT_ONCE):
                 block = slice(start, start + step), slice(left, left + _POINTS_AT_ONCE)
-                found = _components(solution, grid.kind, first[block[0], None], second[block[1]])
-                inside_star[block] = np.isnan(found["psi"])
+                found = grid.components(solution, first, second, *block)
+                file["inside_star"][block] = np.isnan(found["psi"])
+                file["singular"][block] = found.pop("singular")
                 for name, values in found.items():
-                    factor, unit = unit_of(name, pulsar)
-                    dataset = file.require_dataset(name, grid.shape, float)
-                    dataset[block], dataset.attrs["unit"] = np.nan_to_num(values) * factor, unit
-
-
-def _components(solution: Solution, kind: str, first: Array, second: Array) -> dict[str, Array]:
-    if kind == "cylindrical":
-        found = vars(solution.fields(first, second))
-        return found | {"E_phi": 0 * found["psi"]}
-    # Exactly 0 at both poles, and on the equator.
-    sin, cos = np.sin(np.radians(np.minimum(second, 180 - second))), np.sin(np.radians(90 - second))
-    found = _components(solution, "cylindrical", first * sin, first * cos)
-    for vector in "BEJ":
-        along_x, along_z = found.pop(f"{vector}_x"), found.pop(f"{vector}_z")
-        found[f"{vector}_r"] = along_x * sin + along_z * cos
-        found[f"{vector}_theta"] = along_x * cos - along_z * sin
-    return found
+                    dataset(name, grid.shape)[block] = (
+                        np.nan_to_num(values) * unit_of(name, pulsar)[0]
+                    )

@@ -3,7 +3,6 @@
 The two can agree at a point by chance, so their largest difference nearby is what counts.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +20,8 @@ _TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75
 _ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))
 _SLOWER = 2.5
 """On the gain, for the densities and the sheet: they hold derivatives, which converge slowly."""
+_SHARED = (1, 2, 2, 2, 2, 2, 4, 4, 4, 4)
+"""On the floor, for each field."""
 _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
 
 
@@ -54,7 +55,10 @@ class Comparison:
             beside /= np.minimum(shrink, 1)[:, None]
             errors = np.maximum(errors, self.gain * self._differences(beside)[1])
         errors[FIELD_NAMES.index("charge_density") :] *= _SLOWER
-        found = dict(zip(FIELD_NAMES, errors + self.floor * np.abs(values), strict=True))
+        # Far up the axis the cells are long, and the lines' current is the least well known.
+        polar = np.exp(-10 * np.arctan2(*points.T)) * (points[:, 1] > 3)
+        shared = np.abs(values) * self.floor * np.outer(_SHARED, 1 + 4 * polar)
+        found = dict(zip(FIELD_NAMES, errors + shared, strict=True))
         # Off the sheet, a vector's error points any way.
         off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0)
         for pair in _VECTORS:
@@ -78,10 +82,9 @@ class Comparison:
             errors[name] = _SLOWER * self.gain * difference + shared + 0.3 * unsure
         return Sheet(**errors | {"x": here.x})
 
-    def of_profile(self, profile: Callable[[PoloidalField], Array]) -> Array:
-        """The error of a profile that is sampled densely along one axis."""
-        own = profile(self.own)
-        difference = np.pad(np.abs(own - profile(self.other)), 6, mode="edge")
+    def of_profile(self, own: Array, other: Array) -> Array:
+        """The error of a profile that is sampled densely along one axis, given the witness's."""
+        difference = np.pad(np.abs(own - other), 6, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
         return _SLOWER * self.gain * nearby + 2 * self.floor * np.abs(own)
 

@@ -7,6 +7,7 @@ import numpy as np
 from fempsr.arrays import Array
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.solution.flux import Flux
+from fempsr.solution.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +32,12 @@ def lattice(flux: Flux, cells: Array, inset: float) -> Lattice:
     triangles = np.arange(len(cells))[:, None] * len(nodes) + links.ravel()
     points = flux.mesh.map(parents, reference)[0]
     return Lattice(parents, reference, points, triangles.reshape(-1, 3))
+
+
+def cell_outlines(state: State, subdivision: Subdivision, points: int) -> Array:
+    """(cell, side, point, 2): the cells' curved sides, anticlockwise, as a user's x and z."""
+    mesh, along = state.flux.mesh, np.linspace(0, 1, points)
+    sides = np.r_[np.c_[1 - along, along], np.c_[0 * along, 1 - along], np.c_[along, 0 * along]]
+    cells = np.arange(len(mesh.triangles) * subdivision.children)
+    placed = mesh.map(*subdivision.to_parent(cells, sides))[0]
+    return state.spacetime.from_plane(placed).reshape(-1, 3, points, 2)

@@ -249,7 +249,7 @@ class Solution:
         grid: str = "cylindrical",
         shape: tuple[int, int] = (256, 513),
         extent: float = 5.0,
-        pulsar: Pulsar | None = None,
+        pulsar: Pulsar | str | None = None,
         format: str = "ecsv",
     ) -> list[Path]:
         """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`."""

@@ -34,9 +34,13 @@ class State:
         return Zones(self.current, self.twist)
 
     def current_at(self, psi: Array) -> Array:
-        excess = np.ravel(psi) / self.open_flux - 1
-        is_open = ~(excess > 0) | (self.reach is None)
-        return self.open_flux * self.zones.strength(excess, is_open).reshape(np.shape(psi))[()]
+        return self.open_flux * self.strength_at(psi / self.open_flux - 1)
+
+    def strength_at(self, excess: Array) -> Array:
+        """I/Ψ_open on any line."""
+        flat = np.ravel(excess)
+        is_open = ~(flat > 0) | (self.reach is None)
+        return self.zones.strength(flat, is_open).reshape(np.shape(excess))[()]
 
     def scaled(self, factor: float) -> State:
         """The solution for `factor` times the surface flux."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from fempsr.model import Magnetosphere
 from fempsr.resolution import Resolution, slowly_converging, usual_error
-from fempsr.solution.separatrix import polar_cap_angle
 from fempsr.solution.field_errors import Witness
 from fempsr.solution.manifest import DIAGNOSTICS
+from fempsr.solution.separatrix import polar_cap_angle
 from fempsr.solution.state import State
 
 _SAFETY = 1.3
@@ -58,7 +58,9 @@ class Measured:
         if (name := "largest_twist_angle") in figures:
             errors[name] = 0.5 * moved[name] + (2 * level.accuracy + 1e-6) * figures[name]
         gain = _SHARP_FIELD_GAIN if model.is_sharp else _SMEARED_FIELD_GAIN
-        floor = usual["peak_current"] * (1 if model.is_sharp or slowly_converging(model) else 0.5)
+        floor = usual["open_flux"] * (1 if slowly_converging(model) else 0.5)
+        if model.is_sharp:
+            floor = max(2 * usual["open_flux"], 6 * hard)
         return cls(finer, errors, Witness(coarser.state, gain, floor))
 
     def measure(self, other: Trial) -> Measured:

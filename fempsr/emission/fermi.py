@@ -1,0 +1,173 @@
+"""The model beside Fermi's pulsars. The one thing fitted is κ, to the measured luminosity."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+from scipy.optimize import brentq
+
+from fempsr import catalogue
+from fempsr.emission.accelerator import AcceleratorFamily
+from fempsr.emission.meander import Meander
+from fempsr.emission.orbits import CurvatureRadius
+from fempsr.emission.radiation import FULL, QUICK, emit, radiate, radius_model
+from fempsr.emission.spectrum import Emission
+from fempsr.errors import ModelWarning
+from fempsr.files import StrPath
+from fempsr.model import Magnetosphere
+from fempsr.pulsar import Pulsar
+from fempsr.solution.solution import Solution
+from fempsr.solver.driver import solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KAPPAS = (1e3, 8, 3, 1.6, 1.15, 1)
+"""The solutions between which the sheet is interpolated."""
+_OUTER_RADIUS, _LARGEST_KAPPA = 100.0, 1e9
+UNITS = {
+    "period": "s",
+    "spin_down": "erg/s",
+    "corrected_spin_down": "erg/s",
+    "measured_peak_error": "GeV",
+    "distance": "kpc",
+    "flux": "erg/cm2/s",
+    "measured_luminosity": "erg/s",
+    "predicted_luminosity": "erg/s",
+    "measured_peak_gev": "GeV",
+    "predicted_peak_gev": "GeV",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FermiMatch:
+    """A catalogue's `entry`, and the model that has its luminosity from 0.1 to 100 GeV."""
+
+    entry: catalogue.Entry
+    kappa: float | None = None
+    """None if there is no such model; `message` then says why."""
+    emission: Emission | None = None
+    """At `kappa`, or at 1 where even that is too faint."""
+    message: str = ""
+
+    def summary(self) -> dict[str, Any]:
+        """What `fempsr fermi NAME --json` prints."""
+        entry, model = self.entry, self.emission.summary() if self.emission else {}
+        return {
+            "name": entry.name,
+            **{k: getattr(entry, k) for k in ("period", "spin_down", "distance", "flux")},
+            "corrected_spin_down": entry.corrected_spin_down,
+            "kappa": self.kappa,
+            "measured_luminosity": entry.luminosity,
+            "predicted_luminosity": model.get("fermi_luminosity"),
+            "measured_peak_gev": entry.peak,
+            "measured_peak_error": entry.peak_error,
+            "predicted_peak_gev": model.get("peak_energy_gev"),
+            "measured_photon_index": entry.photon_index,
+            "predicted_photon_index": model.get("photon_index"),
+            "message": self.message,
+            "model": model or None,
+            "units": dict(UNITS),
+            "credit": catalogue.CREDIT,
+        }
+
+    def plot(self, out: StrPath | None = None) -> Figure:
+        """The model over the measured points. It shows in a notebook, and is saved to `out`."""
+        from fempsr.plotting.fermi import over_measurements
+        from fempsr.plotting.style import finished
+
+        return finished(over_measurements(self), out)
+
+
+def match_fermi(name: str, curvature_radius: CurvatureRadius | str = Meander()) -> FermiMatch:  # noqa: B008
+    """Find the κ at which a pulsar of the catalogue has its measured luminosity.
+
+    The emission is that of a direct solve at that κ. This works on the calling rank alone.
+    """
+    entry, radius = catalogue.lookup(name), radius_model(curvature_radius)
+    if why := _lacking(entry):
+        return FermiMatch(entry, message=why)
+    found = _search(entry, accelerator_family(1e-3), radius)
+    solution = _solved(found.kappa or 1, None, None)
+    for caution in solution.model.cautions():
+        warnings.warn(caution, ModelWarning, stacklevel=2)
+    return _with(found, radiate(solution, Pulsar.named(name), radius, _OUTER_RADIUS))
+
+
+def match_many(
+    entries: Sequence[catalogue.Entry], curvature_radius: CurvatureRadius | str
+) -> Iterator[FermiMatch]:
+    """As `match_fermi`, but from the interpolated sheet, and with no errors."""
+    family, radius = accelerator_family(None), radius_model(curvature_radius)
+    for entry in entries:
+        if why := _lacking(entry):
+            yield FermiMatch(entry, message=why)
+            continue
+        found = _search(entry, family, radius)
+        sheet = family(found.kappa or 1)
+        pulsar = Pulsar.named(entry.name).scaled_to(sheet.spin_down)
+        emission = emit(sheet, pulsar, radius, _OUTER_RADIUS, FULL)
+        yield _with(found, replace(emission, cautions=tuple(emission.broken_limits)))
+
+
+@cache
+def accelerator_family(tolerance: float | None) -> AcceleratorFamily:
+    solutions: list[Solution] = []
+    for kappa in _KAPPAS:
+        solutions.append(_solved(kappa, tolerance, solutions[-1] if solutions else None))
+    return AcceleratorFamily(solutions)
+
+
+def _solved(kappa: float, tolerance: float | None, start: Solution | None) -> Solution:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        return solve(Magnetosphere(kappa), tolerance, start=start, comm=MPI.COMM_SELF)
+
+
+def _lacking(entry: catalogue.Entry) -> str:
+    if entry.spin_down is None:
+        return "the catalogue has no spin-down power for it, so no model can be scaled to it"
+    if entry.distance is None:
+        limit = f", only a limit of {entry.distance_limit:g} kpc" if entry.distance_limit else ""
+        return f"it has no distance{limit}, and so no luminosity to find kappa from"
+    if entry.luminosity is None:
+        return "the catalogue has no gamma-ray flux for it, and so no luminosity to find kappa from"
+    return ""
+
+
+def _search(
+    entry: catalogue.Entry, family: AcceleratorFamily, radius: CurvatureRadius
+) -> FermiMatch:
+    pulsar, measured = Pulsar.named(entry.name), entry.luminosity
+    assert measured is not None
+
+    @cache
+    def surplus(log_kappa: float) -> float:
+        sheet = family(math.exp(log_kappa))
+        emission = emit(sheet, pulsar.scaled_to(sheet.spin_down), radius, _OUTER_RADIUS, QUICK)
+        return math.log(max(emission.measures["fermi_luminosity"] / measured, 1e-12))
+
+    if surplus(0.0) < 0:
+        return FermiMatch(entry)
+    # The luminosity falls about as 1/κ, or faster.
+    low, high = 0.0, surplus(0.0) + 0.1
+    while surplus(high) > 0 and high < math.log(_LARGEST_KAPPA):
+        low, high = high, high + surplus(high) + 0.3
+    return FermiMatch(entry, math.exp(brentq(surplus, low, high, xtol=1e-3)))
+
+
+def _with(found: FermiMatch, emission: Emission) -> FermiMatch:
+    if found.kappa is not None or found.entry.luminosity is None:
+        return replace(found, emission=emission)
+    share = emission.measures["fermi_luminosity"] / found.entry.luminosity
+    message = (
+        f"no kappa of 1 or more is bright enough: kappa = 1, which is shown, gives {share:.2g} "
+        "of the measured luminosity"
+    )
+    return replace(found, emission=emission, message=message)

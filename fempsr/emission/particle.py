@@ -1,0 +1,204 @@
+"""One particle under the full Lorentz force and the Landau–Lifshitz drag.
+
+The sheet is resolved: the fields that reverse across it go as tanh(z/h). It is so thin that
+they are otherwise those just above it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.integrate import ode
+
+from fempsr.arrays import Array
+from fempsr.emission.accelerator import Accelerator
+from fempsr.emission.meander import Meander
+from fempsr.emission.orbits import Orbits, integrate_orbits
+from fempsr.emission.radiation import sheet_and_pulsar
+from fempsr.errors import ConvergenceError, InputError
+from fempsr.files import StrPath
+from fempsr.hosting import TURN
+from fempsr.pulsar import Pulsar
+from fempsr.solution.solution import Solution
+from fempsr.validation import number, require_known
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CHARGES = {"positron": 1, "electron": -1}
+_MOST_OSCILLATIONS = 30_000
+_TABLE_POINTS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Particle:
+    """Arrays along one orbit. Lengths are in r_lc, momenta in m_e c and energies in m_e c²."""
+
+    species: str
+    time: Array
+    position: Array
+    """(step, 3): Cartesian, with the sheet at z = 0."""
+    momentum: Array
+    work: Array
+    radiated: Array
+    averaged: Orbits
+    """The same particle, in the model that `Meander` uses."""
+
+    @property
+    def x(self) -> Array:
+        return np.hypot(*self.position[:, :2].T)
+
+    @property
+    def gamma(self) -> Array:
+        return np.sqrt(1 + (self.momentum**2).sum(axis=1))
+
+    @property
+    def tangent_radius(self) -> Array:
+        """That of the circle which its line of flight touches: 1, by the paper."""
+        (x, y, _), (p_x, p_y, _) = self.position.T, self.momentum.T
+        return (x * p_y - y * p_x) / np.hypot(p_x, p_y)
+
+    def plot(self, out: StrPath | None = None) -> Figure:
+        """The orbit from above and from the side, and its Γ, beside the averaged orbit's."""
+        from fempsr.plotting.particles import particles
+        from fempsr.plotting.style import finished
+
+        return finished(particles([self]), out)
+
+
+def follow_particle(
+    source: Solution | Accelerator,
+    pulsar: Pulsar | str,
+    species: str = "positron",
+    start: float | None = None,
+    end: float | None = None,
+    meander: Meander | None = None,
+    height: float | None = None,
+) -> Particle:
+    """Follow one particle from x = `start` to x = `end`, setting out along its tangent.
+
+    Args:
+        source: A dissipative solution, or `Accelerator.from_fit(kappa)`.
+        pulsar: Sets the strengths of the field and of the drag.
+        species: "positron", by default from 1.4 to 3, or "electron", from 3 to 1.1.
+        meander: The first Γ and the sheet's thickness. The default, `Meander(thickness=1000)`,
+            is thick enough for a real pulsar's oscillations to be counted in hundreds.
+        height: The first z, in half-thicknesses; by default, the amplitude of a pair that enters.
+    """
+    sheet, pulsar = sheet_and_pulsar("follow_particle", source, pulsar)
+    require_known("species", species, _CHARGES)
+    meander = Meander(thickness=1000) if meander is None else meander
+    if not isinstance(meander, Meander) or meander.entry_gamma < 2:
+        raise InputError(
+            f"meander must be a Meander with entry_gamma of 2 or more, not {meander!r}"
+        )
+    charge, strength, gamma = _CHARGES[species], pulsar.gamma_potential, meander.entry_gamma
+    usual = (1.4, 3.0) if charge > 0 else (3.0, 1.1)
+    first, last = (
+        number(name, default if given is None else given, 1.001, 1000)
+        for name, given, default in zip(("start", "end"), (start, end), usual, strict=True)
+    )
+    if charge * (last - first) <= 0:
+        raise InputError("positrons move outward and electrons inward: swap start and end")
+
+    x, path = np.array([first]), np.sqrt(np.array([[first], [last]]) ** 2 - 1)
+    restoring = sheet.restoring_field(path[0], np.array([charge > 0]))
+    stiffness = gamma * meander.wavenumber(x, np.array(gamma), restoring, strength)
+    z = np.sqrt(2 * meander.entry_action(x, strength) / stiffness)
+    if height is not None:
+        z = number("height", height, -10, 10) * meander.half_thickness(x, strength)
+    action = stiffness * z**2 / 2
+    entry = np.array([gamma]), action
+    averaged = integrate_orbits(sheet, pulsar, path[0], path[1], meander, entry=entry)
+    assert averaged.wavenumber is not None
+    turns = abs(np.trapezoid(averaged.wavenumber[0], averaged.path[0])) / (2 * np.pi)
+    if turns > _MOST_OSCILLATIONS:
+        raise InputError(
+            f"this orbit oscillates {turns:.0e} times, and the limit is {_MOST_OSCILLATIONS:.0e}: "
+            "thicken the sheet, or shorten the orbit"
+        )
+
+    # The height is in half-thicknesses at x = 1, so that one absolute tolerance suits all.
+    unit = float(meander.half_thickness(np.ones(()), strength))
+    momentum = math.sqrt(gamma**2 - 1) / first * np.array([charge * path[0, 0], 1, 0])
+    motion = _motion(sheet, pulsar, charge, unit, 1.1 * max(first, last))
+    state = np.r_[first, 0, z / unit, momentum, 0, 0]
+    steps = _integrate(motion, state, lambda x: charge * (x - last), 2 * abs(np.ptp(path)) + 1)
+    position = steps[:, 1:4] * [1, 1, unit]
+    return Particle(species, steps[:, 0], position, steps[:, 4:7], *steps[:, 7:].T, averaged)
+
+
+def _motion(
+    sheet: Accelerator, pulsar: Pulsar, charge: int, unit: float, farthest: float
+) -> Callable[[float, Array], list[float]]:
+    """The right side for position, momentum, work and loss; in plain floats, which are faster."""
+    assert sheet.above is not None
+    spacing = math.sqrt(farthest**2 - 1) / _TABLE_POINTS
+    path = spacing * np.arange(_TABLE_POINTS + 1).clip(min=0.5)
+    less, more = sheet.above(path).T
+    # E_x, B_r and B_φ, each times x or over it.
+    columns = np.c_[sheet.potential(path, 1) / path, (more - less) / (2 * path), -(more + less) / 2]
+    table = np.c_[columns[:-1], np.diff(columns, axis=0)].tolist()
+    push = charge * pulsar.gamma_potential
+    drag = pulsar.gamma_potential**3 / pulsar.gamma_rrl**4  # S² · 2r_e/3r_lc
+
+    def motion(time: float, state: Array) -> list[float]:
+        big_x, big_y, z, p_x, p_y, p_z, _, _ = state.tolist()
+        x = math.hypot(big_x, big_y)
+        place = min(math.sqrt(max(x * x - 1, 0)) / spacing, _TABLE_POINTS - 1e-6)
+        row, part, reversal = table[int(place)], place % 1, math.tanh(z / x)
+        b_z = -(row[0] + part * row[3])
+        b_r, b_phi = (
+            reversal * (row[1] + part * row[4]) / x,
+            reversal * (row[2] + part * row[5]) / x,
+        )
+        b_x, b_y = (b_r * big_x - b_phi * big_y) / x, (b_r * big_y + b_phi * big_x) / x
+        e_x, e_y, e_z = -b_z * big_x, -b_z * big_y, x * b_r
+        gamma = math.sqrt(1 + p_x * p_x + p_y * p_y + p_z * p_z)
+        v_x, v_y, v_z = p_x / gamma, p_y / gamma, p_z / gamma
+        f_x, f_y = e_x + v_y * b_z - v_z * b_y, e_y + v_z * b_x - v_x * b_z
+        f_z, along = e_z + v_x * b_y - v_y * b_x, v_x * e_x + v_y * e_y + v_z * e_z
+        # F² − (v·E)², as a sum of squares: the plain difference has no digits left at large Γ.
+        c_x, c_y, c_z = v_y * f_z - v_z * f_y, v_z * f_x - v_x * f_z, v_x * f_y - v_y * f_x
+        loss = (
+            gamma * gamma * (c_x * c_x + c_y * c_y + c_z * c_z) + f_x * f_x + f_y * f_y + f_z * f_z
+        )
+        r_x = drag * (f_y * b_z - f_z * b_y + along * e_x - loss * v_x)
+        r_y = drag * (f_z * b_x - f_x * b_z + along * e_y - loss * v_y)
+        r_z = drag * (f_x * b_y - f_y * b_x + along * e_z - loss * v_z)
+        return [
+            *(v_x, v_y, v_z / unit, push * f_x + r_x, push * f_y + r_y, push * f_z + r_z),
+            *(push * along, -(v_x * r_x + v_y * r_y + v_z * r_z)),
+        ]
+
+    return motion
+
+
+def _integrate(
+    motion: Callable[[float, Array], list[float]],
+    state: Array,
+    past_end: Callable[[float], float],
+    longest: float,
+) -> Array:
+    """(step, 9): the time and the state, until the particle passes its end."""
+    steps = []
+
+    def keep(time: float, now: Array) -> int:
+        steps.append([time, *now])
+        return -1 if past_end(math.hypot(now[0], now[1])) >= 0 else 0
+
+    with TURN:
+        solver = ode(motion).set_integrator("dop853", rtol=1e-9, atol=1e-9, nsteps=2_000_000)
+        solver.set_solout(keep)
+        solver.set_initial_value(state).integrate(longest)
+    rows = np.array(steps)
+    before, after = (past_end(float(np.hypot(*row[1:3]))) for row in rows[-2:])
+    if after < 0:
+        reached = np.hypot(*rows[-1, 1:3])
+        raise ConvergenceError(f"the particle left its tangent, and got only to x = {reached:.4g}")
+    rows[-1] += after / (after - before) * (rows[-2] - rows[-1])
+    return rows

@@ -1,0 +1,63 @@
+"""The matches to a whole catalogue, as one table with its statistics."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable
+
+from fempsr.catalogue import CREDIT
+from fempsr.emission.fermi import UNITS
+
+_COLUMNS = {
+    "period": "The pulsar's period",
+    "spin_down": "The catalogue's spin-down power, to which the model is scaled",
+    "distance": "Blank where the catalogue has only a limit",
+    "kappa": "At which the model has the measured luminosity; blank if none does",
+    "measured_luminosity": "From 0.1 to 100 GeV, with a beaming factor of 1",
+    "predicted_luminosity": "In the same band; at kappa = 1 where kappa is blank",
+    "measured_peak_gev": "Where the measured E^2 dN/dE peaks",
+    "measured_peak_error": "The statistical error of measured_peak_gev",
+    "predicted_peak_gev": "Where the model's E dL/dE peaks; at kappa = 1 where kappa is blank",
+    "measured_photon_index": "-d ln(dN/dE)/d ln E at 100 MeV",
+    "predicted_photon_index": "The model's -d ln(dN/dE)/d ln E at 100 MeV",
+}
+
+
+def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
+    """From the summaries of `FermiMatch`es. Its `meta` compares the peaks of those matched."""
+    rows = sorted(summaries, key=lambda row: row["name"])
+    table = QTable({"name": [row["name"] for row in rows]})
+    table["name"].info.description = "The pulsar's J name"
+    values = {name: np.array([row[name] for row in rows], dtype=float) for name in _COLUMNS}
+    for name, text in _COLUMNS.items():
+        table[name] = MaskedColumn(values[name], mask=np.isnan(values[name]), unit=UNITS.get(name))
+        table[name].info.description = text
+    models = [row["model"] or {} for row in rows]
+    table["message"] = [
+        "; ".join(filter(None, [row["message"], *model.get("warnings", [])]))
+        for row, model in zip(rows, models, strict=True)
+    ]
+    table["message"].info.description = "Why there is no kappa, and any limit that the model breaks"
+
+    matched = np.isfinite(values["kappa"])
+    both = matched & np.isfinite(values["measured_peak_gev"])
+    predicted, measured = (
+        np.log10(values[f"{k}_peak_gev"][both]) for k in ("predicted", "measured")
+    )
+    table.meta.update(
+        pulsars=len(rows),
+        modelled=sum(map(bool, models)),
+        matched=int(matched.sum()),
+        compared=int(both.sum()),
+    )
+    if both.sum() > 2:
+        table.meta.update(
+            median_peak_ratio=float(10 ** np.median(predicted - measured)),
+            scatter_dex=float(np.std(predicted - measured)),
+            measured_scatter_dex=float(np.std(measured)),
+            correlation=float(np.corrcoef(predicted, measured)[0, 1]),
+        )
+    model = next(filter(None, models), {})
+    table.meta.update({key: model.get(key, "") for key in ("scaling", "assumption")}, credit=CREDIT)
+    return table

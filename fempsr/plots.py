@@ -1,0 +1,16 @@
+"""Figures of several results at once. One result draws itself, with its own `plot`."""
+
+from fempsr.plotting.paper import multiplicities, orbits, poynting_flux, solve_cases
+from fempsr.plotting.particles import particles
+from fempsr.plotting.spectra import spectra
+from fempsr.plotting.style import save_figure as save
+
+__all__ = [
+    "multiplicities",
+    "orbits",
+    "particles",
+    "poynting_flux",
+    "save",
+    "solve_cases",
+    "spectra",
+]

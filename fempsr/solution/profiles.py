@@ -1,0 +1,79 @@
+"""A solution's profiles, each column with its error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fempsr.arrays import Array
+from fempsr.solution import separatrix
+from fempsr.solution.closed_zone import deepest_line
+from fempsr.solution.polar_cap import cap_profiles
+from fempsr.solution.poloidal import PoloidalField
+from fempsr.solution.sheet import poynting_flux
+from fempsr.solution.solution import Solution
+
+Columns = dict[str, Array]
+"""The values, and then, unless the result is from format 1, a `NAME_error` for each."""
+
+
+def sheet(solution: Solution, x: Array | None = None) -> Columns:
+    columns = dict(vars(solution.sheet(x)))
+    if solution.witness is None:
+        return columns
+    return columns | {
+        f"{k}_error": v for k, v in vars(solution.sheet_errors(x)).items() if k != "x"
+    }
+
+
+def current(solution: Solution, psi: Array | None = None) -> Columns:
+    if psi is None:
+        psi = solution.open_flux * (1 - np.linspace(1, 0, 201) ** 2)
+        if solution.model.is_twisted:
+            closed = np.geomspace(1e-3, deepest_line(solution.state), 60)
+            psi = np.r_[psi, solution.open_flux * (1 + closed)]
+    # I jumps on the last open line, so compare two solutions on lines at the same share of it.
+    shares = psi / solution.open_flux
+
+    def columns(field: PoloidalField) -> Columns:
+        values = field.state.open_flux * field.state.strength_at(shares - 1)
+        return {"current": values, "enclosed_current": -values / 2}
+
+    return {"psi": psi} | _with_errors(solution, columns)
+
+
+def poynting(solution: Solution, radius: Array | None = None) -> Columns:
+    if radius is None:
+        light, star = solution.model.spacetime.light_radius, solution.model.star_radius
+        inner = np.linspace(max(0.5 * light, star), light, 6)
+        radius = np.r_[inner, light * (1 + np.geomspace(0.02, 19, 50))]
+    found = _with_errors(solution, lambda field: {"poynting_flux": poynting_flux(field, radius)})
+    return {"r": radius} | found
+
+
+def polar_cap(solution: Solution) -> Columns:
+    return _with_errors(solution, lambda field: vars(cap_profiles(field, solution.model, 200)))
+
+
+def separatrix_curve(solution: Solution) -> Columns:
+    def columns(field: PoloidalField) -> Columns:
+        x, z = field.state.spacetime.from_plane(separatrix.curve(field.state, 400)).T
+        return {"x": x, "z": z}
+
+    return _with_errors(solution, columns)
+
+
+PROFILES: dict[str, Callable[[Solution], Columns]] = {
+    "sheet": sheet,
+    "current": current,
+    "poynting": poynting,
+    "polar_cap": polar_cap,
+    "separatrix": separatrix_curve,
+}
+
+
+def _with_errors(solution: Solution, columns_of: Callable[[PoloidalField], Columns]) -> Columns:
+    own = columns_of(solution.poloidal)
+    if solution.witness is None:
+        return own
+    other, error = columns_of(solution.comparison.other), solution.comparison.of_profile
+    return own | {f"{name}_error": error(values, other[name]) for name, values in own.items()}
