@@ -13,10 +13,11 @@ import fempsr
 @click.command(help=__doc__)
 @click.option("--count", default=200)
 @click.option("--seed", default=1)
-def main(count: int, seed: int) -> None:
+@click.option("--real", is_flag=True, help="With gravity, true radii and twist.")
+def main(count: int, seed: int, real: bool) -> None:
     warnings.simplefilter("ignore", fempsr.ModelWarning)
     seconds: dict[str, list[float]] = {"sharp": [], "smeared": []}
-    for model in random_models(count, seed):
+    for model in random_models(count, seed, real):
         start = time.perf_counter()
         try:
             solution = fempsr.solve(model)

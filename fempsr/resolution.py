@@ -61,14 +61,14 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
     # Beside a Y-point on the light cylinder, 1 − ψ falls as the distance to the power 2.4, and
     # the sheet's field there needs f on lines that close. Fewer pairs keep the lines apart.
     by_pairs = (2 / model.rim_kappa) ** 2 if model.y_point > 0.99 else 1
-    return [_SHARP_LEVELS[0]] + [
-        replace(
-            level,
-            corner_size=level.corner_size * shrink,
-            narrowest=level.narrowest * min(shrink**0.5, max(by_pairs, least)),
-        )
-        for level, least in zip(_SHARP_LEVELS[1:], _IDEAL_NARROWING[1:], strict=True)
-    ]
+    levels = [_SHARP_LEVELS[0]]
+    for number, level in enumerate(_SHARP_LEVELS[1:], start=1):
+        narrowing = min(shrink**0.5, max(by_pairs, _IDEAL_NARROWING[number]))
+        if number == 3 and by_pairs > 1.8:  # So few that f is singular on the last open line.
+            narrowing = min(narrowing, 0.4)
+        corner_size, narrowest = level.corner_size * shrink, level.narrowest * narrowing
+        levels.append(replace(level, corner_size=corner_size, narrowest=narrowest))
+    return levels
 
 
 def levels_required(model: Magnetosphere, tolerance: float) -> int:

@@ -3,7 +3,7 @@
     ds² = −α² dt² + dr²/α² + r² dθ² + r² sin²θ (dφ − ω dt)²
 
 The solver's plane has the radius ρ = r(1 − ω)/α and the same θ. There the light surface is the
-line x = 1 in every spacetime. Everything here is analytic, so that a complex step differentiates it.
+line x = 1 in every spacetime. Everything here is analytic, so a complex step differentiates it.
 """
 
 from abc import ABC, abstractmethod
@@ -113,7 +113,9 @@ class SlowRotation(Spacetime):
 
     def dipole_gain(self, r: Array) -> Array:
         # The series of −3[ln(1 − u) + u + u²/2]/u³, which loses no digits at small u.
-        return np.polynomial.polynomial.polyval(2 * self.mass / r, 3 / np.arange(3, 75))
+        u = 2 * self.mass / r
+        terms = 2 + int(-37 / np.log(np.abs(u).max(initial=1e-9).clip(max=0.7)))
+        return np.polynomial.polynomial.polyval(u, 3 / np.arange(3, 3 + terms))
 
 
 FLAT = Flat()

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import BSpline, PPoly
 
 from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
 from fempsr.quadrature import gauss
 from fempsr.resolution import Resolution
-from fempsr.splines import interpolate
+from fempsr.roots import rising_root
+from fempsr.splines import BSpline, basis_on, interpolate
 
 DEGREE = 4
 
@@ -27,8 +27,8 @@ class Current:
     With a `width`, the current returns in the closed zone as f = −J · 30 t²(1 − t)²/width, where
     t = excess/width and J = ∫₀¹ f dψ, and f vanishes on the last open line to join that layer.
 
-    With width 0 it returns on a mesh line. f is then free on the last open line, and keeps that
-    value where an open cell's field overshoots; the caller leaves out the closed cells.
+    With width 0 it returns on a mesh line. f is then free on the last open line, and levels off
+    smoothly where an open cell's field overshoots; the caller leaves out the closed cells.
     """
 
     breaks: Array
@@ -58,12 +58,11 @@ class Current:
     @cached_property
     def basis(self) -> BSpline:
         """The B-splines that the coefficients multiply; the last axis of a value numbers them."""
-        every = np.eye(len(self._knots) - DEGREE - 1)
-        return BSpline(self._knots, every[:, _free(self.width)], DEGREE)
+        return _basis(self.breaks.tobytes(), self.width > 0)
 
     @cached_property
     def basis_integrals(self) -> BSpline:
-        return self.basis.antiderivative()
+        return self.basis.integral
 
     @cached_property
     def basis_areas(self) -> Array:
@@ -71,12 +70,12 @@ class Current:
         return supports[_free(self.width)] / (DEGREE + 1)
 
     @cached_property
-    def _open(self) -> PPoly:
-        return PPoly.from_spline((self._knots, self.basis.c @ self.coefficients, DEGREE))
+    def _open(self) -> BSpline:
+        return self.basis.combined(self.coefficients)
 
     @cached_property
-    def _integral(self) -> PPoly:
-        return self._open.antiderivative()
+    def _integral(self) -> BSpline:
+        return self.basis_integrals.combined(self.coefficients)
 
     @property
     def total(self) -> float:
@@ -85,12 +84,15 @@ class Current:
 
     def source(self, excess: Array, blur: Array | None = None) -> Array:
         """f. On rows of `excess` with a `blur`, its open part is the mean over excess ± blur."""
-        on_open = _blurred(self._open, self._integral, excess, blur)
+        on_open = _blurred(self._open(self._held(excess)), self._integral, excess, blur)
         return on_open - self.total * self._layer(excess) if self.width else on_open
 
     def source_slope(self, excess: Array, blur: Array | None = None) -> Array:
         """df/dψ"""
-        on_open = _blurred(self._open.derivative(), self._open, excess, blur, continued=False)
+        held = self._held(excess)
+        easing = 1 - (held.clip(min=0) / self._slack) ** 2 if self.width == 0 else excess <= 0
+        on_open = self.basis.derivative.combined(self.coefficients)(held) * easing * (excess >= -1)
+        on_open = _blurred(on_open, self._open, excess, blur)
         if self.width == 0:
             return on_open
         t = (excess / self.width).clip(0, 1)
@@ -98,7 +100,7 @@ class Current:
 
     def source_basis(self, excess: Array, blur: Array | None = None) -> Array:
         """(..., coefficient): the derivative of f by each coefficient."""
-        values = _blurred(self.basis, self.basis_integrals, excess, blur)
+        values = _blurred(self.basis(self._held(excess)), self.basis_integrals, excess, blur)
         if self.width:
             values -= self._layer(excess)[..., None] * self.basis_areas
         return values
@@ -123,8 +125,10 @@ class Current:
 
     def peak(self) -> float:
         """The largest I/Ψ_open."""
-        turning = self._open.roots(extrapolate=False)
-        return float(self.strength(np.r_[turning[np.isfinite(turning)], 0]).max())
+        places = gauss(self.breaks, 6)[0]
+        top = int(self.pressure(places).argmax())
+        turning = rising_root(lambda u: -self._open(u), *np.r_[-1, places, 0][[top, top + 2]])
+        return float(self.strength(np.array([turning, 0])).max())
 
     def last_share(self) -> float:
         """The relative change in I that f's last value would make across the last interval."""
@@ -142,22 +146,35 @@ class Current:
         above = np.searchsorted(self.breaks, lowest).clip(max=len(self.breaks) - 1)
         return beyond[above] + between(lowest, self.breaks[above])
 
+    @property
+    def _slack(self) -> float:
+        return -0.3 * float(self.breaks[-2])
+
+    def _held(self, excess: Array) -> Array:
+        """Where to read the spline. A kink at the last open line would stall Newton's method."""
+        held, over = excess.clip(-1, 0), (excess > 0) & (self.width == 0)
+        held[over] = self._slack * np.tanh(excess[over] / self._slack)
+        return held
+
     def _layer(self, excess: Array) -> Array:
         t = (excess / self.width).clip(0, 1)
         return 30 * (t * (1 - t)) ** 2 / self.width
 
 
-def _blurred(
-    function: Spline, integral: Spline, excess: Array, blur: Array | None, continued: bool = True
-) -> Array:
-    """`function` on the open lines; beyond them, its last value if `continued` and else zero."""
-    clipped = excess.clip(-1, 0)
-    values = function(clipped) if continued else function(clipped) * (excess == clipped)
+def _blurred(values: Array, integral: Spline, excess: Array, blur: Array | None) -> Array:
+    """`values`, with those of the blurred rows replaced by means."""
     if blur is not None and blur.any():
         rows = np.flatnonzero(blur)
         above, below = ((excess[rows] + s * blur[rows, None]).clip(-1, 0) for s in (1, -1))
         values[rows] = ((integral(above) - integral(below)).T / (2 * blur[rows])).T
     return values
+
+
+@lru_cache(maxsize=4)
+def _basis(breaks: bytes, smeared: bool) -> BSpline:
+    """Every iterate of a stage has the same."""
+    every = basis_on(np.frombuffer(breaks), DEGREE)
+    return BSpline(every.t, every.c[:, _free(smeared)], DEGREE)
 
 
 def _free(width: float) -> slice:

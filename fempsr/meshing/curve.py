@@ -56,6 +56,23 @@ class SeparatrixCurve:
             star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
         )
 
+    def on_dipole_line(self, flux: float, spacetime: Spacetime, within: float) -> SeparatrixCurve:
+        """This curve, drawn onto the vacuum's line Ψ = `flux` well `within` that radius."""
+        if self.star_radius >= within:
+            return self
+
+        def reach(angle: Array) -> Array:
+            value, cos, sin = self.reach(angle), np.cos(angle), np.sin(angle)
+            pull = (np.log(within / self.star_radius) - value * cos).clip(0, 1)
+            pull, drawn = pull**2 * (3 - 2 * pull), value
+            for _ in range(4):
+                r = spacetime.radius(self.star_radius * np.exp(drawn * cos))
+                miss = np.log(spacetime.dipole_gain(r) / r / flux / np.cosh(drawn * sin) ** 2)
+                drawn = drawn + (pull > 0) * miss / (cos + 2 * sin)
+            return value + pull * (drawn - value)
+
+        return SeparatrixCurve(self.star_radius, reach)
+
     def _with_scaled_tip(self, factor: float) -> SeparatrixCurve:
         """Next to the light cylinder the tip keeps its shape, and only its size changes."""
         cylinder, gap = -np.log(self.star_radius), 1 - self.y_point

@@ -1,24 +1,29 @@
 """Finds the curved triangle that holds each point."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh, barycentric, inverse
+from fempsr.meshing.sizes import squared_distances
 
 _ON_EDGE = 1e-13
 _LONGEST_WALK = 50
+_FEW_PAIRS = 8_000_000
+"""Trying fewer pairs of a point and a cell is quicker than importing a search tree."""
 
 
-def locate(mesh: CurvedMesh, points: Array) -> tuple[Array, Array]:
-    """The triangle and the reference coordinates of each of `points` (point, 2)."""
+def locate(mesh: CurvedMesh, points: Array, near: Array | None = None) -> tuple[Array, Array]:
+    """The triangle and the reference coordinates of each of `points` (point, 2).
+
+    The search sets out from the triangles `near`, if they are known.
+    """
     corners = mesh.vertices[mesh.triangles]
     to_reference = inverse((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
 
     def straight_reference(triangles: Array, targets: Array) -> Array:
         return np.einsum("pab,pb->pa", to_reference[triangles], targets - corners[triangles, 0])
 
-    triangles = KDTree(corners.mean(axis=1)).query(points)[1]
+    triangles = nearest_triangles(mesh, points) if near is None else near.copy()
     reference = np.empty_like(points)
     walking = np.arange(len(points))
     for _ in range(_LONGEST_WALK):
@@ -38,6 +43,16 @@ def locate(mesh: CurvedMesh, points: Array) -> tuple[Array, Array]:
     start = straight_reference(triangles[crossed], points[crossed])
     reference[crossed] = _invert(mesh, triangles[crossed], start, points[crossed])
     return triangles, reference
+
+
+def nearest_triangles(mesh: CurvedMesh, points: Array) -> Array:
+    middles = mesh.vertices[mesh.triangles].mean(axis=1)
+    if len(points) * len(middles) > _FEW_PAIRS:
+        from scipy.spatial import KDTree
+
+        return KDTree(middles).query(points)[1]
+    runs = np.array_split(points, 1 + len(points) // 40)
+    return np.concatenate([squared_distances(run, middles).argmin(axis=1) for run in runs])
 
 
 def _step(

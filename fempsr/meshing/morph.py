@@ -2,13 +2,15 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import splu
 
 from fempsr.arrays import COMPLEX_STEP, Array
 from fempsr.meshing.curve import cartesian, log_polar
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.splines import BSpline, basis_on
+
+_FEW = 700
+"""For fewer vertices, a dense solve is quicker than importing a sparse one."""
 
 
 class Morph:
@@ -26,7 +28,7 @@ class Morph:
         breaks = np.unique(spline.t)
         between = breaks[:-1, None] + np.diff(breaks)[:, None] * BULGE_FRACTIONS
         self._angles = np.r_[breaks, between.ravel()]
-        self._basis = BSpline.design_matrix(self._angles, spline.t, spline.k).toarray()
+        self._basis = basis_on(breaks, spline.k)(self._angles)
 
         fixed = np.union1d(
             mesh.triangles[mesh.regions == Region.WIND],
@@ -83,5 +85,11 @@ def _harmonic_extension(mesh: CurvedMesh, driven: Array, held: Array) -> Array:
     free = np.setdiff1d(np.arange(count), np.union1d(driven, held))
     extension = np.zeros((count, len(driven)))
     extension[driven, np.arange(len(driven))] = 1
-    extension[free] = splu(laplacian[free][:, free].tocsc()).solve(-laplacian[free] @ extension)
+    matrix, known = laplacian[free][:, free], -laplacian[free] @ extension
+    if len(free) < _FEW:
+        extension[free] = np.linalg.solve(matrix.toarray(), known)
+    else:
+        from scipy.sparse.linalg import splu
+
+        extension[free] = splu(matrix.tocsc()).solve(known)
     return extension

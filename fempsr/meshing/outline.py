@@ -104,9 +104,9 @@ def draw_outline(
 
     foot = outline.corner(*points[-1])
     curve = outline.chain(Boundary.SEPARATRIX, tip, foot, points)
-    rows = [_fan(point, sizes) for point in points[1:-1]]
+    *rows, on_star = _fans(points[1:], sizes)
     outline.guides = [outline.corner(*point) for row in rows for point in row]
-    beside_foot = [outline.corner(*point) for point in _fan(points[-1], sizes)[::-1]]
+    beside_foot = [outline.corner(*point) for point in on_star[::-1]]
     belt = arc(Boundary.STAR, rim, [*beside_foot, foot][0], star_radius)
     for ends in pairwise([*beside_foot, foot]):
         belt += outline.chain(Boundary.STAR, *ends, np.zeros((2, 2)))
@@ -116,12 +116,15 @@ def draw_outline(
     return outline
 
 
-def _fan(point: Array, sizes: SizeField) -> Array:
-    """Points on the circle through a `point` of the separatrix, ever farther from the axis.
+def _fans(points: Array, sizes: SizeField) -> list[Array]:
+    """For each of the separatrix's `points`, more on its circle, ever farther from the axis.
 
     Ψ grows as θ², so a cell far wider than the funnel would drown the field beside it in its error.
     """
-    radius, theta = np.hypot(*point), np.arctan2(*point)
-    widest = 0.5 * sizes(point[None])[0] / radius
+    radius, theta = np.hypot(*points.T)[:, None], np.arctan2(*points.T)[:, None]
     thetas = theta * 3.5 ** np.arange(1, 8)
-    return cartesian(np.log(radius), np.pi / 2 - thetas[thetas - theta < widest])
+    wanted = thetas - theta < 0.5 * sizes(points)[:, None] / radius
+    return [
+        row[kept]
+        for row, kept in zip(cartesian(np.log(radius), np.pi / 2 - thetas), wanted, strict=True)
+    ]

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fempsr.arrays import Array
 
@@ -30,20 +29,28 @@ def graded_features(points: Array, sizes: Array, growth: float) -> list[Feature]
     return [Feature(points[groups == g], ratio**g, 0, growth) for g in np.unique(groups)]
 
 
+def squared_distances(points: Array, others: Array) -> Array:
+    """(point, other)"""
+    across, up = (np.subtract.outer(points[:, axis], others[:, axis]) for axis in (0, 1))
+    across *= across
+    up *= up
+    across += up
+    return across
+
+
 class SizeField:
     """The size that a set of features asks for, as gmsh will see it."""
 
     def __init__(self, features: Sequence[Feature]) -> None:
         self.features = features
-        self._trees = [KDTree(feature.points) for feature in features]
 
     def __call__(self, points: Array) -> Array:
         x, z = points.T
         sizes = [
             feature.size
             + feature.per_radius * np.hypot(x - feature.centre, z)
-            + feature.growth * tree.query(points)[0]
-            for feature, tree in zip(self.features, self._trees, strict=True)
+            + feature.growth * np.sqrt(squared_distances(points, feature.points).min(axis=1))
+            for feature in self.features
         ]
         return np.min(sizes, axis=0)
 

@@ -39,7 +39,7 @@ def cap_close_up(axes: Axes, solution: Solution) -> None:
         axes.contour(side * across, up, found.psi, levels, colors="0.2", linewidths=0.4)
         axes.contour(side * across, up, found.psi, [solution.open_flux], colors="k", linewidths=1.4)
         axes.fill_between(
-            side * across[0], up[0], up.min() - width / unit, color="0.35", linewidth=0
+            side * across[0], up[0], up.min() - width / unit, color="0.35", linewidth=0.5
         )
     axes.figure.colorbar(
         image, ax=axes, label=r"$J_r$, in units of its size at the pole", shrink=0.8

@@ -1,5 +1,7 @@
 """The model beside Fermi's measurements."""
 
+from typing import Any
+
 import numpy as np
 from astropy import units as u
 from astropy.table import QTable
@@ -26,7 +28,7 @@ def over_measurements(match: FermiMatch) -> Figure:
     axes.set_ylabel(r"$E^2\,dN/dE$ [erg cm$^{-2}$ s$^{-1}$]")
     if entry.bands is not None:
         _measured(axes, entry.bands)
-        heights.append(entry.bands.flux[1:-2].max())
+        heights.append(entry.bands.flux[:-1].max())
     notes = [match.message] * bool(match.message)
     if emission is not None and entry.distance is not None:
         sphere = 4 * np.pi * (entry.distance * u.kpc.to(u.cm)) ** 2
@@ -34,7 +36,10 @@ def over_measurements(match: FermiMatch) -> Figure:
         draw_emission(axes, emission, label, scale=1 / sphere, populations=True)
         heights.append(emission.spectrum.value.max() / sphere)
         notes += [emission.assumption, *emission.cautions]
-    axes.set(xlim=(0.02, 300), ylim=(2e-4 * max(heights), 4 * max(heights)))
+    lowest = 3e-3 * min(heights)
+    if entry.bands is not None:
+        lowest = max(min(lowest, 0.4 * entry.bands.flux.min()), 1e-5 * max(heights))
+    axes.set(xlim=(0.02, 1200), ylim=(lowest, 5 * max(heights)))
     figure.suptitle(f"{entry.label.replace('-', '−')}, $P$ = {1e3 * entry.period:.3g} ms")
     axes.set_title(stated(notes), fontsize=7)
     axes.legend(loc="lower left")
@@ -84,7 +89,7 @@ def peaks(table: QTable) -> Figure:
 def _measured(axes: Axes, bands: Bands) -> None:
     middle = np.sqrt(BAND_EDGES[1:] * BAND_EDGES[:-1])
     widths = np.array([middle - BAND_EDGES[:-1], BAND_EDGES[1:] - middle])
-    look = {"color": "k", "elinewidth": 0.7, "zorder": 3}
+    look: dict[str, Any] = {"color": "k", "elinewidth": 0.7, "zorder": 3}
     seen, limit = ~bands.is_limit, bands.is_limit
     errors = np.array([bands.down[seen], bands.up[seen]])
     axes.errorbar(
@@ -100,6 +105,6 @@ def _measured(axes: Axes, bands: Bands) -> None:
     if limit.any():
         tops = bands.flux[limit]
         axes.errorbar(
-            *(middle[limit], tops, 0.4 * tops, widths[:, limit], "none"),
-            **look | {"uplims": True, "capsize": 2, "label": "upper limits (2σ)"},
+            middle[limit], tops, 0.4 * tops, widths[:, limit], "none", uplims=True, **look
         )
+        axes.plot([], [], "kv", markersize=4, label="upper limits (2σ)")

@@ -53,7 +53,7 @@ def draw_emission(
 
 def stated(notes: Iterable[str]) -> str:
     """Sentences for a title, folded to fit."""
-    text = "\n".join(textwrap.fill(note[:1].upper() + note[1:], 108) for note in notes)
+    text = "\n".join(textwrap.fill(note[:1].upper() + note[1:], 124) for note in notes)
     for plain, typeset in _SYMBOLS.items():
         text = text.replace(plain, typeset)
     return text

@@ -100,7 +100,8 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
     # The star's field is so strong that a full range would leave the rest blank.
     even = pyvista.ImageData(dimensions=(50, 1, 40), spacing=[extent / 50] * 3).sample(grid)
     sizes = np.linalg.norm(even[name].reshape(even.n_points, -1), axis=1)
-    top = float(np.percentile(sizes, 100 if name == "E_over_B" else 96)) or 1.0
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    top = float(np.percentile(sizes, 100 if name == "E_over_B" else 96))
     signed = name not in ("psi", "E_over_B", *_MAGNITUDES)
     unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), None)[1]}]"
     bar = {"title": f"{name}{unit}\n", "color": "black", "position_x": 0.25, "position_y": 0.89}
@@ -179,14 +180,14 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         surface = pyvista.StructuredGrid(*around.transpose(2, 0, 1))
         plotter.add_mesh(surface, color=colour, opacity=opacity, ambient=0.6)
     plotter.add_mesh(
-        pyvista.Sphere(solution.model.star_radius, theta_resolution=90, phi_resolution=90),
+        pyvista.Sphere(radius=solution.model.star_radius, theta_resolution=90, phi_resolution=90),
         color="#333333",
     )
     legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
-    plotter.add_legend(legend, bcolor="white", size=(0.22, 0.16), face="rectangle")
+    plotter.add_legend(legend, bcolor="white", size=(0.22, 0.032 * len(legend)), face="rectangle")
     plotter.camera_position = [(0, -3.7 * extent, 1.25 * extent), (0, 0, 0), (0, 0, 1)]
     plotter.enable_anti_aliasing("ssaa")
 
@@ -200,7 +201,7 @@ def _face_the_plane(plotter: pyvista.Plotter, extent: float) -> None:
     for axis, name, shown in ((0, "x", ticks), (2, "z", ticks[:-1])):
         places = np.full((len(shown) + 1, 3), -0.045 * extent)
         places[:, axis] = *shown, shown[-1] / 2
-        places[-1, 2 - axis] *= 2.3
+        places[-1, 2 - axis] *= 2.9 if axis else 2.3
         labels = [*(f"{tick:.3g}" for tick in shown), f"{name} [r_lc]"]
         plotter.add_point_labels(
             places,

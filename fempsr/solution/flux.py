@@ -41,9 +41,9 @@ class Flux:
     def unknowns(self) -> int:
         return Subdivision(self.subdivision.parts * self.degree).vertex_count(self.mesh)
 
-    def at(self, points: Array) -> tuple[Array, Array]:
+    def at(self, points: Array, near: Array | None = None) -> tuple[Array, Array]:
         """Values as from `inside` at `points` (point, 2) of the domain, and their triangles."""
-        triangles, reference = locate(self.mesh, points)
+        triangles, reference = locate(self.mesh, points, near)
         return self.inside(triangles, reference), triangles
 
     def inside(self, triangles: Array, reference: Array) -> Array:

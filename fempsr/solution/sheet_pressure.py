@@ -1,12 +1,11 @@
 """How far the sheet's B_r falls short of its value far away, from the force on the sheet.
 
 That shortfall is a part in x², and E_r is its derivative, so the elements' own slope is far too
-rough for it. The work of lifting a stretch of the sheet is B² − E² there, and as a derivative of the
-energy it is right to the square of the elements' error.
+rough for it. The work of lifting a stretch of the sheet is B² − E² there, and as a derivative of
+the energy it is right to the square of the elements' error.
 """
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
 from fempsr.equations import energy
@@ -15,6 +14,7 @@ from fempsr.meshing.element import lagrange
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
 from fempsr.solution.state import State
+from fempsr.splines import basis_on
 
 _NEAREST, _SPACING, _DEGREE = 0.15, 0.3, 5
 """The lifts are B-splines in the logarithm of the distance from x = 1."""
@@ -30,7 +30,7 @@ def shortfall_series(state: State, x: Array, weights: Array, slope: Array) -> Ar
     flux, mesh = state.flux, state.flux.mesh
     knots = np.arange(np.log(_NEAREST), np.log(0.6 * mesh.outer_radius), _SPACING)
     count = len(knots) - _DEGREE - 1
-    padded = BSpline(np.pad(knots, _DEGREE, "edge"), np.eye(count + 2 * _DEGREE), _DEGREE)
+    padded = basis_on(knots, _DEGREE)
 
     def lifts(distance: Array) -> Array:
         return padded(np.log(distance.clip(min=_NEAREST)).clip(max=knots[-1]))[:, _DEGREE:-_DEGREE]

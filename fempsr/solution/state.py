@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
 from fempsr.conditions import Twist
@@ -17,6 +16,7 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.model import Magnetosphere
 from fempsr.solution.flux import Flux
 from fempsr.spacetime import Spacetime
+from fempsr.splines import BSpline
 
 
 @dataclass(frozen=True, eq=False)

@@ -157,7 +157,7 @@ class Climb:
     def _retry(self, setting: Setting, level: Resolution, start: State, tolerance: float) -> State:
         """Solve at `level`; if that fails, refine the mesh first and the spline after."""
         narrowest = max(level.narrowest, -start.current.breaks[-2])
-        for attempt in range(3):
+        for attempt in range(4):
             # A slightly different mesh also moves any quadrature point that caused the stall.
             varied = replace(level, cell_size=level.cell_size * 0.96**attempt)
             try:

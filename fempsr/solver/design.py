@@ -1,9 +1,9 @@
 """Makes a stage's mesh round the separatrix of the stage before."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
+from fempsr.conditions import dipole
 from fempsr.meshing import recipe
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess
 from fempsr.meshing.curved import CurvedMesh
@@ -17,7 +17,10 @@ from fempsr.solution.state import State
 from fempsr.solver.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.solver.setting import Setting
 from fempsr.solver.sharp import SharpSeparatrix
-from fempsr.splines import interpolate
+from fempsr.splines import BSpline, interpolate
+
+DEEP = 0.019
+"""Within this radius the field is a vacuum's, but for a few parts in 10⁴."""
 
 
 def design_mesh(
@@ -32,6 +35,9 @@ def design_mesh(
         else:
             curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
             curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
+            if start.flux.degree == 2 < resolution.degree and setting.surface_flux is dipole:
+                # Quadratic elements leave ripples on the narrow funnel above a small star.
+                curve = curve.on_dipole_line(start.open_flux, spacetime, DEEP)
         features += recipe.sharp_features(resolution, curve)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, setting.width)

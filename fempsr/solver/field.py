@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from mpi4py import MPI
 
 from fempsr.arrays import Array
 from fempsr.equations import energy
@@ -21,6 +22,7 @@ from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.setting import Setting
 from fempsr.stack import PETSc, dolfinx
 
+_NO_RESIDUAL: tuple[tuple[Current, Array] | None, Array] = None, np.empty(0)
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -60,6 +62,7 @@ class FieldSolver:
 
     def follow_mesh(self, moved: Array) -> None:
         """Renew the energy's coefficients in the cells that have `moved`."""
+        self._last_residual = _NO_RESIDUAL
         for cells in self.mesh.batches(moved):
             x, z = points_of(self.mesh.degree, self.mesh.nodes[cells])
             signed = energy.side(x) * energy.coefficients(self._setting.spacetime, x, z).packed
@@ -68,11 +71,20 @@ class FieldSolver:
 
     def residual(self) -> Array:
         """The weak equation on the owned unknowns; zero on the fixed ones."""
-        self._sample(slopes=False)
-        vector = dolfinx.fem.assemble_vector(self._form.residual)
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        owned = self.mesh.owned
-        return np.where(self.fixed[:owned], 0, vector.array[:owned])
+        # SNES ends on a residual, which the outer loop then asks for again.
+        given, found = self._last_residual
+        same = given is not None and given[0] is self.current and np.array_equal(given[1], self.excess)
+        if not self.mesh.comm.allreduce(same, op=MPI.LAND):
+            self._sample(slopes=False)
+            vector = dolfinx.fem.assemble_vector(self._form.residual)
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            owned = self.mesh.owned
+            found = np.where(self.fixed[:owned], 0, vector.array[:owned])
+            self._last_residual = (self.current, self.excess.copy()), found
+        return found.copy()
+
+    def set_blur(self, blur: Array) -> None:
+        self.blur, self._last_residual = blur, _NO_RESIDUAL
 
     def solve(self, tolerance: float, keep_factors: bool = False) -> bool:
         """Run SNES until its steps are below `tolerance`, and say whether they got there.

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
 from fempsr.parallel import largest, total
 from fempsr.solver.problem import Problem
+
+_SINGULAR = "the equations for I(Ψ) and the separatrix became singular"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,15 @@ class Schur:
     def __init__(self, matrix: Array) -> None:
         row_sizes = np.abs(matrix).max(axis=1)
         if not (np.isfinite(row_sizes).all() and row_sizes.all()):
-            raise ConvergenceError("the equations for I(Ψ) and the separatrix became singular")
+            raise ConvergenceError(_SINGULAR)
         self._row_scales = 1 / row_sizes
-        self._factors = lapack.dgetrf(matrix * self._row_scales[:, None])[:2]
+        try:
+            self._inverse = np.linalg.inv(matrix * self._row_scales[:, None])
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(_SINGULAR) from error
 
     def correction(self, residual: Array) -> Array:
-        return -lapack.dgetrs(*self._factors, residual * self._row_scales)[0]
+        return -self._inverse @ (residual * self._row_scales)
 
 
 class Linearisation:

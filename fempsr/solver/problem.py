@@ -94,7 +94,7 @@ class Problem:
         """
         self.border = np.r_[current.coefficients, self.separatrix_unknowns]
         self.field.current, self._split = current, len(current.coefficients)
-        self.field.blur = self.separatrix.blur(self)
+        self.field.set_blur(self.separatrix.blur(self))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
         self._cylinder_tests = (
             current.basis(excess) * self._on_cylinder[self._cylinder_cells, :, None]
@@ -151,7 +151,7 @@ class Problem:
     def _regularity_rows(self, modes: Array | None) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests
         cells, by_border = self.cells(numbers), np.zeros((self._split, len(self.border)))
-        by_border[:, : self._split] = np.tensordot(tests, cells.residual_by_current(), 2 * [[0, 1]])
+        by_border[:, : self._split] = np.tensordot(tests, cells.residual_by_current(), ([0, 1], [0, 1]))
         if modes is not None:
             tested = tests.reshape(-1, self._split).T @ self.residual_by_controls(numbers)
             by_border[:, self._split :] = tested @ modes

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.splines import BSpline
 
 if TYPE_CHECKING:
     from fempsr.solver.problem import Problem

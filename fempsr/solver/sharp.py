@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from fempsr.arrays import Array
 from fempsr.meshing.curve import FOOTPOINT, log_polar
@@ -15,7 +14,7 @@ from fempsr.meshing.morph import Morph
 from fempsr.meshing.tags import Boundary
 from fempsr.solver.separatrix import Rows, Separatrix
 from fempsr.solver.setting import Setting
-from fempsr.splines import greville
+from fempsr.splines import BSpline, greville
 
 if TYPE_CHECKING:
     from fempsr.solver.problem import Problem

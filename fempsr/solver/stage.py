@@ -8,12 +8,13 @@ from fempsr.arrays import Array
 from fempsr.equations.current import Current, choose_breaks
 from fempsr.equations.form import compiled_form
 from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.tags import Region
 from fempsr.parallel import Comm, on_root
 from fempsr.resolution import Resolution
 from fempsr.solution.flux import Flux
 from fempsr.solution.state import State
-from fempsr.solver.design import design_mesh, separatrix_on
+from fempsr.solver.design import DEEP, design_mesh, separatrix_on
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.problem import Problem
@@ -42,7 +43,7 @@ def solve_stage(
             problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, setting.spacetime))
             problem.field.solve(_ROUGH)
         else:
-            problem.start_from(_carried_over(mesh.dof_points, start.flux))
+            problem.start_from(_carried_over(mesh, start.flux))
             if start.reach is not None:
                 _meet_moved_separatrix(problem, start)
         *on_the_way, last = _narrowing(current if start else None, resolution)
@@ -64,9 +65,8 @@ def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
     if width <= last:
         return [last]
     steep = old is not None and width < 1e-3 and np.diff(old.source(old.breaks[-2:]))[0] < 0
-    steps = int(
-        np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01 if width > 0.05 else 400))
-    )
+    fastest = 400 if old is not None and old.width == 0 and width < 0.05 else 10.01
+    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else fastest)))
     return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
 
 
@@ -88,7 +88,7 @@ def _meet_moved_separatrix(problem: Problem, start: State) -> None:
     # Y-point are so finely balanced that a solve with the old current would spoil them.
     carried = field.excess.clip(max=0)
     field.solve(np.inf)
-    on_open_lines = ~mesh.dofs_in(Region.CLOSED)
+    on_open_lines = ~mesh.dofs_in(Region.CLOSED) & (np.hypot(*mesh.dof_points.T) > DEEP)
     field.excess[on_open_lines] = carried[on_open_lines]
 
 
@@ -101,10 +101,12 @@ def _rough_field(points: Array, open_flux: float, spacetime: Spacetime) -> Array
     return dipole + (1 - dipole).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
 
 
-def _carried_over(points: Array, flux: Flux) -> Array:
-    radius = np.hypot(*points.T)
+def _carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
+    radius = np.hypot(*mesh.dof_points.T)
     nearest = radius.clip(flux.mesh.star_radius, flux.mesh.outer_radius)
-    return flux.at(points * (nearest / radius)[:, None])[0][:, 0]
+    points, near = mesh.dof_points * (nearest / radius)[:, None], np.empty(mesh.size, dtype=int)
+    near[mesh.dofs] = nearest_triangles(flux.mesh, points[mesh.dofs].mean(axis=1))[:, None]
+    return flux.at(points, near)[0][:, 0]
 
 
 def state_of(problem: Problem, share_field: bool) -> State:
