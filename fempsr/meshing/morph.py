@@ -44,28 +44,42 @@ class Morph:
         ]
 
     def controls(self, coefficients: Array) -> Array:
-        """(..., control, 2) for coefficients (..., coefficient)."""
-        mesh, count, batch = self._mesh, len(self._on_curve), coefficients.shape[:-1]
-        polar = log_polar(self._star_radius, self._angles, coefficients @ self._basis.T)
+        """(control, 2)"""
+        mesh, count = self._mesh, len(self._on_curve)
+        polar = log_polar(self._star_radius, self._angles, self._basis @ coefficients)
         moved = [
-            start[self._moving] + (now[..., :count] - start[self._on_curve]) @ spread.T
+            start[self._moving] + spread @ (now[:count] - start[self._on_curve])
             for start, now, spread in zip(self._start, polar, self._spread, strict=True)
         ]
-        vertices = np.tile(mesh.vertices.astype(coefficients.dtype), (*batch, 1, 1))
-        vertices[..., self._moving, :] = cartesian(*moved)
-        samples = cartesian(*polar)[..., count:, :].reshape(*batch, count - 1, -1, 2)
-        bulges = np.tile(mesh.bulges.astype(coefficients.dtype), (*batch, 1, 1, 1))
-        bulges[..., self._edges, :, :] = bulges_of(
-            vertices[..., mesh.edges[self._edges], :], samples
-        )
-        star_ends = vertices[..., mesh.edges[self._star_edges], :]
-        bulges[..., self._star_edges, :, :] = arc_bulges(star_ends)
-        return np.concatenate([vertices, bulges.reshape(*batch, -1, 2)], axis=-2)
+        vertices, bulges = mesh.vertices.copy(), mesh.bulges.copy()
+        vertices[self._moving] = cartesian(*moved)
+        samples = cartesian(*polar)[count:].reshape(count - 1, -1, 2)
+        bulges[self._edges] = bulges_of(vertices[mesh.edges[self._edges]], samples)
+        bulges[self._star_edges] = arc_bulges(vertices[mesh.edges[self._star_edges]])
+        return np.concatenate([vertices, bulges.reshape(-1, 2)])
 
     def modes(self, coefficients: Array) -> Array:
         """(2, control, coefficient): the derivative of `controls`."""
-        stepped = coefficients + 1j * COMPLEX_STEP * np.eye(len(coefficients))
-        return self.controls(stepped).imag.T / COMPLEX_STEP
+        mesh, count, step = self._mesh, len(self._on_curve), 1j * COMPLEX_STEP
+        polar = log_polar(self._star_radius, self._angles, self._basis @ coefficients + step)
+        outward, northward = (
+            (self._basis[:count].T * each[:count].imag / COMPLEX_STEP) @ spread.T
+            for each, spread in zip(polar, self._spread, strict=True)
+        )
+        here = self.controls(coefficients)[: len(mesh.vertices)]
+        vertices = np.zeros((len(coefficients), *here.shape))
+        x, z = here[self._moving].T
+        vertices[:, self._moving, 0] = outward * x - northward * z
+        vertices[:, self._moving, 1] = outward * z + northward * x
+        samples = self._basis.T[:, count:, None] * cartesian(*polar)[count:].imag / COMPLEX_STEP
+        samples = samples.reshape(len(coefficients), count - 1, -1, 2)
+        bulges = np.zeros((len(coefficients), *mesh.bulges.shape))
+        bulges[:, self._edges] = bulges_of(vertices[:, mesh.edges[self._edges]], samples)
+        ends = mesh.edges[self._star_edges]
+        bulges[:, self._star_edges] = (
+            arc_bulges(here[ends] + step * vertices[:, ends]).imag / COMPLEX_STEP
+        )
+        return np.concatenate([vertices, bulges.reshape(len(coefficients), -1, 2)], axis=1).T
 
     def local_modes(self, coefficients: Array) -> Array:
         """As `modes`, but only the separatrix's own vertices and edges move."""

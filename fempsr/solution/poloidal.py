@@ -55,14 +55,15 @@ class PoloidalField:
         )
         found[:, plain] = values[:, 0], -values[:, 2] / x[plain], values[:, 1] / x[plain]
         is_open[plain] = state.flux.mesh.regions[triangles] != Region.CLOSED
-        found[:, by_axis] = self._by_axis(x[by_axis], rho[by_axis])
+        found[:, by_axis] = self._by_axis(x[by_axis], rho[by_axis], sampled and sampled[1][by_axis])
         found[:, far] += share[far] * (self.far.at(points[far]) - found[:, far])
         found[:, on_sheet] = self._on_sheet(x[on_sheet])
         if state.reach is not None:
             is_open[by_axis] = found[0, by_axis] <= 0
             # Round-off must not carry a point on the sheets over to the other side.
             found[0] = np.where(is_open, found[0].clip(max=0), found[0].clip(min=0))
-        return Poloidal(found[0].clip(min=-1), *state.open_flux * found[1:], is_open)
+        b_x, b_z = state.open_flux * found[1:]
+        return Poloidal(found[0].clip(min=-1), b_x, b_z, is_open)
 
     def _on_sheet(self, x: Array) -> Array:
         x = x.clip(min=1 + 1e-15)
@@ -70,12 +71,14 @@ class PoloidalField:
         d_z = -line.supply * energy.sheet_slope(self.state.spacetime, x)
         return np.array([-line.depth, -d_z / x, -line.depth_slope / x])
 
-    def _by_axis(self, x: Array, rho: Array) -> Array:
+    def _by_axis(self, x: Array, rho: Array, triangles: Array | None) -> Array:
         """Dividing by a small x would magnify the elements' error. Ψ/x², B_x/x and B_z are smooth
         in sin²θ, so take them from two points farther out on the same sphere."""
         sines = np.array([[_NEAR_AXIS], [2 * _NEAR_AXIS]])
         at = np.stack([rho * sines, rho * np.sqrt(1 - sines**2)], axis=-1).reshape(-1, 2)
-        value, d_x, d_z = self._whole.at(at)[0].T
+        value, d_x, d_z = self._whole.at(at, None if triangles is None else np.tile(triangles, 2))[
+            0
+        ].T
         smooth = (np.stack([1 + value, -d_z, d_x * at[:, 0]]) / at[:, 0] ** 2).reshape(3, 2, -1)
         weight = ((x / (_NEAR_AXIS * rho)) ** 2 - 1) / 3
         flux, lean, b_z = smooth[:, 0] + weight * (smooth[:, 1] - smooth[:, 0])

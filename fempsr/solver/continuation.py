@@ -19,7 +19,8 @@ from fempsr.solver.stage import solve_stage
 
 Progress = Callable[[str], None]
 
-_TOLERANCE = 1e-3
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 1e-2
+"""The second serves a sharp separatrix, unless a twist may be near the end of its branch."""
 _SHORTEST_STEP = 1 / 64
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _TWIST_STEP = 5.0
@@ -40,7 +41,7 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
         sheet=None,
         twist=Twist(),
     )
-    state = solve_stage(MPI.COMM_SELF, easy, resolution, None, _TOLERANCE)
+    state = solve_stage(MPI.COMM_SELF, easy, resolution, None, _tolerance(easy))
     progress(f"first guess: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
     untwisted = replace(target, twist=easy.twist)
@@ -65,7 +66,9 @@ def follow(
         ahead = 1 if done + step > 0.999 else done + step
         setting = end if ahead == 1 else _between(start, end, ahead, resolution.y_gap)
         try:
-            state = attached(solve_stage(MPI.COMM_SELF, setting, resolution, state, _TOLERANCE))
+            state = attached(
+                solve_stage(MPI.COMM_SELF, setting, resolution, state, _tolerance(setting))
+            )
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
@@ -86,6 +89,10 @@ def follow(
         )
         done, step, reached = ahead, min(longest, 1.5 * step), setting
     return state
+
+
+def _tolerance(setting: Setting) -> float:
+    return _TOLERANCE if setting.width or setting.twist.amplitude else _ROUGH_TOLERANCE
 
 
 def attached(state: State) -> State:

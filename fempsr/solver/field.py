@@ -73,7 +73,9 @@ class FieldSolver:
         """The weak equation on the owned unknowns; zero on the fixed ones."""
         # SNES ends on a residual, which the outer loop then asks for again.
         given, found = self._last_residual
-        same = given is not None and given[0] is self.current and np.array_equal(given[1], self.excess)
+        same = (
+            given is not None and given[0] is self.current and np.array_equal(given[1], self.excess)
+        )
         if not self.mesh.comm.allreduce(same, op=MPI.LAND):
             self._sample(slopes=False)
             vector = dolfinx.fem.assemble_vector(self._form.residual)

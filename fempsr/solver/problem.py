@@ -151,7 +151,9 @@ class Problem:
     def _regularity_rows(self, modes: Array | None) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests
         cells, by_border = self.cells(numbers), np.zeros((self._split, len(self.border)))
-        by_border[:, : self._split] = np.tensordot(tests, cells.residual_by_current(), ([0, 1], [0, 1]))
+        by_border[:, : self._split] = np.tensordot(
+            tests, cells.residual_by_current(), ([0, 1], [0, 1])
+        )
         if modes is not None:
             tested = tests.reshape(-1, self._split).T @ self.residual_by_controls(numbers)
             by_border[:, self._split :] = tested @ modes

@@ -14,6 +14,7 @@ from fempsr.parallel import Comm, on_root
 from fempsr.resolution import Resolution
 from fempsr.solution.flux import Flux
 from fempsr.solution.state import State
+from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.petsc_options import petsc_errors_explained
@@ -47,10 +48,13 @@ def solve_stage(
             if start.reach is not None:
                 _meet_moved_separatrix(problem, start)
         *on_the_way, last = _narrowing(current if start else None, resolution)
-        for narrowest in on_the_way:
-            _place_breaks(problem, resolution, narrowest)
-            converge(problem, max(tolerance, 0.03 * narrowest))
-        _place_breaks(problem, resolution, last)
+        if start is not None and _is_self_similar(setting, start, last):
+            _guess_corner(problem, Corner(start), resolution)
+        else:
+            for narrowest in on_the_way:
+                _place_breaks(problem, resolution, narrowest)
+                converge(problem, max(tolerance, 0.03 * narrowest))
+            _place_breaks(problem, resolution, last)
         converge(problem, tolerance)
         return state_of(problem, share_field=True)
 
@@ -58,16 +62,29 @@ def solve_stage(
 def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
     """The widths through which the spline's last interval shrinks to that of `resolution`.
 
-    The field that places new breaks is only right down to the old ones, so they go in steps.
+    The field that places new breaks is only right down to the old ones, so they go by decades.
     Where f grows toward the last open line, as for low κ, they wait for the mesh and go slower.
     """
     width, last = 0.1 if old is None else -old.breaks[-2], resolution.narrowest
     if width <= last:
         return [last]
     steep = old is not None and width < 1e-3 and np.diff(old.source(old.breaks[-2:]))[0] < 0
-    fastest = 400 if old is not None and old.width == 0 and width < 0.05 else 10.01
-    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else fastest)))
+    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01)))
     return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
+
+
+def _is_self_similar(setting: Setting, start: State, narrowest: float) -> bool:
+    """Whether the spline narrows by over a decade, toward a Y-point on the light cylinder."""
+    at_cylinder = setting.width == 0 and 1 - setting.y_point < 0.1 * narrowest ** (1 / 2.4)
+    return at_cylinder and -start.current.breaks[-2] > 12 * narrowest
+
+
+def _guess_corner(problem: Problem, corner: Corner, resolution: Resolution) -> None:
+    mesh, excess = problem.mesh, problem.field.excess
+    free = ~mesh.dofs_in(Region.CLOSED) & ~problem.field.fixed
+    excess[free] = corner.field(mesh.dof_points[free], excess[free])
+    breaks = choose_breaks(problem.cylinder_excess(), resolution, resolution.narrowest)
+    problem.adopt(corner.current(breaks))
 
 
 def _place_breaks(problem: Problem, resolution: Resolution, narrowest: float) -> None:
