@@ -27,7 +27,7 @@ def main(count: int, seed: int, real: bool) -> None:
         spent = time.perf_counter() - start
         seconds["sharp" if model.is_sharp else "smeared"].append(spent)
         print(describe(model), f"{spent:5.1f} s {solution.open_flux:.5f}", flush=True)
-    for name, times in seconds.items():
+    for name, times in filter(lambda item: item[1], seconds.items()):
         print(f"{name}: median {np.median(times):.1f} s, longest {max(times):.1f} s")
     converged = sum(map(len, seconds.values()))
     print(f"{converged} of {count} converged")

@@ -1,4 +1,4 @@
-"""Are the error bars honest? Sets each beside the distance to a much tighter solve."""
+"""Are the errors honest? Sets each beside the distance to a much tighter solve."""
 
 import warnings
 
@@ -7,7 +7,9 @@ import numpy as np
 from random_models import describe, random_models
 
 import fempsr
-from fempsr.solution.manifest import DIAGNOSTICS
+from fempsr.solution.fields import FIELD_NAMES
+
+PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 
 
 def tightest(model: fempsr.Magnetosphere, tolerance: float) -> fempsr.Solution:
@@ -18,44 +20,91 @@ def tightest(model: fempsr.Magnetosphere, tolerance: float) -> fempsr.Solution:
         return error.solution
 
 
-def field_errors(solution: fempsr.Solution, reference: fempsr.Solution) -> np.ndarray:
-    """The relative error of the poloidal field at points spread evenly in ln r and θ."""
-    log_radius, theta = np.random.default_rng(0).uniform((-1.2, 0), (2.3, np.pi / 2), (2000, 2)).T
-    x, z = np.exp(log_radius) * [np.sin(theta), np.cos(theta)]
-    rough, fine = solution.fields(x, z), reference.fields(x, z)
-    return np.hypot(rough.B_x - fine.B_x, rough.B_z - fine.B_z) / np.hypot(fine.B_x, fine.B_z)
+def over_distance(errors, own, exact, names) -> np.ndarray:
+    claimed = np.array([getattr(errors, name) for name in names])
+    distance = np.abs([getattr(own, name) - getattr(exact, name) for name in names])
+    return claimed[distance > 0] / distance[distance > 0]
+
+
+def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) -> dict:
+    """At points spread evenly in ln r and θ out to r = 100, and along the sheet."""
+    nearest = np.log(max(solution.model.star_radius, 0.02))
+    spread = np.random.default_rng(seed).uniform((nearest, 0), (np.log(100), np.pi / 2), (800, 2))
+    points = np.exp(spread[:, 0]) * [np.sin(spread[:, 1]), np.cos(spread[:, 1])]
+    rough, fine = solution.fields(*points), reference.fields(*points)
+    x = solution.model.spacetime.light_radius * (1 + np.geomspace(1e-2, 99, 200))
+    sheet, exact = solution.sheet(x), reference.sheet(x)
+    return {
+        "fields": over_distance(solution.field_errors(*points), rough, fine, FIELD_NAMES),
+        "sheet": over_distance(solution.sheet_errors(x), sheet, exact, PROFILES),
+        "B": np.hypot(rough.B_x - fine.B_x, rough.B_z - fine.B_z) / np.hypot(fine.B_x, fine.B_z),
+        "B_r": np.abs(sheet.B_r / exact.B_r - 1).max(),
+        "E_r": 0 if solution.model.is_ideal else np.abs(sheet.E_r / exact.E_r - 1).max(),
+        "J": np.abs(
+            np.subtract(*(s.polar_cap().J_over_goldreich_julian for s in (solution, reference)))
+        ).max(),
+        "energy": abs(solution.energy(2) / reference.energy(2) - 1),
+    }
+
+
+def kind_of(model: fempsr.Magnetosphere) -> str:
+    if not model.is_sharp:
+        return "smeared"
+    return "sharp, with an onset" if model.onset else "sharp" + ", kappa < 2" * (model.kappa < 2)
 
 
 @click.command(help=__doc__)
 @click.option("--count", default=40)
 @click.option("--seed", default=2)
 @click.option("--tighter", default=1.0, help="Divide every tolerance by this.")
-def main(count: int, seed: int, tighter: float) -> None:
+@click.option("--real", is_flag=True, help="With gravity, true radii and twist.")
+def main(count: int, seed: int, tighter: float, real: bool) -> None:
     warnings.simplefilter("ignore", fempsr.ModelWarning)
-    ratios, at_points = [], []
-    for model in random_models(count, seed):
-        usual, tight = (2e-4, 1e-6) if model.is_sharp else (1e-3, 2e-5)
-        solution = fempsr.solve(model, usual / tighter)
-        reference = tightest(model, max(tight / tighter, 1e-7 if model.is_sharp else 1e-5))
-        found = [
-            solution.error[name] / abs(solution.figures[name] - reference.figures[name])
-            for name in DIAGNOSTICS
+    ratios, found, failed = [], {}, 0
+    for model in random_models(count, seed, real):
+        usual, tight = (2e-4, 1.4e-5) if model.is_sharp else (1e-3, 1.4e-4)
+        try:
+            solution = fempsr.solve(model, usual / tighter)
+        except fempsr.ConvergenceError as error:
+            print(describe(model), "FAILED:", error, flush=True)
+            failed += 1
+            continue
+        reference = tightest(model, max(tight / tighter, 1e-7))
+        if reference.unknowns <= solution.unknowns:
+            print(describe(model), "no finer solution", flush=True)
+            continue
+        own = [
+            error / abs(solution.figures[name] - reference.figures[name])
+            for name, error in solution.error.items()
             if solution.figures[name] != reference.figures[name]
         ]
-        ratios += found
-        at_points.append(field_errors(solution, reference))
-        gain = solution.error["open_flux"] / reference.error["open_flux"]
-        listed = " ".join(f"{ratio:6.1f}" for ratio in found)
-        print(describe(model), f"{gain:4.0f} times tighter; estimate/distance", listed, flush=True)
-    table = np.array(ratios)
+        ratios += own
+        points = at_points(solution, reference, seed)
+        found.setdefault(kind_of(model), []).append(points)
+        covered = " ".join(
+            f"{name} {(points[name] >= 1).mean():.1%}" for name in ("fields", "sheet")
+        )
+        print(describe(model), covered, "figures", *(f"{r:.1f}" for r in own), flush=True)
+
+    table, every = np.array(ratios), [each for kind in found.values() for each in kind]
+    print(f"{count - failed} of {count} converged from a cold start; {len(every)} were compared")
     print(
         f"{len(table)} figures: {(table >= 1).sum()} within their estimate; "
-        f"estimate/distance is at least {table.min():.2f}, with median {np.median(table):.1f}, "
-        f"and below 10 for {(table < 10).mean():.0%}"
+        f"estimate/distance is at least {table.min():.2f}, with median {np.median(table):.1f}"
     )
-    median, worst = np.percentile(at_points, [50, 99])
-    print(f"B at a point: median relative error {median:.0e}, and {worst:.0e} at the 99th centile")
-    raise SystemExit(bool((table < 1).any()))
+    for name in ("fields", "sheet"):
+        pooled = np.concatenate([each[name] for each in every])
+        least = min((each[name] >= 1).mean() for each in every)
+        print(
+            f"{name}: {(pooled >= 1).mean():.2%} covered, {least:.1%} in the worst model; "
+            f"median estimate/distance {np.median(pooled):.0f}"
+        )
+    for kind, rows in found.items():
+        sizes = {name: [row[name] for row in rows] for name in ("B_r", "E_r", "J", "energy")}
+        sizes["B, 99th centile"] = [np.percentile(row["B"], 99) for row in rows]
+        listed = (f"{name} {np.median(v):.0e} / {max(v):.0e}" for name, v in sizes.items())
+        print(f"{kind} ({len(rows)}), median / worst model:", "; ".join(listed))
+    raise SystemExit(bool(failed or (table < 1).any()))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import fempsr
 
 
 def random_models(count: int, seed: int, real: bool = False) -> Iterator[fempsr.Magnetosphere]:
-    """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears a quarter."""
+    """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears fewer."""
     random = np.random.default_rng(seed)
 
     def spread(low: float, high: float) -> float:

@@ -38,10 +38,12 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Accelerator",
     "ConvergenceError",
     "FempsrError",
     "InputError",
     "Magnetosphere",
+    "Meander",
     "ModelWarning",
     "Numerics",
     "Pulsar",
@@ -49,16 +51,14 @@ __all__ = [
     "SheetCondition",
     "Solution",
     "ToleranceError",
-    "load",
-    "radiate",
-    "solve",
-    "Meander",
-    "follow_particle",
-    "match_fermi",
-    "run_sweep",
-    "Accelerator",
     "fits",
+    "follow_particle",
+    "load",
+    "match_fermi",
     "plots",
+    "radiate",
+    "run_sweep",
+    "solve",
 ]
 
 # Loaded on first use, so that `fempsr --help` and `fempsr info` do not wait for the stack.

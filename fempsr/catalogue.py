@@ -44,7 +44,7 @@ class Bands:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """In s, erg/s, kpc, erg/cm²/s and GeV. None where the catalogue has no value, or only a limit."""
+    """In s, erg/s, kpc, erg/cm²/s and GeV. None where there is no value, or only a limit."""
 
     name: str
     other_name: str

@@ -19,7 +19,7 @@ from fempsr.user_functions import FAR_AWAY
 
 _FAITHFUL = 1e-6
 _SMALLEST = 1e-7
-"""Below this, a function is taken to be linear: the user's own arithmetic may have no digits left."""
+"""Below this, a function is taken to be linear: the user's arithmetic may run out of digits."""
 
 
 class Frozen:
@@ -101,7 +101,7 @@ def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
         (supply, [(low, 0, 32), (0, np.log(FAR_AWAY), 24)]),
         (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 48)]),
     ]
-    tables = {
+    tables: dict[str, Any] = {
         kind.name: kind(*tabulate(*recipe), original)
         for kind, recipe in zip(_KINDS, recipes, strict=True)
         if (original := getattr(model, kind.name)) is not None

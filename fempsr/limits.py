@@ -13,9 +13,9 @@ def machine_memory(root: Path = Path("/")) -> int:
     groups = {Path("/")}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
+            _, controllers, own = line.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
-                groups |= {Path(group), *Path(group).parents}
+                groups |= {Path(own), *Path(own).parents}
     for group in groups:
         for limit in ("sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes"):
             with suppress(OSError, ValueError):

@@ -227,7 +227,7 @@ class Magnetosphere:
             )
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(
-                f"sheet.supply fails or runs away beyond x = {reach:g}, so from there it is "
+                f"sheet.supply fails or runs away beyond x = {reach:.0f}, so from there it is "
                 "continued as a quadratic in 1/x. ecs_flux rests on that"
             )
         return found

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from mpi4py import MPI
 
 from fempsr.arrays import Array
+from fempsr.mpi import MPI
 
 Comm = MPI.Intracomm
 

@@ -62,9 +62,9 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
     # the sheet's field there needs f on lines that close. Fewer pairs keep the lines apart.
     by_pairs = (2 / model.rim_kappa) ** 2 if model.y_point > 0.99 else 1
     levels = [_SHARP_LEVELS[0]]
-    for number, level in enumerate(_SHARP_LEVELS[1:], start=1):
-        narrowing = min(shrink**0.5, max(by_pairs, _IDEAL_NARROWING[number]))
-        if number == 3 and by_pairs > 1.8:  # So few that f is singular on the last open line.
+    for index, level in enumerate(_SHARP_LEVELS[1:], start=1):
+        narrowing = min(shrink**0.5, max(by_pairs, _IDEAL_NARROWING[index]))
+        if index == 3 and by_pairs > 1.8:  # So few that f is singular on the last open line.
             narrowing = min(narrowing, 0.4)
         corner_size, narrowest = level.corner_size * shrink, level.narrowest * narrowing
         levels.append(replace(level, corner_size=corner_size, narrowest=narrowest))
@@ -74,7 +74,7 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
 def levels_required(model: Magnetosphere, tolerance: float) -> int:
     """The number of the first level on which a solve to `tolerance` may end."""
     ends = _SHARP_ENDS if model.is_sharp else _SMEARED_ENDS
-    return next(number for number, end in enumerate(ends) if tolerance >= end)
+    return next(index for index, end in enumerate(ends) if tolerance >= end)
 
 
 def slowly_converging(model: Magnetosphere) -> bool:

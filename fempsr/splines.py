@@ -64,7 +64,7 @@ class BSpline:
 
     @cached_property
     def _taylor(self) -> Array:
-        """(power, piece, ...): each piece as a polynomial about its first break, by de Boor's rule."""
+        """(power, piece, ...): each piece's polynomial about its first break, by de Boor."""
         k, pieces = self.k, np.arange(len(self._breaks) - 1)
         points = self.c[pieces + np.arange(k + 1)[:, None]].T.astype(float)
         for step in range(1, k + 1):

@@ -4,8 +4,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-
-from mpi4py import MPI
+from typing import Any
 
 from fempsr.aborting import guard_script
 from fempsr.conditions import dipole
@@ -13,6 +12,7 @@ from fempsr.errors import ConvergenceError, InputError, ToleranceError
 from fempsr.files import StrPath, path_of
 from fempsr.hosting import launcher_caution
 from fempsr.model import REAL_STAR, Magnetosphere
+from fempsr.mpi import MPI
 from fempsr.parallel import Comm, on_root
 from fempsr.resolution import checked_tolerance
 from fempsr.solution.inputs import inputs_of
@@ -38,7 +38,8 @@ def run_sweep(
     if caution := launcher_caution(world.size):
         warnings.warn(caution, stacklevel=2)
     record = on_root(world, lambda: SweepTable(path))
-    rows, first_of = {}, {}
+    rows: dict[int, Row] = {}
+    first_of: dict[tuple[str, ...], int] = {}
     for number, (_, inputs) in enumerate(cases):
         first = first_of.setdefault(_key(inputs), number)
         if (row := record.find(inputs)) is not None and row["converged"] == "true":
@@ -48,7 +49,7 @@ def run_sweep(
     def solved_row(number: int) -> Row:
         nonlocal neighbour
         model, row = cases[number]
-        alone = {"comm": MPI.COMM_SELF} if world.size > 1 else {}
+        alone: dict[str, Any] = {"comm": MPI.COMM_SELF} if world.size > 1 else {}
         try:
             neighbour = solve(
                 model, float(row["tolerance"]), start=neighbour, petsc_options=options, **alone
@@ -75,7 +76,8 @@ def _shared_out(
     """No rank waits while it has a case left. Rank 0 writes each row, and then tells the rest."""
     if world.size > 1:
         guard_script()
-    comm, own, sent = world.Dup(), deque(unsolved[world.rank :: world.size]), []
+    comm, own = world.Dup(), deque(unsolved[world.rank :: world.size])
+    sent: list[MPI.Request] = []
 
     def arrived(number: int, row: Row) -> None:
         rows[number] = row

@@ -119,7 +119,7 @@ def _equal(name: str, text: str, wanted: float) -> bool:
 
 
 def _rounded(name: str, text: str, wanted: float) -> bool:
-    """Whether `text` is `wanted` cut to fit a cell. A short one, such as 0.8, is as it was typed."""
+    """Whether `text` is `wanted` cut to fit a cell. A short one, such as 0.8, is as typed."""
     digits = len(re.sub(r"e.*|\D", "", text.lower()).lstrip("0"))
     if name == "sheet_onset":
         return math.isclose(float(text), wanted, rel_tol=1e-5) or (

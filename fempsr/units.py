@@ -57,7 +57,7 @@ def numbers(name: str, values: Any) -> Array:
         if values is None or np.iscomplexobj(values):
             raise TypeError(f"it is {'complex' if values is not None else None}")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from error

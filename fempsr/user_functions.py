@@ -12,6 +12,7 @@ from fempsr.errors import InputError
 from fempsr.units import numbers
 
 FAR_AWAY = 1e8
+_DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
 _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
 
 
@@ -74,28 +75,34 @@ def settled_reach(sheet: SheetCondition) -> float:
 
     A table ends somewhere: beyond, it fails, or its extrapolation runs away.
     """
-    supply, radii, rows = Guarded("sheet.supply", sheet.supply), 2.5 * 2.0 ** np.arange(27), []
-    for x in radii:
+    supply, rows = Guarded("sheet.supply", sheet.supply), []
+    for x in _DOUBLINGS:
         try:
             with np.errstate(all="ignore"):
-                row = supply(_DEPTHS, np.array(min(x, FAR_AWAY)))
+                row = supply(_DEPTHS, np.array(x))
         except InputError:
             break
         if not (np.isfinite(row).all() and row[-1] > 0):
             break
         rows.append(row)
     if len(rows) < 3:
-        raise InputError("sheet.supply must be finite and positive out to x = 10 at least")
-    changes = np.abs(np.diff(rows, axis=0)).max(axis=1) / np.array(rows)[1:, -1]
-    if len(rows) == len(radii) and changes[-2] < 1e-4:
+        raise InputError("sheet.supply must be finite and positive out to x = 12 at least")
+    steps = np.abs(np.diff(rows, axis=0)).max(axis=1)
+    changes = steps / np.array(rows)[1:, -1]
+    if len(rows) == len(_DOUBLINGS) and changes[-3:].max() < 2e-4:
         return FAR_AWAY
-    best = 1 + int(changes[1:].argmin())
-    if changes[best] > max(0.7 * changes[best - 1], 1e-4):
+    # It is settling where each doubling of x changes it by steadily less than the one before.
+    ratios = np.r_[np.where(changes[1:] < 1e-9, 0.5, changes[1:] / (changes[:-1] + 1e-300)), 1]
+    settling = np.flatnonzero(ratios < 0.75)
+    last = settling[0] + int(np.argmax(ratios[settling[0] :] >= 0.75)) - 1 if len(settling) else -1
+    goes_on = len(rows) > last + 3
+    if last < 0 or (goes_on and (last - settling[0] < 1 or changes[last + 1] > 0.05)):
         raise InputError(
             f"sheet.supply has no limit far away: it still changes by {changes[-1]:.0%} from "
-            f"x = {radii[len(rows) - 2]:.3g} to twice that, so no ecs_flux exists"
+            f"x = {_DOUBLINGS[len(rows) - 2]:.3g} to twice that, so no ecs_flux exists"
         )
-    return float(radii[best + 1])
+    # A runaway spoils the last step before it shows.
+    return float(_DOUBLINGS[last + 2 - goes_on])
 
 
 def check_surface_flux(surface_flux: SurfaceFlux) -> None:

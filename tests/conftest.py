@@ -1,9 +1,21 @@
+import os
+
 import pytest
 from hypothesis import settings
 from support import quick, solved
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs in two processes, unless -n says otherwise."""
+    whole = config.args_source is pytest.Config.ArgsSource.TESTPATHS
+    unset = getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb
+    if whole and unset and not hasattr(config, "workerinput") and (os.cpu_count() or 1) > 1:
+        config.option.numprocesses, config.option.dist = 2, "worksteal"
+    return (yield)
 
 
 @pytest.fixture(autouse=True)

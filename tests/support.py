@@ -1,5 +1,6 @@
 """Shared solves, and running the product in another process."""
 
+import csv
 import functools
 import math
 import os
@@ -28,6 +29,30 @@ def solved(kappa=math.inf, tolerance=None, **others):
 
 def quick():
     return solved(y_point=0.8, tolerance=0.05)
+
+
+def vela():
+    return solved(8, period="89.3ms", radius="12km", mass=1.4)
+
+
+def twisted_star():
+    """Every new piece of physics at once, and all of it strong."""
+    return solved(4, star_radius=0.2, compactness=0.3, twist=3)
+
+
+def assert_nothing_is_cut_off(figure):
+    from fempsr.plotting.style import journal_style
+
+    with journal_style():
+        figure.draw_without_rendering()
+        drawn = figure.get_tightbbox()
+    assert min(drawn.x0, drawn.y0) > -0.01
+    assert (np.array(drawn.max) < figure.get_size_inches() + 0.01).all()
+
+
+def table_of(name):
+    lines = [line for line in (DATA / name).read_text().splitlines() if line[0] != "#"]
+    return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(lines)]
 
 
 def command(*arguments, ranks=1, script=None):

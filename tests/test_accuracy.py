@@ -1,6 +1,7 @@
 """Tolerances are met or refused, and error bars are honest."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from support import quick, solved
 
 import fempsr
 from fempsr.formatting import with_error
+from fempsr.solution.diagnostics import diagnose
 from fempsr.solution.manifest import DIAGNOSTICS
-from fempsr.solver import continuation, outer_loop, refinement
+from fempsr.solver import climb, continuation, outer_loop, refinement
 
 
 def ratios(solution, reference):
@@ -28,6 +30,9 @@ def ratios(solution, reference):
         ({"kappa": 1, "star_radius": 0.24}, 2e-5),
         ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
         ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
+        ({"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43}, 4e-5),
+        ({"kappa": 1, "y_point": 0.4, "star_radius": 0.3}, 2e-6),
+        ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
     ],
     ids=str,
 )
@@ -38,17 +43,38 @@ def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
         for name in DIAGNOSTICS:
             assert solution.error[name] <= solution.tolerance * solution.figures[name]
     assert min(ratios(usual, reference)) >= 1
-    assert np.median(ratios(usual, reference)) < 10
+    # The bars are measured against the coarser level, and stay in proportion to its error.
+    coarser = replace(usual, figures=diagnose(usual.witness.state, usual.model))
+    assert np.median(ratios(coarser, reference)) < 10
+    assert np.median(ratios(usual, reference)) < 50
 
 
-def test_refining_divides_the_final_mesh():
-    model, reference = quick().model, solved(y_point=0.8)
+def test_refining_divides_the_coarser_mesh():
+    model, reference, coarser = quick().model, solved(y_point=0.8), quick().witness.state
     refined = fempsr.solve(model, 0.05, refine=2)
-    assert refined.unknowns == pytest.approx(16 * quick().unknowns, rel=0.1)
+    assert refined.unknowns == pytest.approx(16 * coarser.flux.unknowns, rel=0.1)
     assert abs(refined.open_flux - reference.open_flux) < abs(
-        quick().open_flux - reference.open_flux
+        coarser.open_flux - reference.open_flux
     )
     assert min(ratios(refined, reference)) >= 1
+
+
+def test_a_refinement_that_misses_the_tolerance_says_why(monkeypatch):
+    real = climb.refine_stage
+    monkeypatch.setattr(climb, "refine_stage", lambda *given: real(*given).scaled(1.1))
+    with pytest.raises(fempsr.ToleranceError, match="refine halves the cells but keeps"):
+        fempsr.solve(quick().model, 0.05, refine=1)
+
+
+def test_the_onsets_sensitivity_is_what_tripling_it_does():
+    usual = solved(2, y_point=0.6)
+    tripled = solved(2, y_point=0.6, sheet_onset=3 * usual.model.onset)
+    for name in DIAGNOSTICS:
+        moved = abs(tripled.figures[name] - usual.figures[name])
+        assert usual.summary()["onset_sensitivity"][name] == pytest.approx(
+            moved, rel=0.03, abs=1e-5
+        )
+    assert solved(2).summary()["onset_sensitivity"] is None
 
 
 def test_the_papers_case_can_be_refined_past_the_exact_newton_limit():
@@ -81,6 +107,10 @@ def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
     assert huge.open_flux == pytest.approx(ideal.open_flux, rel=2e-5)
     assert 4e12 * huge.ecs_flux == pytest.approx(ideal.separatrix_current, rel=1e-4)
     assert 1e12 * huge.sheet(2).E_r == pytest.approx(40 * solved(40).sheet(2).E_r, rel=0.02)
+    # κE_r is smooth in 1/κ, so two finite ones give its limit.
+    x = np.array([1.3, 2, 4, 10, 100])
+    limit = 2 * 40 * solved(40).sheet(x).E_r - 20 * solved(20).sheet(x).E_r
+    assert 1e12 * huge.sheet(x).E_r == pytest.approx(limit, rel=0.01)
 
 
 def test_continuation_shortens_a_step_that_fails(monkeypatch):

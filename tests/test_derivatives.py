@@ -11,10 +11,14 @@ from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
 
 
-@pytest.mark.parametrize("width", [0, 0.3])
-def test_linearisation_matches_finite_differences(width):
-    solution = solved(3, y_point=0.8, separatrix_width=width, tolerance=0.1)
-    state, setting = solution.state, Setting.of(solution.model)
+@pytest.mark.parametrize(
+    "inputs",
+    [{}, {"separatrix_width": 0.3}, {"star_radius": 0.2, "compactness": 0.25, "twist": 2}],
+    ids=str,
+)
+def test_linearisation_matches_finite_differences(inputs):
+    solution = solved(3, y_point=0.8, tolerance=0.1, **inputs)
+    state, setting = solution.witness.state, Setting.of(solution.model)
     separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -95,7 +96,9 @@ def test_spectrum_command(saved_kappa2):
     table = QTable.read("s.ecsv")
     assert table["energy"].unit == u.GeV
     assert "R_c = 0.5" in table.meta["assumption"]
-    assert "curvature radius" in run(*vela).stdout
+    printed = run(*vela).stdout
+    assert "curvature radius" in printed
+    assert re.search(r"period +0.089 s\nb_star +6.8e\+12 G", printed)
 
 
 def test_spectrum_refusals(saved):

@@ -3,15 +3,17 @@ import json
 import gmsh
 import numpy as np
 import pytest
+from scipy.interpolate import BSpline
 from support import ROOT, quick, run, scattered, solved
 
-import fempsr
 from fempsr.meshing.curved import barycentric, determinant
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.locate import locate
 from fempsr.meshing.msh import flattened
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.plotting.grids import mesh_grids
+from fempsr.splines import basis_on
 
 
 @pytest.mark.parametrize("width", [0, 0.05])
@@ -21,7 +23,7 @@ def test_curved_cells_fill_the_quarter_annulus_and_keep_to_their_side(width):
     points, jacobians = mesh.map(triangles, reference)
     areas = determinant(jacobians).reshape(-1, len(rule.weights))
     assert areas.min() > 0
-    assert (areas @ rule.weights).sum() == pytest.approx(np.pi / 4 * (40**2 - 0.1**2), rel=1e-10)
+    assert (areas @ rule.weights).sum() == pytest.approx(np.pi / 4 * (80**2 - 0.1**2), rel=1e-10)
     assert np.array_equal(points[:, 0] > 1, mesh.regions[triangles] == Region.WIND)
 
 
@@ -64,13 +66,20 @@ def test_each_recipe_gives_a_tagged_msh_file(recipe):
     assert cells == report["cells"]
 
 
-def test_a_callers_gmsh_session_is_left_alone():
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.model.add("mine")
-        gmsh.option.setNumber("Mesh.ElementOrder", 2)
-        assert fempsr.solve(quick().model, 0.05).open_flux == pytest.approx(quick().open_flux)
-        assert gmsh.model.getCurrent() == "mine"
-        assert gmsh.option.getNumber("Mesh.ElementOrder") == 2
-    finally:
-        gmsh.finalize()
+@pytest.mark.parametrize("width", [0, 0.05])
+def test_the_mesh_view_has_the_solvers_curved_cells(width):
+    solution = solved(2, separatrix_width=width)
+    cells, edges = mesh_grids(solution)
+    assert cells.n_cells == solution.state.flux.cell_count
+    star = edges.extract_cells(edges["tag"] == Boundary.STAR)
+    assert star.compute_cell_sizes()["Length"].sum() == pytest.approx(np.pi / 20, rel=1e-4)
+
+
+def test_splines_are_scipys():
+    random = np.random.default_rng(0)
+    basis = basis_on(np.r_[-1, -np.geomspace(0.8, 1e-8, 20), 0], 4)
+    weights, x = random.normal(size=len(basis.c)), -np.geomspace(1.01, 1e-9, 300)
+    own, theirs = basis.combined(weights), BSpline(basis.t, weights, 4)
+    assert basis(x) @ weights == pytest.approx(theirs(x), abs=1e-12)
+    assert own(x, 1) == pytest.approx(theirs(x, 1), rel=1e-9)
+    assert own.integral(x) == pytest.approx(theirs.antiderivative()(x), abs=1e-14)

@@ -133,3 +133,36 @@ fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05, progress=show)
 """
     done = run(script=script, ranks=2, env={"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2})
     assert set(done.stdout.split()) == {"1"}
+
+
+def test_the_ranks_share_out_a_sweep_and_resume_it():
+    script = """
+import fempsr
+from fempsr import sweep
+from mpi4py import MPI
+
+solved, real = [], sweep.solve
+sweep.solve = lambda model, *given, **more: solved.append(model) or real(model, *given, **more)
+models = [fempsr.Magnetosphere(y_point=0.8, compactness=c / 20) for c in range(5)]
+list(fempsr.run_sweep(models[:1], "t.csv", 0.05))
+solved.clear()
+for row, model in zip(fempsr.run_sweep(models, "t.csv", 0.05), models, strict=True):
+    assert float(row["compactness"]) == model.compactness
+    assert row["open_flux"] in open("t.csv").read()
+    MPI.COMM_WORLD.barrier()
+assert len(solved) == 2
+"""
+    run(script=script, ranks=2)
+    assert Path("t.csv").read_text().count("true") == 5
+
+
+def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
+    inputs = {"kappa": 4, "y_point": 0.9, "star_radius": 0.01, "compactness": 0.2, "twist": 2}
+    flags = [
+        word for name, value in inputs.items() for word in ("--" + name.replace("_", "-"), value)
+    ]
+    found = json.loads(
+        run("solve", *flags, "--tolerance", 0.05, "--refine", 1, "--json", ranks=2).stdout
+    )
+    serial = fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, refine=1)
+    assert {name: found[name] for name in serial.figures} == pytest.approx(serial.figures, rel=1e-5)

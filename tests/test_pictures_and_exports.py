@@ -1,10 +1,13 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import QTable
 from matplotlib.image import imread
-from support import refusal, run, solved
+from scipy.ndimage import maximum_filter
+from support import assert_nothing_is_cut_off, refusal, run, solved, twisted_star, vela
 
 import fempsr
 from fempsr.plotting.figures import PANELS, draw
@@ -18,8 +21,9 @@ def is_a_picture(path):
 
 @pytest.mark.parametrize("what", PANELS)
 def test_every_figure_has_labelled_axes(what):
-    for solution in (solved(2), solved(y_point=0.8, separatrix_width=0.05)):
+    for solution in (solved(2), solved(y_point=0.8, separatrix_width=0.05), vela(), twisted_star()):
         figure = draw(solution, what)
+        assert_nothing_is_cut_off(figure)
         assert figure.axes[0].get_xlabel()
         assert figure.axes[0].get_ylabel()
     save_figure(figure, "figure.png")
@@ -42,7 +46,7 @@ def test_views_render_with_no_screen(saved_kappa2, arguments):
 
 def test_to_pyvista():
     grid = solved(2).to_pyvista()
-    assert grid.area == pytest.approx(np.pi / 4 * 40**2, rel=1e-3)
+    assert grid.area == pytest.approx(np.pi / 4 * 80**2, rel=1e-3)
     assert grid["psi"].max() == pytest.approx(10, rel=1e-4)
     assert np.abs(np.einsum("ij,ij->i", grid["E"], grid["B"])).max() < 1e-8
 
@@ -84,3 +88,74 @@ def test_export_in_cgs_on_a_spherical_grid(saved_kappa2):
 def test_export_refusals(saved):
     assert "the limit is 1e+08" in refusal("export", saved, "--shape", 10**6, 10**6)
     assert "--period" in refusal("export", saved, "--units", "cgs")
+
+
+@pytest.mark.parametrize("inputs", [{"kappa": 8}, {}, {"kappa": 2, "y_point": 0.6}], ids=str)
+@pytest.mark.parametrize(("grid", "extent"), [("cylindrical", 5), ("spherical", 2.6)])
+def test_no_node_holds_an_artefact(inputs, grid, extent):
+    """Both grids have nodes on the Y-point and on the light cylinder's foot."""
+    solved(**inputs).export("e", grid, (51, 101), extent)
+    with h5py.File("e/fields.h5") as file:
+        first = file[file.attrs["axes"][0]][:]
+        assert np.isclose(first, 1).any()
+        for name in ("charge_density", "J_phi", "B_phi"):
+            size = np.abs(file[name][:])
+            assert np.isfinite(size).all()
+            around = maximum_filter(size, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+            assert (size <= 3 * around)[first > 0.4].all()
+
+
+def test_every_column_says_what_it_is_and_the_two_currents_agree():
+    solution = twisted_star()
+    paths = solution.export("e", "spherical", (3, 4001), 0.6, pulsar="vela")
+    for path in paths[1:]:
+        table = QTable.read(path)
+        assert table.meta["pulsar"]["pulsar"] == "J0835-4510"
+        for name in table.colnames:
+            assert table[name].info.description
+            assert (
+                name.endswith("_error")
+                or f"{name}_error" in table.colnames[1:]
+                or name == table.colnames[0]
+            )
+    current = QTable.read("e/current.ecsv")
+    assert u.allclose(current["current"], -2 * current["enclosed_current"])
+    with h5py.File("e/fields.h5") as file:
+        assert all(each.attrs["description"] for each in file.values())
+        r, theta = file["r"][1], np.radians(file["theta"][:400])
+        lapse = np.sqrt(1 - 2 * 0.3 * 0.2 / 0.4)
+        through = (
+            2 * np.pi * r**2 * lapse * np.trapezoid(file["J_r"][1, :400] * np.sin(theta), theta)
+        )
+        inside = np.interp(
+            file["psi"][1, 399], current["psi"].value, current["enclosed_current"].value
+        )
+    assert through == pytest.approx(inside, rel=1e-3)
+    assert u.isclose(QTable.read("e/poynting.ecsv")["poynting_flux"][0], 6.763519e36 * u.erg / u.s)
+
+
+def test_a_csv_keeps_its_pulsar_and_has_a_legend():
+    solved(2).export("e", shape=(4, 5), pulsar=fempsr.Pulsar(0.089, 6.8e12), format="csv")
+    assert set(QTable.read("e/current.csv")["b_star"]) == {6.8e12}
+    assert "enclosed_current [statA]: The current inside" in Path("e/columns.txt").read_text()
+
+
+@pytest.mark.parametrize(("grid", "outermost"), [("logarithmic", 5), ("polar-cap", None)])
+def test_a_small_stars_grids(grid, outermost):
+    solution, star = vela(), vela().model.star_radius
+    solution.export("e", grid, (20, 41))
+    with h5py.File("e/fields.h5") as file:
+        assert file["r"][:] == pytest.approx(np.geomspace(star, outermost or 2 * star, 20))
+        assert file["J_r"][0, 0] == pytest.approx(solution.polar_cap().J_r[0], rel=1e-3)
+
+
+def test_closed_lines_are_drawn_with_their_twist_and_a_notebook_gets_pictures():
+    solution, psi = twisted_star(), 1.5 * twisted_star().open_flux
+    turn = 2 * np.degrees(twisted(solution, FieldLines(solution, 2).at(psi)[0])[-1])
+    assert -turn == pytest.approx(solution.twist_angle(psi), rel=2e-3)
+    x, _, z = solution.to_pyvista().points.T
+    assert np.hypot(x, z).min() == pytest.approx(0.2, rel=1e-5)
+    assert_nothing_is_cut_off(solution.plot())
+    assert "open_flux" in solution._repr_html_()
+    Path("view.png").write_bytes(vela().view(screenshot="v.png", extent=0.01)._repr_png_())
+    assert is_a_picture("view.png")

@@ -1,16 +1,13 @@
 """Against an independent prototype, and against published values."""
 
-import csv
-
 import numpy as np
 import pytest
-from support import DATA, solved
+from support import solved, table_of
 
 from fempsr.model import PARAMETERS
 from fempsr.solution.manifest import DIAGNOSTICS
 
-LINES = [line for line in (DATA / "prototype.csv").read_text().splitlines() if line[0] != "#"]
-ROWS = [{key: float(value) for key, value in row.items()} for row in csv.DictReader(LINES)]
+ROWS = table_of("prototype.csv")
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(f"{row[k]:g}" for k in PARAMETERS))

@@ -9,7 +9,7 @@ import pytest
 import pyvista
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DATA, contents, quick, refusal, scattered, solved
+from support import DATA, contents, quick, refusal, run, scattered, solved
 
 import fempsr
 from fempsr import files
@@ -37,6 +37,9 @@ def test_a_loaded_result_is_the_saved_one(model, refine, name):
     assert loaded.summary() == original.summary()
     for key, values in vars(original.fields(*scattered(100, 0.3))).items():
         assert np.array_equal(getattr(loaded.fields(*scattered(100, 0.3)), key), values)
+    errors = (each.field_errors(*scattered(20, 0.3)).B_z for each in (loaded, original))
+    assert np.array_equal(*errors)
+    assert np.array_equal(loaded.sheet_errors().B_r, original.sheet_errors().B_r)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -55,6 +58,20 @@ def test_every_format_version_opens_and_serves_as_a_start(version):
     )
     old.save("again")
     assert fempsr.load("again").summary() == old.summary()
+    saved = json.loads((folder / "result.json").read_text())["summary"]
+    assert saved.items() <= old.summary().items()
+
+
+def test_a_format_1_result_says_that_it_has_no_field_errors():
+    old = fempsr.load(DATA / "format-1")
+    for ask in (lambda: old.field_errors(1, 1), old.sheet_errors):
+        with pytest.raises(fempsr.ResultError, match="format 1, which has no field errors"):
+            ask()
+    assert "no field errors" in run("info", DATA / "format-1").stdout
+    with pytest.warns(UserWarning, match="no field errors"):
+        old.export("e", shape=(8, 9))
+    assert old.plot()._repr_png_().startswith(b"\x89PNG")
+    assert "format-1" in fempsr.radiate(old, "vela").summary()["warnings"][0]
 
 
 def test_a_result_names_its_libraries_holds_no_pickle_and_opens_in_vtk(saved_kappa2):
@@ -104,7 +121,9 @@ def test_an_unconverged_result_stays_so():
     assert not fempsr.load("short").converged
 
 
-@pytest.mark.parametrize("name", ["result.json", "state.npz", "field.npy", "fields.vtu"])
+@pytest.mark.parametrize(
+    "name", ["result.json", "state.npz", "field.npy", "fields.vtu", "witness.npz"]
+)
 @pytest.mark.parametrize("damage", ["delete", "truncate", "change"])
 def test_damage_is_named(saved, name, damage):
     raw = (saved / name).read_bytes()

@@ -10,8 +10,9 @@ from astropy import units as u
 from astropy.io import fits
 
 CREDIT = """\
-# An extract of the Third Fermi-LAT Catalog of Gamma-ray Pulsars (3PC): Smith et al. 2023, ApJ 958, 191.
-# From the copy in gammapy/gammapy-data, which gives its licence as CC0. Made by tools/extract_3pc.py.
+# An extract of the Third Fermi-LAT Catalog of Gamma-ray Pulsars (3PC):
+# Smith et al. 2023, ApJ 958, 191. From the copy in gammapy/gammapy-data, which gives its licence
+# as CC0. Made by tools/extract_3pc.py.
 # period in s; spin_down and luminosity in erg/s; distance in kpc; peak in GeV; fluxes in erg/cm2/s.
 # flux and luminosity are for 0.1 to 100 GeV, with a beaming factor of 1. "<" marks an upper limit.
 # The band_ columns hold E^2 dN/dE in eight bands, its errors down and up, and its significance.

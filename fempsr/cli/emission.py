@@ -123,12 +123,12 @@ def _one_pulsar(name: str, radius: Any, out: Path | None, as_json: bool) -> None
 
 
 def _whole_catalogue(radius: Any, out: Path, as_json: bool) -> None:
-    from mpi4py import MPI
     from tqdm import tqdm
 
     from fempsr.catalogue import entries
     from fempsr.emission.fermi import match_many
     from fempsr.emission.survey import survey_table
+    from fempsr.mpi import MPI
     from fempsr.parallel import on_every_rank
 
     comm = MPI.COMM_WORLD

@@ -130,7 +130,7 @@ def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar:
         return Pulsar.named(values["pulsar"], radius)
     if (period := values["period"] or model.period) is None:
         raise InputError("--period is needed, with --b-star or --period-derivative; or --pulsar")
-    return Pulsar(period, *(values[name] for name in fields), radius=radius)
+    return Pulsar(period, values["b_star"], values["period_derivative"], radius)
 
 
 def curvature_radius_of(values: Values, default: str) -> Any:

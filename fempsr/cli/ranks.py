@@ -18,7 +18,7 @@ def join_job() -> None:
     # A solve says in one line what mpi4py says of another MPI's launcher.
     warnings.filterwarnings("ignore", "suspicious MPI execution")
     if any(name in os.environ for name in _SET_BY_LAUNCHERS):
-        importlib.import_module("mpi4py.MPI")
+        importlib.import_module("fempsr.mpi")
 
 
 def is_first_rank() -> bool:

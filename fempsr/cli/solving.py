@@ -49,8 +49,7 @@ def solve(case: Path | None, **given: Any) -> None:
         show_summary(_solve_or_report(model, arguments, as_json).summary(), as_json)
         return
 
-    from mpi4py import MPI
-
+    from fempsr.mpi import MPI
     from fempsr.parallel import on_root
     from fempsr.solution.destination import check_destination
     from fempsr.solver.checkpoint import discard_checkpoint

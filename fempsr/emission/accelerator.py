@@ -1,4 +1,4 @@
-"""The sheet as the particles see it: a potential drop, where the pairs enter, and what holds them."""
+"""The sheet as the particles see it: what drives them, where they enter, and what holds them."""
 
 from __future__ import annotations
 
@@ -102,6 +102,7 @@ class AcceleratorFamily:
         return Accelerator(
             PchipInterpolator(_PATH, np.maximum.accumulate(potential) / kappa),
             PchipInterpolator(_PATH, np.maximum.accumulate(supplied)),
-            *map(float, row[-2:]),  # type: ignore[arg-type]
-            above=PchipInterpolator(_PATH, np.transpose(above)),
+            float(row[-2]),
+            float(row[-1]),
+            PchipInterpolator(_PATH, np.transpose(above)),
         )

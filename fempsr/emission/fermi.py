@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from mpi4py import MPI
 from scipy.optimize import brentq
 
 from fempsr import catalogue
@@ -21,6 +20,7 @@ from fempsr.emission.spectrum import Emission
 from fempsr.errors import ModelWarning
 from fempsr.files import StrPath
 from fempsr.model import Magnetosphere
+from fempsr.mpi import MPI
 from fempsr.pulsar import Pulsar
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
@@ -153,10 +153,13 @@ def _search(
         emission = emit(sheet, pulsar.scaled_to(sheet.spin_down), radius, _OUTER_RADIUS, QUICK)
         return math.log(max(emission.measures["fermi_luminosity"] / measured, 1e-12))
 
-    if surplus(0.0) < 0:
-        return FermiMatch(entry)
-    # The luminosity falls about as 1/κ, or faster.
-    low, high = 0.0, surplus(0.0) + 0.1
+    # The luminosity falls about as 1/κ, but at first it may rise, if the peak lies above the band.
+    low = 0.0
+    while surplus(low) < 0:
+        if surplus(low + 0.4) <= surplus(low):
+            return FermiMatch(entry)
+        low += 0.4
+    high = low + surplus(low) + 0.1
     while surplus(high) > 0 and high < math.log(_LARGEST_KAPPA):
         low, high = high, high + surplus(high) + 0.3
     return FermiMatch(entry, math.exp(brentq(surplus, low, high, xtol=1e-3)))

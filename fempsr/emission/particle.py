@@ -125,23 +125,27 @@ def follow_particle(
     # The height is in half-thicknesses at x = 1, so that one absolute tolerance suits all.
     unit = float(meander.half_thickness(np.ones(()), strength))
     momentum = math.sqrt(gamma**2 - 1) / first * np.array([charge * path[0, 0], 1, 0])
-    motion = _motion(sheet, pulsar, charge, unit, 1.1 * max(first, last))
+    motion = _motion(sheet, pulsar, meander, charge, unit, 1.1 * max(first, last))
     state = np.r_[first, 0, z / unit, momentum, 0, 0]
     steps = _integrate(motion, state, lambda x: charge * (x - last), 2 * abs(np.ptp(path)) + 1)
     position = steps[:, 1:4] * [1, 1, unit]
-    return Particle(species, steps[:, 0], position, steps[:, 4:7], *steps[:, 7:].T, averaged)
+    return Particle(
+        species, steps[:, 0], position, steps[:, 4:7], steps[:, 7], steps[:, 8], averaged
+    )
 
 
 def _motion(
-    sheet: Accelerator, pulsar: Pulsar, charge: int, unit: float, farthest: float
+    sheet: Accelerator, pulsar: Pulsar, meander: Meander, charge: int, unit: float, farthest: float
 ) -> Callable[[float, Array], list[float]]:
     """The right side for position, momentum, work and loss; in plain floats, which are faster."""
     assert sheet.above is not None
     spacing = math.sqrt(farthest**2 - 1) / _TABLE_POINTS
     path = spacing * np.arange(_TABLE_POINTS + 1).clip(min=0.5)
     less, more = sheet.above(path).T
-    # E_x, B_r and B_φ, each times x or over it.
+    # E_x, B_r and B_φ, each times x or over it; then h.
     columns = np.c_[sheet.potential(path, 1) / path, (more - less) / (2 * path), -(more + less) / 2]
+    thickness = meander.half_thickness(np.hypot(1, path), pulsar.gamma_potential) / unit
+    columns = np.c_[columns, thickness]
     table = np.c_[columns[:-1], np.diff(columns, axis=0)].tolist()
     push = charge * pulsar.gamma_potential
     drag = pulsar.gamma_potential**3 / pulsar.gamma_rrl**4  # S² · 2r_e/3r_lc
@@ -150,11 +154,12 @@ def _motion(
         big_x, big_y, z, p_x, p_y, p_z, _, _ = state.tolist()
         x = math.hypot(big_x, big_y)
         place = min(math.sqrt(max(x * x - 1, 0)) / spacing, _TABLE_POINTS - 1e-6)
-        row, part, reversal = table[int(place)], place % 1, math.tanh(z / x)
-        b_z = -(row[0] + part * row[3])
+        row, part = table[int(place)], place % 1
+        reversal = math.tanh(z / (row[3] + part * row[7]))
+        b_z = -(row[0] + part * row[4])
         b_r, b_phi = (
-            reversal * (row[1] + part * row[4]) / x,
-            reversal * (row[2] + part * row[5]) / x,
+            reversal * (row[1] + part * row[5]) / x,
+            reversal * (row[2] + part * row[6]) / x,
         )
         b_x, b_y = (b_r * big_x - b_phi * big_y) / x, (b_r * big_y + b_phi * big_x) / x
         e_x, e_y, e_z = -b_z * big_x, -b_z * big_y, x * b_r

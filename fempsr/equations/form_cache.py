@@ -10,9 +10,9 @@ from pathlib import Path
 
 import ffcx
 import ufl
-from mpi4py import MPI
 
 from fempsr.errors import FempsrError
+from fempsr.mpi import MPI
 from fempsr.stack import dolfinx
 
 type CompiledForm = dolfinx.fem.forms.CompiledForm

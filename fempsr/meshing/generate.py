@@ -48,4 +48,7 @@ def triangulate(outline: Outline, features: Sequence[Feature]) -> CurvedMesh:
 
 def _formula(feature: Feature) -> str:
     radius = f"sqrt((x - {feature.centre:.20f})^2 + y^2)"
-    return f"({feature.size:.20f}) + {feature.per_radius:.20f} * {radius} + {feature.growth:.20f} * {{}}"
+    size, per_radius, growth = (
+        f"({each:.20f})" for each in (feature.size, feature.per_radius, feature.growth)
+    )
+    return f"{size} + {per_radius} * {radius} + {growth} * {{}}"

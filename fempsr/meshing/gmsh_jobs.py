@@ -86,7 +86,8 @@ def fill(
         raise ConvergenceError(f"gmsh could not mesh the domain: {error}") from error
     triangle = _ELEMENT_OF_DIMENSION[2]
     blocks = [gmsh.model.mesh.getElementsByType(triangle, region)[1] for region in loops]
-    return *gmsh.model.mesh.getNodes()[:2], blocks
+    nodes, coordinates, _ = gmsh.model.mesh.getNodes()
+    return nodes, coordinates, blocks
 
 
 def write(path: str, vertices: Array, groups: Sequence[tuple[int, int, str, Array]]) -> None:

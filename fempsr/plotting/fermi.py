@@ -63,10 +63,21 @@ def peaks(table: QTable) -> Figure:
         ("young", both & matched & ~recycled, style.BLUE, "o"),
         ("millisecond", both & matched & recycled, style.RED, "s"),
     ):
+        points, errors = (
+            (measured[chosen], predicted[chosen]),
+            column("measured_peak_error")[chosen],
+        )
+        label = f"{name} ({chosen.sum()})"
         axes.errorbar(
-            *(measured[chosen], predicted[chosen], None, column("measured_peak_error")[chosen]),
-            **{"fmt": marker, "color": colour, "markersize": 3, "elinewidth": 0.4},
-            label=f"{name} ({chosen.sum()})",
+            points[0],
+            points[1],
+            None,
+            errors,
+            marker,
+            color=colour,
+            ms=3,
+            elinewidth=0.4,
+            label=label,
         )
     if (faint := both & ~matched).any():
         label = rf"too faint, at $\kappa = 1$ ({faint.sum()})"
@@ -82,7 +93,7 @@ def peaks(table: QTable) -> Figure:
             f"scatter {meta['scatter_dex']:.2f} dex, correlation {meta['correlation']:.2f}"
         )
     axes.set_title(stated(notes), fontsize=7)
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
     return figure
 
 

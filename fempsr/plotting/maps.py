@@ -46,7 +46,7 @@ def field_lines(
     """Lines `spacing` apart in Ψ, with the separatrix, the last open line and the sheet."""
     lines = FieldLines(solution, 1.02 * np.hypot(window[1], max(-window[2], window[3])))
     # Deep in the closed zone, evenly spaced lines would merge into black.
-    spacing *= 10 ** np.round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
+    spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
     even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
     levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
     thin = [piece for level in levels for piece in lines.at(level)]

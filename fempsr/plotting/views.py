@@ -51,7 +51,7 @@ def view(
 ) -> Snapshot | None:
     """Show a `field`, the `mesh`, both, or with neither the magnetosphere in 3D.
 
-    It opens a window, if there is a screen and this is no notebook. Otherwise it returns the picture.
+    With a screen, and outside a notebook, it opens a window. Otherwise it returns the picture.
     """
     extent = number("extent", extent, 1.5 * solution.model.star_radius, 1000)
     if field is not None:

@@ -27,7 +27,7 @@ from fempsr.spacetime import Spacetime
 from fempsr.validation import number
 
 _VACUUM = 0.01, 0.04
-"""Between these radii, the form of δ's energy that suits a small star gives way to the plain one."""
+"""Between these radii, the form of δ's energy for a small star gives way to the plain one."""
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 
 

@@ -24,7 +24,7 @@ _POINTS_AT_ONCE = 200_000
 _BYTES_PER_POINT = 8 * (len(FIELD_NAMES) + 1) + 2
 _MASKS = {
     "inside_star": "True where the node is inside the star, and every field holds 0",
-    "singular": "True at the Y-point, where a density has no limit and holds its neighbours' median",
+    "singular": "True where a density has no limit, and holds its neighbours' median",
 }
 
 

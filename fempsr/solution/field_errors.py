@@ -19,7 +19,7 @@ from fempsr.solution.state import State
 _TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75]
 _ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))
 _SLOWER = 2.5
-"""On the gain, for the densities and the sheet: they hold derivatives, which converge slowly."""
+"""On the gain, for the densities and a nearly ideal sheet, which converge more slowly."""
 _SHARED = (1, 2, 2, 2, 2, 2, 4, 4, 4, 4)
 """On the floor, for each field."""
 _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
@@ -73,13 +73,13 @@ class Comparison:
         own, other = (vars(sheet_profiles(each, around)) for each in (self.own, self.other))
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
         guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
-        errors = {}
+        gain, errors = self.gain * (1.1 if self.own.sheet.resolved else _SLOWER), {}
         for name, value in vars(here).items():
             with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
                 difference = np.abs(own[name] - other[name]).max(axis=-1)
                 unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
             shared = self.floor * np.abs(value) * (2 if name.startswith("dissipat") else 1)
-            errors[name] = _SLOWER * self.gain * difference + shared + 0.3 * unsure
+            errors[name] = gain * difference + shared + 0.3 * unsure
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:

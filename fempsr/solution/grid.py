@@ -62,7 +62,7 @@ class Grid:
             if not (rows.start <= i < rows.stop and columns.start <= j < columns.stop):
                 continue
             # The densities have no limit there, so a node that hits it cannot stand for its cell.
-            near_i, near_j = (_AROUND + [i, j]).clip(0, np.subtract(self.shape, 1)).T
+            near_i, near_j = np.add(_AROUND, (i, j)).clip(0, np.subtract(self.shape, 1)).T
             other = (near_i != i) | (near_j != j)
             around = solution.fields(*self._points(first[near_i], second[near_j])[:2])
             node = i - rows.start, j - columns.start

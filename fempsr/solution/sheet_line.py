@@ -40,8 +40,8 @@ class SheetLine:
         self._current, self._condition = state.current, condition
         mesh = state.flux.mesh
         self.far_depth = sheet_depth(state.current, condition)
-        resolved = self.far_depth > _NEARLY_IDEAL
-        self.seam = float(np.clip(resolved * mesh.outer_radius / 16, 1.6, 8))
+        self.resolved = self.far_depth > _NEARLY_IDEAL
+        self.seam = float(np.clip(self.resolved * mesh.outer_radius / 16, 1.6, 8))
         """From here to half as far again, the series takes over."""
         ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CURRENT_SHEET), 0]) - 1
         self.core = 4 * ends[1]

@@ -74,7 +74,7 @@ class Solution:
             raise ResultError("a field that is spread over ranks cannot be pickled: save it")
         state = {each.name: getattr(self, each.name) for each in fields(self)}
         if self.comm is not None:
-            from mpi4py import MPI
+            from fempsr.mpi import MPI
 
             state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
         return state

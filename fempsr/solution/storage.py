@@ -63,8 +63,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
 
 def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
     """Write a draft beside `folder`, the manifest last, and rename it into place. Collective."""
-    from mpi4py import MPI
-
+    from fempsr.mpi import MPI
     from fempsr.parallel import on_every_rank, on_root
 
     comm = MPI.COMM_WORLD if solution.comm is None else solution.comm

@@ -33,7 +33,7 @@ def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str
 
 
 def write_table(table: QTable, path: Path) -> None:
-    """As ECSV, or as CSV if the suffix says so. A CSV keeps its assumption and pulsar as columns."""
+    """As ECSV, or as CSV if the suffix says so. A CSV has its assumption and pulsar as columns."""
     plain = path.suffix.lower() == ".csv"
     if plain:
         table = table.copy()

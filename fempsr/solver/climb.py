@@ -3,11 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from mpi4py import MPI
-
 from fempsr.conditions import Twist
 from fempsr.errors import ConvergenceError, OutOfMemoryError
 from fempsr.model import Magnetosphere
+from fempsr.mpi import MPI
 from fempsr.parallel import Comm, on_root
 from fempsr.resolution import Numerics, Resolution, levels_for, levels_required
 from fempsr.solution.diagnostics import diagnose

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from mpi4py import MPI
 
 from fempsr.arrays import Array
 from fempsr.conditions import SheetCondition, Twist, dipole, linear
 from fempsr.errors import ConvergenceError, OutOfMemoryError
+from fempsr.mpi import MPI
 from fempsr.resolution import Resolution
 from fempsr.solution.closed_zone import has_cut_off_lines
 from fempsr.solution.state import State

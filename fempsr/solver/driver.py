@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +14,8 @@ from fempsr.files import StrPath, path_of
 from fempsr.frozen import frozen, table_cautions
 from fempsr.hosting import TURN, launcher_caution
 from fempsr.model import Magnetosphere
+from fempsr.mpi import MPI
+from fempsr.parallel import Comm
 from fempsr.resolution import Numerics, checked_tolerance
 from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.solution import Solution
@@ -22,9 +23,6 @@ from fempsr.solution.storage import load
 from fempsr.solver.petsc_words import PetscOptions, parsed_options
 from fempsr.user_functions import settled_reach
 from fempsr.validation import whole_number
-
-if TYPE_CHECKING:
-    from fempsr.parallel import Comm
 
 _FEWEST_UNKNOWNS = 400
 """No mesh of any level has fewer."""
@@ -131,8 +129,6 @@ def solve(
 
 
 def _joined(comm: Comm | None) -> Comm:
-    from mpi4py import MPI
-
     if comm is not None and not (isinstance(comm, MPI.Intracomm) and comm):
         raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
     if MPI.COMM_WORLD.size > 1:

@@ -37,14 +37,18 @@ def factorise(ksp: PETSc.KSP, matrix: PETSc.Mat) -> None:
         if not _uses_mumps(ksp):
             return
         factors = ksp.getPC().getFactorMatrix()
-        try:
-            status, allowed = factors.getMumpsInfog(1), factors.getMumpsIcntl(23)
-            if status not in _SHORT_OF_WORKSPACE or spare is None:
-                break
-            factors.setMumpsIcntl(14, spare + factors.getMumpsIcntl(14))
-            matrix.stateIncrease()  # So that PETSc factorises it again.
-        finally:
-            factors.destroy()
+        status, allowed, had = (
+            factors.getMumpsInfog(1),
+            factors.getMumpsIcntl(23),
+            factors.getMumpsIcntl(14),
+        )
+        factors.destroy()
+        if status not in _SHORT_OF_WORKSPACE or spare is None:
+            break
+        # As an option, it also holds for the rest of this solve.
+        PETSc.Options()["mat_mumps_icntl_14"] = max(had, 0) + spare
+        ksp.reset()
+        set_up(ksp, matrix)
     if status in _SHORT_OF_WORKSPACE + _SHORT_OF_MEMORY:
         limit = f"the {allowed} MB of -mat_mumps_icntl_23" if allowed else "what it could get"
         raise OutOfMemoryError(

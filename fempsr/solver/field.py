@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from mpi4py import MPI
 
 from fempsr.arrays import Array
 from fempsr.equations import energy
@@ -16,6 +15,7 @@ from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.mpi import MPI
 from fempsr.parallel import largest
 from fempsr.solver import factors
 from fempsr.solver.petsc_options import petsc_errors_explained

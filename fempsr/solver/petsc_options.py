@@ -37,10 +37,11 @@ def petsc_options_set(options: Mapping[str, object]) -> Iterator[None]:
             if not database.used(name):
                 warnings.warn(f"PETSc did not use the option -{name}", stacklevel=4)
     finally:
-        for name in wanted:
+        for name in {*wanted, *(k for k in database.getAll() if k.startswith(_OF_SOLVERS))}:
             del database[name]
         for name, value in hidden.items():
             database[name] = value or None
+            database.getString(name)  # Or PETSc would call it unused as it ends.
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from typing import Self
 
 import numpy as np
-from mpi4py import MPI
 from scipy import sparse
 
 from fempsr.arrays import Array
@@ -12,6 +11,7 @@ from fempsr.equations.current import Current
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.mpi import MPI
 from fempsr.parallel import total
 from fempsr.solver.field import FieldSolver
 from fempsr.solver.separatrix import Rows, Separatrix

@@ -1,10 +1,10 @@
 """Solves again on a uniformly refined mesh, which may be too large for any one rank."""
 
 import numpy as np
-from mpi4py import MPI
 
 from fempsr.limits import machine_memory, most_indexed, require_room
 from fempsr.meshing.distributed import DistributedMesh
+from fempsr.mpi import MPI
 from fempsr.parallel import Comm
 from fempsr.solution.state import State
 from fempsr.solver.design import separatrix_on
@@ -17,7 +17,7 @@ from fempsr.stack import PETSc
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns up to which every rank gets the whole of a refined field."""
-LARGEST_EXACT_NEWTON = 100_000
+LARGEST_EXACT_NEWTON = 30_000
 """Unknowns above which the border's matrix is borrowed from a coarser refinement."""
 
 
