@@ -52,6 +52,10 @@ class SeparatrixCurve:
                 return self._with_scaled_tip(np.log(y_point) / np.log(self.y_point))
         old = first_guess(self.star_radius, self.y_point, before)
         new = first_guess(star_radius, y_point, after)
+        if np.log(y_point / star_radius) < 0.25:  # A zone so small that a sum could leave none.
+            return SeparatrixCurve(
+                star_radius, lambda a: self.reach(a) * new.reach(a) / old.reach(a)
+            )
         return SeparatrixCurve(
             star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
         )
@@ -98,7 +102,7 @@ def first_guess(star_radius: float, y_point: float, spacetime: Spacetime) -> Sep
     def reach(angle: Array) -> Array:
         cos, sin = np.cos(angle), np.sin(angle)
         value = np.full(np.shape(angle), span + 1)
-        for _ in range(30):
+        for _ in range(60):
             b = value * sin
             rounded = np.hypot(b, tip)
             decay = np.exp(-wedge_slope * (rounded - tip) / stretch)

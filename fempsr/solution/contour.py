@@ -19,12 +19,14 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
     reach = span.clip(min=0.05) / (np.cos(angles) + np.sin(angles))
     active = np.arange(len(angles))
     points, steepness = np.empty((len(angles), 2)), np.empty_like(angles)
-    for _ in range(60):
+    cells: Array | None = None
+    for _ in range(60 * (len(angles) > 0)):
         angle, now = angles[active], reach[active]
         log_radius, latitude = log_polar(flux.mesh.star_radius, angle, now)
         points[active] = cartesian(log_radius, latitude)
         x, z = points[active].T
-        value, d_x, d_z = flux.at(points[active] / np.maximum(1, x)[:, None])[0].T
+        found, cells = flux.at(points[active] / np.maximum(1, x)[:, None], cells)
+        value, d_x, d_z = found.T
         steepness[active] = np.hypot(d_x, d_z)
         miss = value - excess[active]
         inside = (miss > 0) & (x < 1)
@@ -34,7 +36,9 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
         newton = now - miss / np.minimum(outward * np.cos(angle) + poleward * np.sin(angle), -1e-30)
         trusted = (x < 1) & (newton >= low[active]) & (newton <= high[active])
         reach[active] = np.where(trusted, newton, (low + high)[active] / 2)
-        active = active[np.abs(reach[active] - now) > 1e-9]
+        moved = np.abs(reach[active] - now)
+        # After a small step, the search for each point can set out from its last cell.
+        active, cells = active[moved > 1e-9], cells[moved > 1e-9] if moved.max() < 1 else None
         if not len(active):
             break
     return points, steepness

@@ -14,7 +14,14 @@ from fempsr.solution.solution import Solution
 from fempsr.solution.state import State
 from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import Progress, attached, cold_start, end_of_branch, follow
+from fempsr.solver.continuation import (
+    BranchEndError,
+    Progress,
+    attached,
+    cold_start,
+    end_of_branch,
+    follow,
+)
 from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.setting import Setting, flux_scale
@@ -107,7 +114,13 @@ class Climb:
                     return follow(
                         *ends, coarsest, near.scaled(1 / flux_scale(start.model)), self.progress
                     )
-            return cold_start(self._setting, coarsest, self.progress)
+            try:
+                return cold_start(self._setting, coarsest, self.progress)
+            except BranchEndError as error:
+                assert error.last is not None
+                raise self._confirmed_end(*error.last, error.cause) or ConvergenceError(
+                    str(error)
+                ) from None
 
         # A user's function may not travel between ranks, so each attaches its own.
         state = self.checkpoint.stage(
@@ -173,19 +186,22 @@ class Climb:
         raise failure
 
     def _explained(self, error: ConvergenceError) -> ConvergenceError:
-        """The coarsest mesh can pass the true end of a twisted branch by a little."""
-        twist = self._setting.twist
-        if not twist.amplitude or isinstance(error, OutOfMemoryError):
+        if not self.model.is_twisted or isinstance(error, OutOfMemoryError):
             return error
-        state, setting = self._climbed[0].state, self._setting
-        for share in (0.97, 0.9, 0.75):
-            less = replace(self._setting, twist=replace(twist, amplitude=share * twist.amplitude))
+        return self._confirmed_end(self._setting, self._climbed[0].state, error) or error
+
+    def _confirmed_end(
+        self, setting: Setting, state: State, cause: object
+    ) -> ConvergenceError | None:
+        """The coarsest mesh can pass the true end of a twisted branch, so try it on the next."""
+        most = setting.twist.amplitude
+        for share in (0.99, 0.96, 0.9, 0.75):
+            less = replace(setting, twist=replace(setting.twist, amplitude=share * most))
             with suppress(ConvergenceError):
-                state = follow(setting, less, self._levels[0], state, self.progress)
-                setting = less
+                state = solve_stage(MPI.COMM_SELF, less, self._levels[0], state, 1e-3)
                 attached(solve_stage(MPI.COMM_SELF, less, self._levels[1], state, 1e-4))
-                return end_of_branch(less.twist, twist, error)
-        return error
+                return end_of_branch(less.twist, self._setting.twist, cause)
+        return None
 
     def _figures(self, state: State) -> dict[str, float]:
         return diagnose(self.in_model_units(state), self.model)

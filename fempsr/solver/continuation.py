@@ -75,7 +75,9 @@ def follow(
             step = (ahead - done) / 2
             if step < shortest:
                 if reached.twist != end.twist:
-                    raise end_of_branch(reached.twist, end.twist, error) from error
+                    ended = end_of_branch(reached.twist, end.twist, error)
+                    ended.last = reached, state
+                    raise ended from error
                 raise ConvergenceError(
                     f"continuation stopped at y_point = {setting.y_point:.6g}, "
                     f"separatrix_width = {setting.width:.3g}: {error}"
@@ -87,7 +89,7 @@ def follow(
             + (f"twist {setting.twist.amplitude:.3g}, " if setting.twist.amplitude else "")
             + f"open flux {state.open_flux:.3f}"
         )
-        done, step, reached = ahead, min(longest, 1.5 * step), setting
+        done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), setting
     return state
 
 
@@ -102,13 +104,22 @@ def attached(state: State) -> State:
     return state
 
 
-def end_of_branch(reached: Twist, wanted: Twist, cause: Exception) -> ConvergenceError:
+class BranchEndError(ConvergenceError):
+    """A twist that cannot be reached. `last` is the nearest setting that was, with its state."""
+
+    last: tuple[Setting, State] | None = None
+    cause = ""
+
+
+def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndError:
     got = f"twist = {reached.amplitude:.3g} of the {wanted.amplitude:g} asked"
     if wanted.law is not linear:
         got = f"a twist of {reached.amplitude:.3g} times closed_current"
-    return ConvergenceError(
+    error = BranchEndError(
         f"the branch of twisted solutions ends: it reached {got}. Beyond, {cause}"
     )
+    error.cause = str(cause)
+    return error
 
 
 @dataclass(frozen=True)
