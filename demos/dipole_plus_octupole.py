@@ -3,12 +3,9 @@
 import numpy as np
 
 import fempsr
-from fempsr.arrays import Array
-from fempsr.plotting.figures import draw
-from fempsr.plotting.style import save_figure
 
 
-def with_octupole(theta: Array) -> Array:
+def with_octupole(theta: np.ndarray) -> np.ndarray:
     """r_* Ψ on the star. In a vacuum, the second term would fall off as 1/r³."""
     return np.sin(theta) ** 2 * (1 + 0.6 * (5 * np.cos(theta) ** 2 - 1))
 
@@ -18,4 +15,4 @@ if __name__ == "__main__":
     mixed = fempsr.solve(fempsr.Magnetosphere(star_radius=0.2, surface_flux=with_octupole))
     for name, solution in (("dipole", dipole), ("with octupole", mixed)):
         print(f"{name}: open flux {solution.open_flux:.4f}, cap {solution.polar_cap_angle:.2f}°")
-    save_figure(draw(mixed, "field-lines"), "output/dipole_plus_octupole.png")
+    mixed.plot("field-lines", "output/dipole_plus_octupole.png")

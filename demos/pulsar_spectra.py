@@ -1,8 +1,6 @@
 """Curvature spectra of the Crab, Vela and a millisecond pulsar, from one solution."""
 
 import fempsr
-from fempsr.plotting.spectra import spectra
-from fempsr.plotting.style import save_figure
 
 # Round values of the period and its derivative; the third pulsar is a typical one.
 pulsars = {
@@ -18,4 +16,4 @@ for name, emission in emissions.items():
         f"peak at {emission.peak_energy:.2f}, Lorentz factors to {emission.gamma_max:.1e}"
     )
 print(emissions["Vela"].assumption)
-save_figure(spectra(emissions), "output/pulsar_spectra.png")
+fempsr.plots.save(fempsr.plots.spectra(emissions), "output/pulsar_spectra.png")

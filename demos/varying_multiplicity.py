@@ -16,9 +16,6 @@ from dataclasses import dataclass
 import numpy as np
 
 import fempsr
-from fempsr.arrays import Array
-from fempsr.plotting.figures import draw
-from fempsr.plotting.style import save_figure
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class StarvedRim(fempsr.SheetCondition):
     bulk: float
     width: float
 
-    def supply(self, depth: Array, x: Array) -> Array:
+    def supply(self, depth: np.ndarray, x: np.ndarray) -> np.ndarray:
         missing = (self.rim - self.bulk) * self.width * -np.expm1(-depth / self.width)
         return 4 * (self.bulk * depth + missing)
 
@@ -39,4 +36,4 @@ if __name__ == "__main__":
     starved = fempsr.solve(fempsr.Magnetosphere(sheet=StarvedRim(rim=2, bulk=40, width=0.2)))
     print(f"kappa 40 throughout: eta {even.dissipated_fraction:.4f}")
     print(f"kappa 2 at the rim:  eta {starved.dissipated_fraction:.4f}")
-    save_figure(draw(starved), "output/varying_multiplicity.png")
+    starved.plot(out="output/varying_multiplicity.png")

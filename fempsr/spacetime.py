@@ -112,10 +112,13 @@ class SlowRotation(Spacetime):
         return (1 + 2 * drag - (1 - drag) * self.mass / (r - 2 * self.mass)) / lapse
 
     def dipole_gain(self, r: Array) -> Array:
-        # The series of −3[ln(1 − u) + u + u²/2]/u³, which loses no digits at small u.
-        u = 2 * self.mass / r
-        terms = 2 + int(-37 / np.log(np.abs(u).max(initial=1e-9).clip(max=0.7)))
-        return np.polynomial.polynomial.polyval(u, 3 / np.arange(3, 3 + terms))
+        u = np.asarray(2 * self.mass / r)
+        # Its closed form loses digits at small u, where a short series serves.
+        series = np.polynomial.polynomial.polyval(u, 3 / np.arange(3, 16))
+        large = np.where(u.real > 0.05, u, 0.5)
+        return np.where(
+            u.real > 0.05, -3 * (np.log(1 - large) + large + large**2 / 2) / large**3, series
+        )
 
 
 FLAT = Flat()

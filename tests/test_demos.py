@@ -1,5 +1,8 @@
 """Every demo runs, and so does the Python in the docs."""
 
+import ast
+import json
+import pkgutil
 import re
 import runpy
 from pathlib import Path
@@ -36,6 +39,38 @@ def test_demo(demo, capsys):
     pictures = list(Path("output").glob("*.png"))
     assert pictures
     assert all(imread(picture).std() > 0.05 for picture in pictures)
+
+
+def test_the_tutorial_runs_and_shows_its_results(monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    names, shown = {}, []
+    for cell in json.loads((ROOT / "demos/tutorial.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            *statements, last = ast.parse("".join(cell["source"])).body
+            exec(compile(ast.Module(statements, []), "cell", "exec"), names)
+            shown.append(eval(ast.unparse(last), names))
+    assert "open_flux" in shown[0]._repr_html_()
+    pictures = [each._repr_png_() for each in shown if hasattr(each, "_repr_png_")]
+    assert [picture[:4] for picture in pictures] == 4 * [b"\x89PNG"]
+    assert float(shown[-1][0]) == pytest.approx(1.4505, abs=1e-3)
+
+
+def test_the_demos_use_public_names_alone_and_the_manual_lists_them():
+    manual = (ROOT / "docs/python.md").read_text()
+    assert all(f"`{name}`" in manual for name in fempsr.__all__)
+    for demo in (ROOT / "demos").glob("*.*"):
+        assert set(re.findall(r"fempsr\.(\w+)", demo.read_text())) <= set(fempsr.__all__), demo
+
+
+def test_released_import_paths_still_work():
+    for path in (
+        *("emission.pulsar.Pulsar", "emission.radiation.Emission", "emission.fits.b_r"),
+        *("emission.accelerator.Accelerator", "plotting.figures.draw", "plotting.paper.orbits"),
+        *("plotting.style.save_figure", "plotting.spectra.spectra", "arrays.Array"),
+        *("sweep.run_sweep", "solution.solution.PolarCap", "solution.export.Grid"),
+    ):
+        assert pkgutil.resolve_name(f"fempsr.{path}")
 
 
 def test_paper_command_draws_five_figures():

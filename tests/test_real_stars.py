@@ -239,6 +239,13 @@ def test_the_toroidal_flux_is_the_integral_of_the_turns():
     assert solved().twist_angle(2) == solved().largest_twist_angle == 0
 
 
+def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
+    solution = solved(twist=9, tolerance=1e-3)
+    turns = solution.twist_angle(solution.open_flux * np.linspace(1.05, 1.3, 150))
+    assert turns.max() > 1.1 * turns[-1]
+    assert solution.largest_twist_angle == pytest.approx(turns.max(), rel=2e-3)
+
+
 def test_a_users_closed_current():
     usual = solved(y_point=0.9, twist=2)
     own = solved(y_point=0.9, closed_current=lambda excess: -2 * excess)

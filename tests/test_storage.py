@@ -74,6 +74,19 @@ def test_a_format_1_result_says_that_it_has_no_field_errors():
     assert "format-1" in fempsr.radiate(old, "vela").summary()["warnings"][0]
 
 
+def test_a_format_1_result_with_a_users_functions_opens_and_solves_again():
+    """Its flux was sin²θ (1 + 0.3 cos²θ), and its supply 4 (3 depth + 50 depth²)."""
+    fempsr.load(DATA / "format-1-custom").save("again")
+    old, depth = fempsr.load("again"), np.linspace(0.01, 0.2, 50)
+    assert old.model.surface_flux(np.pi / 4) == pytest.approx(0.575)
+    assert old.model.sheet.supply(depth, 2 + 0 * depth) == pytest.approx(
+        12 * depth + 200 * depth**2, rel=2e-6
+    )
+    assert fempsr.solve(old.model, 0.01).ecs_flux == pytest.approx(
+        old.ecs_flux, abs=old.error["ecs_flux"]
+    )
+
+
 def test_a_result_names_its_libraries_holds_no_pickle_and_opens_in_vtk(saved_kappa2):
     assert {"dolfinx", "petsc4py", "gmsh", "numpy"} <= set(fempsr.load(saved_kappa2).versions)
     with np.load(saved_kappa2 / "state.npz", allow_pickle=False) as arrays:

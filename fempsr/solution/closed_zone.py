@@ -12,7 +12,7 @@ from fempsr.solution.contour import trace_line
 from fempsr.solution.state import State
 from fempsr.units import numbers
 
-_CUTS = FOOTPOINT * np.r_[0, np.geomspace(2e-3, 0.2, 8), np.linspace(0.3, 1, 8)]
+_CUTS = FOOTPOINT * np.r_[0, np.geomspace(4e-4, 0.2, 10), np.linspace(0.3, 1, 8)]
 
 
 def deepest_line(state: State) -> float:
@@ -51,10 +51,15 @@ def turn_of(state: State, psi: ArrayLike) -> Array:
 
 
 def largest_twist_angle(state: State) -> float:
-    deepest = deepest_line(state)
-    places = np.linspace(np.log(1e-3 * min(deepest, 1)), np.log(0.9 * deepest), 17)
+    """The lines are chosen by where they cross the equator: as the twist nears the end of its
+    branch, Ψ has a ledge there, and the lines that pass it turn far more than their neighbours."""
+    flux = state.flux.whole()
+    star, tip = flux.mesh.star_radius, flux.mesh.y_point
+    places = np.linspace(star + 0.02 * (tip - star), 0.999 * tip, 30)
     for _ in range(3):
-        turns = np.abs(twist_angles(state, np.exp(places)))
+        turns = np.abs(
+            twist_angles(state, flux.at(np.c_[places, 0 * places])[0][:, 0].clip(min=1e-9))
+        )
         top = int(turns.argmax().clip(1, len(turns) - 2))
         places = np.linspace(places[top - 1], places[top + 1], 7)
     before, at, after = turns[top - 1 : top + 2]

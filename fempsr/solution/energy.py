@@ -120,12 +120,16 @@ def _cell_rule(mesh: CurvedMesh, edge: float, degree: int) -> tuple[Array, Array
         return np.hypot(*points.T).reshape(-1, 3) - edge
 
     triangles = np.arange(len(mesh.triangles))
-    pieces = _clipped(triangles, np.tile(_CORNERS, (len(triangles), 1, 1)), beyond)
-    triangles, corners, signs = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    rule = quadrature(degree)
-    weights = np.outer(signs * np.abs(determinant(corners[:, 1:] - corners[:, :1])), rule.weights)
-    reference = (barycentric(rule.points) @ corners).reshape(-1, 2)
-    return triangles.repeat(len(rule.weights)), reference, weights.ravel()
+    pieces, rules = _clipped(triangles, np.tile(_CORNERS, (len(triangles), 1, 1)), beyond), []
+    for halvings, (triangles, corners, signs) in enumerate(pieces):
+        rule = quadrature(max(1, degree - 2 * halvings))
+        areas = signs * np.abs(determinant(corners[:, 1:] - corners[:, :1]))
+        reference = (barycentric(rule.points) @ corners).reshape(-1, 2)
+        rules.append(
+            (triangles.repeat(len(rule.weights)), reference, np.outer(areas, rule.weights).ravel())
+        )
+    triangles, reference, weights = map(np.concatenate, zip(*rules, strict=True))
+    return triangles, reference, weights
 
 
 def _clipped(
@@ -134,7 +138,7 @@ def _clipped(
     """Pieces, with signs, that add up to where `beyond` is negative. Those near its zero are
     halved again and again, and at last cut along a straight line."""
     pieces, children = [], barycentric(Subdivision(2).corners / 2)
-    for _ in range(6):
+    for _ in range(5):
         level = beyond(triangles, corners)
         margin = 0.3 * np.ptp(level, axis=1)
         inside = level.max(axis=1) < -margin

@@ -56,7 +56,9 @@ class Measured:
         elif name in figures:
             errors[name] = _SAFETY * moved[name] + _WEDGE
         if (name := "largest_twist_angle") in figures:
-            errors[name] = 0.5 * moved[name] + (2 * level.accuracy + 1e-6) * figures[name]
+            # The integral along a line is no finer at a finer level, and harder as it turns more.
+            along = 3e-6 * (1 + (figures[name] / 75) ** 5)
+            errors[name] = 0.5 * moved[name] + (2 * level.accuracy + along) * figures[name]
         gain = _SHARP_FIELD_GAIN if model.is_sharp else _SMEARED_FIELD_GAIN
         floor = usual["open_flux"] * (1 if slowly_converging(model) else 0.5)
         if model.is_sharp:

@@ -1,0 +1,12 @@
+"""Twisting the closed zone opens flux and raises the spin-down, until lines are cut off."""
+
+import fempsr
+
+solution = None
+for twist in (0, 1, 2, 3, 4, 6, 8, 10):
+    solution = fempsr.solve(fempsr.Magnetosphere(twist=twist), start=solution)
+    shown = {
+        n: e for n, e in solution.error.items() if n in ("open_flux", "spin_down") or "twist" in n
+    }
+    print(twist, *(f"{solution.figures[name]:.6f} ± {error:.0e}" for name, error in shown.items()))
+solution.plot("field-lines", "output/against_twist.png")
