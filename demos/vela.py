@@ -3,9 +3,8 @@
 import fempsr
 
 match = fempsr.match_fermi("Vela")
-print(
-    f"kappa {match.kappa:.2f}: peak at {match.emission.peak_energy:.2f}, measured {match.entry.peak:.2f}"
-)
+peak = match.emission.peak_energy
+print(f"kappa {match.kappa:.2f}: peak at {peak:.2f}, measured {match.entry.peak:.2f} GeV")
 match.plot("output/vela.png")
 
 star = fempsr.solve(fempsr.Magnetosphere(8, period="89.3ms", radius="12km", mass=1.4))

@@ -25,6 +25,7 @@ from fempsr.user_functions import (
     check_closed_current,
     check_sheet,
     check_surface_flux,
+    continuation_caution,
     settled_reach,
 )
 from fempsr.validation import number
@@ -226,10 +227,7 @@ class Magnetosphere:
                 "it. The figures depend on that choice, which their errors do not cover"
             )
         if (reach := self._sheet_reach) < FAR_AWAY:
-            found.append(
-                f"sheet.supply fails or runs away beyond x = {reach:.0f}, so from there it is "
-                "continued as a quadratic in 1/x. ecs_flux rests on that"
-            )
+            found.append(continuation_caution(reach))
         return found
 
 

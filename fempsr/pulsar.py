@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,10 +43,10 @@ class Pulsar:
     b_star: u.Quantity
     radius: u.Quantity
     mass: u.Quantity | None
-    compactness: float
-    source: str
+    compactness: float = field(init=False)
+    source: str = field(init=False)
     """What sets the field: "b_star", "period_derivative" or "catalogue"."""
-    name: str | None
+    name: str | None = field(init=False)
     """In the catalogue."""
 
     def __init__(

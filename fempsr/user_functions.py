@@ -105,6 +105,13 @@ def settled_reach(sheet: SheetCondition) -> float:
     return float(_DOUBLINGS[last + 2 - goes_on])
 
 
+def continuation_caution(reach: float) -> str:
+    return (
+        f"sheet.supply fails or runs away beyond x = {reach:.0f}, so from there it is continued "
+        "as a quadratic in 1/x. ecs_flux rests on that"
+    )
+
+
 def check_surface_flux(surface_flux: SurfaceFlux) -> None:
     if not callable(surface_flux):
         raise InputError("surface_flux must be a function of colatitude")

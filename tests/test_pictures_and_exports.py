@@ -90,7 +90,9 @@ def test_export_refusals(saved):
     assert "--period" in refusal("export", saved, "--units", "cgs")
 
 
-@pytest.mark.parametrize("inputs", [{"kappa": 8}, {}, {"kappa": 2, "y_point": 0.6}], ids=str)
+@pytest.mark.parametrize(
+    "inputs", [{"kappa": 8}, {}, {"kappa": 1}, {"kappa": 2, "y_point": 0.6}], ids=str
+)
 @pytest.mark.parametrize(("grid", "extent"), [("cylindrical", 5), ("spherical", 2.6)])
 def test_no_node_holds_an_artefact(inputs, grid, extent):
     """Both grids have nodes on the Y-point and on the light cylinder's foot."""
@@ -98,7 +100,7 @@ def test_no_node_holds_an_artefact(inputs, grid, extent):
     with h5py.File("e/fields.h5") as file:
         first = file[file.attrs["axes"][0]][:]
         assert np.isclose(first, 1).any()
-        for name in ("charge_density", "J_phi", "B_phi"):
+        for name in ("charge_density", "J_phi", "B_phi", "E_x" if grid == "cylindrical" else "E_r"):
             size = np.abs(file[name][:])
             assert np.isfinite(size).all()
             around = maximum_filter(size, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]])

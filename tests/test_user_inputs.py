@@ -46,6 +46,12 @@ def test_a_tabulated_supply_is_continued_from_where_it_ends(table):
     model = fempsr.Magnetosphere(sheet=Supply(table(x, 3 + 5 / x)))
     assert model.sheet_condition.supply(np.ones(1), np.array([1e8])) == pytest.approx(12, rel=1e-3)
     assert "continued" in model.cautions()[0]
+    fempsr.solve(model, 0.01).save("table")
+    loaded = fempsr.load("table")
+    assert "continued" in loaded.summary()["warnings"][0]
+    assert 12 * loaded.ecs_flux == pytest.approx(
+        loaded.current(loaded.open_flux - loaded.ecs_flux), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,6 +78,7 @@ def test_a_solution_does_not_change_when_the_users_objects_do():
     )
     solution = fempsr.solve(model, 0.01)
     assert solution.model == model
+    assert solution.model.sheet.kappa(1) == 5
     knobs.update(octupole=0.6, kappa=50.0)
     solution.save("first")
     for each in (solution, fempsr.load("first"), pickle.loads(pickle.dumps(solution))):

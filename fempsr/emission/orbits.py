@@ -68,7 +68,8 @@ def integrate_orbits(
     elif entry is None:
         action = meander.entry_action(np.hypot(1, start), strength)
         entry = np.full_like(start, meander.entry_gamma), action
-    entry_gamma, entry_action = (each[:, None] for each in entry)
+    entry_gamma, entry_action = (values[:, None] for values in entry)
+    each = 2 if meander else 1  # Unknowns for a particle.
 
     # One clock from 0 to 1 serves all: slow at first, where Γ shoots up, then even in ln s.
     def place(clock: Array | float) -> tuple[Array, Array]:
@@ -87,24 +88,24 @@ def integrate_orbits(
         return mean_square_curvature(wavenumber, action, gamma), wavenumber
 
     def unpacked(unknowns: Array) -> tuple[Array, Array]:
-        """They are each particle's gain in Γ, and its fall in ln J."""
-        fall = unknowns[1::2].clip(0, 600)
-        return np.maximum(entry_gamma + unknowns[::2], 1), entry_action * np.exp(-fall)
+        """They are each particle's gain in Γ, and, if it meanders, its fall in ln J."""
+        gamma = np.maximum(entry_gamma + unknowns[::each], 1)
+        return gamma, entry_action * (np.exp(-unknowns[1::2].clip(0, 600)) if meander else 1)
 
     def slope(clock: float, unknowns: Array) -> Array:
         (path, speed), (gamma, action) = place(clock), unpacked(unknowns[:, None])
-        power = cooling * gamma**4 * bending(path, gamma, action)[0]
-        damping = ACTION_DAMPING * power / gamma * (meander is not None)
-        return (speed * np.hstack([strength * field(path) - power, damping])).ravel()
+        power = cooling * (gamma * gamma) ** 2 * bending(path, gamma, action)[0]
+        rates = strength * field(path) - power, ACTION_DAMPING * power / gamma
+        return (speed * np.hstack(rates[:each])).ravel()
 
     clock = np.linspace(0, 1, samples)
     drop = float(np.abs(accelerator.potential(np.r_[start, end])).max())
-    scales = np.tile([1e-3 * min(pulsar.gamma_rrl, strength * drop), 1], len(start))
+    scales = np.tile([1e-3 * min(pulsar.gamma_rrl, strength * drop), 1][:each], len(start))
     # The particles are independent, so the stiff solver's Jacobian is a narrow band.
     with TURN:  # LSODA serves one problem at a time.
         found = solve_ivp(
-            *(slope, (0, 1), np.zeros(2 * len(start)), "LSODA", clock),
-            **{"lband": 1, "uband": 1, "rtol": tolerance, "atol": tolerance * scales},
+            *(slope, (0, 1), np.zeros(each * len(start)), "LSODA", clock),
+            **{"lband": each - 1, "uband": each - 1, "rtol": tolerance, "atol": tolerance * scales},
             max_step=6 / samples,
         )
     if not (found.success and np.isfinite(found.y).all()):

@@ -27,7 +27,8 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     _avoid_unreadable_settings()
     identity = [ffcx.__version__, *sysconfig.get_config_vars("SOABI", "CFLAGS")]
     # FFCx names its files by the user's options, so a folder made with others would not serve.
-    identity += [repr(sorted(get().items())) for get in (ffcx.get_options, dolfinx.jit.get_options)]
+    options = ffcx.get_options() | dolfinx.jit.get_options(_jit_options(Path()))
+    identity.append(repr(sorted(options.items())))
     identity += [form.signature() for form in forms]
     name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
     for root in _cache_roots():
@@ -58,8 +59,12 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     return compiled
 
 
+def _jit_options(folder: Path) -> dict[str, object]:
+    return {"cache_dir": folder, "timeout": 1}
+
+
 def _compile_in(folder: Path, forms: Sequence[ufl.Form]) -> list[CompiledForm]:
-    options = {"cache_dir": folder, "timeout": 1}
+    options = _jit_options(folder)
     return [dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in forms]
 
 

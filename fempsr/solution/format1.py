@@ -8,11 +8,12 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from fempsr.arrays import Array
 from fempsr.conditions import SheetCondition
+from fempsr.frozen import Tabulated
 
 _SHEET = ("sheet_depth", "sheet_inverse_x", "sheet_supply")
 
 
-class SampledFlux:
+class SampledFlux(Tabulated):
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self._arrays = {name: arrays[name] for name in ("surface_theta", "surface_flux")}
         self._spline = CubicSpline(*self._arrays.values())
@@ -24,7 +25,7 @@ class SampledFlux:
         return self._arrays
 
 
-class SampledSheet(SheetCondition):
+class SampledSheet(Tabulated, SheetCondition):
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self._arrays = {name: arrays[name] for name in _SHEET}
         depth, inverse_x, supply = self._arrays.values()

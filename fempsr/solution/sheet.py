@@ -44,7 +44,7 @@ class Sheet:
 
 def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     state, spacetime, given = field.state, field.state.spacetime, numbers("x", x)
-    r, light = given.ravel(), spacetime.light_radius
+    r, light = given.flatten(), spacetime.light_radius
     if not ((r >= light * (1 - 1e-14)) & np.isfinite(r)).all():
         raise InputError(f"the sheet's profiles need finite x of at least {light:.12g}")
     rho = spacetime.mapped(r).clip(min=1)

@@ -116,5 +116,6 @@ class _PowerLaw:
         place = np.log(distance)
         known = place.clip(min=self._first)
         value = np.exp(self._spline(known) + self._power * (place - known))
-        power = np.where(place < known, self._power, self._spline(known, 1))
-        return value, value * power / distance
+        # A slope that would grow without bound is held at its last resolved value.
+        easing = np.exp(max(self._power - 1, 0) * (place - known))
+        return value, np.exp(self._spline(known) - known) * self._spline(known, 1) * easing

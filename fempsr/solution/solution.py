@@ -15,6 +15,7 @@ from fempsr.errors import ResultError
 from fempsr.files import StrPath
 from fempsr.formatting import html_table
 from fempsr.frozen import table_cautions
+from fempsr.hosting import TURN
 from fempsr.model import Magnetosphere
 from fempsr.resolution import Resolution
 from fempsr.solution import separatrix
@@ -241,7 +242,8 @@ class Solution:
         """
         from fempsr.solution.storage import save
 
-        save(self, folder, overwrite)
+        with TURN:  # Two threads must not be in one communicator's collective calls at once.
+            save(self, folder, overwrite)
 
     def export(
         self,

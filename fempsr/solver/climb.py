@@ -1,10 +1,11 @@
 """Meets a tolerance: climbs the levels, and measures each one against the one before."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from fempsr.conditions import Twist
-from fempsr.errors import ConvergenceError, OutOfMemoryError
+from fempsr.errors import ConvergenceError, ModelWarning, OutOfMemoryError
 from fempsr.model import Magnetosphere
 from fempsr.mpi import MPI
 from fempsr.parallel import Comm, on_root
@@ -27,6 +28,8 @@ from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_stage
 
+_NO_FINER_LEVEL = "no finer level exists"
+
 
 @dataclass
 class Climb:
@@ -36,7 +39,7 @@ class Climb:
     model: Magnetosphere
     progress: Progress
     checkpoint: Checkpoint
-    obstacle: str = field(default="no finer level exists", init=False)
+    obstacle: str = field(default=_NO_FINER_LEVEL, init=False)
     """Why the climb ended, should it end short of the tolerance."""
 
     def __post_init__(self) -> None:
@@ -49,34 +52,41 @@ class Climb:
     ) -> Measured:
         """The first solution that meets `tolerance`, or else the best that was found."""
         self._begin(start)
-        required, best = levels_required(self.model, tolerance), None
-        own_mesh = bool(numerics.chosen() or refine)
+        required, own_mesh = levels_required(self.model, tolerance), numerics.chosen() or refine
+        finest: Measured | None = None
+        chosen: Measured | None = None
         for number, level in enumerate(self._levels[1:], start=1):
             coarser = self._climbed[-1]
             try:
                 self._climbed.append(self._solve(level, coarser.state, level.accuracy / 30))
-                measured = Measured.of(self._climbed[-1], coarser, self.model)
-                # The user's own mesh is made from the coarser level, so that must suffice.
-                reached = measured.measure(coarser).worst if own_mesh else measured.worst
-                self.progress(f"relative error {reached:.1e}, tolerance {tolerance:.1e}")
-                enough = reached <= tolerance and (own_mesh or number >= required)
-                if not (enough or level is self._levels[-1]):
-                    best = measured
-                    continue
-                best = (
-                    self._with_choices(measured, numerics, best) if numerics.chosen() else measured
-                )
             except ConvergenceError as error:
-                if best is None or (number <= 2 and not isinstance(error, OutOfMemoryError)):
+                if finest is None or (number == 2 and not isinstance(error, OutOfMemoryError)):
                     raise self._explained(error) from None
                 self.obstacle = f"on a finer mesh, {error}"
-                if own_mesh:
-                    raise ConvergenceError(self.obstacle) from error
-                return best
-            if best.worst <= tolerance or self.obstacle.startswith("the chosen"):
                 break
-        assert best is not None
-        return self._refined(best, measured, refine, numerics) if refine else best
+            finest = Measured.of(self._climbed[-1], coarser, self.model)
+            # The user's own mesh is made from the coarser level, so that must suffice.
+            reached = finest.measure(coarser).worst if own_mesh else finest.worst
+            self.progress(f"relative error {reached:.1e}, tolerance {tolerance:.1e}")
+            if reached > tolerance or (number < required and not own_mesh):
+                continue
+            if not numerics.chosen():
+                break
+            earlier, chosen = chosen, self._with_choices(finest, numerics)
+            if chosen.worst <= tolerance:
+                break
+            if earlier is not None and chosen.worst > 0.7 * earlier.worst:
+                self.obstacle = (
+                    "the chosen " + " and ".join(numerics.chosen()) + " cannot do better"
+                )
+                chosen = min(earlier, chosen, key=lambda each: each.worst)
+                break
+        assert finest is not None
+        if numerics.chosen():
+            chosen = chosen or self._with_choices(finest, numerics)
+        if refine:
+            return self._refined(chosen.trial if chosen else self._climbed[-2], finest, refine)
+        return chosen or finest
 
     def onset_sensitivity(self) -> dict[str, float] | None:
         """How far each figure moves when the onset is tripled, on the first trustworthy level."""
@@ -84,16 +94,21 @@ class Climb:
             return None
         self.progress("tripling the sheet's onset")
         usual, setting = self._climbed[1], self._setting
-        level = usual.resolution
+        level, tolerance = usual.resolution, usual.resolution.accuracy / 100
         setting = replace(setting, onset=3 * setting.onset)
-        try:
-            tight = setting.with_gap(level.y_gap)
-            state = refine_stage(self.comm, tight, usual.state, 0, level.accuracy / 100)
-        except ConvergenceError:
+        with suppress(ConvergenceError):
+            state = refine_stage(
+                self.comm, setting.with_gap(level.y_gap), usual.state, 0, tolerance
+            )
+            return differences(usual, Trial(state, level, self._figures(state)))
+        try:  # On new meshes, then, and in steps.
             state = usual.state
             for factor in (0.5, 0.7, 1):
                 gentle = replace(setting, onset=factor * setting.onset)
-                state = self._retry(gentle, level, state, level.accuracy / 100)
+                state = self._retry(gentle, level, state, level.accuracy / 30)
+        except ConvergenceError as error:
+            warnings.warn(f"there is no onset_sensitivity: {error}", ModelWarning, stacklevel=3)
+            return None
         return differences(usual, Trial(state, level, self._figures(state)))
 
     def in_model_units(self, state: State) -> State:
@@ -132,20 +147,12 @@ class Climb:
         )
         self._climbed.append(self._trial(state, coarsest))
 
-    def _with_choices(self, finer: Measured, numerics: Numerics, best: Measured | None) -> Measured:
+    def _with_choices(self, finer: Measured, numerics: Numerics) -> Measured:
         chosen = numerics.applied_to(self._climbed[-2].resolution)
         tolerance = finer.trial.resolution.accuracy / 10
-        own = finer.measure(self._solve(chosen, finer.trial.state, tolerance))
-        tried = best is not None and all(best.trial is not each for each in self._climbed)
-        if best is not None and tried and own.worst > 0.7 * best.worst:
-            self.obstacle = "the chosen " + " and ".join(numerics.chosen()) + " cannot do better"
-            return min(best, own, key=lambda each: each.worst)
-        return own
+        return finer.measure(self._solve(chosen, finer.trial.state, tolerance))
 
-    def _refined(
-        self, best: Measured, finest: Measured, times: int, numerics: Numerics
-    ) -> Measured:
-        base = best.trial if numerics.chosen() else self._climbed[-2]
+    def _refined(self, base: Trial, finest: Measured, times: int) -> Measured:
         setting = self._setting.with_gap(base.resolution.y_gap)
         require_room_to_refine(
             self.comm, setting, base.state.flux.unknowns, base.resolution.degree, times
@@ -153,10 +160,10 @@ class Climb:
         self.progress(f"refining {times} times")
         tolerance = finest.trial.resolution.accuracy / 10
         state = refine_stage(self.comm, setting, base.state, times, tolerance)
-        if finest.worst < finest.measure(base).worst and not numerics.chosen():
+        if self.obstacle == _NO_FINER_LEVEL:
             self.obstacle = (
-                "refine halves the cells but keeps the splines and the outer radius: leave it out, "
-                "or ask for a tighter tolerance"
+                "refine halves the cells but keeps the splines and the outer radius of a coarser "
+                "level: leave it out"
             )
         return finest.measure(self._trial(state, base.resolution))
 

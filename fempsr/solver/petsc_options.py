@@ -22,6 +22,10 @@ def petsc_options_set(options: Mapping[str, object]) -> Iterator[None]:
     database, inherited = PETSc.Options(), {}
     with suppress(InputError):  # It may use syntax that only PETSc knows.
         inherited = parsed_options(os.environ.get("PETSC_OPTIONS"))
+    if os.environ.get("PETSC_OPTIONS", "").strip() and (
+        not inherited or "options_file" in inherited
+    ):
+        inherited = {name: value or None for name, value in database.getAll().items()}
     wanted = {k: v for k, v in inherited.items() if k.startswith(_OF_SOLVERS)} | dict(options)
     hidden = {
         k: v for k, v in database.getAll().items() if k.startswith(_OF_SOLVERS) or k in wanted
