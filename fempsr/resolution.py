@@ -77,15 +77,12 @@ def levels_required(model: Magnetosphere, tolerance: float) -> int:
     return next(index for index, end in enumerate(ends) if tolerance >= end)
 
 
-def slowly_converging(model: Magnetosphere) -> bool:
-    """A wide layer beside a dissipative sheet gains little from one level to the next."""
-    return model.separatrix_width > 0.15 and not model.is_ideal
-
-
 def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
     """The relative error that `figure` stays below at `level`, on ordinary cases."""
     if not model.is_sharp:
-        as_flux = (1.5 if slowly_converging(model) else 0.7) * level.accuracy
+        # A wide layer beside a dissipative sheet gains little from one level to the next.
+        slow = model.separatrix_width > 0.15 and not model.is_ideal
+        as_flux = (1.5 if slow else 0.7) * level.accuracy
         return 2 * as_flux if figure == "spin_down" else as_flux
     # These read I(Ψ) at one point; the rest are integrals, which converge faster.
     at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")

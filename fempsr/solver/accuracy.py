@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fempsr.model import Magnetosphere
-from fempsr.resolution import Resolution, slowly_converging, usual_error
+from fempsr.resolution import Resolution, usual_error
 from fempsr.solution.field_errors import Witness
 from fempsr.solution.manifest import DIAGNOSTICS
 from fempsr.solution.separatrix import polar_cap_angle
@@ -60,7 +60,7 @@ class Measured:
             along = 3e-6 * (1 + (figures[name] / 75) ** 5)
             errors[name] = 0.5 * moved[name] + (2 * level.accuracy + along) * figures[name]
         gain = _SHARP_FIELD_GAIN if model.is_sharp else _SMEARED_FIELD_GAIN
-        floor = usual["open_flux"] * (1 if slowly_converging(model) else 0.5)
+        floor = usual["open_flux"] * (0.5 if model.is_ideal else 1)
         if model.is_sharp:
             floor = max(2 * usual["open_flux"], 6 * hard)
         return cls(finer, errors, Witness(coarser.state, gain, floor))

@@ -46,7 +46,7 @@ def converge(
                 if damping < _SMALLEST_DAMPING:
                     break
                 continue
-        elif damping == 1 and following.size < _FAST * step.size:
+        elif damping == 1 and _is_worth_keeping(step.size, following.size, tolerance):
             step, fresh = following, False
             continue
         if factorisations == _MOST_FACTORISATIONS:
@@ -54,6 +54,12 @@ def converge(
         linearisation, factorisations, fresh = linearise(problem), factorisations + 1, True
         step, damping = linearisation.step(), min(1, 2.5 * damping)
     raise ConvergenceError(f"the iteration did not converge (last correction {step.size:.1e})")
+
+
+def _is_worth_keeping(before: float, after: float, tolerance: float) -> bool:
+    """Whether a matrix converges fast, or will at least get there in two more steps."""
+    ratio = after / before
+    return ratio < _FAST or (ratio < 0.6 and after * ratio**2 < tolerance)
 
 
 def _solve_field(
