@@ -2,13 +2,13 @@
 solve begins: a script may want to start PETSc with its own arguments first."""
 
 import importlib
-import importlib.util
 import platform
 
 import numpy as np
 
 from fempsr.errors import FempsrError
 from fempsr.hosting import process_kept
+from fempsr.petsc_start import start_petsc
 
 __all__ = ["PETSc", "dolfinx", "library_versions"]
 
@@ -18,14 +18,7 @@ _ADVICE = "see docs/install.md"
 
 with process_kept():
     try:
-        # Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
-        if importlib.util.find_spec("dolfinx_solver") is not None:
-            importlib.import_module("dolfinx_solver")
-        import mpi4py.MPI  # noqa: F401  # PETSc must find MPI already started.
-        import petsc4py
-
-        # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
-        petsc4py.init(["fempsr", "-no_signal_handler"])
+        start_petsc()
         from petsc4py import PETSc
 
         if np.dtype(PETSc.ScalarType) != np.float64:

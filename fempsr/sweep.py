@@ -14,6 +14,7 @@ from fempsr.hosting import launcher_caution
 from fempsr.model import REAL_STAR, Magnetosphere
 from fempsr.mpi import MPI
 from fempsr.parallel import Comm, on_root
+from fempsr.petsc_start import start_petsc_among
 from fempsr.resolution import checked_tolerance
 from fempsr.solution.inputs import inputs_of
 from fempsr.solution.solution import Solution
@@ -62,6 +63,8 @@ def run_sweep(
 
     unsolved = [number for number in first_of.values() if number not in rows]
     order = [first_of[_key(inputs)] for _, inputs in cases]
+    if unsolved:
+        start_petsc_among(world)
     yield from _shared_out(world, unsolved, order, rows, solved_row, record.put)
 
 

@@ -89,6 +89,22 @@ assert world.rank or abs(together.open_flux - both[1].open_flux) < 1e-6
     run(script=script, ranks=2)
 
 
+def test_one_rank_may_solve_before_the_others_do():
+    script = """
+from mpi4py import MPI
+from fempsr import Magnetosphere, solve
+
+model, world = Magnetosphere(y_point=0.8), MPI.COMM_WORLD
+alone = solve(model, 0.05, comm=MPI.COMM_SELF).open_flux if world.rank == 1 else None
+together = solve(model, 0.05).open_flux
+assert abs(together - world.bcast(alone, 1)) < 1e-6
+from petsc4py import PETSc
+own = PETSc.Vec().create()
+assert PETSc.COMM_WORLD.size == own.comm.size == 2
+"""
+    run(script=script, ranks=2)
+
+
 def test_a_scripts_own_petsc_options_are_its_own():
     script = """
 import sys

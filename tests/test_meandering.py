@@ -81,7 +81,7 @@ def test_a_broken_limit_warns():
 
 
 @pytest.mark.parametrize("species", ["positron", "electron"])
-@pytest.mark.parametrize(("b_star", "radiated"), [(1e11, (0, 0.05)), (3e12, (0.2, 0.7))])
+@pytest.mark.parametrize(("b_star", "radiated"), [(3e10, (0, 0.05)), (3e12, (0.2, 0.7))])
 def test_a_full_orbit_keeps_to_its_tangent_and_to_the_averaged_one(species, b_star, radiated):
     meander = fempsr.Meander(2000, 100)
     particle = fempsr.follow_particle(

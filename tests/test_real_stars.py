@@ -241,9 +241,12 @@ def test_the_toroidal_flux_is_the_integral_of_the_turns():
 
 def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
     solution = solved(twist=9, tolerance=1e-3)
-    turns = solution.twist_angle(solution.open_flux * np.linspace(1.05, 1.3, 150))
+    lines = solution.open_flux * np.linspace(1.05, 1.3, 100)
+    turns = solution.twist_angle(lines)
     assert turns.max() > 1.1 * turns[-1]
-    assert solution.largest_twist_angle == pytest.approx(turns.max(), rel=2e-3)
+    top = turns.argmax()
+    peak = solution.twist_angle(np.linspace(lines[top - 1], lines[top + 1], 50)).max()
+    assert solution.largest_twist_angle == pytest.approx(peak, rel=2e-3)
 
 
 def test_a_users_closed_current():

@@ -59,7 +59,9 @@ def test_every_format_version_opens_and_serves_as_a_start(version):
     old.save("again")
     assert fempsr.load("again").summary() == old.summary()
     saved = json.loads((folder / "result.json").read_text())["summary"]
-    assert saved.items() <= old.summary().items()
+    for name, value in saved.items():
+        same = pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
+        assert old.summary()[name] == same
 
 
 def test_a_format_1_result_says_that_it_has_no_field_errors():

@@ -16,6 +16,7 @@ from fempsr.hosting import TURN, launcher_caution
 from fempsr.model import Magnetosphere
 from fempsr.mpi import MPI
 from fempsr.parallel import Comm
+from fempsr.petsc_start import start_petsc_among
 from fempsr.resolution import Numerics, checked_tolerance
 from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.solution import Solution
@@ -80,8 +81,10 @@ def solve(
     tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
     options = parsed_options(petsc_options)
 
+    world = _joined(comm)
+
     with TURN:
-        # PETSc starts here, and not on import.
+        start_petsc_among(world)  # Here, and not on import.
         from fempsr.stack import library_versions  # isort: skip
         from fempsr.solver.checkpoint import Checkpoint
         from fempsr.solver.climb import Climb
@@ -89,7 +92,6 @@ def solve(
         from fempsr.solver.refinement import require_room_to_refine
         from fempsr.solver.setting import Setting
 
-        world = _joined(comm)
         tell = progress if progress is not None and world.rank == 0 else _stay_silent
         if refine:
             require_room_to_refine(world, Setting.of(model), _FEWEST_UNKNOWNS, 2, refine)
