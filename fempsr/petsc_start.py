@@ -12,7 +12,7 @@ from fempsr.parallel import Comm
 
 def _is_started() -> bool:
     loaded = sys.modules.get("petsc4py.PETSc")
-    return loaded is not None and loaded.Sys.isInitialized()
+    return loaded is not None and bool(loaded.COMM_WORLD)
 
 
 def start_petsc(alone: bool = False) -> None:
