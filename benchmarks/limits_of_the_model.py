@@ -32,7 +32,7 @@ def vanishing_width() -> None:
     sharp = fempsr.solve(replace(model, separatrix_width=0)).open_flux
     coarse, fine = levels_for(model)[:2]
     setting, state, found = Setting.of(model), fempsr.solve(model).state, []
-    for width in 0.05 / 2.0 ** np.arange(6):
+    for width in 0.05 / 2.0 ** np.arange(5):
         narrower = replace(setting, width=width)
         state = follow(setting, narrower, coarse, state, lambda line: None)
         setting, state = narrower, solve_stage(MPI.COMM_SELF, narrower, fine, state, 1e-6)
