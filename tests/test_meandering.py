@@ -212,6 +212,6 @@ def test_fermi_for_many(monkeypatch, capsys):
     assert len(table) == 6
     matched = ~table["kappa"].mask
     assert matched.sum() == table.meta["matched"] >= 3
-    ratio = table["predicted_luminosity"] / table["measured_luminosity"]
-    assert np.array(ratio[matched]) == pytest.approx(1, rel=0.01)
+    ratio = table["predicted_luminosity"][matched] / table["measured_luminosity"][matched]
+    assert np.array(ratio) == pytest.approx(1, rel=0.01)
     assert "correlation" in capsys.readouterr().out

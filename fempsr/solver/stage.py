@@ -76,7 +76,10 @@ def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
 def _is_self_similar(setting: Setting, start: State, narrowest: float) -> bool:
     """Whether the spline narrows by over a decade, toward a Y-point on the light cylinder."""
     at_cylinder = setting.width == 0 and 1 - setting.y_point < 0.1 * narrowest ** (1 / 2.4)
-    return at_cylinder and -start.current.breaks[-2] > 12 * narrowest
+    width = -start.current.breaks[-2]
+    # The guess has f die away on the last open line. With few pairs it does not.
+    lingers = width < 1e-3 and abs(start.current.source(np.zeros(1))[0]) > 0.1
+    return at_cylinder and not lingers and width > 12 * narrowest
 
 
 def _guess_corner(problem: Problem, corner: Corner, resolution: Resolution) -> None:
