@@ -41,13 +41,16 @@ class Spacetime(ABC):
 
     def radius(self, rho: Array) -> Array:
         """The inverse of `mapped`, by Newton's method."""
-        wanted = np.real(rho)
-        r = wanted + 0.0
+        wanted = np.real(rho).ravel()
+        r, unsettled = wanted + 0.0, np.arange(wanted.size)
         for _ in range(40):
-            step = (self.mapped(r) - wanted) / self.stretch(r)
-            r = r - step
-            if not (np.abs(step) > 1e-8 * r).any():
+            near = r[unsettled]
+            step = (self.mapped(near) - wanted[unsettled]) / self.stretch(near)
+            r[unsettled] = near - step
+            unsettled = unsettled[np.abs(step) > 1e-8 * np.abs(near)]
+            if not len(unsettled):
                 break
+        r = r.reshape(np.shape(rho))
         return r + (rho - self.mapped(r)) / self.stretch(r)
 
     def drag_slope(self, r: Array) -> Array:

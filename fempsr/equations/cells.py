@@ -114,7 +114,7 @@ class Cells:
         """(cell, node, 2, node, 2)"""
         gradient, flux, push, stress = self._gradient, self._flux, self._push, self._stress
         turned = [slope.flux(gradient) for slope in self._slopes]
-        curvatures = energy.curvatures(self._spacetime, *self._points)
+        curvatures = energy.curvatures(self._spacetime, *self._points, self._slopes)
 
         def block(a: int, d: int) -> Array:
             integrand = np.zeros((3, 3, *self._excess.shape))

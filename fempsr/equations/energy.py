@@ -59,9 +59,11 @@ def slopes(spacetime: Spacetime, x: Array, z: Array) -> list[Coefficients]:
     return [Coefficients(each.packed.imag / COMPLEX_STEP) for each in stepped]
 
 
-def curvatures(spacetime: Spacetime, x: Array, z: Array) -> list[list[Coefficients]]:
-    """The derivatives of `slopes`. Only Newton's matrix uses them, so differences serve."""
-    step, here = 1e-7 * x, slopes(spacetime, x, z)
+def curvatures(
+    spacetime: Spacetime, x: Array, z: Array, here: list[Coefficients]
+) -> list[list[Coefficients]]:
+    """The derivatives of the slopes `here`. Only Newton's matrix uses them: differences serve."""
+    step = 1e-7 * x
     moved = slopes(spacetime, x + step, z), slopes(spacetime, x, z + step)
     return [
         [Coefficients((a.packed - b.packed) / step) for a, b in zip(there, here, strict=True)]
