@@ -34,7 +34,7 @@ def reuse_solves(monkeypatch):
 
 @pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
 def test_demo(demo, capsys):
-    runpy.run_path(demo, run_name="__main__")
+    runpy.run_path(str(demo), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
     pictures = list(Path("output").glob("*.png"))
     assert pictures

@@ -307,3 +307,29 @@ def test_the_energy_of_the_whole():
     )
     with pytest.raises(fempsr.InputError, match="outside the star"):
         solved().energy(0.05)
+
+
+@pytest.mark.parametrize("radius", [1e-6, 2e-4])
+def test_the_energy_close_to_a_small_star(radius):
+    """To first order in x², Ψ = sin²θ/r + δ with δ = 0 on the star, which is solved on paper."""
+    solution, u = solved(star_radius=radius), np.array([1 / 1.5, 1 / 4, 1 / 20])
+    # With u = r_*/r, δ/r_* = 2(1/u − u) sin²θ/5 + (u³ − 1/u) sin²θ (5cos²θ − 1)/10. Only the first
+    # part has a cross term with the dipole, and δ's own energy is of the next order.
+    electric, cross = 8 / 15 * (1 - u), -2 / 3 * u**2 * 0.4 * (1 / u - u)
+    found = [radius * solution.energy(radius / each) for each in u]
+    assert found == pytest.approx(electric + cross, rel=1e-4)
+
+
+def test_the_energy_round_a_compact_star_is_not_the_elements_error():
+    inputs = {"y_point": 0.8, "star_radius": 0.011, "compactness": 0.3, "moment_of_inertia": 0}
+    usual, finer = solved(**inputs), solved(tolerance=1e-5, **inputs)
+    for within in (0.02, 0.1, 2):
+        assert usual.energy(within) == pytest.approx(finer.energy(within), rel=1e-4)
+    own = solved(**inputs, surface_flux=lambda theta: np.sin(theta) ** 2)
+    assert own.energy(2) == pytest.approx(usual.energy(2), rel=1e-4)
+
+
+def test_a_thick_layer_with_few_pairs_in_a_tiny_closed_zone():
+    inputs = {"y_point": 0.4, "star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0.5}
+    sharp, smeared = (solved(1, separatrix_width=width, **inputs) for width in (0, 0.1958))
+    assert 1 < smeared.open_flux / sharp.open_flux < 1.1

@@ -5,14 +5,15 @@ In curved space it is the energy at infinity. Over both hemispheres its density 
     [(1 + x²(1 + ω)/(1 − ω)) ∇Ψ·A∇Ψ + c I²]/2x
 
 in the solver's plane. The dipole can hold 10¹⁷ times the rest, so it is never integrated: with
-Ψ = Ψ_dipole + δ, its cross term with δ is an integral over the two spheres alone.
+Ψ = Ψ_dipole + δ, its cross term with δ is an integral over the two spheres alone. Next to the
+star, δ comes from `near_star`.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from fempsr.arrays import COMPLEX_STEP, Array
+from fempsr.arrays import Array
 from fempsr.conditions import dipole
 from fempsr.equations.energy import Coefficients
 from fempsr.errors import InputError
@@ -22,13 +23,13 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
 from fempsr.model import Magnetosphere
 from fempsr.quadrature import gauss
+from fempsr.solution.near_star import departure, reach_of, vacuum_dipole
 from fempsr.solution.poloidal import PoloidalField
-from fempsr.spacetime import Spacetime
 from fempsr.validation import number
 
-_VACUUM = 0.01, 0.04
-"""Between these radii, the form of δ's energy for a small star gives way to the plain one."""
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_SAME, _NEARLY = 1e-7, 0.05
+"""How far a user's surface flux may be from the dipole's: to be it, and to need `near_star`."""
 
 
 def energy_within(field: PoloidalField, model: Magnetosphere, within: object) -> float:
@@ -36,80 +37,75 @@ def energy_within(field: PoloidalField, model: Magnetosphere, within: object) ->
     if not model.star_radius <= radius < np.inf:
         raise InputError(f"within must be finite and outside the star, not {radius:g}")
     state, spacetime = field.state, field.state.spacetime
-    edge = float(spacetime.mapped(np.array(radius)))
-    meshed = min(edge, 1.25 * field.far.seam)
-    triangles, reference, weights = _cell_rule(state.flux.mesh, meshed, state.flux.degree)
-    points, jacobians = state.flux.mesh.map(triangles, reference)
-    values = state.flux.inside(triangles, reference)
-    is_open = state.flux.mesh.regions[triangles] != Region.CLOSED
-    small = model.surface_flux is dipole and model.star_radius < _VACUUM[0]
-    density = _density(field, points, values, is_open, small)
-    total = density @ (weights * determinant(jacobians))
-
+    star, edge = state.flux.mesh.star_radius, float(spacetime.mapped(np.array(radius)))
     cuts = np.pi / 2 * np.r_[0, np.geomspace(1e-3, 0.05, 12), np.linspace(0.06, 1, 95)]
     theta, by_theta = gauss(np.union1d(cuts, np.pi / 2 - cuts[:13]), 5)
     directions = np.c_[np.sin(theta), np.cos(theta)]
+
+    def moment(rho: float, flux: Array) -> float:
+        change = flux - vacuum_dipole(spacetime, np.array(rho))[0] * dipole(theta)
+        return float(change * np.sin(theta) @ by_theta)
+
+    def cross_factor(rho: float) -> float:
+        radial = spacetime.medium(np.array(rho), np.zeros(()))[0]
+        return float(radial * vacuum_dipole(spacetime, np.array(rho))[1])
+
+    unlike = np.abs(model.flux_pattern(theta) - dipole(theta)).max()
+    pattern = dipole if unlike < _SAME else model.flux_pattern
+    reach = reach_of(state) if unlike < _NEARLY and 1.05 * star < reach_of(state) else 0
+    meshed = min(edge, 1.25 * field.far.seam)
+    of_change, total = _on_cells(field, meshed, reach / 4)
+    outer = moment(edge, state.open_flux * (1 + field.at(edge * directions).excess))
+    if reach:
+        near = departure(field, pattern, min(edge, reach))
+        of_change += near.energy - _on_cells(field, min(edge, reach), reach / 4)[0]
+        outer = near.moment if edge < reach else outer
+
     if edge > meshed:
         rho, by_rho = gauss(np.geomspace(meshed, edge, 3 + int(3 * np.log(edge / meshed))), 5)
         points = (rho[:, None, None] * directions).reshape(-1, 2)
         far = field.at(points)
         gradient = np.c_[far.b_z, -far.b_x] * points[:, :1] / state.open_flux
-        density = _density(field, points, np.c_[far.excess, gradient], far.is_open, False)
+        density = _densities(field, points, gradient.T, far.excess, far.is_open).sum(axis=0)
         total += (rho * by_rho) @ density.reshape(len(rho), -1) @ by_theta
 
-    def cross_term(rho: float, flux: Array) -> float:
-        value, slope = _dipole(spacetime, np.array(rho))
-        radial = spacetime.medium(np.array(rho), np.zeros(()))[0]
-        return float(radial * slope * ((flux - value * dipole(theta)) * np.sin(theta)) @ by_theta)
-
-    star = state.flux.mesh.star_radius
-    on_star = _dipole(spacetime, np.array(star))[0] * model.flux_pattern(theta)
-    outer = cross_term(edge, state.open_flux * (1 + field.at(edge * directions).excess))
-    fading = 1 - _vacuum_share(np.array(edge))[0] * small
-    return float(total + fading * outer - cross_term(star, on_star))
+    inner = moment(star, vacuum_dipole(spacetime, np.array(star))[0] * pattern(theta))
+    return float(total + of_change + cross_factor(edge) * outer - cross_factor(star) * inner)
 
 
-def _density(
-    field: PoloidalField, points: Array, values: Array, is_open: Array, small: bool
+def _on_cells(field: PoloidalField, edge: float, unresolved: float) -> tuple[float, float]:
+    """The integrals of `_densities` within `edge`; the first leaves out ρ < `unresolved`."""
+    flux = field.state.flux
+    triangles, reference, weights = _cell_rule(flux.mesh, edge, flux.degree)
+    points, jacobians = flux.mesh.map(triangles, reference)
+    values, is_open = (
+        flux.inside(triangles, reference),
+        flux.mesh.regions[triangles] != Region.CLOSED,
+    )
+    of_change, rest = _densities(field, points, values[:, 1:].T, values[:, 0], is_open)
+    areas = weights * determinant(jacobians)
+    return float(of_change * (np.hypot(*points.T) > unresolved) @ areas), float(rest @ areas)
+
+
+def _densities(
+    field: PoloidalField, points: Array, slopes: Array, excess: Array, is_open: Array
 ) -> Array:
+    """That of δ's own poloidal field, and that of the electric and toroidal fields."""
     state, spacetime, (x, z) = field.state, field.state.spacetime, points.T
-    rho, excess, gradient = np.hypot(x, z), values[:, 0], state.open_flux * values[:, 1:].T
+    rho, gradient = np.hypot(x, z), state.open_flux * slopes
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
 
-    def product(first: Array, second: Array) -> Array:
-        return (first * medium.flux(second)).sum(axis=0)
+    def squared(vector: Array) -> Array:
+        return (vector * medium.flux(vector)).sum(axis=0)
 
-    value, slope = _dipole(spacetime, rho)
+    value, slope = vacuum_dipole(spacetime, rho)
     sin, cos = x / rho, z / rho
     outward, polar = np.array([sin, cos]), np.array([cos, -sin])
-    change = state.open_flux * (1 + excess) - value * sin**2
     changed = gradient - slope * sin**2 * outward - 2 * value * sin * cos / rho * polar
-    poloidal = product(changed, changed)
-    if small:
-        # There δ is far below the elements' error, whose square would swamp the sum. The field's
-        # equation, tested with δ, gives the same integral as one that is only linear in it.
-        share, share_slope = _vacuum_share(rho)
-        tested = share * changed + change * share_slope * outward
-        twisting = state.open_flux * state.twist.source(excess) * medium.weight * ~is_open
-        poloidal += product(x**2 * gradient - changed, tested) + twisting * share * change
     drag = spacetime.drag(spacetime.radius(rho))
-    electric = x**2 * (1 + drag) / (1 - drag) * product(gradient, gradient)
+    electric = x**2 * (1 + drag) / (1 - drag) * squared(gradient)
     current = state.open_flux * state.zones.strength(excess, is_open)
-    return (poloidal + electric + medium.weight * current**2) / (2 * x)
-
-
-def _dipole(spacetime: Spacetime, rho: Array) -> tuple[Array, Array]:
-    """Ψ/sin²θ in a vacuum, and its derivative by ρ."""
-    r = spacetime.radius(rho + 1j * COMPLEX_STEP)
-    value = spacetime.dipole_gain(r) / r
-    return value.real, value.imag / COMPLEX_STEP
-
-
-def _vacuum_share(rho: Array) -> tuple[Array, Array]:
-    """A smooth step from 1 down to 0 across `_VACUUM`, and its slope."""
-    span = np.log(_VACUUM[1] / _VACUUM[0])
-    t = (np.log(_VACUUM[1] / rho) / span).clip(0, 1)
-    return t**3 * (10 - 15 * t + 6 * t**2), -30 * (t * (1 - t)) ** 2 / (span * rho)
+    return np.array([squared(changed), electric + medium.weight * current**2]) / (2 * x)
 
 
 def _cell_rule(mesh: CurvedMesh, edge: float, degree: int) -> tuple[Array, Array, Array]:

@@ -46,10 +46,23 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
     untwisted = replace(target, twist=easy.twist)
     thick = replace(untwisted, width=easy.width)
-    for start, end in pairwise((easy, replace(thick, sheet=None), thick, untwisted, target)):
-        if start != end:
-            state = follow(start, end, resolution, state, progress)
-    return state
+    ideal = replace(thick, sheet=None)
+
+    def along(state: State, *route: Setting) -> State:
+        for start, end in pairwise(route):
+            if start != end:
+                state = follow(start, end, resolution, state, progress)
+        return state
+
+    state = along(state, easy, ideal)
+    try:
+        return along(state, ideal, thick, untwisted, target)
+    except ConvergenceError as error:
+        if isinstance(error, OutOfMemoryError) or thick in (ideal, untwisted):
+            raise
+    # A thick layer and few pairs can be too much for the coarsest mesh, in a small closed zone.
+    progress("continuation: starting again, with the width before the sheet")
+    return along(state, ideal, replace(target, sheet=None), target)
 
 
 def follow(
