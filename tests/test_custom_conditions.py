@@ -8,8 +8,8 @@ from support import ROOT, solved
 
 import fempsr
 
-StarvedRim = runpy.run_path(ROOT / "demos/varying_multiplicity.py")["StarvedRim"]
-with_octupole = runpy.run_path(ROOT / "demos/dipole_plus_octupole.py")["with_octupole"]
+StarvedRim = runpy.run_path(str(ROOT / "demos/varying_multiplicity.py"))["StarvedRim"]
+with_octupole = runpy.run_path(str(ROOT / "demos/dipole_plus_octupole.py"))["with_octupole"]
 
 
 def test_a_constant_multiplicity_gives_the_usual_result():

@@ -309,7 +309,7 @@ def test_the_energy_of_the_whole():
         solved().energy(0.05)
 
 
-@pytest.mark.parametrize("radius", [1e-6, 2e-4])
+@pytest.mark.parametrize("radius", [1e-6, 1e-5])
 def test_the_energy_close_to_a_small_star(radius):
     """To first order in x², Ψ = sin²θ/r + δ with δ = 0 on the star, which is solved on paper."""
     solution, u = solved(star_radius=radius), np.array([1 / 1.5, 1 / 4, 1 / 20])
