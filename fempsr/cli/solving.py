@@ -14,6 +14,7 @@ import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, show_summary, tell
+from fempsr.cli.start_up import defer_numpys_tools
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def solve(case: Path | None, **given: Any) -> None:
     Options override the case file. After an interruption, the same command goes on from the last
     finished stage.
     """
+    defer_numpys_tools()
     values = opt.merged(case, given)
     model = opt.model_of(values)
     arguments = opt.solve_arguments(model, values)
