@@ -333,3 +333,9 @@ def test_a_thick_layer_with_few_pairs_in_a_tiny_closed_zone():
     inputs = {"y_point": 0.4, "star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0.5}
     sharp, smeared = (solved(1, separatrix_width=width, **inputs) for width in (0, 0.1958))
     assert 1 < smeared.open_flux / sharp.open_flux < 1.1
+
+
+def test_a_thick_layer_round_the_largest_star():
+    inputs = {"y_point": 0.99, "star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0}
+    sharp, smeared = (solved(separatrix_width=width, **inputs) for width in (0, 0.457))
+    assert 1 < smeared.open_flux / sharp.open_flux < 1.3

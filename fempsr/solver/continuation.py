@@ -31,17 +31,7 @@ _WIDTH_RATIO = 1.8
 
 def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> State:
     """Solve `target` from nothing, on this rank alone."""
-    # A large star leaves no room for the usual first Y-point.
-    y_point = min(target.y_point, max(_EASY_Y_POINT, 2 * target.inner_radius))
-    easy = replace(
-        target,
-        y_point=max(y_point, min(1.6 * target.inner_radius, _EASY_Y_POINT)),
-        width=_EASY_WIDTH if target.width else 0,
-        surface_flux=dipole,
-        sheet=None,
-        twist=Twist(),
-    )
-    state = solve_stage(MPI.COMM_SELF, easy, resolution, None, _tolerance(easy))
+    easy, state = _first_guess(target, resolution)
     progress(f"first guess: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
     untwisted = replace(target, twist=easy.twist)
@@ -63,6 +53,26 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     # A thick layer and few pairs can be too much for the coarsest mesh, in a small closed zone.
     progress("continuation: starting again, with the width before the sheet")
     return along(state, ideal, replace(target, sheet=None), target)
+
+
+def _first_guess(target: Setting, resolution: Resolution) -> tuple[Setting, State]:
+    """An ideal, untwisted dipole that converges from a rough field."""
+    # A large star leaves no room for the usual first Y-point, but one near 1 may fail too.
+    roomy = min(target.y_point, max(_EASY_Y_POINT, 2 * target.inner_radius))
+    roomy = max(roomy, min(1.6 * target.inner_radius, _EASY_Y_POINT))
+    width = _EASY_WIDTH if target.width else 0
+    plain = replace(target, width=width, surface_flux=dipole, sheet=None, twist=Twist())
+
+    def at(y_point: float) -> tuple[Setting, State]:
+        easy = replace(plain, y_point=y_point)
+        return easy, solve_stage(MPI.COMM_SELF, easy, resolution, None, _tolerance(easy))
+
+    try:
+        return at(roomy)
+    except ConvergenceError as error:
+        if isinstance(error, OutOfMemoryError) or roomy == _EASY_Y_POINT:
+            raise
+    return at(_EASY_Y_POINT)
 
 
 def follow(
