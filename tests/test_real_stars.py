@@ -335,7 +335,9 @@ def test_a_thick_layer_with_few_pairs_in_a_tiny_closed_zone():
     assert 1 < smeared.open_flux / sharp.open_flux < 1.1
 
 
-def test_a_thick_layer_round_the_largest_star():
-    inputs = {"y_point": 0.99, "star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0}
-    sharp, smeared = (solved(separatrix_width=width, **inputs) for width in (0, 0.457))
-    assert 1 < smeared.open_flux / sharp.open_flux < 1.3
+def test_a_thick_layer_round_the_largest_star_does_not_depend_on_the_route():
+    star = {"star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0}
+    cold = solved(y_point=0.99, separatrix_width=0.457, **star)
+    near = solved(y_point=0.9, separatrix_width=0.3, tolerance=0.05, **star)
+    warm = fempsr.solve(cold.model, start=near)
+    assert abs(cold.open_flux - warm.open_flux) < cold.error["open_flux"] + warm.error["open_flux"]
