@@ -64,7 +64,7 @@ def main(count: int, seed: int, tighter: float, real: bool) -> None:
     for model in random_models(count, seed, real):
         usual, tight = (2e-4, 1.4e-5) if model.is_sharp else (1e-3, 1.4e-4)
         try:
-            solution = fempsr.solve(model, usual / tighter)
+            solution = (tightest if tighter > 1 else fempsr.solve)(model, usual / tighter)
         except fempsr.ConvergenceError as error:
             print(describe(model), "FAILED:", error, flush=True)
             failed += 1

@@ -80,9 +80,15 @@ def levels_required(model: Magnetosphere, tolerance: float) -> int:
 def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
     """The relative error that `figure` stays below at `level`, on ordinary cases."""
     if not model.is_sharp:
-        # A wide layer beside a dissipative sheet gains little from one level to the next.
-        slow = model.separatrix_width > 0.15 and not model.is_ideal
-        as_flux = (1.5 if slow else 0.7) * level.accuracy
+        as_flux = 0.7 * level.accuracy
+        if not model.is_ideal:
+            # Beside a dissipative sheet the layer is almost free to slide, the more so if it is
+            # wide and the pairs are few. Its error then changes sign from mesh to mesh, so two
+            # levels can agree by chance, and it falls only threefold with each.
+            wide = model.separatrix_width / 0.15
+            sliding = 3.3e-4 * (min(wide, 1) / max(model.rim_kappa, 0.5)) ** 0.7
+            as_flux = 1.5 * level.accuracy if wide > 1 else as_flux
+            as_flux = max(as_flux, sliding * (level.accuracy / 1e-4) ** 0.65)
         return 2 * as_flux if figure == "spin_down" else as_flux
     # These read I(Ψ) at one point; the rest are integrals, which converge faster.
     at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")

@@ -30,7 +30,10 @@ def ratios(solution, reference):
         ({"kappa": 1, "star_radius": 0.24}, 2e-5),
         ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
         ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
-        ({"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43}, 4e-5),
+        (
+            {"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43},
+            1.2e-4,
+        ),
         ({"kappa": 1, "y_point": 0.4, "star_radius": 0.3}, 2e-6),
         ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
     ],
@@ -47,6 +50,19 @@ def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
     coarser = replace(usual, figures=diagnose(usual.witness.state, usual.model))
     assert np.median(ratios(coarser, reference)) < 10
     assert np.median(ratios(usual, reference)) < 50
+
+
+def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
+    star = {"star_radius": 5.226774171710053e-05, "compactness": 0.1752365476880327}
+    model = fempsr.Magnetosphere(
+        1, 0.9837441010739476, separatrix_width=0.13511040343220512, **star
+    )
+    tight = fempsr.solve(model, 5.5e-4)
+    with pytest.raises(fempsr.ToleranceError) as caught:
+        fempsr.solve(model, 1e-5)
+    finest = caught.value.solution
+    assert finest.unknowns > 2 * tight.unknowns
+    assert min(ratios(tight, finest)) >= 1
 
 
 def test_refining_divides_the_coarser_mesh():
