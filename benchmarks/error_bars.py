@@ -34,15 +34,15 @@ def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) 
     rough, fine = solution.fields(*points), reference.fields(*points)
     x = solution.model.spacetime.light_radius * (1 + np.geomspace(1e-2, 99, 200))
     sheet, exact = solution.sheet(x), reference.sheet(x)
+    caps = [each.polar_cap().J_over_goldreich_julian for each in (solution, reference)]
     return {
         "fields": over_distance(solution.field_errors(*points), rough, fine, FIELD_NAMES),
         "sheet": over_distance(solution.sheet_errors(x), sheet, exact, PROFILES),
         "B": np.hypot(rough.B_x - fine.B_x, rough.B_z - fine.B_z) / np.hypot(fine.B_x, fine.B_z),
         "B_r": np.abs(sheet.B_r / exact.B_r - 1).max(),
-        "E_r": 0 if solution.model.is_ideal else np.abs(sheet.E_r / exact.E_r - 1).max(),
-        "J": np.abs(
-            np.subtract(*(s.polar_cap().J_over_goldreich_julian for s in (solution, reference)))
-        ).max(),
+        "E_r": np.nan if solution.model.is_ideal else np.abs(sheet.E_r / exact.E_r - 1).max(),
+        # On a wider cap ρ_GJ can pass through zero.
+        "J": np.abs(np.subtract(*caps)).max() if solution.polar_cap_angle < 40 else np.nan,
         "energy": abs(solution.energy(2) / reference.energy(2) - 1),
     }
 
@@ -102,7 +102,7 @@ def main(count: int, seed: int, tighter: float, real: bool) -> None:
     for kind, rows in found.items():
         sizes = {name: [row[name] for row in rows] for name in ("B_r", "E_r", "J", "energy")}
         sizes["B, 99th centile"] = [np.percentile(row["B"], 99) for row in rows]
-        listed = (f"{name} {np.median(v):.0e} / {max(v):.0e}" for name, v in sizes.items())
+        listed = (f"{name} {np.nanmedian(v):.0e} / {np.nanmax(v):.0e}" for name, v in sizes.items())
         print(f"{kind} ({len(rows)}), median / worst model:", "; ".join(listed))
     raise SystemExit(bool(failed or (table < 1).any()))
 

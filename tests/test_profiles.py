@@ -90,6 +90,15 @@ def test_errors_cover_the_fields_and_the_sheet(inputs, tolerance):
         assert np.median(claimed[distance > 0] / distance[distance > 0]) < 50
 
 
+def test_errors_cover_what_converges_most_slowly_at_a_tight_tolerance():
+    tight, reference = solved(4, 1e-5), solved(4, 7e-7)
+    theta, x = np.linspace(0.02, 0.5, 25), np.geomspace(20, 1000, 12)
+    up_the_axis = 8 * np.sin(theta), 8 * np.cos(theta)
+    distance = np.abs(tight.fields(*up_the_axis).B_phi - reference.fields(*up_the_axis).B_phi)
+    assert (tight.field_errors(*up_the_axis).B_phi >= distance).all()
+    assert (tight.sheet_errors(x).E_r >= np.abs(tight.sheet(x).E_r - reference.sheet(x).E_r)).all()
+
+
 def test_errors_are_shaped_as_what_they_describe():
     solution = solved(2)
     assert solution.field_errors(np.ones((3, 1)), np.ones(4)).B_x.shape == (3, 4)

@@ -22,6 +22,8 @@ _SLOWER = 2.5
 """On the gain, for the densities and a nearly ideal sheet, which converge more slowly."""
 _SHARED = (1, 2, 2, 2, 2, 2, 4, 4, 4, 4)
 """On the floor, for each field."""
+_FAINT = "B_z", "E_r", "dissipation", "electron_current", "electron_charge"
+"""These die away along the sheet, where their error only halves from one level to the next."""
 _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
 
 
@@ -55,9 +57,7 @@ class Comparison:
             beside /= np.minimum(shrink, 1)[:, None]
             errors = np.maximum(errors, self.gain * self._differences(beside)[1])
         errors[FIELD_NAMES.index("charge_density") :] *= _SLOWER
-        # Far up the axis the cells are long, and the lines' current is the least well known.
-        polar = np.exp(-10 * np.arctan2(*points.T)) * (points[:, 1] > 3)
-        shared = np.abs(values) * self.floor * np.outer(_SHARED, 1 + 4 * polar)
+        shared = np.abs(values) * np.outer(_SHARED, self._floor_at(points))
         found = dict(zip(FIELD_NAMES, errors + shared, strict=True))
         # Off the sheet, a vector's error points any way.
         off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0)
@@ -73,13 +73,14 @@ class Comparison:
         own, other = (vars(sheet_profiles(each, around)) for each in (self.own, self.other))
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
         guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
+        far = min(3e-3, 1500 * self.floor) * np.minimum(here.x / 50, 1) ** 2
         gain, errors = self.gain * (1.1 if self.own.sheet.resolved else _SLOWER), {}
         for name, value in vars(here).items():
             with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
                 difference = np.abs(own[name] - other[name]).max(axis=-1)
                 unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
-            shared = self.floor * np.abs(value) * (2 if name.startswith("dissipat") else 1)
-            errors[name] = gain * difference + shared + 0.3 * unsure
+            shared = self.floor * (2 if name.startswith("dissipat") else 1) + far * (name in _FAINT)
+            errors[name] = gain * difference + shared * np.abs(value) + 0.3 * unsure
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:
@@ -87,6 +88,13 @@ class Comparison:
         difference = np.pad(np.abs(own - other), 6, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
         return _SLOWER * self.gain * nearby + 2 * self.floor * np.abs(own)
+
+    def _floor_at(self, points: Array) -> Array:
+        """Far up the axis the cells are long, and the lines' current converges the most slowly."""
+        theta, height = np.arctan2(*points.T), points[:, 1]
+        usual = self.floor * (1 + 4 * np.exp(-10 * theta) * (height > 3))
+        cone = np.exp(-((theta / 0.14) ** 2)) + 0.12 * np.exp(-((theta / 0.5) ** 2))
+        return np.maximum(usual, min(1.2e-4, 300 * self.floor) * cone * (height > 1.5))
 
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
         """The fields, how far the witness's are from them, and where it sees the other zone."""
