@@ -80,15 +80,7 @@ def levels_required(model: Magnetosphere, tolerance: float) -> int:
 def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
     """The relative error that `figure` stays below at `level`, on ordinary cases."""
     if not model.is_sharp:
-        as_flux = 0.7 * level.accuracy
-        if not model.is_ideal:
-            # Beside a dissipative sheet the layer is almost free to slide, the more so if it is
-            # wide and the pairs are few. Its error then changes sign from mesh to mesh, so two
-            # levels can agree by chance, and it falls only threefold with each.
-            wide = model.separatrix_width / 0.15
-            sliding = 3.3e-4 * (min(wide, 1) / max(model.rim_kappa, 0.5)) ** 0.7
-            as_flux = 1.5 * level.accuracy if wide > 1 else as_flux
-            as_flux = max(as_flux, sliding * (level.accuracy / 1e-4) ** 0.65)
+        as_flux = _smeared_flux_error(model, level)
         return 2 * as_flux if figure == "spin_down" else as_flux
     # These read I(Ψ) at one point; the rest are integrals, which converge faster.
     at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")
@@ -98,6 +90,18 @@ def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
         return 1.2 * level.accuracy
     smooth_at_corner = model.is_ideal and model.y_point <= 0.99
     return (0.15 if smooth_at_corner else 0.5) * level.accuracy
+
+
+def _smeared_flux_error(model: Magnetosphere, level: Resolution) -> float:
+    if model.is_ideal:
+        return 0.7 * level.accuracy
+    # Beside a dissipative sheet the layer is almost free to slide, the more so if it is wide and
+    # the pairs are few. Its error then changes sign from mesh to mesh, so two levels can agree
+    # by chance, and it falls only threefold with each.
+    wide = model.separatrix_width / 0.15
+    least = (1.5 if wide > 1 else 0.7) * level.accuracy
+    sliding = 3.3e-4 * (min(wide, 1) / max(model.rim_kappa, 0.5)) ** 0.7
+    return max(least, sliding * (level.accuracy / 1e-4) ** 0.65)
 
 
 def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:
