@@ -7,7 +7,7 @@ import numpy as np
 from random_models import describe, random_models
 
 import fempsr
-from fempsr.solution.fields import FIELD_NAMES
+from fempsr.field.fields import FIELD_NAMES
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 

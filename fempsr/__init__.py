@@ -9,6 +9,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fempsr import moved
 from fempsr.errors import (
     ConvergenceError,
     FempsrError,
@@ -20,20 +21,20 @@ from fempsr.errors import (
 
 if TYPE_CHECKING:
     from fempsr import plots
-    from fempsr.conditions import SheetCondition
     from fempsr.emission import fits
     from fempsr.emission.accelerator import Accelerator
     from fempsr.emission.fermi import match_fermi
     from fempsr.emission.meander import Meander
     from fempsr.emission.particle import follow_particle
     from fempsr.emission.radiation import radiate
-    from fempsr.model import Magnetosphere
-    from fempsr.pulsar import Pulsar
-    from fempsr.resolution import Numerics
+    from fempsr.io.storage import load
+    from fempsr.model.conditions import SheetCondition
+    from fempsr.model.magnetosphere import Magnetosphere
+    from fempsr.model.pulsar import Pulsar
+    from fempsr.model.resolution import Numerics
     from fempsr.solution.solution import Solution
-    from fempsr.solution.storage import load
     from fempsr.solver.driver import solve
-    from fempsr.sweep import run_sweep
+    from fempsr.sweep.running import run_sweep
 
 __version__ = "0.2.0"
 
@@ -63,17 +64,17 @@ __all__ = [
 
 # Loaded on first use, so that `fempsr --help` and `fempsr info` do not wait for the stack.
 _HOMES = {
-    "Magnetosphere": "model",
-    "Numerics": "resolution",
-    "Pulsar": "pulsar",
+    "Magnetosphere": "model.magnetosphere",
+    "Numerics": "model.resolution",
+    "Pulsar": "model.pulsar",
     "Meander": "emission.meander",
     "Accelerator": "emission.accelerator",
     "follow_particle": "emission.particle",
     "match_fermi": "emission.fermi",
-    "run_sweep": "sweep",
-    "SheetCondition": "conditions",
+    "run_sweep": "sweep.running",
+    "SheetCondition": "model.conditions",
     "Solution": "solution.solution",
-    "load": "solution.storage",
+    "load": "io.storage",
     "radiate": "emission.radiation",
     "solve": "solver.driver",
 }
@@ -83,6 +84,8 @@ _MODULES = {"fits": "emission.fits", "plots": "plots"}
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return importlib.import_module(f"fempsr.{_MODULES[name]}")
+    if name in moved.MOVED:
+        return importlib.import_module(f"fempsr.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'fempsr' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fempsr.{_HOMES[name]}"), name)

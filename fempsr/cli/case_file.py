@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fempsr.errors import InputError
-from fempsr.text import decoded
-from fempsr.validation import require_known
+from fempsr.model.validation import require_known
+from fempsr.runtime.text import decoded
 
 _TYPOGRAPHY = str.maketrans("“”‘’\u00a0\u2212", "\"\"'' -", "\ufeff\u200b\x1a")
 _ASSIGNMENT = re.compile(r"(\s*[\w\"'-]+\s*=\s*)([^\s\"'#{][^#]*?)(\s*(?:#.*)?)")

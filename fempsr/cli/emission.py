@@ -13,8 +13,8 @@ from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, tell
 from fempsr.errors import InputError
-from fempsr.files import require_writable
-from fempsr.formatting import with_error
+from fempsr.runtime.files import require_writable
+from fempsr.solution.formatting import with_error
 
 _TABLES, _FIGURES = (".ecsv", ".csv"), (".png", ".pdf", ".svg")
 
@@ -33,7 +33,7 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
     solution, radius = fempsr.load(folder), opt.curvature_radius_of(given, "1")
     emission = fempsr.radiate(solution, opt.pulsar_of(given, solution.model), radius)
     if out is not None and out.suffix.lower() in _TABLES:
-        from fempsr.solution.tables import write_table
+        from fempsr.io.tables import write_table
 
         write_table(emission.table(), out)
     elif out is not None:
@@ -103,7 +103,7 @@ def fermi(name: tuple[str, ...], every: bool, out: Path | None, json: bool, **gi
 
 
 def _one_pulsar(name: str, radius: Any, out: Path | None, as_json: bool) -> None:
-    from fempsr.catalogue import lookup
+    from fempsr.model.catalogue import lookup
 
     entry = lookup(name)
     path = out or Path(f"{entry.common_name.lower().replace(' ', '') or entry.name}.png")
@@ -125,11 +125,11 @@ def _one_pulsar(name: str, radius: Any, out: Path | None, as_json: bool) -> None
 def _whole_catalogue(radius: Any, out: Path, as_json: bool) -> None:
     from tqdm import tqdm
 
-    from fempsr.catalogue import entries
     from fempsr.emission.fermi import match_many
     from fempsr.emission.survey import survey_table
-    from fempsr.mpi import MPI
-    from fempsr.parallel import on_every_rank
+    from fempsr.model.catalogue import entries
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_every_rank
 
     comm = MPI.COMM_WORLD
     own = entries()[comm.rank :: comm.size]
@@ -140,9 +140,9 @@ def _whole_catalogue(radius: Any, out: Path, as_json: bool) -> None:
         parts = on_every_rank(comm, lambda: [match.summary() for match in matches])
     if comm.rank > 0:
         return
+    from fempsr.io.tables import write_table
     from fempsr.plotting.fermi import peaks
     from fempsr.plotting.style import save_figure
-    from fempsr.solution.tables import write_table
 
     table = survey_table([row for part in parts for row in part])
     is_table = out.suffix.lower() in _TABLES

@@ -59,7 +59,7 @@ def main() -> None:
 
 
 def _fail(error: BaseException) -> None:
-    from fempsr.aborting import fail_together
+    from fempsr.runtime.aborting import fail_together
 
     message, status = _explain(error)
 

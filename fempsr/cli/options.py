@@ -12,8 +12,8 @@ import click
 from fempsr.errors import InputError
 
 if TYPE_CHECKING:
-    from fempsr.model import Magnetosphere
-    from fempsr.pulsar import Pulsar
+    from fempsr.model.magnetosphere import Magnetosphere
+    from fempsr.model.pulsar import Pulsar
 
 Decorator = Callable[[Any], Any]
 Values = dict[str, Any]
@@ -93,11 +93,11 @@ def merged(case: Path | None, given: Values) -> Values:
 
 
 def model_of(values: Values) -> Magnetosphere:
-    from fempsr.model import Magnetosphere
+    from fempsr.model.magnetosphere import Magnetosphere
 
     given = {name: values[name] for name in MODEL_OPTIONS if name in values}
     if "pulsar" in given:
-        from fempsr.catalogue import lookup
+        from fempsr.model.catalogue import lookup
 
         if "period" in given:
             raise InputError("give pulsar or period, not both: the catalogue has the period")
@@ -107,9 +107,9 @@ def model_of(values: Values) -> Magnetosphere:
 
 def solve_arguments(model: Magnetosphere, values: Values) -> Values:
     """The keyword arguments of `fempsr.solve`, checked."""
-    from fempsr.resolution import Numerics, checked_tolerance
-    from fempsr.solver.petsc_words import parsed_options
-    from fempsr.validation import whole_number
+    from fempsr.model.resolution import Numerics, checked_tolerance
+    from fempsr.model.validation import whole_number
+    from fempsr.runtime.petsc_words import parsed_options
 
     return {
         "tolerance": checked_tolerance(model, values.get("tolerance")),
@@ -121,7 +121,7 @@ def solve_arguments(model: Magnetosphere, values: Values) -> Values:
 
 def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar:
     """What is not given is taken from the real star that `model` is of, if any."""
-    from fempsr.pulsar import Pulsar
+    from fempsr.model.pulsar import Pulsar
 
     radius, fields = values["radius"] or model.radius or "10 km", ("b_star", "period_derivative")
     if values["pulsar"] is not None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 
-from fempsr.aborting import started_world
+from fempsr.runtime.aborting import started_world
 
 _SET_BY_LAUNCHERS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
@@ -18,7 +18,7 @@ def join_job() -> None:
     # A solve says in one line what mpi4py says of another MPI's launcher.
     warnings.filterwarnings("ignore", "suspicious MPI execution")
     if any(name in os.environ for name in _SET_BY_LAUNCHERS):
-        importlib.import_module("fempsr.mpi")
+        importlib.import_module("fempsr.runtime.mpi")
 
 
 def is_first_rank() -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from fempsr.cli.ranks import is_first_rank
-from fempsr.formatting import figure_rows, inputs_line, verdict_line
+from fempsr.solution.formatting import figure_rows, inputs_line, verdict_line
 
 
 def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:

@@ -18,7 +18,7 @@ from fempsr.errors import InputError
 @first_rank_only
 def info(folder: Path, json: bool) -> None:
     """Check a saved result, and print its figures."""
-    from fempsr.solution.manifest import Manifest
+    from fempsr.io.manifest import Manifest
 
     summary = Manifest.read(folder).summary
     for caution in summary["warnings"]:
@@ -89,7 +89,7 @@ def export(
     **given: Any,
 ) -> None:
     """Write the profiles as tables, and the fields on a regular grid as HDF5."""
-    from fempsr.solution.export import Grid, export_all
+    from fempsr.io.export import Grid, export_all
 
     has_pulsar = any(value is not None for value in given.values())
     if units == "code" and has_pulsar:

@@ -18,7 +18,7 @@ from fempsr.cli.start_up import defer_numpys_tools
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
 
 if TYPE_CHECKING:
-    from fempsr.model import Magnetosphere
+    from fempsr.model.magnetosphere import Magnetosphere
     from fempsr.solution.solution import Solution
 
 _SOLVE_OPTIONS = opt.options(opt.MODEL_OPTIONS, opt.ACCURACY_OPTIONS, opt.EXPERT_OPTIONS)
@@ -51,9 +51,9 @@ def solve(case: Path | None, **given: Any) -> None:
         show_summary(_solve_or_report(model, arguments, as_json).summary(), as_json)
         return
 
-    from fempsr.mpi import MPI
-    from fempsr.parallel import on_root
-    from fempsr.solution.destination import check_destination
+    from fempsr.io.destination import check_destination
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_root
     from fempsr.solver.checkpoint import discard_checkpoint
 
     def destination() -> Path:
@@ -71,7 +71,7 @@ def solve(case: Path | None, **given: Any) -> None:
 
 
 def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool) -> Solution:
-    from fempsr.solution.inputs import inputs_of
+    from fempsr.model.record import inputs_of
 
     try:
         with stdout_kept_clean():
@@ -105,7 +105,7 @@ def mesh(case: Path | None, **given: Any) -> None:
 
     The mesh follows the separatrix, so this solves the model first.
     """
-    from fempsr.files import require_writable
+    from fempsr.runtime.files import require_writable
 
     values = opt.merged(case, given)
     model, out = opt.model_of(values), values.get("out", Path("mesh.msh"))
@@ -131,9 +131,9 @@ def mesh(case: Path | None, **given: Any) -> None:
 @click.option("--separatrix-width", metavar="VALUE", default="0.05", show_default=True)
 def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""
-    from fempsr.files import require_writable
     from fempsr.plotting import paper as figures
     from fempsr.plotting.style import save_figure
+    from fempsr.runtime.files import require_writable
 
     require_writable(out / f"figure.{suffix}")
     with stdout_kept_clean():

@@ -57,7 +57,7 @@ def sweep(case: Path | None, **given: Any) -> None:
     petsc_options = opt.solve_arguments(models[0], values)["petsc_options"]
     out = values.get("out", Path("sweep.csv"))
 
-    from fempsr.sweep import run_sweep
+    from fempsr.sweep.running import run_sweep
 
     rows = run_sweep(models, out, values.get("tolerance"), petsc_options)
     failed = 0

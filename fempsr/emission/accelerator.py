@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, PchipInterpolator
 
-from fempsr.arrays import Array
 from fempsr.emission import fits
 from fempsr.errors import InputError
-from fempsr.solution.poloidal import PoloidalField
+from fempsr.field.poloidal import PoloidalField
+from fempsr.model.validation import number
+from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
-from fempsr.validation import number
 
 _PATH = np.r_[0, np.geomspace(2e-3, 1e4, 400)]
 _IDEAL = "an ideal magnetosphere (kappa = inf) accelerates nothing: use a finite kappa"

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import brentq
 
-from fempsr import catalogue
 from fempsr.emission.accelerator import AcceleratorFamily
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import CurvatureRadius
 from fempsr.emission.radiation import FULL, QUICK, emit, radiate, radius_model
 from fempsr.emission.spectrum import Emission
 from fempsr.errors import ModelWarning
-from fempsr.files import StrPath
-from fempsr.model import Magnetosphere
-from fempsr.mpi import MPI
-from fempsr.pulsar import Pulsar
+from fempsr.model import catalogue
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.pulsar import Pulsar
+from fempsr.runtime.files import StrPath
+from fempsr.runtime.mpi import MPI
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
 

@@ -7,10 +7,10 @@ The sheet's fields are those just above it, at x >= 1.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.arrays import Array
 from fempsr.errors import InputError
-from fempsr.units import numbers
-from fempsr.validation import plain
+from fempsr.model.units import numbers
+from fempsr.model.validation import plain
+from fempsr.numerics.arrays import Array
 
 OPEN_FLUX = 1.25
 """The paper's Ψ_open."""
@@ -84,7 +84,7 @@ def azimuthal_velocity(x: ArrayLike) -> Array:
 
 def gamma_rrl(period: object, b_star: object, radius: object = "10 km") -> float:
     """Γ_rrl = (3 r_lc² B_lc/2e)^¼, with arguments as for `Pulsar`."""
-    from fempsr.pulsar import Pulsar
+    from fempsr.model.pulsar import Pulsar
 
     return Pulsar(period, b_star, radius=radius).gamma_rrl
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.validation import number
+from fempsr.model.validation import number
+from fempsr.numerics.arrays import Array
 
 ACTION_DAMPING = 0.75
 """d ln J = −¾ P dl/Γ: a half from the drag on p_z, and a quarter from Γ's own oscillation."""

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from fempsr.arrays import Array
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import ACTION_DAMPING, Meander, mean_square_curvature
 from fempsr.errors import ConvergenceError, InputError
-from fempsr.hosting import TURN
-from fempsr.pulsar import Pulsar
-from fempsr.user_functions import Guarded
-from fempsr.validation import number
+from fempsr.model.pulsar import Pulsar
+from fempsr.model.user_functions import Guarded
+from fempsr.model.validation import number
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.hosting import TURN
 
 CurvatureRadius = float | Callable[[Array, Array], Array] | Meander
 """In light-cylinder radii: a number, a function of arrays x and Γ, or the orbits' own."""

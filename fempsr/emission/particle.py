@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.integrate import ode
 
-from fempsr.arrays import Array
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import Orbits, integrate_orbits
 from fempsr.emission.radiation import sheet_and_pulsar
 from fempsr.errors import ConvergenceError, InputError
-from fempsr.files import StrPath
-from fempsr.hosting import TURN
-from fempsr.pulsar import Pulsar
+from fempsr.model.pulsar import Pulsar
+from fempsr.model.validation import number, require_known
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import StrPath
+from fempsr.runtime.hosting import TURN
 from fempsr.solution.solution import Solution
-from fempsr.validation import number, require_known
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

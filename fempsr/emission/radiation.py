@@ -15,9 +15,9 @@ from fempsr.emission.orbits import CurvatureRadius, integrate_orbits
 from fempsr.emission.spectrum import POPULATIONS, Emission
 from fempsr.emission.synchrotron import summed_spectra
 from fempsr.errors import InputError, ModelWarning
-from fempsr.pulsar import Pulsar
+from fempsr.model.pulsar import Pulsar
+from fempsr.model.validation import number
 from fempsr.solution.solution import Solution
-from fempsr.validation import number
 
 __all__ = ["Emission", "radiate"]
 

@@ -10,12 +10,12 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from fempsr.arrays import Array
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import Orbits
 from fempsr.emission.synchrotron import peak_of
-from fempsr.files import StrPath
-from fempsr.pulsar import Pulsar
+from fempsr.model.pulsar import Pulsar
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

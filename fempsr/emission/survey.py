@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from fempsr.catalogue import CREDIT
 from fempsr.emission.fermi import UNITS
+from fempsr.model.catalogue import CREDIT
 
 _COLUMNS = {
     "period": "The pulsar's period",

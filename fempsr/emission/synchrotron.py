@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.arrays import Array
+from fempsr.numerics.arrays import Array
 
 KERNEL_AREA = 8 * np.pi / (9 * np.sqrt(3))
 _STEP = np.log(10) / 100

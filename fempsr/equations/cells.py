@@ -8,11 +8,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.equations import energy
 from fempsr.equations.zones import Zones
 from fempsr.meshing.element import quadrature
-from fempsr.spacetime import Spacetime
+from fempsr.model.spacetime import Spacetime
+from fempsr.numerics.arrays import Array
 
 _Geometry = tuple[Array, Array, Array, Array]
 """∂x/∂ξ, ∂x/∂η, ∂z/∂ξ and ∂z/∂η, at the quadrature points."""

@@ -8,12 +8,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
-from fempsr.quadrature import gauss
-from fempsr.resolution import Resolution
-from fempsr.roots import rising_root
-from fempsr.splines import BSpline, basis_on, interpolate
+from fempsr.model.resolution import Resolution
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
+from fempsr.numerics.roots import rising_root
+from fempsr.numerics.splines import BSpline, basis_on, interpolate
 
 DEGREE = 4
 

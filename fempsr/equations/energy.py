@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import COMPLEX_STEP, Array
-from fempsr.spacetime import Spacetime
+from fempsr.model.spacetime import Spacetime
+from fempsr.numerics.arrays import COMPLEX_STEP, Array
 
 _TENSOR = np.array([[0, 1], [1, 2]])
 

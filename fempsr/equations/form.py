@@ -12,7 +12,7 @@ from fempsr.equations.form_cache import CompiledForm, compile_forms
 from fempsr.meshing.distributed import DistributedMesh, ufl_element
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.tags import Boundary
-from fempsr.stack import dolfinx
+from fempsr.runtime.stack import dolfinx
 
 
 @dataclass(frozen=True)

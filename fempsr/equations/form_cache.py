@@ -12,8 +12,8 @@ import ffcx
 import ufl
 
 from fempsr.errors import FempsrError
-from fempsr.mpi import MPI
-from fempsr.stack import dolfinx
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.stack import dolfinx
 
 type CompiledForm = dolfinx.fem.forms.CompiledForm
 _FLAGS = "cffi_extra_compile_args"

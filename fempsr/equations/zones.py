@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.conditions import Twist
 from fempsr.equations.current import Current
+from fempsr.model.conditions import Twist
+from fempsr.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.spacetime import Spacetime
+from fempsr.model.spacetime import Spacetime
+from fempsr.numerics.arrays import Array
 
 FOOTPOINT = np.pi / 2
 

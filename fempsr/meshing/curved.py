@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import sparse
 
-from fempsr.arrays import Array
 from fempsr.meshing.tags import Boundary
+from fempsr.numerics.arrays import Array
 
 # A curved edge is the degree-7 polynomial through its ends and these Lobatto points of (-1, 1).
 _LOBATTO: Array = legendre.Legendre.basis(7).deriv().roots().real

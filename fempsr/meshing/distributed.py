@@ -6,13 +6,13 @@ import basix.ufl
 import numpy as np
 from scipy import sparse
 
-from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh, barycentric
 from fempsr.meshing.element import VARIANT, lagrange, tabulate
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.parallel import Comm, share
-from fempsr.stack import dolfinx
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.parallel import Comm, share
+from fempsr.runtime.stack import dolfinx
 
 _BATCH_NODES = 10_000
 

@@ -6,7 +6,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from fempsr.arrays import Array
+from fempsr.numerics.arrays import Array
 
 VARIANT = basix.LagrangeVariant.gll_warped
 

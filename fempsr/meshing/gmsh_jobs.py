@@ -14,9 +14,9 @@ from typing import Any
 import gmsh
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
-from fempsr.hosting import TURN, process_kept
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.hosting import TURN, process_kept
 
 _OPTIONS = {
     "General.Terminal": 0,

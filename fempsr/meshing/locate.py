@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh, barycentric, inverse
 from fempsr.meshing.sizes import squared_distances
+from fempsr.numerics.arrays import Array
 
 _ON_EDGE = 1e-13
 _LONGEST_WALK = 50

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from fempsr.arrays import COMPLEX_STEP, Array
 from fempsr.meshing.curve import cartesian, log_polar
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.splines import BSpline, basis_on
+from fempsr.numerics.arrays import COMPLEX_STEP, Array
+from fempsr.numerics.splines import BSpline, basis_on
 
 _FEW = 700
 """For fewer vertices, a dense solve is quicker than importing a sparse one."""

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.files import replacing
 from fempsr.meshing import gmsh_jobs
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, barycentric, determinant
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import replacing
 
 
 def side_tags(mesh: CurvedMesh, subdivision: Subdivision) -> Array:

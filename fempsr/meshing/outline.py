@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, cartesian
 from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.numerics.arrays import Array
 
 
 @dataclass

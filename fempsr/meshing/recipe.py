@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
 from fempsr.meshing.sizes import Feature, graded_features
-from fempsr.resolution import Resolution
-from fempsr.spacetime import FLAT, Spacetime
+from fempsr.model.resolution import Resolution
+from fempsr.model.spacetime import FLAT, Spacetime
+from fempsr.numerics.arrays import Array
 
 
 def common_features(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import Array
+from fempsr.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.meshing.curved import EDGE_ENDS, CurvedMesh, barycentric
+from fempsr.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from astropy.table import QTable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fempsr.catalogue import BAND_EDGES, CREDIT, Bands
 from fempsr.emission.fermi import FermiMatch
 from fempsr.errors import InputError
+from fempsr.model.catalogue import BAND_EDGES, CREDIT, Bands
 from fempsr.plotting import style
 from fempsr.plotting.spectra import draw_emission, stated
 

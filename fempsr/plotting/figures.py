@@ -5,11 +5,11 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fempsr.formatting import with_error
+from fempsr.model.validation import require_known
 from fempsr.plotting import close_ups, maps, profiles
 from fempsr.plotting.style import Picture, journal_style, model_label
+from fempsr.solution.formatting import with_error
 from fempsr.solution.solution import Solution
-from fempsr.validation import require_known
 
 _MAP, _PROFILE = (6.0, 4.6), (4.0, 3.1)
 PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]] = {

@@ -3,9 +3,9 @@
 import numpy as np
 import pyvista
 
-from fempsr.arrays import Array
+from fempsr.field.sampling import cell_outlines, lattice
 from fempsr.meshing.msh import side_tags
-from fempsr.solution.sampling import cell_outlines, lattice
+from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from contourpy import contour_generator
 
-from fempsr.arrays import Array
+from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
 

@@ -6,12 +6,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import SymLogNorm
 from matplotlib.patches import Circle
 
-from fempsr.arrays import Array
+from fempsr.field.sampling import cell_outlines
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
+from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
 from fempsr.plotting.lines import FieldLines
-from fempsr.solution.sampling import cell_outlines
 from fempsr.solution.solution import Solution
 
 Window = tuple[float, float, float, float]

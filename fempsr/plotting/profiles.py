@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fempsr.arrays import Array
 from fempsr.emission import fits
+from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
 from fempsr.solution import profiles
 from fempsr.solution.closed_zone import deepest_line

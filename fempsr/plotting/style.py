@@ -10,10 +10,10 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from fempsr.conditions import dipole
 from fempsr.errors import InputError
-from fempsr.files import StrPath, path_of, replacing
-from fempsr.model import Magnetosphere
+from fempsr.model.conditions import dipole
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.runtime.files import StrPath, path_of, replacing
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"

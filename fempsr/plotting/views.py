@@ -10,17 +10,17 @@ import pyvista
 from matplotlib import colormaps
 from matplotlib.image import imsave
 
-from fempsr.arrays import Array
 from fempsr.errors import InputError
-from fempsr.files import StrPath, path_of, replacing
+from fempsr.field.fields import FIELD_NAMES
+from fempsr.io.columns import unit_of
 from fempsr.meshing.tags import Region
+from fempsr.model.validation import number, require_known
+from fempsr.numerics.arrays import Array
 from fempsr.plotting import grids, style
 from fempsr.plotting.lines import FieldLines, twisted
 from fempsr.plotting.maps import TAG_COLOURS
-from fempsr.solution.columns import unit_of
-from fempsr.solution.fields import FIELD_NAMES
+from fempsr.runtime.files import StrPath, path_of, replacing
 from fempsr.solution.solution import Solution
-from fempsr.validation import number, require_known
 
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
 _REGION_COLOURS = {Region.CLOSED: "#FBE3D4", Region.INNER: "#F4F4F4", Region.WIND: "#DCECF7"}

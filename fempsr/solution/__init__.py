@@ -1,1 +1,1 @@
-"""The result: its fields, its diagnostics, and how it is saved, loaded and exported."""
+"""The result and its figures."""

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.arrays import Array
 from fempsr.equations import energy
+from fempsr.field.contour import trace_line
+from fempsr.field.state import State
 from fempsr.meshing.curve import FOOTPOINT
 from fempsr.meshing.tags import Region
-from fempsr.quadrature import gauss
-from fempsr.solution.contour import trace_line
-from fempsr.solution.state import State
-from fempsr.units import numbers
+from fempsr.model.units import numbers
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
 
 _CUTS = FOOTPOINT * np.r_[0, np.geomspace(4e-4, 0.2, 10), np.linspace(0.3, 1, 8)]
 

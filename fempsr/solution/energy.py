@@ -13,19 +13,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.conditions import dipole
 from fempsr.equations.energy import Coefficients
 from fempsr.errors import InputError
+from fempsr.field.near_star import departure, reach_of, vacuum_dipole
+from fempsr.field.poloidal import PoloidalField
 from fempsr.meshing.curved import CurvedMesh, barycentric, determinant
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
-from fempsr.model import Magnetosphere
-from fempsr.quadrature import gauss
-from fempsr.solution.near_star import departure, reach_of, vacuum_dipole
-from fempsr.solution.poloidal import PoloidalField
-from fempsr.validation import number
+from fempsr.model.conditions import dipole
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.validation import number
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
 
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 _SAME, _NEARLY = 1e-7, 0.05

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.model import Magnetosphere
-from fempsr.solution.fields import Observed
-from fempsr.solution.poloidal import PoloidalField
+from fempsr.field.fields import Observed
+from fempsr.field.poloidal import PoloidalField
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.validation import whole_number
+from fempsr.numerics.arrays import Array
 from fempsr.solution.separatrix import polar_cap_angle
-from fempsr.validation import whole_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fempsr.arrays import Array
+from fempsr.field.poloidal import PoloidalField
+from fempsr.field.sheet import poynting_flux
+from fempsr.numerics.arrays import Array
 from fempsr.solution import separatrix
 from fempsr.solution.closed_zone import deepest_line
 from fempsr.solution.polar_cap import cap_profiles
-from fempsr.solution.poloidal import PoloidalField
-from fempsr.solution.sheet import poynting_flux
 from fempsr.solution.solution import Solution
 
 Columns = dict[str, Array]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.equations import energy
+from fempsr.field.contour import trace_line
+from fempsr.field.state import State
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
 from fempsr.meshing.curved import EDGE_ENDS
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.model import Magnetosphere
-from fempsr.roots import rising_root
-from fempsr.solution.contour import trace_line
-from fempsr.solution.state import State
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roots import rising_root
 
 
 def curve(state: State, count: int) -> Array:

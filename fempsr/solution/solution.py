@@ -10,33 +10,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.arrays import Array
 from fempsr.errors import ResultError
-from fempsr.files import StrPath
-from fempsr.formatting import html_table
-from fempsr.frozen import table_cautions
-from fempsr.hosting import TURN
-from fempsr.model import Magnetosphere
-from fempsr.resolution import Resolution
+from fempsr.field.field_errors import Comparison, Witness
+from fempsr.field.fields import Fields, fields_at
+from fempsr.field.poloidal import PoloidalField
+from fempsr.field.sheet import Sheet, poynting_flux, sheet_profiles
+from fempsr.field.state import State
+from fempsr.model.frozen import table_cautions
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import inputs_of
+from fempsr.model.resolution import Resolution
+from fempsr.model.units import numbers
+from fempsr.model.validation import number, whole_number
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import StrPath
+from fempsr.runtime.hosting import TURN
 from fempsr.solution import separatrix
 from fempsr.solution.closed_zone import turn_of
 from fempsr.solution.energy import energy_within
-from fempsr.solution.field_errors import Comparison, Witness
-from fempsr.solution.fields import Fields, fields_at
-from fempsr.solution.inputs import inputs_of
+from fempsr.solution.formatting import html_table
 from fempsr.solution.polar_cap import PolarCap, cap_profiles
-from fempsr.solution.poloidal import PoloidalField
-from fempsr.solution.sheet import Sheet, poynting_flux, sheet_profiles
-from fempsr.solution.state import State
-from fempsr.units import numbers
-from fempsr.validation import number, whole_number
 
 if TYPE_CHECKING:
     import pyvista
     from matplotlib.figure import Figure
 
-    from fempsr.parallel import Comm
-    from fempsr.pulsar import Pulsar
+    from fempsr.model.pulsar import Pulsar
+    from fempsr.runtime.parallel import Comm
 
 NO_FIELD_ERRORS = "this result was saved in format 1, which has no field errors: solve it again"
 
@@ -75,7 +75,7 @@ class Solution:
             raise ResultError("a field that is spread over ranks cannot be pickled: save it")
         state = {each.name: getattr(self, each.name) for each in fields(self)}
         if self.comm is not None:
-            from fempsr.mpi import MPI
+            from fempsr.runtime.mpi import MPI
 
             state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
         return state
@@ -240,7 +240,7 @@ class Solution:
 
         An earlier result there is replaced only with `overwrite`, and any other folder never.
         """
-        from fempsr.solution.storage import save
+        from fempsr.io.storage import save
 
         with TURN:  # Two threads must not be in one communicator's collective calls at once.
             save(self, folder, overwrite)
@@ -255,7 +255,7 @@ class Solution:
         format: str = "ecsv",
     ) -> list[Path]:
         """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`."""
-        from fempsr.solution.export import Grid, export_all
+        from fempsr.io.export import Grid, export_all
 
         return export_all(self, folder, Grid(grid, shape, extent), pulsar, format)
 

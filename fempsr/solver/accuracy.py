@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fempsr.model import Magnetosphere
-from fempsr.resolution import Resolution, usual_error
-from fempsr.solution.field_errors import Witness
-from fempsr.solution.manifest import DIAGNOSTICS
+from fempsr.field.field_errors import Witness
+from fempsr.field.state import State
+from fempsr.io.manifest import DIAGNOSTICS
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.resolution import Resolution, usual_error
 from fempsr.solution.separatrix import polar_cap_angle
-from fempsr.solution.state import State
 
 _SAFETY = 1.3
 """On the distance of another mesh's figure from the finer level's."""

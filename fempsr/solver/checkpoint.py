@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import fempsr
-from fempsr.arrays import Array
-from fempsr.files import replacing
-from fempsr.frozen import frozen, function_arrays
-from fempsr.model import Magnetosphere
-from fempsr.parallel import Comm, on_root
-from fempsr.resolution import Resolution
-from fempsr.solution.inputs import inputs_of
-from fempsr.solution.state import State
+from fempsr.field.state import State
+from fempsr.model.frozen import frozen, function_arrays
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import inputs_of
+from fempsr.model.resolution import Resolution
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import replacing
+from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.continuation import Progress
 
 

@@ -4,15 +4,16 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from fempsr.conditions import Twist
 from fempsr.errors import ConvergenceError, ModelWarning, OutOfMemoryError
-from fempsr.model import Magnetosphere
-from fempsr.mpi import MPI
-from fempsr.parallel import Comm, on_root
-from fempsr.resolution import Numerics, Resolution, levels_for, levels_required
-from fempsr.solution.diagnostics import diagnose
+from fempsr.field.state import State
+from fempsr.model.conditions import Twist
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.resolution import Numerics, Resolution, levels_for, levels_required
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.solution.figures import diagnose
 from fempsr.solution.solution import Solution
-from fempsr.solution.state import State
 from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import (
@@ -23,7 +24,6 @@ from fempsr.solver.continuation import (
     end_of_branch,
     follow,
 )
-from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_stage

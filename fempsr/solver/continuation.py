@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.conditions import SheetCondition, Twist, dipole, linear
 from fempsr.errors import ConvergenceError, OutOfMemoryError
-from fempsr.mpi import MPI
-from fempsr.resolution import Resolution
+from fempsr.field.state import State
+from fempsr.model.conditions import SheetCondition, Twist, dipole, linear
+from fempsr.model.resolution import Resolution
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.mpi import MPI
 from fempsr.solution.closed_zone import has_cut_off_lines
-from fempsr.solution.state import State
 from fempsr.solver.setting import Setting
 from fempsr.solver.stage import solve_stage
 

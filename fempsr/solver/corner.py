@@ -6,9 +6,9 @@ There the open field is self-similar: 1 − ψ goes as a power of the distance, 
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.equations.current import Current
-from fempsr.solution.state import State
+from fempsr.field.state import State
+from fempsr.numerics.arrays import Array
 
 _IDEAL_POWER = 2.4
 """Gruzinov (2005)"""

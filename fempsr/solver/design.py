@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.conditions import dipole
+from fempsr.field.contour import trace_line
+from fempsr.field.flux import Flux
+from fempsr.field.state import State
 from fempsr.meshing import recipe
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import SizeField
-from fempsr.resolution import Resolution
-from fempsr.solution.contour import trace_line
-from fempsr.solution.flux import Flux
-from fempsr.solution.state import State
+from fempsr.model.conditions import dipole
+from fempsr.model.resolution import Resolution
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import BSpline, interpolate
 from fempsr.solver.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.solver.setting import Setting
 from fempsr.solver.sharp import SharpSeparatrix
-from fempsr.splines import BSpline, interpolate
 
 DEEP = 0.019
 """Within this radius the field is a vacuum's, but for a few parts in 10⁴."""

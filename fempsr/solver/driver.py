@@ -8,22 +8,22 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from fempsr.aborting import guard_script
 from fempsr.errors import InputError, ModelWarning, ToleranceError
-from fempsr.files import StrPath, path_of
-from fempsr.frozen import frozen, table_cautions
-from fempsr.hosting import TURN, launcher_caution
-from fempsr.model import Magnetosphere
-from fempsr.mpi import MPI
-from fempsr.parallel import Comm
-from fempsr.petsc_start import start_petsc_among
-from fempsr.resolution import Numerics, checked_tolerance
+from fempsr.io.storage import load
+from fempsr.model.frozen import frozen, table_cautions
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.resolution import Numerics, checked_tolerance
+from fempsr.model.user_functions import settled_reach
+from fempsr.model.validation import whole_number
+from fempsr.runtime.aborting import guard_script
+from fempsr.runtime.files import StrPath, path_of
+from fempsr.runtime.hosting import TURN, launcher_caution
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm
+from fempsr.runtime.petsc_start import start_petsc_among
+from fempsr.runtime.petsc_words import PetscOptions, parsed_options
 from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.solution import Solution
-from fempsr.solution.storage import load
-from fempsr.solver.petsc_words import PetscOptions, parsed_options
-from fempsr.user_functions import settled_reach
-from fempsr.validation import whole_number
 
 _FEWEST_UNKNOWNS = 400
 """No mesh of any level has fewer."""
@@ -85,10 +85,10 @@ def solve(
 
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
-        from fempsr.stack import library_versions  # isort: skip
+        from fempsr.runtime.stack import library_versions  # isort: skip
+        from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.checkpoint import Checkpoint
         from fempsr.solver.climb import Climb
-        from fempsr.solver.petsc_options import petsc_options_set
         from fempsr.solver.refinement import require_room_to_refine
         from fempsr.solver.setting import Setting
 

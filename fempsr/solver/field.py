@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.equations import energy
 from fempsr.equations.cells import points_of
 from fempsr.equations.current import Current
@@ -15,12 +14,13 @@ from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.mpi import MPI
-from fempsr.parallel import largest
-from fempsr.solver import factors
-from fempsr.solver.petsc_options import petsc_errors_explained
+from fempsr.numerics.arrays import Array
+from fempsr.runtime import factors
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import largest
+from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.runtime.stack import PETSc, dolfinx
 from fempsr.solver.setting import Setting
-from fempsr.stack import PETSc, dolfinx
 
 _NO_RESIDUAL: tuple[tuple[Current, Array] | None, Array] = None, np.empty(0)
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")

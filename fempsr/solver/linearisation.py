@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.errors import ConvergenceError
-from fempsr.parallel import largest, total
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.parallel import largest, total
 from fempsr.solver.problem import Problem
 
 _SINGULAR = "the equations for I(Ψ) and the separatrix became singular"

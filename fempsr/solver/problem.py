@@ -5,14 +5,14 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from fempsr.arrays import Array
 from fempsr.equations.cells import Cells, areas_of, geometry_of
 from fempsr.equations.current import Current
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.mpi import MPI
-from fempsr.parallel import total
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import total
 from fempsr.solver.field import FieldSolver
 from fempsr.solver.separatrix import Rows, Separatrix
 from fempsr.solver.setting import Setting

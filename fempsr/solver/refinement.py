@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from fempsr.limits import machine_memory, most_indexed, require_room
+from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
-from fempsr.mpi import MPI
-from fempsr.parallel import Comm
-from fempsr.solution.state import State
+from fempsr.runtime.limits import machine_memory, most_indexed, require_room
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm
+from fempsr.runtime.stack import PETSc
 from fempsr.solver.design import separatrix_on
 from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
 from fempsr.solver.stage import state_of
-from fempsr.stack import PETSc
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns up to which every rank gets the whole of a refined field."""

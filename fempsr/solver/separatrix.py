@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.splines import BSpline
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import BSpline
 
 if TYPE_CHECKING:
     from fempsr.solver.problem import Problem

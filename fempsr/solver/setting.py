@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fempsr.arrays import Array
-from fempsr.conditions import SheetCondition, SurfaceFlux, Twist, dipole
-from fempsr.model import Magnetosphere, onset_for_gap
-from fempsr.spacetime import Spacetime, spacetime_of
+from fempsr.model.conditions import SheetCondition, SurfaceFlux, Twist, dipole
+from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
+from fempsr.model.spacetime import Spacetime, spacetime_of
+from fempsr.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

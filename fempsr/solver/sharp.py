@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from fempsr.arrays import Array
 from fempsr.meshing.curve import FOOTPOINT, log_polar
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.morph import Morph
 from fempsr.meshing.tags import Boundary
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import BSpline, greville
 from fempsr.solver.separatrix import Rows, Separatrix
 from fempsr.solver.setting import Setting
-from fempsr.splines import BSpline, greville
 
 if TYPE_CHECKING:
     from fempsr.solver.problem import Problem

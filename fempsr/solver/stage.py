@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from fempsr.arrays import Array
 from fempsr.equations.current import Current, choose_breaks
 from fempsr.equations.form import compiled_form
+from fempsr.field.flux import Flux
+from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.tags import Region
-from fempsr.parallel import Comm, on_root
-from fempsr.resolution import Resolution
-from fempsr.solution.flux import Flux
-from fempsr.solution.state import State
+from fempsr.model.resolution import Resolution
+from fempsr.model.spacetime import Spacetime
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
 from fempsr.solver.outer_loop import converge
-from fempsr.solver.petsc_options import petsc_errors_explained
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
-from fempsr.spacetime import Spacetime
 
 _ROUGH = 1e-2
 

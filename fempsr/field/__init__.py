@@ -1,0 +1,1 @@
+"""The solved field, evaluated anywhere. Needs no DOLFINx."""

@@ -1,0 +1,44 @@
+"""Follows a field line of the closed zone."""
+
+import numpy as np
+
+from fempsr.field.flux import Flux
+from fempsr.meshing.curve import cartesian, log_polar
+from fempsr.numerics.arrays import Array
+
+
+def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array, Array]:
+    """Where the lines at `excess` cross the rays `angles` of `meshing.curve`, and |∇ψ| there.
+
+    Newton's method, kept in a bracket. `flux` must be whole on this rank.
+    """
+    excess = np.broadcast_to(excess, angles.shape)
+    low, high = np.zeros_like(angles), np.full_like(angles, 4 - np.log(flux.mesh.star_radius))
+    # Start on the dipole's line, where a + 2 ln cosh b is constant.
+    span = np.log(flux.mesh.y_point / flux.mesh.star_radius) - np.log1p(excess)
+    reach = span.clip(min=0.05) / (np.cos(angles) + np.sin(angles))
+    active = np.arange(len(angles))
+    points, steepness = np.empty((len(angles), 2)), np.empty_like(angles)
+    cells: Array | None = None
+    for _ in range(60 * (len(angles) > 0)):
+        angle, now = angles[active], reach[active]
+        log_radius, latitude = log_polar(flux.mesh.star_radius, angle, now)
+        points[active] = cartesian(log_radius, latitude)
+        x, z = points[active].T
+        found, cells = flux.at(points[active] / np.maximum(1, x)[:, None], cells)
+        value, d_x, d_z = found.T
+        steepness[active] = np.hypot(d_x, d_z)
+        miss = value - excess[active]
+        inside = (miss > 0) & (x < 1)
+        low[active[inside]], high[active[~inside]] = now[inside], now[~inside]
+
+        outward, poleward = x * d_x + z * d_z, (x * d_z - z * d_x) * np.cos(latitude)
+        newton = now - miss / np.minimum(outward * np.cos(angle) + poleward * np.sin(angle), -1e-30)
+        trusted = (x < 1) & (newton >= low[active]) & (newton <= high[active])
+        reach[active] = np.where(trusted, newton, (low + high)[active] / 2)
+        moved = np.abs(reach[active] - now)
+        # After a small step, the search for each point can set out from its last cell.
+        active, cells = active[moved > 1e-9], cells[moved > 1e-9] if moved.max() < 1 else None
+        if not len(active):
+            break
+    return points, steepness

@@ -1,0 +1,87 @@
+"""The wind, out to infinity.
+
+Far away the lines are radial, and the equation integrates to sin θ ∂Ψ/∂θ = I(Ψ). With
+Y(ψ) = ∫ dΨ/I that is Y = ln tan(θ/2). Nearer in, Y = ln tan(θ/2) + w(ρ, θ), and the small w is
+fitted to the elements as a series in 1/ρ. The gradient is then I times that of the right side, so
+B² − E², which is a part in ρ² of B², keeps its sign at any distance.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fempsr.field.sheet_line import SheetLine
+from fempsr.field.state import State
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
+from fempsr.numerics.splines import fitted
+
+_POWERS = np.arange(2, 6)
+_POLAR_DEGREE = 9
+_INNERMOST = 1e-4
+"""Nearer the axis than this ψ, I is taken to be 2Ψ, as regularity has it."""
+
+
+class FarField:
+    """Making one is collective if the field is spread. Using it never is."""
+
+    def __init__(self, state: State, sheet: SheetLine) -> None:
+        self._current, self._sheet = state.current, sheet
+        outer = state.flux.mesh.outer_radius
+        self.seam = float(np.clip(outer / 8, 3.6, 16))
+        """From here to a quarter as far again, this field takes over from the elements."""
+        self._tabulate_lines()
+        radii = np.geomspace(self.seam / 2, max(0.4 * outer, 3), 30)
+        rho, mu = (each.ravel() for each in np.meshgrid(radii, np.sin(np.linspace(0.01, 1.45, 50))))
+        excess = state.flux.at(rho[:, None] * np.c_[np.sqrt(1 - mu**2), mu])[0][:, 0]
+        shift = self._y_of(np.log1p(excess.clip(-1 + _INNERMOST, 0))) + np.arctanh(mu)
+        shift -= self._on_equator(rho)[0]
+        self._powers = _POWERS[: max(1, int(np.log(outer)))]
+        # As along the sheet, the last term is the outer arc's.
+        radial = np.c_[(self.seam / rho[:, None]) ** self._powers, (rho / outer) ** 2]
+        polar = mu[:, None] * chebyshev.chebvander(2 * mu - 1, _POLAR_DEGREE)
+        terms = (radial[:, :, None] * polar[:, None]).reshape(len(rho), -1)
+        weights = 1 - mu**2  # ψ is small near the axis, and so has fewer digits.
+        series = np.linalg.lstsq(terms * weights[:, None], shift * weights)[0]
+        self._series = series.reshape(-1, _POLAR_DEGREE + 1)[:-1].T
+
+    def at(self, points: Array) -> Array:
+        """(3, point): the excess, and the B_x and B_z of a unit open flux."""
+        rho = np.hypot(*points.T)
+        true_sin, mu = points.T / rho
+        sin = true_sin.clip(min=1e-5)
+        falling = (self.seam / rho) ** self._powers[:, None]
+        polar = chebyshev.chebval(2 * mu - 1, self._series)
+        polar_slope = 2 * chebyshev.chebval(2 * mu - 1, chebyshev.chebder(self._series))
+        shift, by_log_rho = self._on_equator(rho)
+        shift += mu * (polar * falling).sum(axis=0)
+        by_log_rho -= mu * (self._powers @ (polar * falling))
+        by_y = 1 - sin**2 * ((polar + mu * polar_slope) * falling).sum(axis=0)
+
+        y = np.minimum(np.log(sin / (1 + mu)) + shift, 0)
+        known = y.clip(min=self._lowest)
+        log_psi = np.minimum(self._log_psi_of(known), 0)
+        strength = self._current.strength(np.expm1(log_psi)) * np.exp(2 * (y - known))
+        log_psi += 2 * (y - known)
+        radial = strength * by_y / (rho * sin) ** 2
+        polar_field = -strength * by_log_rho / (rho**2 * sin) * (true_sin / sin)
+        excess = np.exp(log_psi) * (true_sin / sin) ** 2 - 1
+        return np.array(
+            [excess, radial * true_sin + polar_field * mu, radial * mu - polar_field * true_sin]
+        )
+
+    def _on_equator(self, rho: Array) -> tuple[Array, Array]:
+        """Y on the sheet, and its derivative by ln ρ."""
+        line = self._sheet.at(rho)
+        depth, slope = line.depth, line.depth_slope
+        return self._y_of(np.log1p(-depth)), -rho * slope / self._current.strength(-depth)
+
+    def _tabulate_lines(self) -> None:
+        """Y against ln ψ and back, with Y = 0 on the last open line."""
+        breaks = np.log(_INNERMOST) * np.linspace(1, 0, 70) ** 3
+        places = np.r_[gauss(breaks, 6)[0], 0]
+        points, weights = gauss(places, 4)
+        steps = (weights * np.exp(points) / self._current.strength(np.expm1(points))).reshape(-1, 4)
+        y = -np.r_[np.cumsum(steps.sum(axis=1)[::-1])[::-1], 0]
+        self._y_of = fitted(places, y, breaks, 5)
+        self._log_psi_of = fitted(y, places, self._y_of(breaks), 5)
+        self._lowest = y[0]

@@ -1,0 +1,111 @@
+"""The error of the fields at a point, from a second solution at another resolution.
+
+The two can agree at a point by chance, so their largest difference nearby is what counts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fempsr.field.fields import FIELD_NAMES, Fields, spread_over, upper_fields, upper_points
+from fempsr.field.poloidal import PoloidalField
+from fempsr.field.sheet import Sheet, sheet_profiles
+from fempsr.field.state import State
+from fempsr.meshing.curved import determinant
+from fempsr.meshing.locate import locate
+from fempsr.numerics.arrays import Array
+
+_TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75]
+_ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))
+_SLOWER = 2.5
+"""On the gain, for the densities and a nearly ideal sheet, which converge more slowly."""
+_SHARED = (1, 2, 2, 2, 2, 2, 4, 4, 4, 4)
+"""On the floor, for each field."""
+_FAINT = "B_z", "E_r", "dissipation", "electron_current", "electron_charge"
+"""These die away along the sheet, where their error only halves from one level to the next."""
+_VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """The second solution, and what its difference from the first is worth."""
+
+    state: State
+    gain: float
+    """The first's error over their difference: below 1 if the witness is the coarser."""
+    floor: float
+    """The relative error that both may share."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    own: PoloidalField
+    other: PoloidalField
+    gain: float
+    floor: float
+
+    def of_fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
+        points, valid, _ = upper_points(self.own.state, x, z)
+        values, errors, crossed = self._differences(points)
+        # Between the two separatrices, neither solution knows which side a point is on.
+        errors *= np.where(crossed, 1.5, self.gain)
+        reach = self._reach(points)
+        for turn in _TURNS:
+            beside = np.abs(points + reach[:, None] * [turn.real, turn.imag])
+            shrink = np.hypot(*beside.T) / self.own.state.flux.mesh.star_radius
+            beside /= np.minimum(shrink, 1)[:, None]
+            errors = np.maximum(errors, self.gain * self._differences(beside)[1])
+        errors[FIELD_NAMES.index("charge_density") :] *= _SLOWER
+        shared = np.abs(values) * np.outer(_SHARED, self._floor_at(points))
+        found = dict(zip(FIELD_NAMES, errors + shared, strict=True))
+        # Off the sheet, a vector's error points any way.
+        off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0)
+        for pair in _VECTORS:
+            least = 0.3 * np.hypot(*(found[name] for name in pair)) * off_sheet
+            found |= {name: np.maximum(found[name], least) for name in pair}
+        return Fields(**{name: spread_over(valid, each) for name, each in found.items()})
+
+    def of_sheet(self, x: ArrayLike) -> Sheet:
+        here = sheet_profiles(self.own, x)
+        light = self.own.state.spacetime.light_radius
+        around = light + (np.asarray(here.x)[..., None] - light) * _ALONG
+        own, other = (vars(sheet_profiles(each, around)) for each in (self.own, self.other))
+        # Inside the core the profiles are a guess: a power law that goes on from its edge.
+        guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
+        far = min(3e-3, 1500 * self.floor) * np.minimum(here.x / 50, 1) ** 2
+        gain, errors = self.gain * (1.1 if self.own.sheet.resolved else _SLOWER), {}
+        for name, value in vars(here).items():
+            with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
+                difference = np.abs(own[name] - other[name]).max(axis=-1)
+                unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
+            shared = self.floor * (2 if name.startswith("dissipat") else 1) + far * (name in _FAINT)
+            errors[name] = gain * difference + shared * np.abs(value) + 0.3 * unsure
+        return Sheet(**errors | {"x": here.x})
+
+    def of_profile(self, own: Array, other: Array) -> Array:
+        """The error of a profile that is sampled densely along one axis, given the witness's."""
+        difference = np.pad(np.abs(own - other), 6, mode="edge")
+        nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
+        return _SLOWER * self.gain * nearby + 2 * self.floor * np.abs(own)
+
+    def _floor_at(self, points: Array) -> Array:
+        """Far up the axis the cells are long, and the lines' current converges the most slowly."""
+        theta, height = np.arctan2(*points.T), points[:, 1]
+        usual = self.floor * (1 + 4 * np.exp(-10 * theta) * (height > 3))
+        cone = np.exp(-((theta / 0.14) ** 2)) + 0.12 * np.exp(-((theta / 0.5) ** 2))
+        return np.maximum(usual, min(1.2e-4, 300 * self.floor) * cone * (height > 1.5))
+
+    def _differences(self, points: Array) -> tuple[Array, Array, Array]:
+        """The fields, how far the witness's are from them, and where it sees the other zone."""
+        first, second = self.own.at(points), self.other.at(points)
+        own = np.array(list(upper_fields(self.own, points, first).values()))
+        other = np.array(list(upper_fields(self.other, points, second).values()))
+        return own, np.abs(own - other), first.is_open != second.is_open
+
+    def _reach(self, points: Array) -> Array:
+        """About a third of the cell at each point; beyond the cells, of the one at their edge."""
+        mesh, rho = self.own.state.flux.mesh, np.hypot(*points.T)
+        shrink = np.minimum(1, self.own.far.seam / rho)
+        corners = mesh.vertices[mesh.triangles[locate(mesh, points * shrink[:, None])[0]]]
+        return 0.4 * np.sqrt(determinant(corners[:, 1:] - corners[:, :1])) / shrink

@@ -1,0 +1,80 @@
+"""The finite-element field as plain arrays, which can be evaluated without DOLFINx."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempsr.meshing.curved import CurvedMesh, inverse
+from fempsr.meshing.element import lagrange, tabulate
+from fempsr.meshing.locate import locate
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from fempsr.runtime.parallel import Comm
+
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Flux:
+    """`excess` = Ψ/Ψ_open − 1 at the nodes of the cells from `first_cell` on.
+
+    With a `comm`, each rank holds only its own cells, and evaluating is collective.
+    """
+
+    mesh: CurvedMesh
+    degree: int
+    subdivision: Subdivision
+    excess: Array
+    first_cell: int = 0
+    comm: Comm | None = None
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.mesh.triangles) * self.subdivision.children
+
+    @property
+    def unknowns(self) -> int:
+        return Subdivision(self.subdivision.parts * self.degree).vertex_count(self.mesh)
+
+    def at(self, points: Array, near: Array | None = None) -> tuple[Array, Array]:
+        """Values as from `inside` at `points` (point, 2) of the domain, and their triangles."""
+        triangles, reference = locate(self.mesh, points, near)
+        return self.inside(triangles, reference), triangles
+
+    def inside(self, triangles: Array, reference: Array) -> Array:
+        """(point, 3): the excess, and its derivatives by x and z, within the given triangles."""
+        if self.comm is None:
+            return self.in_own_cells(triangles, reference)
+        requests = self.comm.allgather((triangles, reference))
+        answers = self.comm.alltoall([self.in_own_cells(*request) for request in requests])
+        return np.sum(answers, axis=0)
+
+    def whole(self) -> Flux:
+        """This field if every rank holds it; otherwise its values on the undivided mesh."""
+        if self.comm is None:
+            return self
+        undivided, count = Subdivision(1), len(self.mesh.triangles)
+        nodes = undivided.to_parent(np.arange(count), lagrange(self.degree).points)
+        excess = self.comm.allreduce(self.in_own_cells(*nodes)[:, 0])
+        return Flux(self.mesh, self.degree, undivided, excess.reshape(count, -1))
+
+    def in_own_cells(self, triangles: Array, reference: Array) -> Array:
+        """As `inside`, without communication: zero in the cells of other ranks."""
+        cells, local, scale = self.subdivision.to_child(triangles, reference)
+        cells = cells - self.first_cell
+        own = np.flatnonzero((cells >= 0) & (cells < len(self.excess)))
+        values = np.zeros((len(cells), 3))
+        for start in range(0, len(own), _CHUNK):
+            part = own[start : start + _CHUNK]
+            tables = tabulate(self.degree, local[part])
+            found = np.einsum("dpn,pn->pd", tables, self.excess[cells[part]])
+            to_reference = inverse(self.mesh.map(triangles[part], reference[part])[1])
+            values[part, 0] = found[:, 0]
+            values[part, 1:] = np.einsum("pb,pba->pa", found[:, 1:], to_reference)
+            values[part, 1:] *= scale[part, None]
+        return values

@@ -1,0 +1,55 @@
+"""How far the sheet's B_r falls short of its value far away, from the force on the sheet.
+
+That shortfall is a part in x², and E_r is its derivative, so the elements' own slope is far too
+rough for it. The work of lifting a stretch of the sheet is B² − E² there, and as a derivative of
+the energy it is right to the square of the elements' error.
+"""
+
+import numpy as np
+
+from fempsr.equations import energy
+from fempsr.equations.cells import Cells
+from fempsr.field.state import State
+from fempsr.meshing.element import lagrange
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Region
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import basis_on
+
+_NEAREST, _SPACING, _DEGREE = 0.15, 0.3, 5
+"""The lifts are B-splines in the logarithm of the distance from x = 1."""
+_HIGHEST = 1.2
+"""They fade out at this angle above the sheet."""
+
+
+def shortfall_series(state: State, x: Array, weights: Array, slope: Array) -> Array:
+    """The coefficients of (I/Ψ_open)² − supply² in powers of 1/x, from the zeroth.
+
+    `x` and `weights` are a quadrature rule along the sheet, and `slope` is ∂ψ/∂x there.
+    """
+    flux, mesh = state.flux, state.flux.mesh
+    knots = np.arange(np.log(_NEAREST), np.log(0.6 * mesh.outer_radius), _SPACING)
+    count = len(knots) - _DEGREE - 1
+    padded = basis_on(knots, _DEGREE)
+
+    def lifts(distance: Array) -> Array:
+        return padded(np.log(distance.clip(min=_NEAREST)).clip(max=knots[-1]))[:, _DEGREE:-_DEGREE]
+
+    wind = np.flatnonzero(mesh.regions == Region.WIND)
+    wind = wind[mesh.vertices[mesh.triangles[wind], 0].max(axis=1) > 1 + _NEAREST / 4]
+    where = Subdivision(1).to_parent(wind, lagrange(flux.degree).points)
+    nodes, excess = mesh.map(*where)[0], flux.inside(*where)[:, 0].reshape(len(wind), -1)
+    flags = np.ones(len(wind), dtype=bool), np.zeros(len(wind))
+    shaped = nodes.reshape(len(wind), -1, 2)
+    force = Cells(flux.degree, shaped, excess, *flags, state.zones, state.spacetime).force()
+    offset, height = (nodes - [1, 0]).T
+    fading = (1 - (np.arctan2(height, offset) / _HIGHEST) ** 2).clip(min=0) ** 4
+    work = (force[..., 1].ravel() * fading) @ lifts(np.hypot(offset, height))
+
+    here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
+    known = tests @ (here.tension[0, 0] * slope**2 / 2)
+    powers = np.arange(2, 2 + int(np.clip(count - 5, 2, 9)))
+    # The outer arc's condition is not exact, and adds a term that grows as x².
+    terms = np.c_[x[:, None] ** -powers, (x / mesh.outer_radius) ** 2]
+    series = np.linalg.lstsq(tests @ (terms * here.weight[:, None] / 2), known - work)[0]
+    return np.r_[0, 0, series[:-1]]

@@ -1,0 +1,140 @@
+"""Saves and loads results. docs/results.md describes the format."""
+
+from __future__ import annotations
+
+import shutil
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempsr.errors import ModelWarning
+from fempsr.field.field_errors import Witness
+from fempsr.field.state import State
+from fempsr.io import paraview
+from fempsr.io.destination import check_destination, install
+from fempsr.io.manifest import MANIFEST, Manifest
+from fempsr.model.frozen import function_arrays, table_cautions
+from fempsr.model.record import model_from
+from fempsr.model.resolution import Resolution
+from fempsr.runtime.files import StrPath, checksum, draft_beside, explaining, flush, path_of
+from fempsr.solution.solution import Solution
+
+if TYPE_CHECKING:
+    from fempsr.runtime.parallel import Comm
+
+_STATE, _FIELD, _WITNESS = "state.npz", "field.npy", "witness.npz"
+_LARGEST_FIELD_IN_MEMORY = 8_000_000
+
+
+def load(folder: StrPath, comm: Comm | None = None) -> Solution:
+    """Open a saved result, on any number of ranks. Does not communicate.
+
+    A large field is mapped, not read. `comm` is the one on which `save` will be collective.
+    """
+    path = path_of("the folder", folder)
+    manifest = Manifest.read(path)
+    with np.load(path / _STATE, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    large = (path / _FIELD).stat().st_size > _LARGEST_FIELD_IN_MEMORY
+    excess = np.load(path / _FIELD, mmap_mode="r" if large else None, allow_pickle=False)
+    summary = manifest.summary
+    model, witness = model_from(summary, arrays), None
+    if _WITNESS in manifest.files:
+        with np.load(path / _WITNESS, allow_pickle=False) as other:
+            state = State.from_arrays(other, other["excess"], model)
+            witness = Witness(state, float(other["gain"]), float(other["floor"]))
+    return Solution(
+        model=model,
+        state=State.from_arrays(arrays, excess, model),
+        figures={name: summary[name] for name in summary["error"]},
+        error=summary["error"],
+        tolerance=summary["tolerance"],
+        converged=summary["converged"],
+        resolution=Resolution(**manifest.resolution),  # type: ignore[arg-type]
+        versions=manifest.versions,
+        comm=comm,
+        witness=witness,
+        onset_sensitivity=summary.get("onset_sensitivity"),
+    )
+
+
+def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
+    """Write a draft beside `folder`, the manifest last, and rename it into place. Collective."""
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_every_rank, on_root
+
+    comm = MPI.COMM_WORLD if solution.comm is None else solution.comm
+    spread = solution.state.flux.comm is not None
+    summary, poloidal = solution.summary(), solution.poloidal
+    for caution in table_cautions(solution.model) * (comm.rank == 0):
+        warnings.warn(caution, ModelWarning, stacklevel=3)
+    target = on_root(comm, lambda: check_destination(folder, overwrite))
+    draft = comm.bcast(draft_beside(target))
+
+    @explaining(folder)
+    def write_own_part() -> dict[str, int]:
+        name = f"fields-{comm.rank}.vtu" if spread else "fields.vtu"
+        if not spread and comm.rank > 0:
+            return {}
+        # A file for each rank: a network file system can garble parts of one that share a block.
+        rows = draft / f"rows-{comm.rank}"
+        rows.write_bytes(np.ascontiguousarray(solution.state.flux.excess, dtype="<f8").data)
+        paraview.write_piece(draft / name, poloidal)
+        return {name: _sealed(draft / name), rows.name: _sealed(rows)}
+
+    @explaining(folder)
+    def finish(written: dict[str, int]) -> None:
+        pieces = {name: crc for name, crc in written.items() if name.endswith(".vtu")}
+        _join_rows(draft, solution.state, {k: v for k, v in written.items() if k not in pieces})
+        if spread:
+            paraview.write_index(draft / "fields.pvtu", list(pieces))
+        rest = {file.name: _sealed(file) for file in draft.iterdir() if file.name not in pieces}
+        Manifest(
+            summary=summary,
+            resolution=asdict(solution.resolution),
+            versions=solution.versions,
+            files=dict(sorted((rest | pieces).items())),
+        ).write(draft)
+        flush(draft / MANIFEST)
+        flush(draft)
+        install(draft, target, overwrite)
+
+    try:
+        on_root(comm, lambda: explaining(folder)(_begin)(draft, solution))
+        parts = on_every_rank(comm, write_own_part)
+        on_root(comm, lambda: finish({k: v for part in parts for k, v in part.items()}))
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def _begin(draft: Path, solution: Solution) -> None:
+    draft.mkdir(parents=True)
+    arrays = solution.state.small_arrays() | function_arrays(solution.model)
+    np.savez_compressed(draft / _STATE, allow_pickle=False, **arrays)
+    if (witness := solution.witness) is not None:
+        worth = {"gain": np.array(witness.gain), "floor": np.array(witness.floor)}
+        arrays = witness.state.small_arrays() | worth | {"excess": witness.state.flux.excess}
+        np.savez(draft / _WITNESS, allow_pickle=False, **arrays)
+
+
+def _join_rows(draft: Path, state: State, parts: dict[str, int]) -> None:
+    """Make the field's file from each rank's rows, checking that they arrived as written."""
+    shape = state.flux.cell_count, state.flux.excess.shape[1]
+    with (draft / _FIELD).open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        for name, expected in parts.items():
+            if checksum(draft / name) != expected:
+                raise OSError(f"the file system changed {name} on its way between the ranks")
+            with (draft / name).open("rb") as rows:
+                shutil.copyfileobj(rows, file)
+            (draft / name).unlink()
+
+
+def _sealed(file: Path) -> int:
+    flush(file)
+    return checksum(file)

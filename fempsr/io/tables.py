@@ -1,0 +1,57 @@
+"""A solution's profiles as astropy tables, in code or cgs units."""
+
+from pathlib import Path
+
+from astropy import units as u
+from astropy.table import QTable
+
+from fempsr.io.columns import description_of, scale_of, unit_of
+from fempsr.model.pulsar import Pulsar
+from fempsr.runtime.files import replacing
+from fempsr.solution.profiles import PROFILES
+from fempsr.solution.solution import Solution
+
+__all__ = ["profile_tables", "unit_of", "write_table"]
+
+
+def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str, QTable]:
+    meta, tables = solution.summary(), {}
+    if pulsar is not None:
+        pulsar = pulsar.scaled_to(solution.spin_down, solution.model.compactness)
+        meta |= {"period": float(pulsar.period.value), "b_star": float(pulsar.b_star.value)}
+        meta["pulsar"] = scale_of(pulsar)
+    for title, profile in PROFILES.items():
+        table = tables[title] = QTable(meta=meta)
+        for name, values in profile(solution).items():
+            (factor, unit), text = unit_of(name, pulsar), description_of(name, title)
+            if pulsar is None and unit != "deg":
+                table[name], text = values, f"{text}; in {unit}" if unit else text
+            else:
+                table[name] = values * factor * u.Unit(unit)
+            table[name].info.description = text
+    return tables
+
+
+def write_table(table: QTable, path: Path) -> None:
+    """As ECSV, or as CSV if the suffix says so. A CSV has its assumption and pulsar as columns."""
+    plain = path.suffix.lower() == ".csv"
+    if plain:
+        table = table.copy()
+        kept = ["assumption"] + ["period", "b_star"] * ("b_star" in table.meta)
+        for name in kept:
+            if name in table.meta and name not in table.colnames:
+                table[name] = [table.meta[name]] * len(table)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        table.write(file, format="ascii.csv" if plain else "ascii.ecsv")
+
+
+def write_legend(tables: dict[str, QTable], path: Path) -> None:
+    """The units and descriptions that CSV has no place for."""
+    lines = []
+    for title, table in tables.items():
+        lines += ["", f"{title}.csv"]
+        for column in (each.info for each in table.itercols()):
+            unit = f" [{column.unit}]" if str(column.unit or "") else ""
+            lines.append(f"  {column.name}{unit}: {column.description}")
+    with replacing(path) as draft:
+        draft.write_text("\n".join(lines[1:]) + "\n", encoding="utf-8")

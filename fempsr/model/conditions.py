@@ -1,0 +1,90 @@
+"""What a user can replace: the star's flux, the sheet's condition, the closed lines' current."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempsr.numerics.arrays import Array
+
+SurfaceFlux = Callable[[Array], Array]
+"""r_* Ψ on the star, as a function of colatitude θ from 0 to π/2."""
+ClosedCurrent = Callable[[Array], Array]
+"""I/Ψ_open on the closed lines, as a function of Ψ/Ψ_open − 1."""
+
+
+def dipole(theta: Array) -> Array:
+    """The default surface flux, r_* Ψ = sin²θ."""
+    return np.sin(theta) ** 2
+
+
+class SheetCondition(ABC):
+    """The field just above the equatorial current sheet, at x > 1:
+
+        x √(x² − 1) B_r = Ψ_open · supply(depth, x),      depth = 1 − Ψ/Ψ_open
+
+    Subclass it and write `supply`, which takes arrays, vanishes at depth 0 and rises with depth.
+    """
+
+    @abstractmethod
+    def supply(self, depth: Array, x: Array) -> Array:
+        """The charge that the field lines down to `depth` bring to the sheet."""
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        """d supply / d depth. Only Newton's method uses it, so a difference quotient serves."""
+        step = 1e-6 * depth + 1e-12
+        return (self.supply(depth + step, x) - self.supply(depth, x)) / step
+
+
+@dataclass(frozen=True)
+class ConstantMultiplicity(SheetCondition):
+    """The paper's condition, Ψ = Ψ_open − x √(x² − 1) B_r / 4κ."""
+
+    kappa: float
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        return 4 * self.kappa * depth
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        return np.full_like(depth, 4 * self.kappa)
+
+
+def linear(excess: Array) -> Array:
+    """The usual law of the closed lines' current: I = twist · (Ψ − Ψ_open)."""
+    return excess
+
+
+@dataclass(frozen=True)
+class Twist:
+    """The closed zone's current, I/Ψ_open = `amplitude` · `law`(excess)."""
+
+    amplitude: float = 0.0
+    law: ClosedCurrent = linear
+
+    @property
+    def rate(self) -> float:
+        """A typical dI/dΨ."""
+        return float(np.abs(self.strength(np.array([0.25, 0.5, 1])) / [0.25, 0.5, 1]).max())
+
+    def strength(self, excess: Array) -> Array:
+        if self.amplitude == 0:
+            return np.zeros_like(excess)
+        return self.amplitude * self.law(excess.clip(min=0))
+
+    def pressure(self, excess: Array) -> Array:
+        return self.strength(excess) ** 2 / 2
+
+    def strength_slope(self, excess: Array) -> Array:
+        return _slope(self.strength, excess, 1e-5)
+
+    def source(self, excess: Array) -> Array:
+        return _slope(self.pressure, excess, 1e-5)
+
+    def source_slope(self, excess: Array) -> Array:
+        return _slope(self.source, excess, 1e-3)
+
+
+def _slope(function: Callable[[Array], Array], excess: Array, step: float) -> Array:
+    at = excess.clip(min=1e-30)
+    return (function(at * (1 + step)) - function(at * (1 - step))) / (2 * step * at)

@@ -1,0 +1,155 @@
+"""A user's functions as tables. A solution holds these, so it cannot change when the user's
+objects do, and it saves as what it is."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fempsr.model.conditions import SheetCondition, dipole
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.user_functions import FAR_AWAY, continuation_caution
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.tabulation import Table, tabulate
+
+_FAITHFUL = 1e-6
+_SMALLEST = 1e-7
+"""Below this, a function is taken to be linear: the user's arithmetic may run out of digits."""
+
+
+class Tabulated:
+    """A function that is saved as it stands."""
+
+    def arrays(self) -> dict[str, Array]:
+        raise NotImplementedError
+
+
+class Frozen(Tabulated):
+    """Equals the function that it was made from, and has the attributes of a copy of that."""
+
+    name = ""
+
+    def __init__(
+        self, table: Table, mismatch: float, reach: float = FAR_AWAY, original: object = None
+    ) -> None:
+        self._table, self._mismatch, self._reach = table, mismatch, reach
+        self._original = self._copy = original
+        with suppress(Exception):
+            self._copy = copy.deepcopy(original)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or self.__dict__.get("_copy") is None:
+            raise AttributeError(name)
+        return getattr(self._copy, name)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Frozen):
+            return np.array_equal(self._table.values, other._table.values)
+        return self._original is not None and bool(self._original == other)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return f"<tabulated {self.name}>"
+
+    def __reduce__(self) -> tuple[type, tuple[Table, float, float]]:
+        return type(self), (self._table, self._mismatch, self._reach)
+
+    def arrays(self) -> dict[str, Array]:
+        return self._table.arrays(self.name) | {
+            f"{self.name}_mismatch": np.array(self._mismatch),
+            f"{self.name}_reach": np.array(self._reach),
+        }
+
+    def cautions(self) -> list[str]:
+        found = [continuation_caution(self._reach)] * (self._reach < FAR_AWAY)
+        if not self._mismatch <= _FAITHFUL:
+            found.append(
+                f"{self.name} is too rough to be saved exactly: its table is off by up to "
+                f"{self._mismatch:.0e}, so solve again with the original, not with the saved model"
+            )
+        return found
+
+
+class FrozenFlux(Frozen):
+    """The table is of the flux over sin²θ, which keeps the digits of a small polar cap."""
+
+    name = "surface_flux"
+
+    def __call__(self, theta: Array) -> Array:
+        return dipole(theta) * self._table(np.asarray(theta, dtype=float))
+
+
+class FrozenSheet(Frozen, SheetCondition):
+    """The table is of supply/depth, against ln depth and ln x."""
+
+    name = "sheet"
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        return depth * self._table(np.log(np.maximum(depth, _SMALLEST)), np.log(x))
+
+
+class FrozenCurrent(Frozen):
+    """The table is of the current over the excess, against ln excess."""
+
+    name = "closed_current"
+
+    def __call__(self, excess: Array) -> Array:
+        return excess * self._table(np.log(np.maximum(excess, _SMALLEST)))
+
+
+_KINDS = FrozenFlux, FrozenSheet, FrozenCurrent
+
+
+def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
+    """`model` with tables for its functions. `deepest` is the largest excess on a closed line."""
+    flux, sheet, law = model.flux_pattern, model.sheet_condition, model.closed_zone.law
+    low, reach = np.log(_SMALLEST), getattr(sheet, "reach", FAR_AWAY)
+
+    def supply(log_depth: Array, log_x: Array) -> Array:
+        assert sheet is not None
+        return sheet.supply(np.exp(log_depth), np.exp(log_x)) / np.exp(log_depth)
+
+    recipes: list[tuple[Any, list[tuple[float, float, int]]]] = [
+        (lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 32)]),
+        (supply, [(low, 0, 32), (0, np.log(FAR_AWAY), 24)]),
+        (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 48)]),
+    ]
+    tables: dict[str, Any] = {
+        kind.name: kind(*tabulate(*recipe), reach if kind is FrozenSheet else FAR_AWAY, original)
+        for kind, recipe in zip(_KINDS, recipes, strict=True)
+        if (original := getattr(model, kind.name)) is not None
+        and original is not dipole
+        and not isinstance(original, Tabulated)
+    }
+    return replace(model, **tables) if tables else model
+
+
+def function_arrays(model: Magnetosphere) -> dict[str, Array]:
+    """The tables of a frozen model."""
+    functions = (getattr(model, kind.name) for kind in _KINDS)
+    return {k: v for f in functions if isinstance(f, Tabulated) for k, v in f.arrays().items()}
+
+
+def functions_from(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    return {
+        kind.name: kind(
+            Table.from_arrays(arrays, kind.name),
+            float(arrays[key]),
+            float(arrays[f"{kind.name}_reach"]),
+        )
+        for kind in _KINDS
+        if (key := f"{kind.name}_mismatch") in arrays
+    }
+
+
+def table_cautions(model: Magnetosphere) -> list[str]:
+    """What a user should know of the tables that stand for their functions."""
+    functions = (getattr(model, kind.name) for kind in _KINDS)
+    return [line for each in functions if isinstance(each, Frozen) for line in each.cautions()]

@@ -1,0 +1,71 @@
+"""Physical constants in cgs, and quantities as users give them. Loads astropy only if need be."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.model.validation import plain, positive
+from fempsr.numerics.arrays import Array
+
+LIGHT_SPEED = 2.99792458e10
+SOLAR_GRAVITATIONAL_RADIUS = 1.3271244e26 / LIGHT_SPEED**2
+"""GM_sun/c², from the IAU's nominal value."""
+DEFAULT_RADIUS = 1e6
+
+_COMMON = {
+    "s": {"s": 1.0, "ms": 1e-3},
+    "cm": {"cm": 1.0, "m": 1e2, "km": 1e5},
+    "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0},
+    "G": {"G": 1.0, "T": 1e4},
+    "": {},
+}
+_WITH_UNIT = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([A-Za-z_]*)\s*")
+
+
+def measured(name: str, value: object, unit: str) -> float:
+    """A positive `value` in `unit`: a quantity, text such as "89ms", or a bare number of `unit`."""
+    if isinstance(value, str) and "," in value:
+        raise InputError(f"{name} = {value} has a decimal comma: write a decimal point")
+    if isinstance(value, int | float):
+        return positive(name, value)
+    typed = _WITH_UNIT.fullmatch(value) if isinstance(value, str) else None
+    if typed and typed[2] in ("", *_COMMON[unit]):
+        return positive(name, typed[1]) * _COMMON[unit].get(typed[2], 1.0)
+
+    from astropy import units as u
+
+    try:
+        quantity = u.Quantity(value if hasattr(value, "unit") else plain(name, value))
+        fits = unit if quantity.unit.is_equivalent(unit) else ""
+        return positive(name, float(quantity.to_value(fits)))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        wanted = f"a number of {unit}, or carry a unit of that kind" if unit else "a number"
+        raise InputError(f"{name} must be {wanted}, not {value!r}") from error
+
+
+def numbers(name: str, values: Any) -> Array:
+    """`values` as an array of floats. A ratio of quantities is reduced, and a unit refused."""
+    if isinstance(values, list | tuple) and not all(isinstance(v, int | float) for v in values):
+        values = [numbers(name, each) for each in values]
+    values = plain(name, values)
+    try:
+        if values is None or np.iscomplexobj(values):
+            raise TypeError(f"it is {'complex' if values is not None else None}")
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be real numbers: {error}") from error
+
+
+def light_cylinder(period: float) -> float:
+    return LIGHT_SPEED * period / (2 * math.pi)
+
+
+def compactness_of(mass: float, radius: float) -> float:
+    return mass * SOLAR_GRAVITATIONAL_RADIUS / radius

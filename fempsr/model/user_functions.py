@@ -1,0 +1,140 @@
+"""Checks a user's functions, and lets those that were written for one number take arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.model.conditions import ClosedCurrent, SheetCondition, SurfaceFlux
+from fempsr.model.units import numbers
+from fempsr.numerics.arrays import Array
+
+FAR_AWAY = 1e8
+_DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
+_DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """A user's `function`, which returns an array of floats or an error that names it."""
+
+    name: str
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Array) -> Array:
+        shaped = np.broadcast_arrays(*arguments)
+        if not shaped[0].size:
+            return np.zeros(shaped[0].shape)
+        try:
+            try:
+                found = self.function(*shaped)
+            except (TypeError, ValueError):  # As from math.sin, or an `if`.
+                rows = zip(*(each.ravel().tolist() for each in shaped), strict=True)
+                found = numbers(self.name, [self.function(*row) for row in rows])
+                found = found.reshape(shaped[0].shape)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{self.name} failed with {type(error).__name__}: {error}") from error
+        values = numbers(f"the value of {self.name}", found)
+        if values.shape not in ((), shaped[0].shape):
+            raise InputError(f"{self.name} must return one value for each point that it is given")
+        return values + np.zeros(shaped[0].shape)
+
+
+@dataclass(frozen=True)
+class GuardedSheet(SheetCondition):
+    """A user's condition. Beyond `reach` it goes on as a quadratic in 1/x."""
+
+    own: SheetCondition
+    reach: float = FAR_AWAY
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        return self._continued(Guarded("sheet.supply", self.own.supply), depth, x)
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        if type(self.own).slope is SheetCondition.slope:
+            return super().slope(depth, x)
+        return self._continued(Guarded("sheet.slope", self.own.slope), depth, x)
+
+    def _continued(self, function: Guarded, depth: Array, x: Array) -> Array:
+        depth, x = np.broadcast_arrays(depth, x)
+        values, beyond = function(depth, np.minimum(x, self.reach)), x > self.reach
+        if self.reach < FAR_AWAY and beyond.any():
+            half, quarter = (function(depth[beyond], np.array(self.reach / n)) for n in (2, 4))
+            u, last = self.reach / x[beyond], values[beyond]
+            bend = (quarter - 3 * half + 2 * last) / 6
+            values[beyond] = last + (u - 1) * (half - last + (u - 2) * bend)
+        return values
+
+
+def settled_reach(sheet: SheetCondition) -> float:
+    """How far out a supply can be believed. Raises if it shows no limit there.
+
+    A table ends somewhere: beyond, it fails, or its extrapolation runs away.
+    """
+    supply, rows = Guarded("sheet.supply", sheet.supply), []
+    for x in _DOUBLINGS:
+        try:
+            with np.errstate(all="ignore"):
+                row = supply(_DEPTHS, np.array(x))
+        except InputError:
+            break
+        if not (np.isfinite(row).all() and row[-1] > 0):
+            break
+        rows.append(row)
+    if len(rows) < 3:
+        raise InputError("sheet.supply must be finite and positive out to x = 12 at least")
+    steps = np.abs(np.diff(rows, axis=0)).max(axis=1)
+    changes = steps / np.array(rows)[1:, -1]
+    if len(rows) == len(_DOUBLINGS) and changes[-3:].max() < 2e-4:
+        return FAR_AWAY
+    # It is settling where each doubling of x changes it by steadily less than the one before.
+    ratios = np.r_[np.where(changes[1:] < 1e-9, 0.5, changes[1:] / (changes[:-1] + 1e-300)), 1]
+    settling = np.flatnonzero(ratios < 0.75)
+    last = settling[0] + int(np.argmax(ratios[settling[0] :] >= 0.75)) - 1 if len(settling) else -1
+    goes_on = len(rows) > last + 3
+    if last < 0 or (goes_on and (last - settling[0] < 1 or changes[last + 1] > 0.05)):
+        raise InputError(
+            f"sheet.supply has no limit far away: it still changes by {changes[-1]:.0%} from "
+            f"x = {_DOUBLINGS[len(rows) - 2]:.3g} to twice that, so no ecs_flux exists"
+        )
+    # A runaway spoils the last step before it shows.
+    return float(_DOUBLINGS[last + 2 - goes_on])
+
+
+def continuation_caution(reach: float) -> str:
+    return (
+        f"sheet.supply fails or runs away beyond x = {reach:.0f}, so from there it is continued "
+        "as a quadratic in 1/x. ecs_flux rests on that"
+    )
+
+
+def check_surface_flux(surface_flux: SurfaceFlux) -> None:
+    if not callable(surface_flux):
+        raise InputError("surface_flux must be a function of colatitude")
+    values = Guarded("surface_flux", surface_flux)(np.linspace(0, np.pi / 2, 91))
+    if not np.isfinite(values).all():
+        raise InputError("surface_flux must return one finite value for each colatitude")
+    if abs(values[0]) > 1e-12 * values.max() or (values[1:] <= 0).any():
+        raise InputError("surface_flux must vanish on the axis and be positive elsewhere")
+
+
+def check_sheet(sheet: SheetCondition) -> None:
+    if not isinstance(sheet, SheetCondition):
+        raise InputError("sheet must be an instance of a subclass of fempsr.SheetCondition")
+    values = GuardedSheet(sheet).supply(np.linspace(0, 1, 101), np.array(2.0))
+    if not np.isfinite(values).all():
+        raise InputError("sheet.supply must return one finite value for each depth")
+    if abs(values[0]) > 1e-12 or (np.diff(values) < -1e-6 * values[-1]).any() or values[-1] <= 0:
+        raise InputError("sheet.supply must vanish at depth 0 and rise with depth")
+
+
+def check_closed_current(current: ClosedCurrent) -> None:
+    if not callable(current):
+        raise InputError("closed_current must be a function of Ψ/Ψ_open − 1")
+    values = Guarded("closed_current", current)(np.linspace(0, 1, 101))
+    if not np.isfinite(values).all() or abs(values[0]) > 1e-12:
+        raise InputError("closed_current must be finite, and vanish on the separatrix, at 0")

@@ -1,0 +1,1 @@
+"""Living with MPI, PETSc, the disk and a host program."""

@@ -1,0 +1,41 @@
+"""Starts PETSc, which by default waits for every rank of the job to do the same."""
+
+import importlib
+import importlib.util
+import sys
+from contextlib import suppress
+
+from fempsr.runtime.hosting import process_kept
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm
+
+
+def _is_started() -> bool:
+    loaded = sys.modules.get("petsc4py.PETSc")
+    return loaded is not None and bool(loaded.COMM_WORLD)
+
+
+def start_petsc(alone: bool = False) -> None:
+    # Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
+    if importlib.util.find_spec("dolfinx_solver") is not None:
+        importlib.import_module("dolfinx_solver")
+    if _is_started():
+        return
+    import petsc4py
+
+    # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
+    petsc4py.init(["fempsr", "-no_signal_handler"], comm=MPI.COMM_SELF if alone else None)
+    if alone:  # The script's own PETSc objects should still span the job.
+        from petsc4py import PETSc
+
+        vars(PETSc)["COMM_WORLD"] = PETSc.Comm(MPI.COMM_WORLD)
+        PETSc.Sys.setDefaultComm(PETSc.COMM_WORLD)
+
+
+def start_petsc_among(comm: Comm) -> None:
+    """Collective over `comm` alone: the other ranks may never solve, or may have already."""
+    if MPI.COMM_WORLD.size == 1:
+        return
+    waiting = comm.allreduce(int(not _is_started()))
+    with process_kept(), suppress(ImportError):  # `fempsr.runtime.stack` will say what is missing.
+        start_petsc(alone=waiting < MPI.COMM_WORLD.size)

@@ -1,0 +1,5 @@
+"""Many models, one table."""
+
+from fempsr.moved import forwarding
+
+__getattr__ = forwarding(__name__)

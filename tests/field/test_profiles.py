@@ -1,0 +1,111 @@
+"""The sheet's profiles, the far field, and the errors that are claimed for them."""
+
+import numpy as np
+import pytest
+from support import scattered, solved
+
+from fempsr.field.fields import FIELD_NAMES
+
+ALONG = 1 + np.geomspace(0.01, 99, 300)
+KAPPAS = pytest.mark.parametrize("kappa", [2, 20, np.inf])
+
+
+def tight(kappa):
+    return solved(kappa, tolerance=1e-5)
+
+
+@KAPPAS
+def test_the_sheets_fields_are_right_from_the_y_point_to_far_away(kappa):
+    usual, reference = solved(kappa), tight(kappa)
+    for name in ("B_r", "E_r"):
+        expected = getattr(reference.sheet(ALONG), name)
+        assert getattr(usual.sheet(ALONG), name) == pytest.approx(expected, rel=0.01, abs=0)
+    near = np.linspace(1.001, 1.01, 40)
+    assert usual.sheet(near).B_r == pytest.approx(reference.sheet(near).B_r, abs=1e-3)
+    everywhere = usual.sheet(1 + np.geomspace(1e-12, 1e6, 500))
+    assert (everywhere.B_r > 0).all()
+    assert (everywhere.E_r >= 0).all()
+
+
+def test_the_fits_agree_with_the_elements_where_those_suffice():
+    """At κ = 2 a fine mesh resolves E_r unaided, well inside its outer radius."""
+    state, x = tight(2).state, np.geomspace(1.01, 25, 100)
+    _, d_x, d_z = state.open_flux * state.flux.at(np.c_[x, 0 * x])[0].T
+    assert solved(2).sheet(x).E_r == pytest.approx(-d_x, rel=0.005)
+    assert solved(2).sheet(x).B_r == pytest.approx(-d_z / x, rel=0.001)
+    x, z = np.abs(scattered(500, 10, 40))
+    _, d_x, d_z = state.open_flux * state.flux.at(np.c_[x, z])[0].T
+    found = solved(2).fields(x, z)
+    miss = np.hypot(x * found.B_x + d_z, x * found.B_z - d_x) / np.hypot(d_x, d_z)
+    assert np.percentile(miss, 95) < 3e-4
+
+
+def test_the_power_laws():
+    far, solution = np.array([1e3, 1e5]), solved(8)
+    sheet = solution.sheet(far)
+    assert far**2 * sheet.B_r == pytest.approx(4 * 8 * solution.ecs_flux, rel=1e-5)
+    assert np.diff(np.log(sheet.E_r)) / np.log(100) == pytest.approx(-3, abs=1e-3)
+    assert sheet.dissipated[1] == pytest.approx(solution.dissipated_fraction * solution.spin_down)
+    # Gruzinov (2005): the open field vanishes as the distance to the power 1.4.
+    near = solved().sheet([1.002, 1.004]).B_r
+    assert np.log2(near[1] / near[0]) == pytest.approx(1.4, abs=0.05)
+
+
+@KAPPAS
+def test_the_poloidal_field_is_right_and_b_exceeds_e(kappa):
+    points = scattered(4000, 0.1, 100)
+    usual, reference = solved(kappa).fields(*points), tight(kappa).fields(*points)
+    miss = np.hypot(usual.B_x - reference.B_x, usual.B_z - reference.B_z)
+    assert np.percentile(miss / np.hypot(reference.B_x, reference.B_z), 99) < 1e-3
+    radius = np.geomspace(1, 1e6, 150)[:, None]
+    theta = np.r_[np.geomspace(1e-6, 1.5, 90), np.pi / 2 - np.geomspace(1e-9, 0.07, 30)]
+    assert solved(kappa).fields(radius * np.sin(theta), radius * np.cos(theta)).E_over_B.max() < 1
+
+
+@pytest.mark.parametrize(
+    ("inputs", "tolerance"),
+    [
+        ({"kappa": 2}, 1e-5),
+        ({"kappa": 20}, 1e-5),
+        ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
+        ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
+    ],
+    ids=str,
+)
+def test_errors_cover_the_fields_and_the_sheet(inputs, tolerance):
+    usual, reference = solved(**inputs), solved(tolerance=tolerance, **inputs)
+    points, x = scattered(1500, 0.15, 100), usual.sheet().x
+    for errors, own, exact, names in (
+        (
+            usual.field_errors(*points),
+            usual.fields(*points),
+            reference.fields(*points),
+            FIELD_NAMES,
+        ),
+        (usual.sheet_errors(), usual.sheet(), reference.sheet(x), ("B_r", "E_r", "dissipated")),
+    ):
+        claimed = np.array([getattr(errors, name) for name in names])
+        distance = np.abs([getattr(own, name) - getattr(exact, name) for name in names])
+        assert (claimed >= distance).mean() >= 0.99
+        assert np.median(claimed[distance > 0] / distance[distance > 0]) < 50
+
+
+def test_errors_cover_what_converges_most_slowly_at_a_tight_tolerance():
+    tight, reference = solved(4, 1e-5), solved(4, 7e-7)
+    theta, x = np.linspace(0.02, 0.5, 25), np.geomspace(20, 1000, 12)
+    up_the_axis = 8 * np.sin(theta), 8 * np.cos(theta)
+    distance = np.abs(tight.fields(*up_the_axis).B_phi - reference.fields(*up_the_axis).B_phi)
+    assert (tight.field_errors(*up_the_axis).B_phi >= distance).all()
+    assert (tight.sheet_errors(x).E_r >= np.abs(tight.sheet(x).E_r - reference.sheet(x).E_r)).all()
+
+
+def test_errors_are_shaped_as_what_they_describe():
+    solution = solved(2)
+    assert solution.field_errors(np.ones((3, 1)), np.ones(4)).B_x.shape == (3, 4)
+    assert np.isnan(solution.field_errors(0, 0.05).B_z)
+    assert solution.field_errors([], []).psi.shape == solution.sheet_errors([]).E_r.shape == (0,)
+    assert np.shape(solution.sheet_errors(2).E_r) == ()
+    awkward = solution.field_errors([0, 0, 1, 1, 1e4, 0.1], [0.1, 1e3, 0, 500, 3e3, 0])
+    assert all(np.isfinite(values).all() for values in vars(awkward).values())
+    # At the Y-point itself no value can be trusted.
+    assert solution.field_errors(1, 0).charge_density > abs(solution.fields(1, 0).charge_density)

@@ -1,0 +1,141 @@
+"""Kills, races, full disks and long lives."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from support import QUICK, command, contents, quick, run, solved
+
+import fempsr
+
+COMPILE = "from fempsr.equations.form import compiled_form; compiled_form(2)"
+
+
+@pytest.fixture(autouse=True)
+def children_hear_ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def start(*arguments, script=None, cache=None):
+    env = os.environ | ({"FEMPSR_CACHE": cache, "TMPDIR": os.getcwd()} if cache else {})
+    return subprocess.Popen(
+        command(*arguments, script=script), env=env, stderr=subprocess.PIPE, text=True
+    )
+
+
+def test_two_jobs_share_a_cold_cache_and_a_new_parameter_compiles_nothing():
+    jobs = [start("solve", *QUICK, "--out", name, cache="cache") for name in "ab"]
+    for job in jobs:
+        assert job.wait(120) == 0, job.stderr.read()
+    compiled = sorted(Path("cache").rglob("*"))
+    other = ("--kappa", 7, "--y-point", 0.6, "--star-radius", 0.2, "--tolerance", 0.1)
+    run("solve", *other, "--no-save", env={"FEMPSR_CACHE": "cache"})
+    assert sorted(Path("cache").rglob("*")) == compiled
+    assert fempsr.load("a").figures == fempsr.load("b").figures
+
+
+def test_a_kill_while_compiling_or_a_damaged_cache_does_no_harm():
+    job, deadline = start(script=COMPILE, cache="cache"), time.monotonic() + 60
+    while not list(Path("cache").glob("*/*.c")):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    job.kill()
+    assert job.wait() == -signal.SIGKILL
+    env = {"FEMPSR_CACHE": "cache", "TMPDIR": os.getcwd()}
+    run(script=COMPILE, env=env)
+    library = next(Path("cache").glob("[0-9a-f][0-9a-f]*/*.so"))
+    library.write_bytes(b"")
+    run(script=COMPILE, env=env)
+    assert library.stat().st_size > 0
+
+
+def test_an_unwritable_home():
+    env = {
+        "HOME": "/dev/null/home",
+        "XDG_CACHE_HOME": "",
+        "FEMPSR_CACHE": "",
+        "TMPDIR": os.getcwd(),
+    }
+    assert json.loads(run("solve", *QUICK, "--json", env=env).stdout)["converged"]
+    assert list(Path().glob("fempsr-forms-*/*/*.so"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+def test_a_stopped_solve_harms_nothing_and_goes_on_from_its_last_stage(saved, number):
+    before, arguments = contents(saved), ("solve", "--kappa", 4, "--out", saved, "--overwrite")
+    job = start(*arguments)
+    assert any(line.startswith("degree 4") for line in job.stderr)
+    time.sleep(0.3)
+    job.send_signal(number)
+    assert job.wait(20) == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in job.stderr.read()
+    assert contents(saved) == before
+
+    assert run(*arguments).stderr.count("resuming") == 2
+    assert fempsr.load(saved).figures == pytest.approx(solved(4).figures, rel=1e-9)
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+@pytest.mark.parametrize("step", ["paraview.write_piece", "Manifest.write"])
+def test_a_stopped_save_harms_nothing(saved, number, step):
+    script = f"""
+import os
+from fempsr.cli.main import main
+from fempsr.io.storage import Manifest, paraview
+{step} = lambda *arguments: os.kill(os.getpid(), {int(number)})
+main()
+"""
+    before = contents(saved)
+    run("solve", *QUICK, "--kappa", 9, "--out", saved, "--overwrite", script=script, status=None)
+    assert contents(saved) == before
+    drafts = list(Path().glob(".unfinished-*"))
+    assert len(drafts) == (number == signal.SIGKILL)
+    for draft in drafts:
+        with pytest.raises(fempsr.ResultError):
+            fempsr.load(draft)
+
+
+def test_a_full_disk_harms_nothing(saved):
+    script = """
+import resource
+import fempsr.solver.driver  # MPI needs files of its own to start.
+from fempsr.cli.main import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+main()
+"""
+    before = contents(saved)
+    arguments = ("solve", *QUICK, "--out", saved, "--overwrite")
+    done = run(*arguments, script=script, status=1)
+    assert done.stderr.splitlines()[-1] == f"fempsr: error: cannot write {saved}: File too large"
+    assert f"{quick().open_flux:.2f}" in done.stdout
+    assert contents(saved) == before
+    assert not list(Path().glob(".unfinished-*"))
+
+
+def test_hundreds_of_solves_leak_neither_memory_nor_communicators():
+    script = """
+import gc, resource
+from mpi4py import MPI
+import fempsr
+
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+gc.disable()  # Nothing may wait for the collector, which ranks run at different times.
+# Hold most of MPICH's 2048 communicators, so that a leak of one a solve would run out.
+held = [MPI.COMM_WORLD.Dup() for _ in range(1900)]
+for count in range(200):
+    fempsr.solve(fempsr.Magnetosphere(y_point=0.5 + count / 2000, star_radius=0.3), 0.1)
+    if count == 30:
+        early = peak()
+print(peak() - early)
+"""
+    assert float(run(script=script, timeout=280).stdout) < 40

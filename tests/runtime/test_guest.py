@@ -1,0 +1,213 @@
+"""fempsr inside other people's programs, and on other people's machines."""
+
+import errno
+import json
+import os
+import stat
+from pathlib import Path
+
+import gmsh
+import pytest
+from support import QUICK, quick, refusal, run
+
+import fempsr
+from fempsr.meshing.msh import write_msh
+from fempsr.runtime import limits
+
+
+def test_a_callers_gmsh_session_neither_changes_nor_matters():
+    def disk_triangles():
+        gmsh.model.mesh.clear()
+        gmsh.model.mesh.generate(2)
+        return len(gmsh.model.mesh.getElementsByType(2)[0])
+
+    expected = quick().open_flux
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.model.add("mine")
+        gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
+        gmsh.model.occ.synchronize()
+        before = disk_triangles()
+        theirs = {"Mesh.SubdivisionAlgorithm": 1, "Mesh.ElementOrder": 2, "Mesh.MeshOnlyVisible": 1}
+        for name, value in theirs.items():
+            gmsh.option.setNumber(name, value)
+        assert fempsr.solve(quick().model, 0.05).open_flux == expected
+        write_msh(quick().state.flux.mesh, Path("fempsr.msh"))
+        assert gmsh.model.getCurrent() == "mine"
+        assert {name: gmsh.option.getNumber(name) for name in theirs} == theirs
+        gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", 0)
+        gmsh.option.setNumber("Mesh.ElementOrder", 1)
+        assert disk_triangles() == before
+    finally:
+        gmsh.finalize()
+
+
+def test_threads_take_turns_and_every_signal_handler_survives():
+    script = """
+import ctypes, faulthandler, signal
+from concurrent.futures import ThreadPoolExecutor
+import fempsr
+
+def handlers():
+    found = [ctypes.create_string_buffer(512) for _ in range(1, 32)]
+    for number, action in enumerate(found, start=1):
+        ctypes.CDLL(None).sigaction(number, None, action)
+    return [action.raw[:8] for action in found]
+
+def work(kappa):
+    solution = fempsr.solve(fempsr.Magnetosphere(kappa, y_point=0.8), 0.05)
+    solution.save(f"k{kappa}")
+    return solution.open_flux, fempsr.radiate(solution, "vela").peak_energy
+
+faulthandler.enable()
+signal.signal(signal.SIGTERM, print)
+before = handlers()
+with ThreadPoolExecutor(3) as pool:
+    together = list(pool.map(work, (3, 4, 5)))
+assert handlers() == before
+assert together[1][0] == fempsr.solve(fempsr.Magnetosphere(4, y_point=0.8), 0.05).open_flux
+assert handlers() == before
+"""
+    run(script=script)
+
+
+def test_solutions_from_split_communicators_can_be_gathered_and_saved():
+    script = """
+import fempsr
+from mpi4py import MPI
+
+world = MPI.COMM_WORLD
+model = fempsr.Magnetosphere(y_point=0.8, closed_current=lambda u: (1 + world.rank) * u)
+both = world.gather(fempsr.solve(model, 0.05, comm=world.Split(world.rank)))
+if world.rank == 0:
+    assert both[1].fields(0.5, 0).B_phi < both[0].fields(0.5, 0).B_phi < 0
+    both[1].save("gathered")
+together = fempsr.solve(fempsr.Magnetosphere(y_point=0.8, closed_current=lambda u: 2 * u), 0.05)
+assert world.rank or abs(together.open_flux - both[1].open_flux) < 1e-6
+"""
+    run(script=script, ranks=2)
+
+
+def test_one_rank_may_solve_before_the_others_do():
+    script = """
+from mpi4py import MPI
+from fempsr import Magnetosphere, solve
+
+model, world = Magnetosphere(y_point=0.8), MPI.COMM_WORLD
+alone = solve(model, 0.05, comm=MPI.COMM_SELF).open_flux if world.rank == 1 else None
+together = solve(model, 0.05).open_flux
+assert abs(together - world.bcast(alone, 1)) < 1e-6
+from petsc4py import PETSc
+own = PETSc.Vec().create()
+assert PETSc.COMM_WORLD.size == own.comm.size == 2
+"""
+    run(script=script, ranks=2)
+
+
+def test_a_scripts_own_petsc_options_are_its_own():
+    script = """
+import sys
+from fempsr import load, run_sweep, solve, Magnetosphere
+import petsc4py
+petsc4py.init(sys.argv)
+from petsc4py import PETSc
+
+options = PETSc.Options()
+options["mat_type"] = "baij"
+before = options.getAll()
+assert before["ksp_type"] == "cg"
+print(solve(Magnetosphere(y_point=0.8), 0.05, petsc_options={"pc_type": "lu"}).open_flux)
+assert options.getAll() == before
+"""
+    done = run("-ksp_type", "cg", "-pc_type", "jacobi", "-snes_max_it", 0, script=script)
+    assert float(done.stdout.split()[0]) == pytest.approx(quick().open_flux, rel=1e-6)
+
+
+def test_mumps_is_given_more_workspace_when_it_runs_out():
+    found = fempsr.solve(quick().model, 0.05, petsc_options="-mat_mumps_icntl_14 -60")
+    assert found.open_flux == pytest.approx(quick().open_flux, rel=1e-8)
+
+
+def test_running_out_of_memory_is_named_and_keeps_the_level_reached():
+    models = [fempsr.Magnetosphere(y_point=0.8)]
+    with pytest.raises(fempsr.ToleranceError, match="ran out of memory") as caught:
+        fempsr.solve(models[0], 1e-6, petsc_options="-mat_mumps_icntl_23 18")
+    assert caught.value.solution.open_flux == pytest.approx(1.4504709, abs=2e-5)
+    (row,) = fempsr.run_sweep(models, "t.csv", 1e-6, {"mat_mumps_icntl_23": 1})
+    assert (row["converged"], "memory" in row["message"]) == ("false", True)
+
+
+@pytest.mark.parametrize(
+    ("env", "named"),
+    [
+        ({"OMPI_COMM_WORLD_SIZE": 2, "OMPI_COMM_WORLD_RANK": 0}, "Open MPI's launcher started 2"),
+        ({"SLURM_NTASKS": 4, "SLURM_PROCID": 0, "SLURM_STEP_ID": 0}, "srun started 4"),
+    ],
+)
+def test_a_launcher_that_mpi_does_not_know_is_named(env, named):
+    lines = run("solve", *QUICK, "--no-save", env=env).stderr.splitlines()
+    warned = [line for line in lines if "warning" in line.lower()]
+    assert len(warned) == 1
+    assert named in warned[0]
+
+
+@pytest.mark.parametrize(
+    ("pretence", "named"),
+    [
+        ("from petsc4py import PETSc; PETSc.ScalarType = complex", "needs real"),
+        ("import dolfinx; dolfinx.__version__ = '0.9.0'", "needs 0.11"),
+        ("sys.modules['dolfinx'] = None", "cannot be loaded"),
+        (
+            "from petsc4py import PETSc as P; P.Sys = type('', (), {'hasExternalPackage': {}.get})",
+            "without MUMPS",
+        ),
+    ],
+)
+def test_an_unsuitable_stack_is_refused_in_one_line(pretence, named):
+    script = f"import sys, mpi4py.MPI\n{pretence}\nfrom fempsr.cli.main import main\nmain()"
+    assert named in refusal("solve", *QUICK, "--no-save", script=script)
+
+
+def test_the_form_cache_knows_the_users_compiler_options():
+    script, env = (
+        "from fempsr.equations.form import compiled_form as c; c(2)",
+        {"FEMPSR_CACHE": "cache", "TMPDIR": os.getcwd()},
+    )
+    run(script=script, env=env)
+    first = set(Path("cache").rglob("*"))
+    Path("dolfinx_jit_options.json").write_text(json.dumps({"cffi_extra_compile_args": ["-O1"]}))
+    run(script=script, env=env)
+    assert len(list(Path("cache").iterdir())) == 2
+    assert all(path in first for folder in first if folder.is_dir() for path in folder.iterdir())
+
+
+def test_saving_where_a_folder_cannot_be_synced(monkeypatch):
+    def fsync(descriptor, real=os.fsync):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, "Invalid argument")
+        real(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    quick().save("r")
+    quick().save("r", overwrite=True)
+    assert fempsr.load("r").converged
+
+
+@pytest.mark.parametrize(
+    ("membership", "limit"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("4:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_limit_is_that_of_the_job(tmp_path, membership, limit):
+    for name, text in (("proc/self/cgroup", membership), (f"sys/fs/cgroup/{limit}", "5000000")):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert limits.machine_memory(tmp_path) == 5_000_000
+
+
+def test_the_index_limit_counts_a_ranks_nonzeros():
+    """At degree 4 a large mesh has 23.5 for each unknown."""
+    assert limits.most_indexed(4, 1, 2**31) == pytest.approx(2**31 / 23.5, rel=1e-3)
+    assert limits.most_indexed(4, 100, 2**31) == 2**31

@@ -1,0 +1,168 @@
+"""Under a real mpirun, each with a time limit."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+from support import QUICK, run, scattered, solved
+
+import fempsr
+from fempsr.io.manifest import DIAGNOSTICS
+
+
+@pytest.mark.parametrize(("ranks", "width"), [(2, 0), (3, 0), (2, 0.3), (3, 0.3)])
+def test_any_number_of_ranks_agrees(ranks, width):
+    inputs = ("--kappa", 3, "--y-point", 0.9, "--separatrix-width", width)
+    found = json.loads(run("solve", *inputs, "--out", "r", "--json", ranks=ranks).stdout)
+    serial = solved(3, y_point=0.9, separatrix_width=width)
+    assert found["unknowns"] == serial.unknowns
+    for name in DIAGNOSTICS:
+        assert found[name] == pytest.approx(serial.figures[name], rel=1e-7)
+    points = scattered(200)
+    assert fempsr.load("r").fields(*points).psi == pytest.approx(
+        serial.fields(*points).psi, abs=1e-6
+    )
+
+
+def test_a_rank_with_no_cell_on_any_special_line():
+    script = """
+import numpy as np
+import fempsr
+from fempsr.meshing import distributed
+from fempsr.meshing.tags import Boundary as B
+
+real_share, real_init = distributed.share, distributed.DistributedMesh.__init__
+
+def init(self, comm, base, *rest):
+    special = base.tagged_vertices(
+        B.LIGHT_CYLINDER, B.SEPARATRIX, B.CLOSED_EQUATOR, B.OPEN_EQUATOR, B.CURRENT_SHEET
+    )
+    plain = np.flatnonzero(~np.isin(base.triangles, special).any(axis=1))
+    lone = int(plain[len(plain) // 2])
+    def share(comm, count):
+        if comm.size == 1 or count != len(base.triangles):
+            return real_share(comm, count)
+        return range(*[0, lone, lone + 1, count][comm.rank : comm.rank + 2])
+    distributed.share = share
+    real_init(self, comm, base, *rest)
+    assert comm.rank != 1 or list(self.parents) == [lone]
+
+distributed.DistributedMesh.__init__ = init
+fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1).save("r")
+"""
+    run(script=script, ranks=3)
+    serial = solved(3, y_point=0.9, tolerance=0.1)
+    assert fempsr.load("r").figures == pytest.approx(serial.figures, rel=1e-7)
+
+
+def test_a_spread_field_is_saved_on_two_ranks_and_again_on_three():
+    solve_on_two = """
+import numpy as np
+import fempsr
+from mpi4py import MPI
+from fempsr.solver import refinement
+
+refinement.LARGEST_SHARED_FIELD, refinement.LARGEST_EXACT_NEWTON = 0, 3000
+solution = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
+flux, rank = solution.state.flux, MPI.COMM_WORLD.rank
+assert len(flux.excess) == flux.cell_count // 2
+x = np.linspace(0.2, 3, 5 + rank)  # Each rank asks for points of its own.
+found = solution.fields(x, 0.2).B_x
+solution.save("two")
+assert np.array_equal(found, fempsr.load("two").fields(x, 0.2).B_x)
+assert solution.poynting_flux(0.5) > 0
+assert fempsr.solve(solution.model, 0.1, start=solution).converged
+"""
+    run(script=solve_on_two, ranks=2)
+    run(script="import fempsr; fempsr.load('two').save('three')", ranks=3)
+    serial = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
+    two, three = (fempsr.load(name).fields(*scattered(300)) for name in ("two", "three"))
+    assert np.array_equal(two.B_z, three.B_z)
+    assert two.psi == pytest.approx(serial.fields(*scattered(300)).psi, abs=1e-4)
+    assert pyvista.read("two/fields.pvtu").n_cells == pyvista.read("three/fields.vtu").n_cells
+
+
+FAULT = """
+import sys
+import fempsr
+from mpi4py import MPI
+from fempsr.cli.main import main
+from fempsr.solver import design, field
+
+def fail_on(rank, owner, name):
+    def fail(*arguments, **more):
+        raise OverflowError("planted fault")
+    if MPI.COMM_WORLD.rank == rank:
+        setattr(owner, name, fail)
+
+{fault}
+main() if sys.argv[1:] else fempsr.solve(fempsr.Magnetosphere(y_point=0.8))
+"""
+
+
+@pytest.mark.parametrize("arguments", [("solve", *QUICK), ()], ids=["command", "script"])
+@pytest.mark.parametrize(
+    "fault",
+    ["fail_on(0, design, 'triangulate')", "fail_on(1, field.FieldSolver, '_snes_residual')"],
+    ids=["meshing", "solving"],
+)
+def test_one_failing_rank_ends_the_job_with_one_message(fault, arguments):
+    done = run(*arguments, script=FAULT.format(fault=fault), ranks=2, status=None, timeout=40)
+    assert done.stderr.count("OverflowError: planted fault") == 1
+    assert not list(Path().glob("results/[!.]*"))
+
+
+def test_bad_input_is_reported_once():
+    done = run("solve", "--kappa", 0, ranks=2, status=2)
+    assert done.stderr == "fempsr: error: kappa must be at least 1, not 0\n"
+
+
+def test_a_sweep_runs_in_parallel():
+    run("sweep", "--kappa", "inf,5", *QUICK, ranks=2)
+    assert Path("sweep.csv").read_text().count("true") == 2
+
+
+def test_threads_are_limited_during_a_solve():
+    script = """
+import fempsr, threadpoolctl
+def show(line):
+    print(max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05, progress=show)
+"""
+    done = run(script=script, ranks=2, env={"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2})
+    assert set(done.stdout.split()) == {"1"}
+
+
+def test_the_ranks_share_out_a_sweep_and_resume_it():
+    script = """
+import fempsr
+from fempsr.sweep import running as sweep
+from mpi4py import MPI
+
+solved, real = [], sweep.solve
+sweep.solve = lambda model, *given, **more: solved.append(model) or real(model, *given, **more)
+models = [fempsr.Magnetosphere(y_point=0.8, compactness=c / 20) for c in range(5)]
+list(fempsr.run_sweep(models[:1], "t.csv", 0.05))
+solved.clear()
+for row, model in zip(fempsr.run_sweep(models, "t.csv", 0.05), models, strict=True):
+    assert float(row["compactness"]) == model.compactness
+    assert row["open_flux"] in open("t.csv").read()
+    MPI.COMM_WORLD.barrier()
+assert len(solved) == 2
+"""
+    run(script=script, ranks=2)
+    assert Path("t.csv").read_text().count("true") == 5
+
+
+def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
+    inputs = {"kappa": 4, "y_point": 0.9, "star_radius": 0.01, "compactness": 0.2, "twist": 2}
+    flags = [
+        word for name, value in inputs.items() for word in ("--" + name.replace("_", "-"), value)
+    ]
+    found = json.loads(
+        run("solve", *flags, "--tolerance", 0.05, "--refine", 1, "--json", ranks=2).stdout
+    )
+    serial = fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, refine=1)
+    assert {name: found[name] for name in serial.figures} == pytest.approx(serial.figures, rel=1e-5)

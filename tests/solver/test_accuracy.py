@@ -1,0 +1,209 @@
+"""Tolerances are met or refused, and error bars are honest."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import quick, solved
+
+import fempsr
+from fempsr.io.manifest import DIAGNOSTICS
+from fempsr.solution.figures import diagnose
+from fempsr.solution.formatting import with_error
+from fempsr.solver import climb, continuation, outer_loop, refinement
+
+
+def ratios(solution, reference):
+    return [
+        error / abs(solution.figures[name] - reference.figures[name])
+        for name, error in solution.error.items()
+        if error
+    ]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "tight"),
+    [
+        ({"y_point": 0.9}, 1e-6),
+        ({"kappa": 2}, 1e-5),
+        ({"kappa": 1, "star_radius": 0.24}, 2e-5),
+        ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
+        ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
+        (
+            {"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43},
+            1.2e-4,
+        ),
+        ({"kappa": 1, "y_point": 0.4, "star_radius": 0.3}, 2e-6),
+        ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
+    ],
+    ids=str,
+)
+def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
+    usual, reference = solved(**inputs), solved(tolerance=tight, **inputs)
+    assert reference.unknowns > usual.unknowns
+    for solution in (usual, reference):
+        for name in DIAGNOSTICS:
+            assert solution.error[name] <= solution.tolerance * solution.figures[name]
+    assert min(ratios(usual, reference)) >= 1
+    # The bars are measured against the coarser level, and stay in proportion to its error.
+    coarser = replace(usual, figures=diagnose(usual.witness.state, usual.model))
+    assert np.median(ratios(coarser, reference)) < 10
+    assert np.median(ratios(usual, reference)) < 50
+
+
+def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
+    star = {"star_radius": 5.226774171710053e-05, "compactness": 0.1752365476880327}
+    model = fempsr.Magnetosphere(
+        1, 0.9837441010739476, separatrix_width=0.13511040343220512, **star
+    )
+    tight = fempsr.solve(model, 5.5e-4)
+    with pytest.raises(fempsr.ToleranceError) as caught:
+        fempsr.solve(model, 1e-5)
+    finest = caught.value.solution
+    assert finest.unknowns > 2 * tight.unknowns
+    assert min(ratios(tight, finest)) >= 1
+
+
+def test_refining_divides_the_coarser_mesh():
+    model, reference, coarser = quick().model, solved(y_point=0.8), quick().witness.state
+    refined = fempsr.solve(model, 0.05, refine=2)
+    assert refined.unknowns == pytest.approx(16 * coarser.flux.unknowns, rel=0.1)
+    assert abs(refined.open_flux - reference.open_flux) < abs(
+        coarser.open_flux - reference.open_flux
+    )
+    assert min(ratios(refined, reference)) >= 1
+
+
+def test_a_refinement_that_misses_the_tolerance_says_why(monkeypatch):
+    real = climb.refine_stage
+    monkeypatch.setattr(climb, "refine_stage", lambda *given: real(*given).scaled(1.1))
+    with pytest.raises(fempsr.ToleranceError, match="refine halves the cells but keeps"):
+        fempsr.solve(quick().model, 0.05, refine=1)
+
+
+def test_the_onsets_sensitivity_is_what_tripling_it_does():
+    usual = solved(2, y_point=0.6)
+    tripled = solved(2, y_point=0.6, sheet_onset=3 * usual.model.onset)
+    for name in DIAGNOSTICS:
+        moved = abs(tripled.figures[name] - usual.figures[name])
+        assert usual.summary()["onset_sensitivity"][name] == pytest.approx(
+            moved, rel=0.03, abs=1e-5
+        )
+    assert solved(2).summary()["onset_sensitivity"] is None
+
+
+def test_the_papers_case_can_be_refined_past_the_exact_newton_limit():
+    usual = solved(2, separatrix_width=0.05)
+    refined = fempsr.solve(usual.model, refine=2, start=usual)
+    assert refined.unknowns > refinement.LARGEST_EXACT_NEWTON
+    assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
+
+
+def test_an_experts_choices_are_used_and_their_error_is_counted():
+    model = fempsr.Magnetosphere(y_point=0.9)
+    numerics = fempsr.Numerics(degree=3, outer_radius=5)
+    with pytest.raises(fempsr.ToleranceError, match="outer_radius") as caught:
+        fempsr.solve(model, numerics=numerics)
+    reached = caught.value.solution
+    assert not reached.converged
+    assert (reached.state.flux.degree, reached.state.flux.mesh.outer_radius) == (3, 5)
+    assert min(ratios(reached, solved(y_point=0.9, tolerance=1e-6))) >= 1
+    assert fempsr.solve(model, 1e-2, numerics=numerics).converged
+
+
+def test_a_start_changes_nothing_beyond_the_errors():
+    cold = solved(y_point=0.5)
+    warm = fempsr.solve(cold.model, start=solved(3, y_point=0.9, star_radius=0.2))
+    assert abs(warm.open_flux - cold.open_flux) < warm.error["open_flux"] + cold.error["open_flux"]
+
+
+def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
+    huge, ideal = solved(1e12), solved()
+    assert huge.open_flux == pytest.approx(ideal.open_flux, rel=2e-5)
+    assert 4e12 * huge.ecs_flux == pytest.approx(ideal.separatrix_current, rel=1e-4)
+    assert 1e12 * huge.sheet(2).E_r == pytest.approx(40 * solved(40).sheet(2).E_r, rel=0.02)
+    # κE_r is smooth in 1/κ, so two finite ones give its limit.
+    x = np.array([1.3, 2, 4, 10, 100])
+    limit = 2 * 40 * solved(40).sheet(x).E_r - 20 * solved(20).sheet(x).E_r
+    assert 1e12 * huge.sheet(x).E_r == pytest.approx(limit, rel=0.01)
+
+
+def test_continuation_shortens_a_step_that_fails(monkeypatch):
+    real, tried = continuation.solve_stage, []
+
+    def short_steps_only(comm, setting, resolution, start, tolerance):
+        tried.append(setting.y_point)
+        if start is not None and setting.y_point - start.flux.mesh.y_point > 0.05:
+            raise fempsr.ConvergenceError("too far")
+        return real(comm, setting, resolution, start, tolerance)
+
+    monkeypatch.setattr(continuation, "solve_stage", short_steps_only)
+    solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
+    assert tried[1] == tried[-1] == 0.9 > tried[2] > 0.8
+    assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
+
+
+def test_an_iteration_cut_short_raises(monkeypatch):
+    monkeypatch.setattr(outer_loop, "_MOST_STEPS", 1)
+    with pytest.raises(fempsr.ConvergenceError, match="did not converge"):
+        fempsr.solve()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"snes_max_it": 0}, {"pc_type": "none"}, {"pc_type": "jacobi", "snes_rtol": 0.99}],
+    ids=str,
+)
+def test_a_crippled_solver_is_never_called_converged(options):
+    with pytest.raises(fempsr.ConvergenceError):
+        fempsr.solve(quick().model, 0.05, petsc_options=options)
+
+
+def test_other_petsc_solvers_give_the_same_result():
+    options = {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist", "snes_rtol": 1e-3}
+    other = fempsr.solve(quick().model, 0.05, petsc_options=options)
+    assert other.open_flux == pytest.approx(quick().open_flux, rel=1e-4)
+    with pytest.warns(UserWarning, match="snes_monitr"):
+        fempsr.solve(quick().model, 0.05, petsc_options={"snes_monitr": None})
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1.2359546, 1.3e-5, "1.23595 ± 0.00002"),
+        (1.23456, 9.6e-4, "1.235 ± 0.002"),
+        (77.3, 12, "80 ± 20"),
+        (2.4471e-13, 2.5e-17, "(2.4471 ± 0.0003)e-13"),
+        (0.0, 0.0, "0"),
+    ],
+)
+def test_values_are_printed_to_their_error(value, error, text):
+    assert with_error(value, error) == text
+
+
+@pytest.mark.parametrize(
+    ("inputs", "named"),
+    [
+        ({"kappa": 0.5}, "kappa must be at least 1"),
+        ({"kappa": math.nan}, "kappa"),
+        ({"kappa": True}, "kappa"),
+        ({"y_point": 1.01}, "y_point must be from 0.4 to 1"),
+        ({"star_radius": "big"}, "star_radius"),
+        ({"separatrix_width": 0.01}, "separatrix_width"),
+        ({"surface_flux": np.cos}, "vanish on the axis"),
+        ({"sheet": 3}, "SheetCondition"),
+    ],
+)
+def test_a_bad_model_is_refused(inputs, named):
+    with pytest.raises(ValueError, match=named):
+        fempsr.Magnetosphere(**inputs)
+
+
+def test_doubtful_models_warn():
+    with pytest.warns(fempsr.ModelWarning) as caught:
+        fempsr.solve(fempsr.Magnetosphere(1.5, y_point=0.8), 0.1)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "below kappa = 2" in messages
+    assert "sheet_onset" in messages
+    assert not fempsr.Magnetosphere(2).cautions()

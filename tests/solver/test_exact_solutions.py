@@ -1,0 +1,181 @@
+"""Convergence orders against solutions known in closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from scipy.optimize import newton
+
+import fempsr
+from fempsr.equations.cells import areas_of, geometry_of
+from fempsr.equations.current import Current
+from fempsr.meshing import recipe
+from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.element import quadrature
+from fempsr.meshing.generate import triangulate
+from fempsr.meshing.outline import draw_outline
+from fempsr.meshing.sizes import SizeField
+from fempsr.meshing.tags import Boundary
+from fempsr.model.conditions import ConstantMultiplicity, dipole
+from fempsr.model.resolution import levels_for
+from fempsr.runtime.stack import dolfinx
+from fempsr.solver.field import FieldSolver
+from fempsr.solver.outer_loop import converge
+from fempsr.solver.problem import Problem
+from fempsr.solver.separatrix import Rows, Separatrix
+from fempsr.solver.setting import Setting
+
+STAR, PARTS = 0.3, (2, 4, 8)
+
+
+def open_mesh(star=STAR):
+    """No closed zone: the Y-point is on the star."""
+    coarse = replace(levels_for(fempsr.Magnetosphere())[0], outer_radius=6, corner_size=0.5)
+    features = recipe.common_features(coarse)
+    return triangulate(draw_outline(SizeField(features), star, star, 6), features)
+
+
+def l2_error(mesh, excess, exact):
+    rule = quadrature(mesh.degree)
+    points = rule.basis[0] @ mesh.nodes
+    miss = excess[mesh.dofs] @ rule.basis[0].T - exact(points[..., 0], points[..., 1])
+    return np.sqrt((rule.weights * areas_of(geometry_of(mesh.degree, mesh.nodes)) * miss**2).sum())
+
+
+def order(errors):
+    return -np.polyfit(np.log(PARTS), np.log(errors), 1)[0]
+
+
+def forced_error(mesh, setting, load, exact):
+    """That of the solver's field, with no current, under the `load` that makes `exact` solve it."""
+
+    class Forced(FieldSolver):
+        def residual(self):
+            return super().residual() - np.where(self.fixed, 0, load)
+
+    fixed = mesh.dofs_on(Boundary.AXIS, Boundary.STAR, Boundary.OUTER_ARC, Boundary.OPEN_EQUATOR)
+    solver = Forced(mesh, fixed, Current.fitted(np.zeros_like, np.array([-1.0, 0.0]), 0), setting)
+    solver.excess[fixed] = exact(*mesh.dof_points[fixed].T)
+    assert solver.solve(1e-11)
+    error = l2_error(mesh, solver.excess, exact)
+    solver.close()
+    return error
+
+
+class AllOpen(Separatrix):
+    """Every line is open, so Ψ_open is the star's whole flux."""
+
+    def __init__(self, mesh, open_flux):
+        self.mesh, self.guess, self.scales = mesh, -np.log([open_flux]), np.ones(1)
+
+    def star_scale(self, unknowns):
+        return np.exp(unknowns[0])
+
+    def star_scale_slope(self, unknowns):
+        return np.ones(1)
+
+    def equations(self, problem):
+        return problem.separatrix_unknowns - self.guess
+
+    def linearise(self, problem, modes):
+        nothing = np.zeros((0, problem.mesh.dofs.shape[1], 1))
+        return Rows(np.zeros(0, dtype=int), nothing, np.eye(len(problem.border))[-1:])
+
+
+@pytest.mark.parametrize(("degree", "compactness"), [(2, 0), (3, 0), (2, 0.25), (3, 0.15)])
+def test_michel_split_monopole_from_a_wrong_current(degree, compactness):
+    """With no frame dragging, it is exact in Schwarzschild's space too."""
+    setting = Setting(STAR, STAR, 0, lambda theta: 1 - np.cos(theta), None, 0, compactness)
+    base, open_flux = open_mesh(setting.inner_radius), setting.star_flux(np.pi / 2)
+    wrong = Current.fitted(lambda u: 0.4 * np.sin(-np.pi * u), np.linspace(-1, 0, 4), 0)
+    psi = np.linspace(0, 1, 50)
+    assert np.abs(wrong.strength(psi - 1) - psi * (2 - psi)).max() > 0.25
+
+    field_errors, current_errors = [], []
+    for parts in PARTS:
+        mesh = DistributedMesh(MPI.COMM_SELF, base, degree, parts)
+        with Problem(mesh, setting, AllOpen(base, open_flux), wrong) as problem:
+            x, z = mesh.dof_points.T
+            problem.start_from(-((z / np.hypot(x, z)) ** 1.3))
+            converge(problem, 1e-11)
+            excess, current = problem.field.excess, problem.field.current
+            field_errors.append(l2_error(mesh, excess, lambda x, z: -z / np.hypot(x, z)))
+            current_errors.append(np.abs(current.strength(psi - 1) - psi * (2 - psi)).max())
+
+    assert order(field_errors) == pytest.approx(degree + 1, abs=0.3)
+    assert order(current_errors) > degree + 1
+    assert current_errors[-1] < 1e-5
+    assert current.power() == pytest.approx(2 / 3, abs=1e-6)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_manufactured_solution_with_frame_dragging(degree):
+    """The load is from the equation in Schwarzschild's r, not from the solver's coefficients."""
+    compactness, inertia, kappa = 0.2, 0.5, 2.0
+    setting = Setting(STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0, compactness, inertia)
+
+    def lapse(r):
+        return np.sqrt(1 - 2 * compactness * STAR / r)
+
+    def lag(r):
+        return 1 - 2 * compactness * inertia * (STAR / r) ** 3
+
+    def mapped(r):
+        return r * lag(r) / lapse(r)
+
+    def exact(r, theta):
+        """Meets (1 − ω) √(x² − 1) ∂ψ/∂n = 4κ(1 − ψ) on the equator."""
+        x, z = mapped(r) * np.sin(theta), mapped(r) * np.cos(theta)
+        beyond = (x - 1) * (x.real > 1)
+        sheet = lag(r) * beyond**4.5 * (x + 1) ** 0.5 / (4 * kappa) + beyond**4 * np.sin(z)
+        return 0.01 * x**2 * np.sin(z) ** 2 - sheet / (1 + beyond) ** 5
+
+    def flux(r, theta, along_r):
+        slope = exact(r + 1e-30j * along_r, theta + 1e-30j * (1 - along_r)).imag / 1e-30
+        tension = (1 - (mapped(r) * np.sin(theta)) ** 2) / np.sin(theta)
+        return tension * slope * (lapse(r) ** 2 if along_r else 1 / r**2)
+
+    def polar(x, z):
+        r = newton(lambda r: mapped(r) - np.hypot(x, z).ravel(), np.hypot(x, z).ravel(), tol=1e-13)
+        return r.reshape(x.shape), np.arctan2(x, z)
+
+    base, errors, step, rule = open_mesh(mapped(STAR)), [], 1e-6, quadrature(degree)
+    for parts in PARTS:
+        mesh = DistributedMesh(MPI.COMM_SELF, base, degree, parts)
+        x, z = np.moveaxis(rule.basis[0] @ mesh.nodes, -1, 0)
+        r, theta = polar(x, z)
+        divergence = flux(r + step, theta, 1) - flux(r - step, theta, 1)
+        divergence += flux(r, theta + step, 0) - flux(r, theta - step, 0)
+        per_area = 1 / (
+            mapped(r) * (mapped(r + step) - mapped(r - step))
+        )  # dr dθ/dx dz, over 2 steps
+        area = rule.weights * areas_of(geometry_of(degree, mesh.nodes))
+        by_node = (-np.sign(1 - x) * divergence * per_area * area) @ rule.basis[0]
+        load = np.bincount(mesh.dofs.ravel(), by_node.ravel())
+        errors.append(forced_error(mesh, setting, load, lambda x, z: exact(*polar(x, z))))
+    assert order(errors) == pytest.approx(degree + 1, abs=0.3)
+
+
+@pytest.mark.parametrize(("degree", "kappa"), [(2, 1.0), (3, 5.0)])
+def test_manufactured_solution_of_the_sheet_condition(degree, kappa):
+    import ufl
+
+    def exact(x, z, sin=np.sin, maximum=np.maximum):
+        """Meets −∂ψ/∂z = 4κ(1 − ψ)/√(x² − 1) on the equator, with neither side zero."""
+        beyond = maximum(x - 1, 0)
+        sheet = (beyond**4.5 * (x + 1) ** 0.5 / (4 * kappa) + beyond**4 * sin(z)) / (
+            1 + beyond
+        ) ** 5
+        return 0.01 * x**2 * sin(z) ** 2 - sheet
+
+    base, errors = open_mesh(), []
+    setting = Setting(STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0)
+    for parts in PARTS:
+        mesh = DistributedMesh(MPI.COMM_SELF, base, degree, parts)
+        x, z = ufl.SpatialCoordinate(mesh.mesh)
+        flux = abs(1 - x**2) / x * ufl.grad(exact(x, z, ufl.sin, ufl.max_value))
+        load = -ufl.div(flux) * ufl.TestFunction(mesh.space) * ufl.dx(degree=2 * degree + 2)
+        vector = dolfinx.fem.assemble_vector(dolfinx.fem.form(load)).array
+        errors.append(forced_error(mesh, setting, vector, exact))
+    assert order(errors) == pytest.approx(degree + 1, abs=0.3)
