@@ -8,8 +8,9 @@ from fempsr.field.field_errors import Witness
 from fempsr.field.state import State
 from fempsr.io.manifest import DIAGNOSTICS
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.resolution import Resolution, usual_error
+from fempsr.model.resolution import Resolution
 from fempsr.solution.separatrix import polar_cap_angle
+from fempsr.solver.levels import usual_error
 
 _SAFETY = 1.3
 """On the distance of another mesh's figure from the finer level's."""

@@ -8,7 +8,7 @@ from fempsr.errors import ConvergenceError, ModelWarning, OutOfMemoryError
 from fempsr.field.state import State
 from fempsr.model.conditions import Twist
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.resolution import Numerics, Resolution, levels_for, levels_required
+from fempsr.model.resolution import Numerics, Resolution
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
@@ -24,6 +24,7 @@ from fempsr.solver.continuation import (
     end_of_branch,
     follow,
 )
+from fempsr.solver.levels import levels_for, levels_required
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_stage

@@ -17,7 +17,8 @@ from fempsr.model.user_functions import settled_reach
 from fempsr.model.validation import whole_number
 from fempsr.runtime.aborting import guard_script
 from fempsr.runtime.files import StrPath, path_of
-from fempsr.runtime.hosting import TURN, launcher_caution
+from fempsr.runtime.hosting import TURN
+from fempsr.runtime.launchers import launcher_caution
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.petsc_start import start_petsc_among

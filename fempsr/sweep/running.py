@@ -13,7 +13,7 @@ from fempsr.model.record import inputs_of
 from fempsr.model.resolution import checked_tolerance
 from fempsr.runtime.aborting import guard_script
 from fempsr.runtime.files import StrPath, path_of
-from fempsr.runtime.hosting import launcher_caution
+from fempsr.runtime.launchers import launcher_caution
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_start import start_petsc_among

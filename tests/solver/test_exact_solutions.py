@@ -18,9 +18,9 @@ from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary
 from fempsr.model.conditions import ConstantMultiplicity, dipole
-from fempsr.model.resolution import levels_for
 from fempsr.runtime.stack import dolfinx
 from fempsr.solver.field import FieldSolver
+from fempsr.solver.levels import levels_for
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
 from fempsr.solver.separatrix import Rows, Separatrix
