@@ -16,7 +16,7 @@ import numpy as np
 
 from fempsr.errors import ConvergenceError
 from fempsr.numerics.arrays import Array
-from fempsr.runtime.hosting import TURN, process_kept
+from fempsr.runtime.hosting import TURN, process_kept, surroundings_kept
 
 _OPTIONS = {
     "General.Terminal": 0,
@@ -36,7 +36,7 @@ _ELEMENT_OF_DIMENSION = {1: 1, 2: 2}
 
 def run(job: str, *arguments: object) -> Any:
     """The result of the function named `job`, in a gmsh session of its own."""
-    with TURN:
+    with TURN, surroundings_kept():
         if gmsh.isInitialized():
             return _in_another_process(job, arguments)
         with process_kept():

@@ -7,6 +7,13 @@ _LARGE = 10_000_000
 """Unknowns above which the matrix is ordered in parallel: slower, but lighter on rank 0."""
 _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _SHORT_OF_MEMORY = (-5, -7, -13, -19)
+_SINGULAR = (-6, -10, -40)
+"""These are the iterate's fault. Any other error is in the set-up, and would come again."""
+_SET_UP = {
+    -38: "it was asked to order in parallel, but has neither PT-SCOTCH nor ParMETIS",
+    -51: "the matrix is too large for its ordering's 32-bit integers",
+    -90: "it cannot write its out-of-core files: check -mat_mumps_ooc_tmpdir",
+}
 _SPARE_WORKSPACE = (100, 400, 2000)
 """In per cent of MUMPS's estimate, for each further try."""
 
@@ -55,6 +62,9 @@ def factorise(ksp: PETSc.KSP, matrix: PETSc.Mat) -> None:
             f"MUMPS ran out of memory (its error {status}): factorising {matrix.getSize()[0]:,} "
             f"unknowns needs more than {limit}"
         )
+    if status < 0 and status not in _SINGULAR:
+        cause = _SET_UP.get(status, "check the -mat_mumps options against its manual")
+        raise FempsrError(f"MUMPS cannot run as it is set up (its error {status}): {cause}")
     if status < 0:
         raise ConvergenceError(f"MUMPS could not factorise the Jacobian (its error {status})")
 

@@ -2,15 +2,34 @@
 
 import ctypes
 import locale
+import resource
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 TURN = threading.RLock()
 """gmsh, PETSc and MUMPS keep global state, so threads take turns with them."""
 
 _SIGACTION_BYTES = 512
+
+
+@contextmanager
+def surroundings_kept() -> Iterator[None]:
+    """Undo what gmsh does to the stack's limit, and to the search paths of later subprocesses.
+
+    It sets those from C, which `os.environ` does not see.
+    """
+    libc, stack = ctypes.CDLL(None), resource.getrlimit(resource.RLIMIT_STACK)
+    libc.getenv.restype = ctypes.c_char_p
+    paths = {name: libc.getenv(name) for name in (b"PATH", b"PYTHONPATH")}
+    try:
+        yield
+    finally:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_STACK, stack)
+        for name, value in paths.items():
+            libc.unsetenv(name) if value is None else libc.setenv(name, value, 1)
 
 
 @contextmanager

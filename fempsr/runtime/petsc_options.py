@@ -25,10 +25,12 @@ def petsc_options_set(options: Mapping[str, object]) -> Iterator[None]:
     if os.environ.get("PETSC_OPTIONS", "").strip() and (
         not inherited or "options_file" in inherited
     ):
-        inherited = {name: value or None for name, value in database.getAll().items()}
+        inherited = {name: _value(database, name) for name in _names(database)}
     wanted = {k: v for k, v in inherited.items() if k.startswith(_OF_SOLVERS)} | dict(options)
     hidden = {
-        k: v for k, v in database.getAll().items() if k.startswith(_OF_SOLVERS) or k in wanted
+        name: _value(database, name)
+        for name in _names(database)
+        if name.lower().startswith(_OF_SOLVERS) or name in wanted
     }
     for name in hidden:
         del database[name]  # Also forgets that it has been read.
@@ -41,11 +43,20 @@ def petsc_options_set(options: Mapping[str, object]) -> Iterator[None]:
             if not database.used(name):
                 warnings.warn(f"PETSc did not use the option -{name}", stacklevel=4)
     finally:
-        for name in {*wanted, *(k for k in database.getAll() if k.startswith(_OF_SOLVERS))}:
+        for name in {*wanted, *(k for k in _names(database) if k.startswith(_OF_SOLVERS))}:
             del database[name]
         for name, value in hidden.items():
-            database[name] = value or None
+            database[name] = value
             database.getString(name)  # Or PETSc would call it unused as it ends.
+
+
+def _names(database: PETSc.Options) -> list[str]:
+    """`getAll` splits one long text at its spaces: its values are cut, and some names are not."""
+    return [name for name in database.getAll() if name[:1].isalpha() and name in database]
+
+
+def _value(database: PETSc.Options, name: str) -> str | None:
+    return database.getString(name, "") or None
 
 
 @contextmanager

@@ -114,10 +114,12 @@ from petsc4py import PETSc
 
 options = PETSc.Options()
 options["mat_type"] = "baij"
+options["ksp_view_mat"] = "ascii:my matrix -of 3.txt"
 before = options.getAll()
 assert before["ksp_type"] == "cg"
 print(solve(Magnetosphere(y_point=0.8), 0.05, petsc_options={"pc_type": "lu"}).open_flux)
 assert options.getAll() == before
+assert options.getString("ksp_view_mat") == "ascii:my matrix -of 3.txt"
 """
     done = run("-ksp_type", "cg", "-pc_type", "jacobi", "-snes_max_it", 0, script=script)
     assert float(done.stdout.split()[0]) == pytest.approx(quick().open_flux, rel=1e-6)
@@ -211,3 +213,26 @@ def test_the_index_limit_counts_a_ranks_nonzeros():
     """At degree 4 a large mesh has 23.5 for each unknown."""
     assert limits.most_indexed(4, 1, 2**31) == pytest.approx(2**31 / 23.5, rel=1e-3)
     assert limits.most_indexed(4, 100, 2**31) == 2**31
+
+
+def test_a_solve_leaves_the_stacks_limit_and_the_path_alone():
+    script = """
+import resource, subprocess
+import fempsr
+
+def seen():
+    return resource.getrlimit(resource.RLIMIT_STACK), subprocess.getoutput("echo $PATH $PYTHONPATH")
+
+resource.setrlimit(resource.RLIMIT_STACK, (4 << 20, resource.getrlimit(resource.RLIMIT_STACK)[1]))
+before = seen()
+fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05)
+assert seen() == before
+"""
+    run(script=script)
+
+
+def test_an_error_in_mumpss_set_up_is_no_failure_to_converge():
+    options = {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": str(Path("missing").absolute())}
+    with pytest.raises(fempsr.FempsrError, match=r"set up.*-90") as caught:
+        fempsr.solve(quick().model, 0.05, petsc_options=options)
+    assert not isinstance(caught.value, fempsr.ConvergenceError)
