@@ -7,23 +7,23 @@ they are otherwise those just above it.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import ode
+from scipy.integrate import DOP853
 
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import Orbits, integrate_orbits
 from fempsr.emission.radiation import sheet_and_pulsar
-from fempsr.errors import ConvergenceError, InputError
+from fempsr.errors import ConvergenceError, InputError, ModelWarning
 from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import number, require_known
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath
-from fempsr.runtime.hosting import TURN
 from fempsr.solution.solution import Solution
 
 if TYPE_CHECKING:
@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 
 _CHARGES = {"positron": 1, "electron": -1}
 _MOST_OSCILLATIONS = 30_000
+_MOST_STEPS = 2_000_000
+_OUTSIDE = (
+    "the particle is out of the sheet at x = {:.4g}, where |z| is {:.3g} half-thicknesses. There "
+    "it gyrates, which is slow to follow, and neither these fields nor the averaged orbit hold"
+)
 _TABLE_POINTS = 20_000
 
 
@@ -127,7 +132,12 @@ def follow_particle(
     momentum = math.sqrt(gamma**2 - 1) / first * np.array([charge * path[0, 0], 1, 0])
     motion = _motion(sheet, pulsar, meander, charge, unit, 1.1 * max(first, last))
     state = np.r_[first, 0, z / unit, momentum, 0, 0]
-    steps = _integrate(motion, state, lambda x: charge * (x - last), 2 * abs(np.ptp(path)) + 1)
+
+    def in_thicknesses(now: Array) -> float:
+        return float(abs(now[2]) * unit / meander.half_thickness(np.hypot(*now[:2]), strength))
+
+    longest = 2 * abs(np.ptp(path)) + 1
+    steps = _integrate(motion, state, lambda x: charge * (x - last), longest, in_thicknesses)
     position = steps[:, 1:4] * [1, 1, unit]
     return Particle(
         species, steps[:, 0], position, steps[:, 4:7], steps[:, 7], steps[:, 8], averaged
@@ -188,18 +198,24 @@ def _integrate(
     state: Array,
     past_end: Callable[[float], float],
     longest: float,
+    in_thicknesses: Callable[[Array], float],
 ) -> Array:
     """(step, 9): the time and the state, until the particle passes its end."""
-    steps = []
-
-    def keep(time: float, now: Array) -> int:
-        steps.append([time, *now])
-        return -1 if past_end(math.hypot(now[0], now[1])) >= 0 else 0
-
-    with TURN:
-        solver = ode(motion).set_integrator("dop853", rtol=1e-9, atol=1e-9, nsteps=2_000_000)
-        solver.set_solout(keep)
-        solver.set_initial_value(state).integrate(longest)
+    solver = DOP853(motion, 0, state, longest, rtol=1e-9, atol=1e-9)
+    steps, inside = [[0, *state]], True
+    while solver.status == "running" and past_end(math.hypot(*solver.y[:2])) < 0:
+        if len(steps) == _MOST_STEPS:
+            raise ConvergenceError(
+                f"the orbit took {_MOST_STEPS:,} steps to reach x = {math.hypot(*solver.y[:2]):.4g}"
+                ": start it inside the sheet, thicken the sheet, or shorten the orbit"
+            )
+        if inside and (height := in_thicknesses(solver.y)) > 1:
+            inside = False
+            warnings.warn(
+                _OUTSIDE.format(math.hypot(*solver.y[:2]), height), ModelWarning, stacklevel=3
+            )
+        solver.step()
+        steps.append([solver.t, *solver.y])
     rows = np.array(steps)
     before, after = (past_end(float(np.hypot(*row[1:3]))) for row in rows[-2:])
     if after < 0:
