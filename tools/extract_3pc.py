@@ -50,10 +50,10 @@ def main(catalogue, out):
             row = {
                 "name": pulsar["PSRJ"],
                 "other_name": "" if pulsar["NAME"] == pulsar["PSRJ"] else pulsar["NAME"],
-                "period": shown(pulsar["P0"], 10),
+                "period": shown(1 / pulsar["F0"], 10),  # The column P0 is rounded.
                 "period_derivative": shown(pulsar["P1"], 7),
                 "spin_down": shown(pulsar["EDOT"], 7),
-                "corrected_spin_down": shown(pulsar["EDOTcorr"]),
+                "corrected_spin_down": shown(pulsar["EDOTcorr"], 7),
                 "distance": shown(pulsar["D3PC"], 7),
                 "flux": shown(pulsar["G100"], 7),
                 "flux_error": shown(pulsar["e_G100_stat"], 3),

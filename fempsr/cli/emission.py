@@ -11,7 +11,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only, is_first_rank, stdout_kept_clean
-from fempsr.cli.report import show, tell
+from fempsr.cli.report import show, tell, warn
 from fempsr.errors import InputError
 from fempsr.runtime.files import require_writable
 from fempsr.solution.formatting import with_error
@@ -39,8 +39,7 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
     elif out is not None:
         emission.plot(out)
     summary = emission.summary()
-    for caution in set(emission.cautions) - set(emission.broken_limits):
-        tell(f"fempsr: warning: {caution}")
+    warn(*emission.cautions)
     show(summary, json, [*_lines(summary), "", summary["scaling"], emission.assumption])
 
 
@@ -63,6 +62,7 @@ def orbit(folder: Path, species: str, out: Path, json: bool, **given: Any) -> No
         fempsr.Meander(given["entry_gamma"], given["sheet_thickness"]),
     )
     pulsar = opt.pulsar_of(given, solution.model)
+    warn(*solution.cautions())
     particle = fempsr.follow_particle(
         solution, pulsar, species, given["start"], given["end"], meander
     )
@@ -164,7 +164,7 @@ def _lines(summary: Mapping[str, Any]) -> list[str]:
     """Each number, with its error and its unit where it has them."""
     lines = []
     for name, value in summary.items():
-        if isinstance(value, int | float):
+        if isinstance(value, int | float) and not isinstance(value, bool):
             error = summary.get("error", {}).get(name)
             text = with_error(value, error) if error else f"{value:.5g}"
             lines.append(f"{name:<24} {text} {summary.get('units', {}).get(name, '')}".rstrip())

@@ -13,7 +13,9 @@ import click
 
 import fempsr
 from fempsr.cli import emission, results, solving, sweep
-from fempsr.cli.ranks import is_first_rank, join_job
+from fempsr.cli.ranks import join_job
+from fempsr.cli.report import warn
+from fempsr.cli.streams import harden_streams, output_failure
 from fempsr.errors import FempsrError, InputError, ToleranceError
 
 
@@ -42,18 +44,21 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _terminate)
+    harden_streams()
     warnings.showwarning = _show_warning
     try:
         join_job()
         with cli.make_context("fempsr", sys.argv[1:]) as context:
             cli.invoke(context)
+        if isinstance(lost := output_failure(), BrokenPipeError):
+            sys.exit(141)
+        if lost is not None:
+            raise FempsrError(f"the work is done, but its output was lost: {lost.strerror}")
     except click.exceptions.Exit as done:
         sys.exit(done.exit_code)
     except click.exceptions.NoArgsIsHelpError as bare:
         bare.show()
         sys.exit(2)
-    except BrokenPipeError:
-        os._exit(141)
     except (Exception, KeyboardInterrupt) as error:
         _fail(error)
 
@@ -94,5 +99,4 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:
-    if is_first_rank():
-        click.echo(f"fempsr: warning: {message}", err=True)
+    warn(message)

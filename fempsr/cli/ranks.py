@@ -1,7 +1,6 @@
 """Who speaks when the command runs under mpirun. Loads MPI only if it does."""
 
 import ctypes
-import importlib
 import os
 import sys
 import warnings
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 
-from fempsr.runtime.aborting import started_world
+from fempsr.runtime.aborting import guard_script, started_world
 
 _SET_BY_LAUNCHERS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
@@ -18,7 +17,9 @@ def join_job() -> None:
     # A solve says in one line what mpi4py says of another MPI's launcher.
     warnings.filterwarnings("ignore", "suspicious MPI execution")
     if any(name in os.environ for name in _SET_BY_LAUNCHERS):
-        importlib.import_module("fempsr.runtime.mpi")
+        from fempsr.runtime.mpi import MPI
+
+        guard_script(MPI.COMM_WORLD)
 
 
 def is_first_rank() -> bool:

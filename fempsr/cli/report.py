@@ -9,6 +9,8 @@ import click
 from fempsr.cli.ranks import is_first_rank
 from fempsr.solution.formatting import figure_rows, inputs_line, verdict_line
 
+_warned: set[str] = set()
+
 
 def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:
     if is_first_rank():
@@ -30,3 +32,11 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
 def tell(line: str) -> None:
     if is_first_rank():
         click.echo(line, err=True)
+
+
+def warn(*lines: object) -> None:
+    """Each warning is given once, however many ways it comes."""
+    for line in map(str, lines):
+        if line not in _warned:
+            _warned.add(line)
+            tell(f"fempsr: warning: {line}")

@@ -8,7 +8,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only
-from fempsr.cli.report import show_summary, tell
+from fempsr.cli.report import show_summary, tell, warn
 from fempsr.errors import InputError
 
 
@@ -21,8 +21,7 @@ def info(folder: Path, json: bool) -> None:
     from fempsr.io.manifest import Manifest
 
     summary = Manifest.read(folder).summary
-    for caution in summary["warnings"]:
-        tell(f"fempsr: warning: {caution}")
+    warn(*summary["warnings"])
     show_summary(summary, json)
 
 
@@ -97,6 +96,7 @@ def export(
     layout = Grid(grid, shape or (256, 513), extent)
     solution = fempsr.load(folder)
     pulsar = opt.pulsar_of(given, solution.model) if units == "cgs" or has_pulsar else None
+    warn(*solution.cautions())
     out = out or Path(f"{folder.resolve()}-export")
     for path in export_all(solution, out, layout, pulsar, suffix):
         click.echo(path)

@@ -16,6 +16,7 @@ from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, show_summary, tell
 from fempsr.cli.start_up import defer_numpys_tools
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
+from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
 
 if TYPE_CHECKING:
     from fempsr.model.magnetosphere import Magnetosphere
@@ -85,12 +86,11 @@ def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool)
 
 
 def _unused_folder(model: Magnetosphere) -> Path:
-    stem = f"kappa{model.kappa:g}_y{model.y_point:g}_r{model.star_radius:g}"
-    stem += f"_w{model.separatrix_width:g}"
-    stem += (
-        f"_c{model.compactness:g}" * (model.compactness > 0)
-        + f"_t{model.twist:g}" * model.is_twisted
-    )
+    from fempsr.model.record import inputs_of
+
+    record = inputs_of(model)
+    tagged = [name for name in (*PARAMETERS, *in_use(record)) if INPUTS[name].tag]
+    stem = "_".join(f"{INPUTS[name].tag}{float(record[name]):g}" for name in tagged)
     names = itertools.chain([stem], (f"{stem}_{count}" for count in itertools.count(2)))
     return next(path for name in names if not os.path.lexists(path := Path("results", name)))
 

@@ -1,6 +1,7 @@
 """The sweep command."""
 
 import itertools
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ import click
 
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
-from fempsr.cli.report import tell
+from fempsr.cli.report import tell, warn
 from fempsr.errors import ConvergenceError, InputError
+from fempsr.model.inputs import INPUTS
 
 _LIST_FLAGS = {"--" + name.replace("_", "-") for name in opt.MODEL_OPTIONS}
-_WORDS = re.compile(r"(?:PSR )?[^\s,\[\]\"']+(?: (?:[ck]?m|m?s)\b)?")
+_BARE_FLAGS = {"--" + n.replace("_", "-") for n, each in INPUTS.items() if each.kind == "flag"}
+_STARTS_A_VALUE = re.compile(r"[-+−.\d∞]|(inf|nan|true|false|yes|no)", re.IGNORECASE)
 
 
 class _ListCommand(click.Command):
@@ -22,10 +25,14 @@ class _ListCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
         for word in args:
-            numeric = re.fullmatch(
-                r"([-+\d.,e∞]|inf(inity)?|(?<=\d)[ck]?m|(?<=\d)m?s)+", word, re.IGNORECASE
-            )
-            if numeric and len(joined) > 1 and joined[-2] in _LIST_FLAGS:
+            is_case = word.lower().endswith(".toml") or os.path.isfile(word)
+            if is_case and joined and joined[-1] in _BARE_FLAGS:
+                joined.append("true")
+            if (
+                len(joined) > 1
+                and joined[-2] in _LIST_FLAGS
+                and not (is_case or any(re.match(r"--|-h$", each) for each in (word, joined[-1])))
+            ):
                 joined[-1] += " " + word
             else:
                 joined.append(word)
@@ -50,27 +57,28 @@ def sweep(case: Path | None, **given: Any) -> None:
     lists = {
         name: _items(name, values[name]) for name in reversed(opt.MODEL_OPTIONS) if name in values
     }
-    models = [
-        opt.model_of(dict(zip(lists, combination, strict=True)))
-        for combination in itertools.product(*lists.values())
-    ]
+    cases = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
+    models = [opt.model_of(case) for case in cases]
     petsc_options = opt.solve_arguments(models[0], values)["petsc_options"]
     out = values.get("out", Path("sweep.csv"))
 
     from fempsr.sweep.running import run_sweep
+    from fempsr.sweep.table import key_of
 
     rows = run_sweep(models, out, values.get("tolerance"), petsc_options)
-    failed = 0
+    failed, distinct = 0, set()
     with stdout_kept_clean():
-        for row in tqdm(rows, total=len(models), unit="case", disable=not is_first_rank()):
+        shown = tqdm(rows, total=len(models), unit="case", disable=not is_first_rank())
+        for row, inputs in zip(shown, cases, strict=True):
+            distinct.add(key_of(row))
             if row["converged"] != "true":
                 failed += 1
-                tell(
-                    "\nfailed: "
-                    + ", ".join(f"{k} = {row[k]}" for k in lists)
-                    + f": {row['message']}"
-                )
-    tell(f"{len(models) - failed} of {len(models)} cases converged; the table is {out}")
+                named = ", ".join(f"{name} = {value}" for name, value in inputs.items())
+                tell(f"\nfailed: {named}: {row['message']}")
+            warn(*filter(None, row.get("warnings", "").split("; ")))
+    repeats = len(models) - len(distinct)
+    note = f" ({repeats} the same as another, with no row of their own)" * bool(repeats)
+    tell(f"{len(models) - failed} of {len(models)} cases converged{note}; the table is {out}")
     if failed:
         raise ConvergenceError(f"{failed} of {len(models)} cases failed: see the messages in {out}")
 
@@ -78,7 +86,35 @@ def sweep(case: Path | None, **given: Any) -> None:
 def _items(name: str, listed: object) -> list[object]:
     items: list[object] = []
     for entry in listed if isinstance(listed, list | tuple) else [listed]:
-        items += _WORDS.findall(entry) if isinstance(entry, str) else [entry]
+        if not isinstance(entry, str):
+            items.append(entry)
+            continue
+        for part in re.split(r"[,\[\]\"']", entry):
+            items += _names(part.split()) if name == "pulsar" else _values(part.split())
     if not items:
         raise InputError(f"the list for {name} is empty")
     return items
+
+
+def _values(words: list[str]) -> list[str]:
+    """A word that is no value is the unit of the one before."""
+    values: list[str] = []
+    for word in words:
+        if values and not _STARTS_A_VALUE.match(word):
+            values[-1] += " " + word
+        else:
+            values.append(word)
+    return values
+
+
+def _names(words: list[str]) -> list[str]:
+    """A name may have spaces, so take the longest run of words that the catalogue knows."""
+    from fempsr.model.catalogue import lookup
+
+    for count in range(len(words), 0, -1):
+        try:
+            lookup(name := " ".join(words[:count]))
+        except InputError:
+            continue
+        return [name, *_names(words[count:])]
+    return [" ".join(words)] if words else []

@@ -11,6 +11,8 @@ from scipy.interpolate import BarycentricInterpolator, PchipInterpolator
 from fempsr.emission import fits
 from fempsr.errors import InputError
 from fempsr.field.poloidal import PoloidalField
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.star import Star
 from fempsr.model.validation import number
 from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
@@ -38,6 +40,10 @@ class Accelerator:
     compactness: float = 0.0
     redshift: float = 0.0
     """1 − α on the light surface, which is neglected."""
+    star: Star = Star()
+    """The solution's real star, as far as it is known."""
+    cautions: tuple[str, ...] = ()
+    """Why its magnetosphere is doubtful, if it is."""
 
     @classmethod
     def of(cls, solution: Solution, field: PoloidalField | None = None) -> Accelerator:
@@ -60,6 +66,8 @@ class Accelerator:
             PchipInterpolator(_PATH, state.open_flux * np.c_[strength - radial, strength + radial]),
             model.compactness,
             float(1 - spacetime.lapse(np.array(spacetime.light_radius))),
+            model.star,
+            tuple(solution.cautions()),
         )
 
     @classmethod
@@ -70,7 +78,15 @@ class Accelerator:
         inside = fits.ecs_power(np.hypot(1, _PATH), kappa) / fits.dissipated_fraction(kappa)
         potential = PchipInterpolator(_PATH, fits.ecs_flux(kappa) * inside)
         above = PchipInterpolator(_PATH, np.c_[1 - inside, 1 + inside])
-        return cls(potential, PchipInterpolator(_PATH, inside), 1.0, fits.SPIN_DOWN, above)
+        cautions = tuple(Magnetosphere(min(kappa, 2)).cautions())
+        return cls(
+            potential,
+            PchipInterpolator(_PATH, inside),
+            1.0,
+            fits.SPIN_DOWN,
+            above,
+            cautions=cautions,
+        )
 
     def injection(self, farthest: float, count: int) -> tuple[Array, Array]:
         """`count` points s inside `farthest`, and the part of the pairs that enters about each."""
@@ -105,4 +121,5 @@ class AcceleratorFamily:
             float(row[-2]),
             float(row[-1]),
             PchipInterpolator(_PATH, np.transpose(above)),
+            cautions=tuple(Magnetosphere(kappa).cautions()),
         )

@@ -35,6 +35,7 @@ UNITS = {
     "period": "s",
     "spin_down": "erg/s",
     "corrected_spin_down": "erg/s",
+    "scaled_spin_down": "erg/s",
     "measured_peak_error": "GeV",
     "distance": "kpc",
     "flux": "erg/cm2/s",
@@ -63,6 +64,8 @@ class FermiMatch:
             "name": entry.name,
             **{k: getattr(entry, k) for k in ("period", "spin_down", "distance", "flux")},
             "corrected_spin_down": entry.corrected_spin_down,
+            "scaled_spin_down": entry.intrinsic_spin_down,
+            "corrected": entry.is_corrected,
             "kappa": self.kappa,
             "measured_luminosity": entry.luminosity,
             "predicted_luminosity": model.get("fermi_luminosity"),
@@ -95,16 +98,18 @@ def match_fermi(name: str, curvature_radius: CurvatureRadius | str = Meander()) 
         return FermiMatch(entry, message=why)
     found = _search(entry, accelerator_family(1e-3), radius)
     solution = _solved(found.kappa or 1, None, None)
-    for caution in solution.model.cautions():
+    for caution in solution.cautions():
         warnings.warn(caution, ModelWarning, stacklevel=2)
     return _with(found, radiate(solution, Pulsar.named(name), radius, _OUTER_RADIUS))
 
 
 def match_many(
-    entries: Sequence[catalogue.Entry], curvature_radius: CurvatureRadius | str
+    entries: Sequence[catalogue.Entry],
+    curvature_radius: CurvatureRadius | str,
+    tolerance: float | None = None,
 ) -> Iterator[FermiMatch]:
     """As `match_fermi`, but from the interpolated sheet, and with no errors."""
-    family, radius = accelerator_family(None), radius_model(curvature_radius)
+    family, radius = accelerator_family(tolerance), radius_model(curvature_radius)
     for entry in entries:
         if why := _lacking(entry):
             yield FermiMatch(entry, message=why)
@@ -112,8 +117,7 @@ def match_many(
         found = _search(entry, family, radius)
         sheet = family(found.kappa or 1)
         pulsar = Pulsar.named(entry.name).scaled_to(sheet.spin_down)
-        emission = emit(sheet, pulsar, radius, _OUTER_RADIUS, FULL)
-        yield _with(found, replace(emission, cautions=tuple(emission.broken_limits)))
+        yield _with(found, emit(sheet, pulsar, radius, _OUTER_RADIUS, FULL))
 
 
 @cache

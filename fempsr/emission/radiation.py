@@ -15,7 +15,7 @@ from fempsr.emission.orbits import CurvatureRadius, integrate_orbits
 from fempsr.emission.spectrum import POPULATIONS, Emission
 from fempsr.emission.synchrotron import summed_spectra
 from fempsr.errors import InputError, ModelWarning
-from fempsr.model.pulsar import Pulsar
+from fempsr.model.pulsar import Pulsar, scaled_pulsar
 from fempsr.model.validation import number
 from fempsr.solution.solution import Solution
 
@@ -71,16 +71,16 @@ def radiate(
     }
     for caution in emission.broken_limits:
         warnings.warn(caution, ModelWarning, stacklevel=2)
-    return replace(emission, error=error, cautions=(*cautions, *emission.broken_limits))
+    cautions += pulsar.differences_from(sheet.star, sheet.compactness)
+    return replace(emission, error=error, cautions=(*cautions, *emission.cautions))
 
 
 def sheet_and_pulsar(caller: str, source: object, pulsar: object) -> tuple[Accelerator, Pulsar]:
     """What a user gave, checked, and with the pulsar scaled to the sheet's magnetosphere."""
-    pulsar = Pulsar.named(pulsar) if isinstance(pulsar, str) else pulsar
-    if not isinstance(source, Solution | Accelerator) or not isinstance(pulsar, Pulsar):
+    if not isinstance(source, Solution | Accelerator) or not isinstance(pulsar, Pulsar | str):
         raise InputError(f"{caller} takes a Solution or an Accelerator, and then a Pulsar")
     sheet = source if isinstance(source, Accelerator) else Accelerator.of(source)
-    return sheet, pulsar.scaled_to(sheet.spin_down, sheet.compactness)
+    return sheet, scaled_pulsar(pulsar, sheet.spin_down, sheet.compactness, sheet.star)
 
 
 def radius_model(given: CurvatureRadius | str) -> CurvatureRadius:
@@ -114,7 +114,7 @@ def emit(
         oscillating=isinstance(radius, Meander),
     )
     drop = (sheet.potential(end) - sheet.potential(start)) * np.sign(end - start)
-    return Emission(
+    emission = Emission(
         pulsar=pulsar,
         curvature_radius=None if callable(radius) else radius,
         outer_radius=outer_radius,
@@ -129,3 +129,4 @@ def emit(
         shares=shares,
         redshift=sheet.redshift,
     )
+    return replace(emission, cautions=(*sheet.cautions, *emission.broken_limits))

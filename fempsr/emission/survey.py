@@ -9,9 +9,13 @@ from astropy.table import MaskedColumn, QTable
 from fempsr.emission.fermi import UNITS
 from fempsr.model.catalogue import CREDIT
 
+_SCALING = (
+    "b_star is such that the solution's spin-down equals the catalogue's, corrected for proper "
+    "motion where the catalogue has that"
+)
 _COLUMNS = {
     "period": "The pulsar's period",
-    "spin_down": "The catalogue's spin-down power, to which the model is scaled",
+    "spin_down": "The catalogue's spin-down power, not corrected for proper motion",
     "distance": "Blank where the catalogue has only a limit",
     "kappa": "At which the model has the measured luminosity; blank if none does",
     "measured_luminosity": "From 0.1 to 100 GeV, with a beaming factor of 1",
@@ -39,6 +43,11 @@ def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
         for row, model in zip(rows, models, strict=True)
     ]
     table["message"].info.description = "Why there is no kappa, and any limit that the model breaks"
+    scaled = np.array([row["scaled_spin_down"] for row in rows], dtype=float)
+    table["scaled_spin_down"] = MaskedColumn(scaled, mask=np.isnan(scaled), unit=UNITS["spin_down"])
+    table["scaled_spin_down"].info.description = "The spin-down power to which the model is scaled"
+    table["corrected"] = [row["corrected"] for row in rows]
+    table["corrected"].info.description = "Whether that is corrected for proper motion"
 
     matched = np.isfinite(values["kappa"])
     both = matched & np.isfinite(values["measured_peak_gev"])
@@ -50,6 +59,7 @@ def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
         modelled=sum(map(bool, models)),
         matched=int(matched.sum()),
         compared=int(both.sum()),
+        matched_with_warnings=int((table["message"][matched] != "").sum()),
     )
     if both.sum() > 2:
         table.meta.update(
@@ -59,5 +69,5 @@ def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
             correlation=float(np.corrcoef(predicted, measured)[0, 1]),
         )
     model = next(filter(None, models), {})
-    table.meta.update({key: model.get(key, "") for key in ("scaling", "assumption")}, credit=CREDIT)
+    table.meta.update(scaling=_SCALING, assumption=model.get("assumption", ""), credit=CREDIT)
     return table

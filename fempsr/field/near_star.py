@@ -12,7 +12,8 @@ from numpy.polynomial import legendre
 
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.state import State
-from fempsr.model.conditions import SurfaceFlux, dipole
+from fempsr.model.conditions import SurfaceFlux
+from fempsr.model.inputs import dipole
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import COMPLEX_STEP, Array
 from fempsr.numerics.quadrature import gauss

@@ -6,7 +6,15 @@ from pathlib import Path
 
 from fempsr.errors import ResultError
 from fempsr.io.manifest import own_files
-from fempsr.runtime.files import StrPath, exchange, explaining, flush, path_of, require_writable
+from fempsr.runtime.files import (
+    StrPath,
+    exchange,
+    explaining,
+    flush,
+    keep_permissions,
+    path_of,
+    require_writable,
+)
 
 
 def check_destination(folder: StrPath, overwrite: bool) -> Path:
@@ -39,6 +47,8 @@ def install(draft: Path, target: Path, overwrite: bool) -> None:
     """Put the finished `draft` at `target`. What a user added to an earlier result is kept."""
     check_destination(target, overwrite)  # Another job may have got there meanwhile.
     earlier = own_files(target)
+    for name in ("", *(earlier or ())):
+        keep_permissions(target / name, draft / name)
     if earlier is None:
         draft.rename(target)
     else:
@@ -49,5 +59,8 @@ def install(draft: Path, target: Path, overwrite: bool) -> None:
                 shutil.copytree(entry, draft / entry.name, symlinks=True)
             elif not (draft / entry.name).exists():
                 shutil.copy2(entry, draft / entry.name, follow_symlinks=False)
+            for copied in (draft / entry.name, *(draft / entry.name).rglob("*")):
+                if not copied.is_symlink():
+                    keep_permissions(target / copied.relative_to(draft), copied)
         exchange(draft, target)
     flush(target.parent)

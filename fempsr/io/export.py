@@ -37,9 +37,7 @@ def export_all(
 ) -> list[Path]:
     """Write every profile and the fields into `folder`: in cgs units if a pulsar is given."""
     require_known("format", suffix, ("ecsv", "csv"))
-    scale = Pulsar.named(pulsar) if isinstance(pulsar, str) else pulsar
-    if not isinstance(scale, Pulsar | None):
-        raise InputError(f"pulsar must be a fempsr.Pulsar or a name, not {pulsar!r}")
+    scale = None if pulsar is None else solution.scaled(pulsar)
     if solution.witness is None:
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
     folder = path_of("the folder", folder)
@@ -61,8 +59,8 @@ def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | No
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
     axes = grid.axes(solution.model.star_radius, solution.polar_cap_angle)
-    first, second = axes.values()
-    pulsar = pulsar and pulsar.scaled_to(solution.spin_down, solution.model.compactness)
+    (first, second), model = axes.values(), solution.model
+    pulsar = pulsar and pulsar.scaled_to(solution.spin_down, model.compactness, model.star)
     with replacing(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(grid=grid.kind, units="cgs" if pulsar else "code", axes=list(axes))
         file.attrs.update(

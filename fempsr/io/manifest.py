@@ -12,14 +12,6 @@ from fempsr.runtime.files import checksum
 
 MANIFEST = "result.json"
 FORMAT, FORMAT_VERSION = "fempsr-result", 2
-DIAGNOSTICS = (
-    "open_flux",
-    "spin_down",
-    "separatrix_current",
-    "peak_current",
-    "ecs_flux",
-    "dissipated_fraction",
-)
 
 
 @dataclass(frozen=True)

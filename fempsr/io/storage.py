@@ -6,7 +6,7 @@ import shutil
 import warnings
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from fempsr.field.state import State
 from fempsr.io import paraview
 from fempsr.io.destination import check_destination, install
 from fempsr.io.manifest import MANIFEST, Manifest
-from fempsr.model.frozen import function_arrays, table_cautions
+from fempsr.model.frozen import function_arrays, functions_from, table_cautions
 from fempsr.model.record import model_from
 from fempsr.model.resolution import Resolution
+from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath, checksum, draft_beside, explaining, flush, path_of
 from fempsr.solution.solution import Solution
 
@@ -41,7 +42,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
     large = (path / _FIELD).stat().st_size > _LARGEST_FIELD_IN_MEMORY
     excess = np.load(path / _FIELD, mmap_mode="r" if large else None, allow_pickle=False)
     summary = manifest.summary
-    model, witness = model_from(summary, arrays), None
+    model, witness = model_from(summary, _functions_in(arrays)), None
     if _WITNESS in manifest.files:
         with np.load(path / _WITNESS, allow_pickle=False) as other:
             state = State.from_arrays(other, other["excess"], model)
@@ -59,6 +60,14 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         witness=witness,
         onset_sensitivity=summary.get("onset_sensitivity"),
     )
+
+
+def _functions_in(arrays: dict[str, Array]) -> dict[str, Any]:
+    if "surface_flux" in arrays or "sheet_supply" in arrays:
+        from fempsr.io.format1 import sampled_functions
+
+        return functions_from(arrays) | sampled_functions(arrays)
+    return functions_from(arrays)
 
 
 def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:

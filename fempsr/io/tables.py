@@ -17,9 +17,11 @@ __all__ = ["profile_tables", "unit_of", "write_table"]
 def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str, QTable]:
     meta, tables = solution.summary(), {}
     if pulsar is not None:
-        pulsar = pulsar.scaled_to(solution.spin_down, solution.model.compactness)
-        meta |= {"period": float(pulsar.period.value), "b_star": float(pulsar.b_star.value)}
-        meta["pulsar"] = scale_of(pulsar)
+        pulsar = pulsar.scaled_to(
+            solution.spin_down, solution.model.compactness, solution.model.star
+        )
+        meta["pulsar"] = scale = scale_of(pulsar)
+        meta |= {name: scale[name] for name in ("period", "b_star", "radius")}
     for title, profile in PROFILES.items():
         table = tables[title] = QTable(meta=meta)
         for name, values in profile(solution).items():

@@ -65,6 +65,19 @@ class Entry:
     bands: Bands | None
 
     @property
+    def is_corrected(self) -> bool:
+        return (self.corrected_spin_down or 0) > 0
+
+    @property
+    def intrinsic_spin_down(self) -> float | None:
+        """That to which a model is scaled."""
+        return self.corrected_spin_down if self.is_corrected else self.spin_down
+
+    @property
+    def correction(self) -> str:
+        return "not " * (not self.is_corrected) + "corrected for proper motion"
+
+    @property
     def common_name(self) -> str:
         return next((common for common, j in _COMMON_NAMES.items() if j == self.name), "")
 

@@ -14,11 +14,6 @@ ClosedCurrent = Callable[[Array], Array]
 """I/Ψ_open on the closed lines, as a function of Ψ/Ψ_open − 1."""
 
 
-def dipole(theta: Array) -> Array:
-    """The default surface flux, r_* Ψ = sin²θ."""
-    return np.sin(theta) ** 2
-
-
 class SheetCondition(ABC):
     """The field just above the equatorial current sheet, at x > 1:
 

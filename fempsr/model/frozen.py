@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fempsr.model.conditions import SheetCondition, dipole
+from fempsr.model.conditions import SheetCondition
+from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.user_functions import FAR_AWAY, continuation_caution
 from fempsr.numerics.arrays import Array
@@ -47,13 +48,19 @@ class Frozen(Tabulated):
             raise AttributeError(name)
         return getattr(self._copy, name)
 
+    def matches(self, other: object) -> bool:
+        """Whether `other` is a table of the same function, whatever that was made from."""
+        return isinstance(other, Frozen) and np.array_equal(self._table.values, other._table.values)
+
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Frozen):
-            return np.array_equal(self._table.values, other._table.values)
+            return self.matches(other) and hash(self) == hash(other)
         return self._original is not None and bool(self._original == other)
 
     def __hash__(self) -> int:
-        return hash(self.name)
+        with suppress(TypeError):
+            return hash(self._original)
+        return hash(None)
 
     def __repr__(self) -> str:
         return f"<tabulated {self.name}>"

@@ -1,23 +1,18 @@
-"""What is asked: the physical model, frozen and validated."""
+"""The physical model: its inputs checked against each other, and the conditions in force."""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.model.conditions import (
-    ClosedCurrent,
-    ConstantMultiplicity,
-    SheetCondition,
-    SurfaceFlux,
-    Twist,
-    dipole,
-)
+from fempsr.model.conditions import ConstantMultiplicity, SheetCondition, SurfaceFlux, Twist
+from fempsr.model.declaring import check_inputs
+from fempsr.model.inputs import INPUTS, Inputs, dipole
 from fempsr.model.spacetime import Spacetime, spacetime_of
-from fempsr.model.units import DEFAULT_RADIUS, compactness_of, light_cylinder, measured
+from fempsr.model.star import Star
 from fempsr.model.user_functions import (
     FAR_AWAY,
     Guarded,
@@ -26,85 +21,41 @@ from fempsr.model.user_functions import (
     check_sheet,
     check_surface_flux,
     continuation_caution,
+    same_function,
     settled_reach,
 )
-from fempsr.model.validation import number
 
-PARAMETERS = ("kappa", "y_point", "star_radius", "separatrix_width")
-STAR_PARAMETERS = ("compactness", "moment_of_inertia", "twist")
-REAL_STAR = {"period": "s", "radius": "cm", "mass": "solMass"}
-_RANGES = {
-    "kappa": (1, math.inf),
-    "y_point": (0.4, 1),
-    "star_radius": (1e-6, 0.3),
-    "separatrix_width": (-math.inf, math.inf),
-    "compactness": (0, 0.3),
-    "moment_of_inertia": (0, 0.5),
-    "twist": (-1e6, 1e6),
-}
 _LARGEST_FINITE_KAPPA = 1e30
+_RIM_DEPTH = 1 / 64
+_SET_BY_A_STAR = ("star_radius", "compactness")
 
 
-class _Default(float):
-    """A value that the caller did not give, and that a real star may therefore set."""
-
-
-_USUAL_RADIUS, _NO_GRAVITY = _Default(0.1), _Default(0)
-
-
-@dataclass(frozen=True)
-class Magnetosphere:
+@dataclass(frozen=True, eq=False)
+class Magnetosphere(Inputs):
     """An aligned rotator. Lengths are in light-cylinder radii.
 
     Attributes:
-        kappa: The pair multiplicity, at least 1. `inf` is the ideal magnetosphere.
-        y_point: Where the closed zone ends on the equator, from 0.4 to 1, the light surface.
-        star_radius: From 1e-6 to 0.3.
-        separatrix_width: 0 for a sharp separatrix, or the width in units of the open flux,
-            from 0.025 to 0.5, over which the paper smears its current.
         surface_flux: r_* Ψ on the star as a function of colatitude.
         sheet: A condition on the equator beyond the light cylinder, in place of `kappa`.
-        sheet_onset: The distance beyond the light cylinder over which a dissipative sheet stays
-            ideal, from 0 to 0.1. Without one, the equations have a solution only for a sharp
-            separatrix with y_point = 1. The default is 0 there, and small elsewhere: see `onset`.
-        compactness: GM/r_*c², from 0 to 0.3.
-        moment_of_inertia: I/Mr_*², from 0 to 0.5, which sets the frame dragging.
-        twist: The closed lines carry I = twist · (Ψ − Ψ_open). Needs a sharp separatrix.
         closed_current: I/Ψ_open on the closed lines as a function of Ψ/Ψ_open − 1, in place of
             `twist`. It vanishes at 0.
-        period, radius, mass: A real star, which sets `star_radius` and `compactness`. Each is a
-            quantity, text such as "12km", or a number of seconds, centimetres or solar masses,
-            and is kept as that number. The radius is 10 km unless given.
     """
 
-    kappa: float = math.inf
-    y_point: float = 1.0
-    star_radius: float = _USUAL_RADIUS
-    separatrix_width: float = 0.0
-    surface_flux: SurfaceFlux = dipole
-    sheet: SheetCondition | None = None
-    sheet_onset: float | None = None
-    compactness: float = _NO_GRAVITY
-    moment_of_inertia: float = 0.35
-    twist: float = 0.0
-    closed_current: ClosedCurrent | None = None
-    period: Any = None
-    radius: Any = None
-    mass: Any = None
+    _implied: InitVar[dict[str, float] | None] = None
+    """The values that the caller did not give. `dataclasses.replace` hands them back with this."""
 
-    def __post_init__(self) -> None:
-        self._adopt_real_star()
-        for name, (low, high) in _RANGES.items():
-            object.__setattr__(self, name, number(name, getattr(self, name), low, high))
+    def __post_init__(self, _implied: dict[str, float] | None) -> None:
+        self._adopt_real_star(_implied or {})
+        check_inputs(self)
+        if self.kappa < 1:
+            raise InputError(f"kappa must be at least 1, not {self.kappa:.12g}")
+        if _LARGEST_FINITE_KAPPA < self.kappa < math.inf:
+            raise InputError(f"kappa must be inf or at most {_LARGEST_FINITE_KAPPA:g}")
         if not (self.is_sharp or 0.025 <= self.separatrix_width <= 0.5):
             raise InputError(
                 "separatrix_width must be 0 (sharp) or from 0.025 to 0.5, "
                 f"not {self.separatrix_width:g}"
             )
-        if _LARGEST_FINITE_KAPPA < self.kappa < math.inf:
-            raise InputError(f"kappa must be inf or at most {_LARGEST_FINITE_KAPPA:g}")
-        if self.sheet_onset is not None:
-            object.__setattr__(self, "sheet_onset", number("sheet_onset", self.sheet_onset, 0, 0.1))
         surface = float(self.spacetime.mapped(np.array(self.star_radius)))
         if self.y_point <= surface:
             raise InputError(
@@ -123,33 +74,55 @@ class Magnetosphere:
         if self.is_twisted and not self.is_sharp:
             raise InputError("a twist needs a sharp separatrix: set separatrix_width to 0")
 
-    def _adopt_real_star(self) -> None:
-        if self.period is None and self.mass is None:
-            if self.radius is not None:
-                raise InputError(
-                    "radius is a real star's, and needs its period or its mass. For a radius in "
-                    "light-cylinder radii, give star_radius"
-                )
-            return
-        object.__setattr__(self, "radius", DEFAULT_RADIUS if self.radius is None else self.radius)
-        for name, unit in REAL_STAR.items():
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, measured(name, value, unit))
-        size = f"a radius of {self.radius / 1e5:g} km"
-        if self.radius < 1e4:
-            raise InputError(f"{size} is no star's: a bare number is in cm, so write 12km")
-        if self.period is not None:
-            value = self.radius / light_cylinder(self.period)
-            self._derive("star_radius", value, f"a period of {self.period:g} s and {size}")
-        if self.mass is not None:
-            value = compactness_of(self.mass, self.radius)
-            self._derive("compactness", value, f"a mass of {self.mass:g} suns and {size}")
+    def _adopt_real_star(self, before: dict[str, float]) -> None:
+        def is_open(name: str) -> bool:
+            value = getattr(self, name)
+            unchanged = isinstance(value, float) and value == before.get(name)
+            return unchanged or value is INPUTS[name].default
 
-    def _derive(self, name: str, value: float, source: str) -> None:
-        given = getattr(self, name)
-        if not isinstance(given, _Default) and abs(number(name, given) - value) > 1e-3 * value:
-            raise InputError(f"{name} = {given} contradicts {source}, which give {value:.6g}")
-        object.__setattr__(self, name, number(f"{name}, from {source},", value, *_RANGES[name]))
+        implied = {name: getattr(self, name) for name in _SET_BY_A_STAR if is_open(name)}
+        star = Star(self.period, None if is_open("radius") else self.radius, self.mass)
+        is_real = star.period is not None or star.mass is not None
+        if star.radius is not None and not is_real:
+            raise InputError(
+                "radius is a real star's, and needs its period or its mass. For a radius in "
+                "light-cylinder radii, give star_radius"
+            )
+        if star.radius is None and is_real:
+            implied["radius"] = star.size
+        for name, (value, source) in star.implied().items():
+            given = getattr(self, name)
+            if name not in implied and abs(INPUTS[name].checked(given) - value) > 1e-3 * value:
+                raise InputError(f"{name} = {given} contradicts {source}, which give {value:.6g}")
+            implied[name] = value
+        vars(self).update(vars(star) | implied, _implied=implied)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Magnetosphere) and all(
+            same_function(getattr(self, each.name), getattr(other, each.name))
+            for each in fields(self)
+        )
+
+    def __hash__(self) -> int:
+        """Of the numbers alone, since a function equals its own table."""
+        return hash(tuple(getattr(self, each.name) for each in fields(self) if each.metadata))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of earlier releases do not say what was given."""
+        vars(self).update(state)
+        if self._implied is None:  # type: ignore[attr-defined]
+            self._adopt_real_star({name: INPUTS[name].default for name in _SET_BY_A_STAR})
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether it holds any function of the user's."""
+        own = (getattr(self, each.name) for each in fields(self))
+        return any(isinstance(v, SheetCondition) or (callable(v) and v is not dipole) for v in own)
+
+    @property
+    def star(self) -> Star:
+        """The real star, as far as it is known."""
+        return Star(self.period, self.radius, self.mass)
 
     @property
     def flux_pattern(self) -> SurfaceFlux:
@@ -198,8 +171,9 @@ class Magnetosphere:
         """The multiplicity on the lines that reach the sheet first."""
         if self.sheet is None:
             return self.kappa
-        supply = GuardedSheet(self.sheet).supply(np.array([1 / 64]), np.ones(1))
-        return max(float(supply[0]) * 16, 1e-9)
+        where = np.array([_RIM_DEPTH]), np.ones(1)
+        ratio = GuardedSheet(self.sheet).supply(*where) / ConstantMultiplicity(1).supply(*where)
+        return max(float(ratio[0]), 1e-9)
 
     @property
     def onset(self) -> float:
@@ -229,6 +203,14 @@ class Magnetosphere:
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
         return found
+
+
+if Magnetosphere.__doc__:
+    Magnetosphere.__doc__ = Magnetosphere.__doc__.rstrip() + "".join(
+        f"\n        {each.name}: {INPUTS[each.name].description}"
+        for each in fields(Inputs)
+        if each.metadata
+    )
 
 
 def onset_for_gap(gap: float) -> float:

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from astropy import constants
 from astropy import units as u
 
-from fempsr.errors import InputError
+from fempsr.errors import InputError, ModelWarning
 from fempsr.model import catalogue
 from fempsr.model.spacetime import spacetime_of
+from fempsr.model.star import Star
 from fempsr.model.units import LIGHT_SPEED, compactness_of, light_cylinder, measured
-from fempsr.model.validation import number
 
 CHARGE: float = constants.e.gauss.value
 REST_ENERGY: float = (constants.m_e * constants.c**2).cgs.value
-_MOMENT_OF_INERTIA = 1e45  # g cm², as the catalogues assume
+_CATALOGUE_INERTIA = 1e45  # g cm²
 _SCALINGS = {
     "b_star": "b_star is given",
     "period_derivative": "b_star is from the period's derivative, by the vacuum dipole's formula",
@@ -29,14 +30,15 @@ _SCALINGS = {
 
 @dataclass(frozen=True, init=False)
 class Pulsar:
-    """Give the period, and either the polar field or the period's derivative.
+    """Give either the polar field or the period's derivative.
 
-    Each may be an astropy quantity, text such as "89ms", or a bare number in seconds, gauss or
-    centimetres. From the derivative, B_* = 2 × 3.2e19 G √(PṖ/s) for a radius of 10 km: twice the
-    equatorial field that the catalogues quote.
+    Each value may be an astropy quantity, text such as "89ms", or a bare number in seconds, gauss,
+    centimetres or suns. From the derivative, B_* = 2 × 3.2e19 G √(PṖ/s) for a radius of 10 km:
+    twice the equatorial field that the catalogues quote. B_* is the field on the surface, which
+    gravity raises above that of the dipole moment.
 
-    B_* is the field on the surface, which gravity raises above that of the dipole moment. With no
-    `mass`, in suns, a pulsar takes the compactness of the solution that it is used with.
+    A period, radius or mass that is left out comes from the solution that the pulsar is used with.
+    Failing that, the radius is 10 km.
     """
 
     period: u.Quantity
@@ -48,88 +50,143 @@ class Pulsar:
     """What sets the field: "b_star", "period_derivative" or "catalogue"."""
     name: str | None = field(init=False)
     """In the catalogue."""
+    _replaced: InitVar[Pulsar | None] = property(lambda self: self)
+    """`dataclasses.replace` hands over the old pulsar, whose derived values were never given."""
 
     def __init__(
         self,
-        period: object,
+        period: object = None,
         b_star: object = None,
         period_derivative: object = None,
-        radius: object = "10 km",
+        radius: object = None,
         mass: object = None,
+        *,
+        _replaced: Pulsar | None = None,
     ) -> None:
+        given: dict[str, Any] = {"period": period, "radius": radius, "mass": mass}
+        name = None
+        if (old := _replaced) is not None:
+            given |= {
+                key: own for key, own in vars(old.star).items() if given[key] is getattr(old, key)
+            }
+            if b_star is old.b_star and period_derivative is not None:
+                b_star = None
+            elif b_star is old.b_star and old.source != "b_star":
+                b_star, period_derivative = None, old.period_derivative
+                name = old.name if period is old.period else None
         if (b_star is None) == (period_derivative is None):
             raise InputError("give either the polar field b_star or period_derivative, not both")
-        seconds, size = measured("period", period, "s"), measured("radius", radius, "cm")
-        if not size < light_cylinder(seconds) < 1e20:
-            raise InputError(
-                f"a period of {seconds:g} s puts the light cylinder inside the star or absurdly far"
-            )
-        suns = None if mass is None else measured("mass", mass, "solMass")
-        compactness = number("the star's compactness", compactness_of(suns or 0, size), 0, 0.3)
         if b_star is None:
-            slowing = seconds * measured("period_derivative", period_derivative, "")
-            moment = math.sqrt(3 * LIGHT_SPEED**3 * _MOMENT_OF_INERTIA * slowing / (8 * math.pi**2))
-            gauss = 2 * moment / size**3 * _surface_gain(compactness)
-        else:
-            gauss = measured("b_star", b_star, "G")
-        if not 1 <= gauss <= 1e20:
-            raise InputError(f"the polar field must be from 1 G to 1e20 G, not {gauss:g} G")
+            period_derivative = measured("period_derivative", period_derivative, "")
+        self.star: Star
+        self.period_derivative: float | None
         vars(self).update(
-            period=seconds * u.s,
-            b_star=gauss * u.G,
-            radius=size * u.cm,
-            mass=suns and suns * u.solMass,
-            compactness=compactness,
-            source="period_derivative" if b_star is None else "b_star",
-            name=None,
+            star=Star(**given),
+            period_derivative=period_derivative,
+            b_star=None if b_star is None else measured("b_star", b_star, "G") * u.G,
+            source="catalogue" if name else "period_derivative" if b_star is None else "b_star",
+            name=name,
         )
+        self._adopt(self.star, self.star.compactness)
+
+    def _adopt(self, star: Star, compactness: float) -> None:
+        """Set all that follows from `star`."""
+        vars(self).update(
+            period=star.period and star.period * u.s,
+            radius=star.size * u.cm,
+            mass=star.mass and star.mass * u.solMass,
+            compactness=compactness,
+        )
+        if self.period_derivative is not None and star.period is not None:
+            moment = _moment_of(star.period * self.period_derivative)
+            vars(self)["b_star"] = 2 * moment / star.size**3 * _surface_gain(compactness) * u.G
+        if self.b_star is not None and not 1 <= self.b_star.value <= 1e20:
+            raise InputError(f"the polar field must be from 1 G to 1e20 G, not {self.b_star:g}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of earlier releases hold only the values in force."""
+        vars(self).update(state)
+        if "star" not in state:
+            moment = self.b_lc.value * self.light_cylinder.value**3
+            slowing = (moment / _moment_of(self.period.value)) ** 2
+            vars(self)["star"] = Star(self.period, self.radius, self.mass)
+            vars(self)["period_derivative"] = None if self.source == "b_star" else slowing
 
     @classmethod
-    def named(cls, name: str, radius: object = "10 km", mass: object = None) -> Pulsar:
+    def named(cls, name: str, radius: object = None, mass: object = None) -> Pulsar:
         """A pulsar of Fermi's third catalogue, such as "Vela", "J0835-4510" or "PSR B0833-45".
 
-        Used with a solution, its field is such that their spin-down powers are equal.
+        Used with a solution, its field is such that their spin-down powers are equal. The
+        catalogue's is the one corrected for proper motion, where there is one.
         """
         entry = catalogue.lookup(name)
-        if entry.spin_down is None:
+        if not (entry.spin_down and entry.period_derivative and entry.intrinsic_spin_down):
             raise InputError(
                 f"the catalogue has no spin-down power for {entry.label}: give its period, "
                 f"{entry.period:g} s, and a field"
             )
-        pulsar = cls(entry.period, None, entry.period_derivative, radius, mass)
+        slowing = entry.period_derivative * entry.intrinsic_spin_down / entry.spin_down
+        pulsar = cls(entry.period, None, slowing, radius, mass)
         vars(pulsar).update(source="catalogue", name=entry.name)
         return pulsar
 
-    def scaled_to(self, spin_down: float, compactness: float = 0.0) -> Pulsar:
-        """This pulsar, with a magnetosphere of that power, in μ²Ω⁴/c³, and that compactness."""
-        scaled, factor = copy.copy(self), 1.0
-        if self.mass is None:
-            vars(scaled)["compactness"] = compactness
-        if self.source != "b_star":  # The dipole moment is what is known.
-            factor = _surface_gain(scaled.compactness) / _surface_gain(self.compactness)
+    def scaled_to(
+        self, spin_down: float, compactness: float = 0.0, star: Star | None = None
+    ) -> Pulsar:
+        """This pulsar with a magnetosphere of that power, in μ²Ω⁴/c³, compactness and star."""
+        scaled = copy.copy(self)
+        whole = Star(self.period, self.radius, self.star.mass)
+        if star is not None:
+            # The solution's gravity is kept, which its mass would not give at another radius.
+            whole = self.star.completed_by(
+                star if self.star.radius is None else replace(star, mass=None)
+            )
+        scaled._adopt(whole, compactness if self.star.mass is None else whole.compactness)
+        unit = scaled.power_unit.value
         if self.name is not None:
-            power = catalogue.lookup(self.name).spin_down
-            factor *= math.sqrt(power / (spin_down * self.power_unit.value))
-        vars(scaled)["b_star"] = factor * self.b_star
+            power = catalogue.lookup(self.name).intrinsic_spin_down
+            vars(scaled)["b_star"] = scaled.b_star * math.sqrt(power / (spin_down * unit))
         return scaled
+
+    def differences_from(self, star: Star, compactness: float) -> list[str]:
+        """One line for each value that was given, and that the solution's star contradicts."""
+        if star.mass is None and compactness:
+            size = self.star.completed_by(star).size
+            star = replace(
+                star,
+                mass=compactness / compactness_of(1, star.radius or size),
+                radius=star.radius or size,
+            )
+        return self.star.differences_from(star)
 
     def summary(self) -> dict[str, Any]:
         """The period in s and the polar field in G, and where that comes from."""
+        scaling = _SCALINGS[self.source]
+        if self.name is not None:
+            scaling += f", {catalogue.lookup(self.name).correction}"
         return {
             "pulsar": self.name,
-            "period": float(self.period.value),
+            "period": self._seconds,
             "b_star": float(self.b_star.value),
-            "scaling": _SCALINGS[self.source],
+            "scaling": scaling,
         }
 
     @property
+    def _seconds(self) -> float:
+        if self.period is None:
+            raise InputError("the pulsar needs a period, since no solution gives it one")
+        return float(self.period.value)
+
+    @property
     def label(self) -> str:
-        return f"P = {self.period:g}" if self.name is None else catalogue.lookup(self.name).label
+        return (
+            f"P = {self._seconds:g} s" if self.name is None else catalogue.lookup(self.name).label
+        )
 
     @property
     def light_cylinder(self) -> u.Quantity:
         """r_lc, the unit of length."""
-        return light_cylinder(self.period.value) * u.cm
+        return light_cylinder(self._seconds) * u.cm
 
     @property
     def b_lc(self) -> u.Quantity:
@@ -151,6 +208,21 @@ class Pulsar:
     def gamma_rrl(self) -> float:
         """(3 r_lc² B_lc/2e)^¼, at which curvature losses balance E = B_lc for R_c = r_lc."""
         return float((1.5 * self.light_cylinder.value**2 * self.b_lc.value / CHARGE) ** 0.25)
+
+
+def scaled_pulsar(given: object, spin_down: float, compactness: float, star: Star) -> Pulsar:
+    """What a user gave, scaled to a magnetosphere. Warns where it contradicts that one's star."""
+    pulsar = Pulsar.named(given) if isinstance(given, str) else given
+    if not isinstance(pulsar, Pulsar):
+        raise InputError(f"pulsar must be a fempsr.Pulsar or a name, not {given!r}")
+    for line in pulsar.differences_from(star, compactness):
+        warnings.warn(line, ModelWarning, stacklevel=4)
+    return pulsar.scaled_to(spin_down, compactness, star)
+
+
+def _moment_of(slowing: float) -> float:
+    """μ from PṖ, by the vacuum dipole's formula."""
+    return math.sqrt(3 * LIGHT_SPEED**3 * _CATALOGUE_INERTIA * slowing / (8 * math.pi**2))
 
 
 def _surface_gain(compactness: float) -> float:

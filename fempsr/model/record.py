@@ -5,34 +5,40 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from fempsr.model.conditions import dipole
-from fempsr.model.frozen import functions_from
-from fempsr.model.magnetosphere import PARAMETERS, REAL_STAR, STAR_PARAMETERS, Magnetosphere
-from fempsr.numerics.arrays import Array
+from fempsr.model.inputs import INPUTS, dipole
+from fempsr.model.magnetosphere import Magnetosphere
 
 
 def inputs_of(model: Magnetosphere) -> dict[str, Any]:
-    """Strict JSON has no infinity, so the ideal kappa is "inf"; with a user's sheet it is null."""
-    kappa = model.kappa if math.isfinite(model.kappa) else "inf"
-    return {
-        **{name: getattr(model, name) for name in PARAMETERS},
-        "kappa": kappa if model.sheet is None else None,
+    """Strict JSON has no infinity, so that is "inf". What a user's function replaces is null."""
+
+    def value_of(name: str, replaced_by: str) -> Any:
+        value = (
+            None
+            if replaced_by and getattr(model, replaced_by) is not None
+            else getattr(model, name)
+        )
+        return "inf" if value == math.inf else value
+
+    return {name: value_of(name, each.replaced_by) for name, each in INPUTS.items()} | {
         "sheet_onset": model.onset,
         "surface_flux": "dipole" if model.surface_flux is dipole else "custom",
-        **{name: getattr(model, name) for name in (*STAR_PARAMETERS, *REAL_STAR)},
-        "twist": model.twist if model.closed_current is None else None,
     }
 
 
-def model_from(inputs: Mapping[str, Any], tables: Mapping[str, Array]) -> Magnetosphere:
-    """What an older format lacks takes its default."""
-    functions = functions_from(tables)
-    if "surface_flux" in tables or "sheet_supply" in tables:
-        from fempsr.io.format1 import sampled_functions
+def model_of(values: Mapping[str, Any], **functions: Any) -> Magnetosphere:
+    """From the inputs among `values`. One that is absent or None takes its default."""
+    given = {name: values[name] for name in INPUTS if values.get(name) is not None}
+    return Magnetosphere(**given, **functions)
 
-        functions |= sampled_functions(tables)
-    names = (*PARAMETERS, *STAR_PARAMETERS, *REAL_STAR)
-    values = {name: inputs[name] for name in names if inputs.get(name) is not None}
-    model = Magnetosphere(**values, **functions)
-    onset = inputs["sheet_onset"]
+
+def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magnetosphere:
+    """The inverse of `inputs_of`, given the tables of the user's `functions`."""
+    own = {
+        name: record[name]
+        for name in INPUTS
+        if record.get(name) not in (None, INPUTS[name].default)
+    }
+    onset = own.pop("sheet_onset")
+    model = model_of(own, **functions)
     return model if model.onset == onset else replace(model, sheet_onset=onset)

@@ -1,9 +1,15 @@
-"""How finely a solve is discretised: the levels that the solver climbs, and an expert's say."""
+"""How finely a solve is discretised, and an expert's say in that. Needs no NumPy."""
+
+from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING
 
-from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.validation import number, whole_number
+from fempsr.model.declaring import check_inputs, declared
+from fempsr.model.validation import number
+
+if TYPE_CHECKING:
+    from fempsr.model.magnetosphere import Magnetosphere
 
 TIGHTEST_TOLERANCE = 1e-7
 
@@ -37,33 +43,20 @@ def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:
 
 @dataclass(frozen=True)
 class Numerics:
-    """An expert's choices. The solver picks whatever is left at None.
+    """An expert's choices. The solver picks whatever is left at None."""
 
-    Attributes:
-        degree: Of the elements, from 2 to 8.
-        cell_size: The factor on every cell size, from 0.2 to 1.5.
-        current_intervals: How finely the spline of II′ divides the open flux, from 4 to 200.
-        shape_degree: Of a sharp separatrix's spline, from 3 to 7.
-        outer_radius: From 5 to 2000.
-    """
-
-    degree: int | None = None
-    cell_size: float | None = None
-    current_intervals: int | None = None
-    shape_degree: int | None = None
-    outer_radius: float | None = None
+    degree: int | None = declared(None, "The elements' degree.", 2, 8, kind="whole")
+    cell_size: float | None = declared(None, "The factor on every cell size.", 0.2, 1.5)
+    current_intervals: int | None = declared(
+        None, "How finely the spline of II' divides the open flux.", 4, 200, kind="whole"
+    )
+    shape_degree: int | None = declared(
+        None, "The degree of the separatrix's spline.", 3, 7, kind="whole"
+    )
+    outer_radius: float | None = declared(None, "The radius of the domain.", 5, 2000)
 
     def __post_init__(self) -> None:
-        checks = {
-            "degree": (whole_number, 2, 8),
-            "cell_size": (number, 0.2, 1.5),
-            "current_intervals": (whole_number, 4, 200),
-            "shape_degree": (whole_number, 3, 7),
-            "outer_radius": (number, 5, 2000),
-        }
-        for name, value in self.chosen().items():
-            check, low, high = checks[name]
-            object.__setattr__(self, name, check(name, value, low, high))
+        check_inputs(self)
 
     def chosen(self) -> dict[str, float]:
         return {name: value for name, value in asdict(self).items() if value is not None}

@@ -127,6 +127,7 @@ class SlowRotation(Spacetime):
 FLAT = Flat()
 
 
-def spacetime_of(star_radius: float, compactness: float, moment_of_inertia: float) -> Spacetime:
+def spacetime_of(star_radius: float, compactness: float, inertia: float) -> Spacetime:
+    """`inertia` is I/Mr_*²."""
     mass = compactness * star_radius
-    return SlowRotation(mass, moment_of_inertia * mass * star_radius**2) if mass else FLAT
+    return SlowRotation(mass, inertia * mass * star_radius**2) if mass else FLAT

@@ -13,7 +13,6 @@ from fempsr.numerics.arrays import Array
 LIGHT_SPEED = 2.99792458e10
 SOLAR_GRAVITATIONAL_RADIUS = 1.3271244e26 / LIGHT_SPEED**2
 """GM_sun/c², from the IAU's nominal value."""
-DEFAULT_RADIUS = 1e6
 
 _COMMON = {
     "s": {"s": 1.0, "ms": 1e-3},

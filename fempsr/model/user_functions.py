@@ -1,5 +1,6 @@
 """Checks a user's functions, and lets those that were written for one number take arrays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,11 @@ _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
 
 @dataclass(frozen=True)
 class Guarded:
-    """A user's `function`, which returns an array of floats or an error that names it."""
+    """A user's `function`, which returns an array of floats or an error that names it.
+
+    What it gives for one point is its meaning. It is trusted with whole arrays only where a few
+    single points bear it out, and it gets copies, which it may change.
+    """
 
     name: str
     function: Callable[..., Any]
@@ -27,21 +32,54 @@ class Guarded:
         shaped = np.broadcast_arrays(*arguments)
         if not shaped[0].size:
             return np.zeros(shaped[0].shape)
+        columns = [np.ravel(each).astype(float) for each in shaped]
+        values = self._all_at_once(columns)
+        if values is None:
+            rows = zip(*(each.tolist() for each in columns), strict=True)
+            values = np.array([self._at(row) for row in rows])
+        return values.reshape(shaped[0].shape)
+
+    def _all_at_once(self, columns: list[Array]) -> Array | None:
+        count = len(columns[0])
+        try:
+            found = self.function(*(each.copy() for each in columns))
+            values = np.broadcast_to(numbers(self.name, found), count).copy()
+        except Exception:  # As from math.sin, or an `if`. A real fault will show again.
+            return None
+        sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+        probes = {count // 3, count - 1, sizes.argmax(), columns[0].argmin(), columns[-1].argmax()}
+        for probe in probes:
+            try:
+                alone = self._at(tuple(float(each[probe]) for each in columns))
+            except InputError:  # It was written for whole arrays alone.
+                continue
+            if abs(alone - float(values[probe])) > 1e-10 * abs(alone) + 1e-14 * min(sizes.max(), 1):
+                return None
+            if math.isnan(alone) != math.isnan(values[probe]):
+                return None
+        return values
+
+    def _at(self, point: tuple[float, ...]) -> float:
         try:
             try:
-                found = self.function(*shaped)
-            except (TypeError, ValueError):  # As from math.sin, or an `if`.
-                rows = zip(*(each.ravel().tolist() for each in shaped), strict=True)
-                found = numbers(self.name, [self.function(*row) for row in rows])
-                found = found.reshape(shaped[0].shape)
+                found = self.function(*point)
+                if isinstance(found, float):
+                    return found
+            except Exception:  # It may need arrays, or NumPy's way with a division by zero.
+                found = self.function(*(np.array([each]) for each in point))
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"{self.name} failed with {type(error).__name__}: {error}") from error
         values = numbers(f"the value of {self.name}", found)
-        if values.shape not in ((), shaped[0].shape):
+        if values.size != 1:
             raise InputError(f"{self.name} must return one value for each point that it is given")
-        return values + np.zeros(shaped[0].shape)
+        return float(values.item())
+
+
+def same_function(one: Any, other: Any) -> bool:
+    """Whether two values are equal, or are tables of one function."""
+    return bool(one == other or (hasattr(type(one), "matches") and one.matches(other)))
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,14 @@ def whole_number(name: str, value: object, low: float, high: float = math.inf) -
     return int(parsed)
 
 
+def flag(name: str, value: object) -> bool:
+    """Return `value` as a truth value. Text such as "true" or "no" is accepted."""
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "1", "false", "no", "0"):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return word in ("true", "yes", "1")
+
+
 def require_known(kind: str, name: str, known: Iterable[str]) -> None:
     """Raise unless `name` is known, suggesting the nearest name that is."""
     names = list(known)

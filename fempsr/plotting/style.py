@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,9 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from fempsr.errors import InputError
-from fempsr.model.conditions import dipole
+from fempsr.model.inputs import dipole, in_use
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import inputs_of
 from fempsr.runtime.files import StrPath, path_of, replacing
+from fempsr.solution.formatting import described
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
@@ -84,11 +87,11 @@ def model_label(model: Magnetosphere) -> str:
     width = "sharp separatrix" if model.is_sharp else f"separatrix width {model.separatrix_width:g}"
     sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {_typeset(model.star_radius)}$"
     extras = ["custom surface flux"] * (model.surface_flux is not dipole)
-    if model.compactness:
-        extras += [f"compactness {model.compactness:.3g}, $I/Mr_*^2 = {model.moment_of_inertia:g}$"]
-    if model.is_twisted:
-        extras += [f"twist {model.twist:g}" if model.twist else "custom twist"]
-    return f"{kappa_label(model)}, {sizes}, {width}\n{', '.join(extras)}".strip()
+    record = inputs_of(model) | {"sheet_onset": None}
+    extras += [
+        f"{name.replace('_', ' ')} {described(name, record[name], 3)}" for name in in_use(record)
+    ]
+    return f"{kappa_label(model)}, {sizes}, {width}\n{textwrap.fill(', '.join(extras), 66)}".strip()
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:

@@ -7,17 +7,19 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Any
 
-_FAILED_TAG = 32_001
-_PATIENCE = 2.0
+_PATIENCE, _TURN = 2.0, 0.3
 _guarded = False
+_notices: Any = None
+"""A communicator of our own: on the user's, their `recv` would take a notice for data."""
 
 
 def started_world() -> Any:
-    """MPI's world, if it has been loaded and started; this does neither."""
+    """MPI's world, if it is running; this neither loads nor starts it."""
     mpi = sys.modules.get("mpi4py.MPI")
     # A warning can be raised while the module is only half made.
     ready = mpi is not None and hasattr(mpi, "Is_initialized") and hasattr(mpi, "COMM_WORLD")
-    return mpi.COMM_WORLD if mpi is not None and ready and mpi.Is_initialized() else None
+    running = mpi is not None and ready and mpi.Is_initialized() and not mpi.Is_finalized()
+    return mpi.COMM_WORLD if mpi is not None and running else None
 
 
 def fail_together(tell: Callable[[], None], status: int) -> None:
@@ -30,31 +32,43 @@ def fail_together(tell: Callable[[], None], status: int) -> None:
     if world is None or world.size == 1:
         tell()
         return
-    others = [rank for rank in range(world.size) if rank != world.rank]
-    sent = [world.isend(world.rank, rank, _FAILED_TAG) for rank in others]
-    failed, deadline = {world.rank}, time.monotonic() + _PATIENCE
-    while len(failed) < world.size and time.monotonic() < deadline:
-        if message := world.improbe(tag=_FAILED_TAG):
-            failed.add(message.recv())
-        else:
-            time.sleep(0.002)
+    if _notices is None:  # The ranks cannot agree on who speaks, so they take turns.
+        time.sleep(min(2 * _TURN * world.rank, 2 * _PATIENCE))
+        failed = {world.rank}
+    else:
+        failed = _failed_ranks(_notices)
     if world.rank == min(failed):
         tell()
         sys.stdout.flush()
         sys.stderr.flush()
     if len(failed) == world.size:
-        for request in sent:
-            request.wait()
         return
     # Lets the message out before the launcher kills the job, and hushes MPI's own.
-    time.sleep(0.3 if world.rank == min(failed) else 2 * _PATIENCE)
+    time.sleep(_TURN if world.rank == min(failed) else 2 * _PATIENCE)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     world.Abort(status)
 
 
-def guard_script() -> None:
-    """Make an exception that nobody catches end the whole job, not hang it."""
-    global _guarded
+def _failed_ranks(comm: Any) -> set[int]:
+    sent = [comm.isend(comm.rank, rank) for rank in range(comm.size) if rank != comm.rank]
+    failed, deadline = {comm.rank}, time.monotonic() + _PATIENCE
+    while len(failed) < comm.size and time.monotonic() < deadline:
+        if message := comm.improbe():
+            failed.add(message.recv())
+        else:
+            time.sleep(0.002)
+    for request in sent * (len(failed) == comm.size):
+        request.wait()
+    return failed
+
+
+def guard_script(comm: Any) -> None:
+    """Make an exception that nobody catches end the whole job, not hang it. Collective."""
+    global _guarded, _notices
+    if (world := started_world()) is None or world.size == 1:
+        return
+    if _notices is None and comm.size == world.size:
+        _notices = world.Dup()
     if _guarded:
         return
     _guarded, previous = True, sys.excepthook

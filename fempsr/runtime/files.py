@@ -3,16 +3,20 @@
 import ctypes
 import errno
 import os
+import shutil
+import stat
+import tempfile
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fempsr.errors import InputError, ResultError
 
 StrPath = str | os.PathLike[str]
 _AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+_ACCESS_LIST = "system.posix_acl_access"
 _LOST = (errno.EIO, errno.ENOSPC, errno.EDQUOT)
 _REFUSED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
@@ -28,9 +32,32 @@ def draft_beside(path: Path) -> Path:
     return path.with_name(f".unfinished-{uuid.uuid4().hex[:8]}-{path.name[-60:]}")
 
 
+def is_stream(path: StrPath) -> bool:
+    """Whether `path` is a pipe or a device, which is written into and never replaced."""
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def keep_permissions(earlier: Path, draft: Path) -> None:
+    """Give `draft` the owner, group, mode and access list of what it replaces, as far as we may."""
+    if not (earlier.exists() and draft.exists()):
+        return
+    before = earlier.stat()
+    for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):
+        with suppress(OSError):
+            os.chown(draft, owner, group)
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(before.st_mode))
+    with suppress(OSError, AttributeError):
+        os.setxattr(draft, _ACCESS_LIST, os.getxattr(earlier, _ACCESS_LIST))
+
+
 def require_writable(path: StrPath, folder_allowed: bool = False) -> None:
     """Raise unless something new can be put at `path`. Leaves nothing behind."""
     target = Path(os.path.realpath(path_of("the output", path)))
+    if is_stream(path) and not folder_allowed:
+        if not os.access(path, os.W_OK):
+            raise ResultError(f"cannot write {path}: Permission denied")
+        return
     if os.path.isdir(target) and not folder_allowed:
         raise ResultError(f"cannot write {path}: it is a folder")
     with explaining(path):
@@ -53,13 +80,20 @@ def explaining(path: StrPath) -> Iterator[None]:
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
     """Yield a draft to write to. It takes the place of `path` only once it is whole."""
+    if is_stream(path):
+        with explaining(path), tempfile.TemporaryDirectory() as scratch:
+            yield (draft := Path(scratch, Path(path).name))
+            with draft.open("rb") as whole, open(path, "wb") as stream:
+                shutil.copyfileobj(whole, stream)
+        return
     target = Path(os.path.realpath(path))
-    draft = draft_beside(target)
+    draft = draft_beside(target.with_suffix(Path(path).suffix))
     try:
         with explaining(path):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft
             flush(draft)
+            keep_permissions(target, draft)
             draft.replace(target)
     finally:
         if os.path.exists(draft):

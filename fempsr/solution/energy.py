@@ -21,7 +21,7 @@ from fempsr.meshing.curved import CurvedMesh, barycentric, determinant
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
-from fempsr.model.conditions import dipole
+from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.validation import number
 from fempsr.numerics.arrays import Array

@@ -1,29 +1,107 @@
-"""The figures that describe a magnetosphere."""
+"""Every figure of a magnetosphere, declared once.
+
+A declared figure is measured with its error bar, printed, saved, put in a sweep's table and made
+an attribute of `Solution`. Its function's docstring is that attribute's.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.solution import separatrix
-from fempsr.solution.closed_zone import largest_twist_angle
+from fempsr.solution import closed_zone, separatrix
+
+Measure = Callable[[State, Magnetosphere], float]
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: Measure
+    held: bool = False
+    """To the tolerance. Such a figure is a diagnostic."""
+    applies: Callable[[Magnetosphere], bool] = lambda model: True
+    otherwise: float | None = None
+    """Its value in a model to which it does not apply."""
+    since: float = math.inf
+    """The saved format that brought it, which fixes its column in a sweep's table."""
+
+
+FIGURES: dict[str, Figure] = {}
+
+
+def figure(**details: Any) -> Callable[[Measure], Measure]:
+    def declare(measure: Measure) -> Measure:
+        FIGURES[measure.__name__] = Figure(measure, **details)
+        return measure
+
+    return declare
 
 
 def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
-    """The diagnostics, then the angles: every figure that gets an error bar."""
-    open_flux, current = state.open_flux, state.current
-    depth = sheet_depth(current, model.sheet_condition)
-    figures = {
-        "open_flux": open_flux,
-        "spin_down": open_flux**2 * float(current.power()),
-        "separatrix_current": open_flux * float(current.strength(np.zeros(1))[0]),
-        "peak_current": open_flux * current.peak(),
-        "ecs_flux": open_flux * depth,
-        "dissipated_fraction": float(current.power(depth) / current.power()),
-        "polar_cap_angle": separatrix.polar_cap_angle(model, open_flux),
+    """Every figure that `model` has."""
+    return {
+        name: each.measure(state, model) for name, each in FIGURES.items() if each.applies(model)
     }
-    if state.reach is not None:
-        figures["y_point_angle"] = separatrix.y_point_angle(state, model.y_point)
-    if model.is_twisted:
-        figures["largest_twist_angle"] = largest_twist_angle(state)
-    return figures
+
+
+@figure(held=True, since=1)
+def open_flux(state: State, model: Magnetosphere) -> float:
+    """Ψ_open, the flux through the light cylinder."""
+    return state.open_flux
+
+
+@figure(held=True, since=1)
+def spin_down(state: State, model: Magnetosphere) -> float:
+    """∫ I dΨ over the open lines: the power that both hemispheres lose."""
+    return state.open_flux**2 * float(state.current.power())
+
+
+@figure(held=True, since=1)
+def separatrix_current(state: State, model: Magnetosphere) -> float:
+    """I(Ψ_open)"""
+    return state.open_flux * float(state.current.strength(np.zeros(1))[0])
+
+
+@figure(held=True, since=1)
+def peak_current(state: State, model: Magnetosphere) -> float:
+    """The largest I on the open lines."""
+    return state.open_flux * state.current.peak()
+
+
+@figure(held=True, since=1)
+def ecs_flux(state: State, model: Magnetosphere) -> float:
+    """Ψ_ECS, the flux that enters the sheet out to infinity."""
+    return state.open_flux * sheet_depth(state.current, model.sheet_condition)
+
+
+@figure(held=True, since=1)
+def dissipated_fraction(state: State, model: Magnetosphere) -> float:
+    """η, the part of `spin_down` that enters the sheet."""
+    depth = ecs_flux(state, model) / state.open_flux
+    return float(state.current.power(depth) / state.current.power())
+
+
+@figure(since=1)
+def polar_cap_angle(state: State, model: Magnetosphere) -> float:
+    """The colatitude of the last open line on the star, in degrees."""
+    return separatrix.polar_cap_angle(model, state.open_flux)
+
+
+@figure(applies=lambda model: model.is_sharp, since=1)
+def y_point_angle(state: State, model: Magnetosphere) -> float:
+    """The angle at which a sharp separatrix meets the equator, in degrees."""
+    return separatrix.y_point_angle(state, model.y_point)
+
+
+@figure(applies=lambda model: model.is_twisted, otherwise=0.0, since=2)
+def largest_twist_angle(state: State, model: Magnetosphere) -> float:
+    """The most that any closed line turns between its feet, in degrees."""
+    return closed_zone.largest_twist_angle(state)
+
+
+DIAGNOSTICS = tuple(name for name, each in FIGURES.items() if each.held)

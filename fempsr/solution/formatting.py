@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
+
 
 def with_error(value: float, error: float) -> str:
     """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
@@ -25,12 +27,9 @@ def with_error(value: float, error: float) -> str:
 
 def inputs_line(summary: Mapping[str, Any]) -> str:
     """The inputs of a summary, less those that are not in use."""
-    names = ["kappa", "y_point", "star_radius", "separatrix_width"]
-    names += [name for name in ("sheet_onset", "refine") if summary[name]]
+    names = [*PARAMETERS, *in_use(summary)] + ["refine"] * bool(summary["refine"])
     names += ["surface_flux"] * (summary["surface_flux"] != "dipole")
-    names += ["compactness", "moment_of_inertia"] * bool(summary.get("compactness"))
-    names += ["twist"] * (summary.get("twist", 0) != 0)
-    return ", ".join(f"{name} = {_plain(summary[name])}" for name in names)
+    return ", ".join(f"{name} = {described(name, summary[name])}" for name in names)
 
 
 def verdict_line(summary: Mapping[str, Any]) -> str:
@@ -62,7 +61,9 @@ def html_table(summary: Mapping[str, Any]) -> str:
     return f"<table><caption>{caption}</caption>{rows}</table>"
 
 
-def _plain(value: object) -> str:
+def described(name: str, value: object, digits: int = 12) -> str:
+    """An input's value, with its unit."""
     if value is None:
         return "custom"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = f"{value:.{digits}g}" if isinstance(value, float) else str(value).lower()
+    return f"{text} {INPUTS[name].unit if name in INPUTS else ''}".rstrip()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,7 @@ from fempsr.runtime.hosting import TURN
 from fempsr.solution import separatrix
 from fempsr.solution.closed_zone import turn_of
 from fempsr.solution.energy import energy_within
+from fempsr.solution.figures import FIGURES
 from fempsr.solution.formatting import html_table
 from fempsr.solution.polar_cap import PolarCap, cap_profiles
 
@@ -91,50 +92,18 @@ class Solution:
         other = PoloidalField(self.witness.state, self.model.sheet_condition, self.model.onset)
         return Comparison(self.poloidal, other, self.witness.gain, self.witness.floor)
 
-    @property
-    def open_flux(self) -> float:
-        """Ψ_open, the flux through the light cylinder."""
-        return self.figures["open_flux"]
+    def figure(self, name: str) -> Any:
+        """The figure of that name, which is also an attribute."""
+        declared = FIGURES[name]
+        if name not in self.figures and declared.applies(self.model):
+            raise ResultError(
+                f"this result is from an older format, which has no {name}: solve it again"
+            )
+        return self.figures.get(name, declared.otherwise)
 
-    @property
-    def spin_down(self) -> float:
-        """∫ I dΨ over the open lines: the power that both hemispheres lose."""
-        return self.figures["spin_down"]
+    if TYPE_CHECKING:
 
-    @property
-    def separatrix_current(self) -> float:
-        """I(Ψ_open)"""
-        return self.figures["separatrix_current"]
-
-    @property
-    def peak_current(self) -> float:
-        """The largest I."""
-        return self.figures["peak_current"]
-
-    @property
-    def ecs_flux(self) -> float:
-        """Ψ_ECS, the flux that enters the sheet out to infinity."""
-        return self.figures["ecs_flux"]
-
-    @property
-    def dissipated_fraction(self) -> float:
-        """η, the part of `spin_down` that enters the sheet."""
-        return self.figures["dissipated_fraction"]
-
-    @property
-    def polar_cap_angle(self) -> float:
-        """The colatitude of the last open line on the star."""
-        return self.figures["polar_cap_angle"]
-
-    @property
-    def y_point_angle(self) -> float | None:
-        """The angle at which a sharp separatrix meets the equator."""
-        return self.figures.get("y_point_angle")
-
-    @property
-    def largest_twist_angle(self) -> float:
-        """The most that any closed line turns between its feet."""
-        return self.figures.get("largest_twist_angle", 0.0)
+        def __getattr__(self, figure: str) -> float: ...
 
     @property
     def polar_cap_radius(self) -> float | None:
@@ -160,16 +129,24 @@ class Solution:
             "refine": self.state.flux.subdivision.parts.bit_length() - 1,
             "converged": self.converged,
             "unknowns": self.unknowns,
-            **self.figures,
-            "y_point_angle": self.y_point_angle,
+            **{name: self.figures.get(name, each.otherwise) for name, each in FIGURES.items()},
             "pressure_imbalance": self.pressure_imbalance,
-            "largest_twist_angle": self.largest_twist_angle,
             "polar_cap_radius_m": self.polar_cap_radius,
             "error": dict(self.error),
             "onset_sensitivity": self.onset_sensitivity and dict(self.onset_sensitivity),
             "field_errors": self.witness is not None,
-            "warnings": self.model.cautions() + table_cautions(self.model),
+            "warnings": self.cautions(),
         }
+
+    def cautions(self) -> list[str]:
+        """Why this result is doubtful, if it is."""
+        return self.model.cautions() + table_cautions(self.model)
+
+    def scaled(self, pulsar: Pulsar | str) -> Pulsar:
+        """`pulsar` as it serves this solution, whose star gives what it leaves out."""
+        from fempsr.model.pulsar import scaled_pulsar
+
+        return scaled_pulsar(pulsar, self.spin_down, self.model.compactness, self.model.star)
 
     def current(self, psi: ArrayLike) -> Array:
         """I(Ψ), with Ψ as in `fields`: from 0 on the axis to `open_flux`, then the closed lines."""
@@ -283,3 +260,9 @@ class Solution:
         from fempsr.plotting.grids import meridional_grid
 
         return meridional_grid(self)
+
+
+for _name, _each in FIGURES.items():
+    setattr(
+        Solution, _name, property(partial(Solution.figure, name=_name), doc=_each.measure.__doc__)
+    )

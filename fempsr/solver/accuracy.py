@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from fempsr.field.field_errors import Witness
 from fempsr.field.state import State
-from fempsr.io.manifest import DIAGNOSTICS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
+from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solution.separatrix import polar_cap_angle
 from fempsr.solver.levels import usual_error
 

@@ -1,20 +1,19 @@
 """Reaches the asked model on the coarsest mesh, through a chain of nearby ones."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from fempsr.errors import ConvergenceError, OutOfMemoryError
 from fempsr.field.state import State
-from fempsr.model.conditions import SheetCondition, Twist, dipole, linear
+from fempsr.model.conditions import Twist, linear
+from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
-from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.closed_zone import has_cut_off_lines
-from fempsr.solver.setting import Setting
+from fempsr.solver.setting import Setting, between
 from fempsr.solver.stage import solve_stage
 
 Progress = Callable[[str], None]
@@ -87,7 +86,7 @@ def follow(
     shortest, reached = _SHORTEST_STEP * step, start
     while done < 1:
         ahead = 1 if done + step > 0.999 else done + step
-        setting = end if ahead == 1 else _between(start, end, ahead, resolution.y_gap)
+        setting = end if ahead == 1 else between(start, end, ahead, resolution.y_gap)
         try:
             state = attached(
                 solve_stage(MPI.COMM_SELF, setting, resolution, state, _tolerance(setting))
@@ -143,45 +142,3 @@ def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndErro
     )
     error.cause = str(cause)
     return error
-
-
-@dataclass(frozen=True)
-class _MixedSheet(SheetCondition):
-    """Linear in 1/κ between two conditions, of which one may be ideal."""
-
-    shares: tuple[tuple[float, SheetCondition], ...]
-
-    def supply(self, depth: Array, x: Array) -> Array:
-        parts = [w / sheet.supply(depth, x).clip(min=1e-200) for w, sheet in self.shares]
-        return 1 / np.sum(parts, axis=0)
-
-
-def _between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
-    def geometric(first: float, last: float) -> float:
-        return float(first ** (1 - part) * last**part)
-
-    def surface_flux(theta: Array) -> Array:
-        return (1 - part) * start.surface_flux(theta) + part * end.surface_flux(theta)
-
-    def mixed(first: float, last: float) -> float:
-        return first + part * (last - first)
-
-    # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
-    floor = 0.1 if end.width else y_gap
-    gap = geometric(1 - start.y_point + floor, 1 - end.y_point + floor) - floor
-    sense = end.twist.amplitude
-    shares = tuple((w, s.sheet) for w, s in ((1 - part, start), (part, end)) if s.sheet is not None)
-    return Setting(
-        y_point=end.y_point if start.y_point == end.y_point else 1 - gap,
-        star_radius=start.star_radius * (end.star_radius / start.star_radius) ** part,
-        width=geometric(start.width, end.width),
-        surface_flux=surface_flux,
-        sheet=_MixedSheet(shares) if shares else None,
-        onset=mixed(start.onset, end.onset),
-        compactness=mixed(start.compactness, end.compactness),
-        moment_of_inertia=mixed(start.moment_of_inertia, end.moment_of_inertia),
-        twist=Twist(
-            math.copysign(mixed(*(s.twist.amplitude**2 for s in (start, end))) ** 0.5, sense),
-            (end if end.twist.amplitude else start).twist.law,
-        ),
-    )

@@ -11,7 +11,7 @@ from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import SizeField
-from fempsr.model.conditions import dipole
+from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, interpolate

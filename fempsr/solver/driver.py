@@ -134,9 +134,8 @@ def solve(
 def _joined(comm: Comm | None) -> Comm:
     if comm is not None and not (isinstance(comm, MPI.Intracomm) and comm):
         raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
-    if MPI.COMM_WORLD.size > 1:
-        guard_script()
-    elif comm is None and (caution := launcher_caution(1)):
+    guard_script(MPI.COMM_WORLD if comm is None else comm)
+    if comm is None and (caution := launcher_caution(MPI.COMM_WORLD.size)):
         warnings.warn(caution, stacklevel=3)
     return MPI.COMM_WORLD if comm is None else comm
 

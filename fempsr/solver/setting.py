@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from fempsr.model.conditions import SheetCondition, SurfaceFlux, Twist, dipole
+from fempsr.model.conditions import SheetCondition, SurfaceFlux, Twist
+from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.numerics.arrays import Array
@@ -74,3 +76,45 @@ def flux_scale(model: Magnetosphere) -> float:
     theta = np.linspace(0, np.pi / 2, 201)
     own, unit = (flux(theta) @ np.sin(theta) for flux in (model.flux_pattern, dipole))
     return float(own / unit)
+
+
+@dataclass(frozen=True)
+class _MixedSheet(SheetCondition):
+    """Linear in 1/κ between two conditions, of which one may be ideal."""
+
+    shares: tuple[tuple[float, SheetCondition], ...]
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        parts = [w / sheet.supply(depth, x).clip(min=1e-200) for w, sheet in self.shares]
+        return 1 / np.sum(parts, axis=0)
+
+
+def between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
+    def geometric(first: float, last: float) -> float:
+        return float(first ** (1 - part) * last**part)
+
+    def surface_flux(theta: Array) -> Array:
+        return (1 - part) * start.surface_flux(theta) + part * end.surface_flux(theta)
+
+    def mixed(first: float, last: float) -> float:
+        return first + part * (last - first)
+
+    # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
+    floor = 0.1 if end.width else y_gap
+    gap = geometric(1 - start.y_point + floor, 1 - end.y_point + floor) - floor
+    sense = end.twist.amplitude
+    shares = tuple((w, s.sheet) for w, s in ((1 - part, start), (part, end)) if s.sheet is not None)
+    return Setting(
+        y_point=end.y_point if start.y_point == end.y_point else 1 - gap,
+        star_radius=start.star_radius * (end.star_radius / start.star_radius) ** part,
+        width=geometric(start.width, end.width),
+        surface_flux=surface_flux,
+        sheet=_MixedSheet(shares) if shares else None,
+        onset=mixed(start.onset, end.onset),
+        compactness=mixed(start.compactness, end.compactness),
+        moment_of_inertia=mixed(start.moment_of_inertia, end.moment_of_inertia),
+        twist=Twist(
+            math.copysign(mixed(*(s.twist.amplitude**2 for s in (start, end))) ** 0.5, sense),
+            (end if end.twist.amplitude else start).twist.law,
+        ),
+    )

@@ -4,44 +4,67 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import product
 from pathlib import Path
 
 from fempsr.errors import ResultError
-from fempsr.io.manifest import DIAGNOSTICS
-from fempsr.model.magnetosphere import PARAMETERS, STAR_PARAMETERS, Magnetosphere
-from fempsr.runtime.files import replacing, require_writable
+from fempsr.model.inputs import INPUTS
+from fempsr.runtime.files import is_stream, replacing, require_writable
 from fempsr.runtime.text import decoded
+from fempsr.solution.figures import DIAGNOSTICS, FIGURES
 
 Row = dict[str, str]
 
-_FIRST_INPUTS = (*PARAMETERS, "sheet_onset", "tolerance")
-INPUTS = (*_FIRST_INPUTS, *STAR_PARAMETERS)
-_FIRST_COLUMNS = [
-    *(*_FIRST_INPUTS, "converged", "unknowns"),
-    *(
-        f"{n}{e}"
-        for n in (*DIAGNOSTICS, "polar_cap_angle", "y_point_angle")
-        for e in ("", "_error")
-    ),
-    "message",
-]
+
+def cell_of(value: object) -> str:
+    return "" if value is None else str(value).lower()
+
+
+def _inputs_of(version: float, with_unit: bool = False) -> list[str]:
+    return [
+        n for n, each in INPUTS.items() if (each.since, bool(each.unit)) == (version, with_unit)
+    ]
+
+
+def _figures_of(version: float) -> list[str]:
+    return [
+        n + end for n, each in FIGURES.items() if each.since == version for end in ("", "_error")
+    ]
+
+
+def _columns_of(version: float) -> list[str]:
+    return [*_inputs_of(version), *_figures_of(version), *_inputs_of(version, True)]
+
+
+_FIRST_COLUMNS = [*_inputs_of(1), "tolerance", "converged", "unknowns", *_figures_of(1), "message"]
 """Every table has these. Later columns follow them, so that none ever moves."""
+_VERSIONS = sorted(
+    {*(e.since for e in INPUTS.values()), *(e.since for e in FIGURES.values())} - {1, 2}
+)
 _COLUMNS = [
-    *(*_FIRST_COLUMNS, *STAR_PARAMETERS, "largest_twist_angle", "largest_twist_angle_error"),
-    *("period", "radius", "mass", "polar_cap_radius_m"),
+    *(*_FIRST_COLUMNS, *_columns_of(2), "polar_cap_radius_m", "warnings"),
+    *(name for version in _VERSIONS for name in _columns_of(version)),
 ]
-_DEFAULTS = {name: str(getattr(Magnetosphere(), name)) for name in STAR_PARAMETERS}
+KEYS = (*INPUTS, "tolerance")
+"""The columns that tell cases apart."""
+_DEFAULTS = {name: cell_of(each.default) for name, each in INPUTS.items()}
+_FLAGS = [name for name, each in INPUTS.items() if each.kind == "flag"]
+
+
+def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
+    return tuple(inputs[name] for name in KEYS)
 
 
 class SweepTable:
-    """Columns that a user has added are kept."""
+    """The table for some numbered `cases`. Other rows, and columns that a user added, are kept."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, cases: Mapping[int, Row]) -> None:
         require_writable(path)
-        self._path, self._columns = path, list(_COLUMNS)
+        self._path, self._columns, self._is_stream = path, list(_COLUMNS), is_stream(path)
         self._rows: list[Row] = []
-        if not path.exists() or path.stat().st_size == 0:
+        self._places: dict[int, int] = {}
+        if self._is_stream or not path.exists() or path.stat().st_size == 0:
             return
         try:
             self._read(decoded(path.read_bytes()))
@@ -49,23 +72,31 @@ class SweepTable:
             raise ResultError(
                 f"{path} is not a sweep's table, and is left alone: {error}"
             ) from error
-
-    def find(self, inputs: Mapping[str, str]) -> Row | None:
-        """The row for `inputs`, even if a spreadsheet has rounded them."""
+        # A spreadsheet may have rounded a row's inputs. Even so, no row serves two cases.
         for same in (_equal, _rounded):
-            for row in self._rows:
-                if all(same(name, row[name], float(inputs[name])) for name in INPUTS):
-                    return row
-        return None
+            for (number, inputs), (place, row) in product(cases.items(), enumerate(self._rows)):
+                free = number not in self._places and _matches(row, inputs, same)
+                if free and place not in self._places.values():
+                    self._places[number] = place
 
-    def put(self, row: Row) -> None:
-        if (earlier := self.find(row)) is not None:
-            own = {
-                name: earlier[name] for name in self._columns[len(_COLUMNS) :] if name in earlier
-            }
-            self._rows[self._rows.index(earlier)] = row | own
-        else:
-            self._rows.append(row)
+    def converged(self) -> dict[int, Row]:
+        rows = {number: self._rows[place] for number, place in self._places.items()}
+        return {number: row for number, row in rows.items() if row["converged"] == "true"}
+
+    def put(self, number: int, row: Row) -> None:
+        place = self._places.setdefault(number, len(self._rows))
+        earlier = self._rows[place] if place < len(self._rows) else {}
+        own = {name: earlier[name] for name in self._columns[len(_COLUMNS) :] if name in earlier}
+        self._rows[place : place + 1] = [row | own]
+        if not self._is_stream:
+            self._write()
+
+    def close(self) -> None:
+        """A pipe cannot be written again, so it gets the table once."""
+        if self._is_stream:
+            self._write()
+
+    def _write(self) -> None:
         with replacing(self._path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, self._columns, lineterminator="\n")
             writer.writeheader()
@@ -98,7 +129,10 @@ class SweepTable:
 def _plain(row: Row, number: int) -> Row:
     for name in _COLUMNS:
         row[name] = row[name].strip()
-        if name in ("message", "converged") or not (row[name] or name in INPUTS):
+        if name in _FLAGS:
+            row[name] = cell_of(_is_true(row[name]))
+        is_text = name in ("message", "converged", "warnings", *_FLAGS)
+        if is_text or not (row[name] or (name in KEYS and name in _FIRST_COLUMNS)):
             continue
         typed = re.sub(r"\s", "", row[name]).replace("∞", "inf").replace("−", "-")
         if name == "unknowns" and re.fullmatch(r"\d{1,3}([.,']\d{3})+", typed):
@@ -110,8 +144,24 @@ def _plain(row: Row, number: int) -> Row:
             raise ValueError(f"row {number} has {typed!r} for {name}") from None
     # Each language has its own TRUE, but only a converged row has all its figures and no message.
     whole = all(row[f"{name}_error"] for name in (*DIAGNOSTICS, "polar_cap_angle"))
-    denied = row["converged"].lower()[:1] in ("f", "n", "0", "")
-    return row | {"converged": str(whole and not row["message"] and not denied).lower()}
+    return row | {"converged": cell_of(whole and not row["message"] and _is_true(row["converged"]))}
+
+
+def _is_true(cell: str) -> bool:
+    return cell.lower()[:1] not in ("f", "n", "0", "")
+
+
+def _matches(row: Row, inputs: Row, same: Callable[[str, str, float], bool]) -> bool:
+    return all(
+        row[name] == inputs[name]
+        or (
+            name not in _FLAGS
+            and row[name]
+            and inputs[name]
+            and same(name, row[name], float(inputs[name]))
+        )
+        for name in KEYS
+    )
 
 
 def _equal(name: str, text: str, wanted: float) -> bool:

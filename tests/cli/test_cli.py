@@ -1,13 +1,12 @@
-import csv
 import json
+import os
 from pathlib import Path
 
 import pytest
 from support import QUICK, contents, refusal, run
 
 import fempsr
-from fempsr.io.manifest import DIAGNOSTICS
-from fempsr.sweep import running as sweep
+from fempsr.solution.figures import DIAGNOSTICS
 
 
 def strict(text):
@@ -100,46 +99,11 @@ finally:
     assert not {"matplotlib", "pyvista", "vtkmodules", "astropy"} & loaded
 
 
-def rows_of(path):
-    with open(path, newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def test_sweep_covers_every_combination_and_keeps_earlier_rows():
-    common = ("--tolerance", 0.05, "--out", "t.csv")
-    run("sweep", "--kappa", "inf,4", "--y-point", 0.8, *common)
-    earlier = rows_of("t.csv")
-    run("sweep", "--kappa", "inf", "4", "--y-point", "0.7,0.8", *common)
-    rows = rows_of("t.csv")
-    assert rows[:2] == earlier
-    assert [(row["kappa"], row["y_point"]) for row in rows[2:]] == [("inf", "0.7"), ("4.0", "0.7")]
-    assert float(rows[0]["open_flux"]) == pytest.approx(
-        1.4504, abs=float(rows[0]["open_flux_error"])
-    )
-
-
-def test_sweep_passes_a_failed_case_and_resumes(monkeypatch):
-    models = [fempsr.Magnetosphere(kappa, y_point=0.8) for kappa in (9, 8, 7, 6)]
-    calls, faults = [], {8: fempsr.ConvergenceError("no luck"), 6: KeyboardInterrupt()}
-
-    def solve(model, tolerance, start, petsc_options):
-        calls.append((model.kappa, start and start.model.kappa))
-        if model.kappa in faults:
-            raise faults.pop(model.kappa)
-        return fempsr.solve(model, tolerance, start=start)
-
-    monkeypatch.setattr(sweep, "solve", solve)
-    with pytest.raises(KeyboardInterrupt):
-        list(sweep.run_sweep(models, "t.csv", 0.05))
-    assert [row["message"] for row in rows_of("t.csv")] == ["", "no luck", ""]
-    list(sweep.run_sweep(models, "t.csv", 0.05))
-    assert calls == [(9, None), (8, 9), (7, 9), (6, 7), (8, None), (6, 8)]
-    assert [row["converged"] for row in rows_of("t.csv")] == ["true"] * 4
-
-
-def test_sweep_reports_failures_and_spares_other_files():
-    done = run("sweep", "--kappa", "3,4", "--petsc-options", "-snes_max_it 0", status=1)
-    assert "2 of 2 cases failed" in done.stderr
-    Path("mine.csv").write_text("a,b\n1,2\n")
-    assert "left alone" in run("sweep", "--out", "mine.csv", status=1).stderr
-    assert Path("mine.csv").read_text() == "a,b\n1,2\n"
+def test_no_terminal_or_log_stops_a_command(saved):
+    assert "+/-" in run("info", saved, env={"PYTHONIOENCODING": "koi8-r"}).stdout
+    assert "theta" in run("export", "--help", env={"PYTHONIOENCODING": "cp1252"}).stdout
+    unread, pipe = os.pipe()
+    os.close(unread)
+    run("solve", *QUICK, "--out", "r", stdout=pipe, stderr=pipe, status=141)
+    os.close(pipe)
+    assert fempsr.load("r").converged

@@ -10,7 +10,8 @@ from support import assert_nothing_is_cut_off, refusal, run, solved, table_of
 
 import fempsr
 from fempsr.cli.main import cli
-from fempsr.emission.fermi import accelerator_family
+from fempsr.emission.fermi import accelerator_family, match_many
+from fempsr.emission.survey import survey_table
 from fempsr.model import catalogue
 
 VELA = fempsr.Pulsar(0.0893, 6.8e12)
@@ -215,3 +216,31 @@ def test_fermi_for_many(monkeypatch, capsys):
     ratio = table["predicted_luminosity"][matched] / table["measured_luminosity"][matched]
     assert np.array(ratio) == pytest.approx(1, rel=0.01)
     assert "correlation" in capsys.readouterr().out
+
+
+def test_a_low_kappa_is_noted_in_the_catalogues_table():
+    (match,) = match_many([catalogue.lookup("J0437-4715")], "meander", 1e-3)
+    assert match.kappa == pytest.approx(1.9, abs=0.1)
+    assert "breaks down" in survey_table([match.summary()])["message"][0]
+
+
+def test_a_particle_outside_the_sheet_warns_and_can_be_interrupted(saved_kappa2):
+    script = """
+import os, signal, sys, threading, warnings
+import fempsr
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+solution = fempsr.load(sys.argv[1])
+def interrupt_soon(message, *_):
+    print(message)
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+warnings.showwarning = interrupt_soon
+try:
+    fempsr.follow_particle(solution, "vela", height=5)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = run(saved_kappa2, script=script, timeout=40)
+    assert "out of the sheet" in done.stdout
+    assert done.stdout.endswith("interrupted\n")
+    assert not done.stderr

@@ -156,3 +156,10 @@ def test_info_refuses_in_one_line(saved):
     manifest = json.loads((saved / "result.json").read_text())
     Path("future/result.json").write_text(json.dumps(manifest | {"format_version": 99}))
     assert "format version 99" in refusal("info", "future")
+
+
+def test_a_replaced_result_keeps_its_permissions(saved):
+    saved.chmod(0o2770)
+    (saved / "result.json").chmod(0o660)
+    quick().save(saved, overwrite=True)
+    assert [p.stat().st_mode & 0o7777 for p in (saved, saved / "result.json")] == [0o2770, 0o660]

@@ -1,21 +1,18 @@
 """What users hand over: their functions, their quantities and their tables."""
 
-import csv
 import math
 import pickle
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy import units as u
 from scipy.interpolate import CubicSpline, interp1d
-from support import DATA, quick, solved
+from support import quick, solved
 
 import fempsr
 from fempsr.model.frozen import frozen
 from fempsr.model.user_functions import settled_reach
-from fempsr.sweep import running as sweep
 
 
 @dataclass
@@ -206,40 +203,3 @@ def test_a_ratio_of_quantities_is_reduced_wherever_numbers_come_in():
         *(solution.poynting_flux, solution.max_e_over_b, solution.energy, fempsr.fits.b_r),
     ):
         assert ask(ratio) == pytest.approx(ask(x))
-
-
-@pytest.mark.parametrize(
-    ("delimiter", "encoding", "true", "digits"),
-    [(",", "utf-8", "true", 17), (";", "utf-8-sig", "WAHR", 15), ("\t", "utf-16", "TRUE", 7)],
-)
-def test_a_released_table_resumes_even_from_a_spreadsheet(
-    delimiter, encoding, true, digits, monkeypatch
-):
-    """The table was written by the release of format 1."""
-
-    def as_saved(cell):
-        try:
-            number = f"{float(cell):.{digits}G}"
-        except ValueError:
-            return true if cell == "true" else cell
-        return number if delimiter == "," else number.replace(".", ",")
-
-    with (
-        open(DATA / "sweep-1.csv") as old,
-        open("t.csv", "w", encoding=encoding, newline="") as new,
-    ):
-        rows = [[*map(as_saved, row), "mine"] for row in csv.reader(old)]
-        csv.writer(new, delimiter=delimiter).writerows([*rows, [""] * 5])
-    calls = []
-    monkeypatch.setattr(sweep, "solve", lambda model, *_, **__: calls.append(model) or quick())
-    models = [fempsr.Magnetosphere(kappa, y_point=0.8) for kappa in (np.inf, 4)]
-    models += [
-        fempsr.Magnetosphere(4, y_point=0.8, compactness=0.1),
-        fempsr.Magnetosphere(4.000001, y_point=0.8),
-    ]
-    found = list(fempsr.run_sweep(models, "t.csv", 0.05))
-    assert calls == models[2:]
-    assert float(found[1]["open_flux"]) == pytest.approx(1.46646, abs=1e-5)
-    header, *lines = Path("t.csv").read_text().splitlines()
-    assert header.startswith((DATA / "sweep-1.csv").read_text().splitlines()[0])
-    assert [line.endswith("mine") for line in lines] == [True, True, False, False]

@@ -9,7 +9,7 @@ import pyvista
 from support import QUICK, run, scattered, solved
 
 import fempsr
-from fempsr.io.manifest import DIAGNOSTICS
+from fempsr.solution.figures import DIAGNOSTICS
 
 
 @pytest.mark.parametrize(("ranks", "width"), [(2, 0), (3, 0), (2, 0.3), (3, 0.3)])
@@ -166,3 +166,20 @@ def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
     )
     serial = fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, refine=1)
     assert {name: found[name] for name in serial.figures} == pytest.approx(serial.figures, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "ending", ["print('got', world.recv()) if world.rank else 1 / 0", "MPI.Finalize(); 1 / 0"]
+)
+def test_a_failure_is_no_message_to_the_users_program(ending):
+    script = f"""
+import fempsr
+from mpi4py import MPI
+world = MPI.COMM_WORLD
+fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05)
+{ending}
+"""
+    done = run(script=script, ranks=2, status=None, timeout=40)
+    assert "ZeroDivisionError" in done.stderr
+    assert "got" not in done.stdout
+    assert "finaliz" not in done.stderr.lower().replace("mpi.finalize()", "")

@@ -11,9 +11,9 @@ from scipy.special import j0
 from support import refusal, run, scattered, solved, table_of, twisted_star, vela
 
 import fempsr
-from fempsr.io.manifest import DIAGNOSTICS
 from fempsr.model import units
 from fempsr.numerics.quadrature import gauss
+from fempsr.solution.figures import DIAGNOSTICS
 
 INPUTS = ("kappa", "y_point", "star_radius", "compactness", "moment_of_inertia", "twist")
 

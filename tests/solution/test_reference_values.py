@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import solved, table_of
 
-from fempsr.io.manifest import DIAGNOSTICS
-from fempsr.model.magnetosphere import PARAMETERS
+from fempsr.model.inputs import PARAMETERS
+from fempsr.solution.figures import DIAGNOSTICS
 
 ROWS = table_of("prototype.csv")
 

@@ -8,8 +8,7 @@ import pytest
 from support import quick, solved
 
 import fempsr
-from fempsr.io.manifest import DIAGNOSTICS
-from fempsr.solution.figures import diagnose
+from fempsr.solution.figures import DIAGNOSTICS, diagnose
 from fempsr.solution.formatting import with_error
 from fempsr.solver import climb, continuation, outer_loop, refinement
 

@@ -17,7 +17,8 @@ from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary
-from fempsr.model.conditions import ConstantMultiplicity, dipole
+from fempsr.model.conditions import ConstantMultiplicity
+from fempsr.model.inputs import dipole
 from fempsr.runtime.stack import dolfinx
 from fempsr.solver.field import FieldSolver
 from fempsr.solver.levels import levels_for

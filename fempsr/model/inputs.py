@@ -1,0 +1,85 @@
+"""Every input of a model, declared once. Needs no NumPy, so that `fempsr --help` is quick."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fempsr.model.declaring import declared, inputs_in
+
+if TYPE_CHECKING:
+    from fempsr.model.conditions import ClosedCurrent, SheetCondition, SurfaceFlux
+    from fempsr.numerics.arrays import Array
+
+
+def dipole(theta: Array) -> Array:
+    """The default surface flux, r_* Ψ = sin²θ."""
+    import numpy as np
+
+    return np.sin(theta) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The fields of `Magnetosphere`. Callers may rely on their order, so a new one goes last."""
+
+    kappa: float = declared(
+        math.inf, "Pair multiplicity, at least 1.",
+        usual="inf, ideal", replaced_by="sheet", tag="kappa", since=1,
+    )  # fmt: skip
+    y_point: float = declared(
+        1.0, "Where the closed zone ends; 1 is the light surface.", 0.4, 1, tag="y", since=1
+    )
+    star_radius: float = declared(0.1, "In r_lc.", 1e-6, 0.3, tag="r", since=1)
+    separatrix_width: float = declared(
+        0.0,
+        "0 (sharp), or 0.025 to 0.5 of the open flux, as the paper smears it.",
+        tag="w",
+        since=1,
+    )
+    surface_flux: SurfaceFlux = dipole
+    sheet: SheetCondition | None = None
+    sheet_onset: float | None = declared(
+        None,
+        "How far beyond x = 1 a dissipative sheet stays ideal.",
+        0,
+        0.1,
+        usual="automatic",
+        since=1,
+    )
+    compactness: float = declared(0.0, "GM/r_*c².", 0, 0.3, tag="c", since=2)
+    moment_of_inertia: float = declared(
+        0.35, "I/Mr_*², which sets the frame dragging.", 0, 0.5, beside="compactness", since=2
+    )
+    twist: float = declared(
+        0.0, "I = twist (Psi - Psi_open) on closed lines.", -1e6, 1e6,
+        replaced_by="closed_current", tag="t", since=2,
+    )  # fmt: skip
+    closed_current: ClosedCurrent | None = None
+    period: Any = declared(
+        None, "A real star's, such as 89.3ms; sets star_radius.", unit="s", since=2
+    )
+    radius: Any = declared(
+        None,
+        "A real star's, such as 12km; a bare number is in cm.",
+        unit="cm",
+        usual="10km",
+        since=2,
+    )
+    mass: Any = declared(None, "A real star's, in suns; sets compactness.", unit="solMass", since=2)
+
+
+INPUTS = inputs_in(Inputs)
+PARAMETERS = ("kappa", "y_point", "star_radius", "separatrix_width")
+"""These describe any model. The rest are shown only where they are in use."""
+
+
+def in_use(record: Mapping[str, Any]) -> list[str]:
+    """The inputs beyond `PARAMETERS` that bear on a model, from its record of any format."""
+
+    def is_set(name: str) -> bool:
+        return record.get(name, INPUTS[name].default) not in (INPUTS[name].default, 0)
+
+    return [n for n, each in INPUTS.items() if n not in PARAMETERS and is_set(each.beside or n)]
