@@ -34,7 +34,7 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
     """Draw a figure.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
-    carriers, poynting, polar-cap, cap-close-up, log-radius, twist or mesh.
+    carriers, poynting, polar-cap, cap-close-up, log-radius, twist, error or mesh.
     """
     out = out or Path(f"{what}.png")
     fempsr.load(folder).plot(what, out)

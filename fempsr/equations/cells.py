@@ -4,11 +4,12 @@ By ψ the derivative is the weak equation, and by the nodes' positions the force
 check these arrays against differences of the form.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from fempsr.equations import energy
+from fempsr.equations.composite import resampled
 from fempsr.equations.zones import Zones
 from fempsr.meshing.element import quadrature
 from fempsr.model.spacetime import Spacetime
@@ -61,10 +62,13 @@ class Cells:
         blur: Array,
         zones: Zones,
         spacetime: Spacetime,
+        rough: Array | None = None,
     ) -> None:
         rule = quadrature(degree)
         self._degree, self._basis = degree, rule.basis
         self._zones, self._open, self._blur = zones, is_open, blur
+        rough = np.zeros(len(nodes)) if rough is None else rough
+        self._mended = partial(resampled, excess=excess, blur=rough, degree=degree)
         self._spacetime, self._points = spacetime, points_of(degree, nodes)
         x_xi, x_eta, z_xi, z_eta = geometry = geometry_of(degree, nodes)
         area = areas_of(geometry)
@@ -82,6 +86,7 @@ class Cells:
         """(cell, node, node): the derivative of `residual` by the field."""
         integrand = np.zeros((3, 3, *self._excess.shape))
         slope = self._zones.source_slope(self._excess, self._open, self._blur)
+        slope = self._mended(slope, self._zones.closed.source_slope)
         integrand[0, 0], integrand[1:, 1:] = -self._here.weight * slope, self._here.tension
         return self._matrix(integrand)
 
@@ -148,11 +153,15 @@ class Cells:
 
     @cached_property
     def _source(self) -> Array:
-        return self._zones.source(self._excess, self._open, self._blur)
+        source = self._zones.source(self._excess, self._open, self._blur)
+        return self._mended(source, self._zones.closed.source)
 
     @cached_property
     def _pressure(self) -> Array:
-        return self._zones.pressure(self._excess, self._open)
+        return self._mended(
+            self._zones.pressure(self._excess, self._open),
+            lambda at, _: self._zones.closed.pressure(at),
+        )
 
     @cached_property
     def _flux(self) -> Array:

@@ -48,6 +48,15 @@ class Current:
     def on_breaks(self, breaks: Array) -> Current:
         return Current.fitted(self._open, breaks, self.width)
 
+    def finer_breaks(self, cylinder_excess: Array) -> Array:
+        """Three intervals for every two, and a narrower last one, as the cylinder's nodes allow."""
+        depths, count = -self.breaks[-2::-1], len(self.breaks) - 2
+        places = np.linspace(0, count, int(np.ceil(1.5 * count)) + 1)
+        wanted = np.r_[depths[0] / 3, np.interp(places, np.arange(count + 1), depths)[:-1]]
+        # An interval with no node of its own would leave its coefficient undetermined.
+        passed = np.sort(-cylinder_excess).searchsorted(np.r_[0, wanted])
+        return -np.r_[1, wanted[np.diff(passed) > 0][::-1], 0]
+
     def with_coefficients(self, coefficients: Array) -> Current:
         return replace(self, coefficients=coefficients)
 
@@ -130,10 +139,6 @@ class Current:
         turning = rising_root(lambda u: -self._open(u), *np.r_[-1, places, 0][[top, top + 2]])
         return float(self.strength(np.array([turning, 0])).max())
 
-    def last_share(self) -> float:
-        """The relative change in I that f's last value would make across the last interval."""
-        return abs(float(self._open(0)) * float(self.breaks[-2])) / (2 * self.total)
-
     def power(self, depth: Array | float = 1) -> Array:
         """∫ I dΨ / Ψ_open² over the open lines within each `depth` of the last."""
 
@@ -186,8 +191,8 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
     """Breaks that crowd toward the last open line, as far as the light cylinder's nodes allow.
 
     `cylinder_excess` is the field at those nodes, from the equator up. An interval with too few
-    nodes leaves its coefficient undetermined, so each gets half a cell, and a whole one where
-    f is steep.
+    nodes leaves its coefficient undetermined, so each gets two at least, and a whole cell
+    where f is steep.
     """
     intervals, degree = resolution.current_intervals, resolution.degree
     depths = -cylinder_excess[degree:]
@@ -197,7 +202,7 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
         raise ConvergenceError("the field on the light cylinder is far from any solution")
     chosen, growth = [max(depths[0], narrowest)], min(0.4, 4.4 / intervals)
     while True:
-        stride = degree if chosen[-1] < 0.005 else max(2, (degree + 1) // 2)
+        stride = degree if chosen[-1] < 0.005 else max(2, (degree + 2) // 3)
         node = int(np.searchsorted(depths, chosen[-1])) + stride
         if node + stride >= len(depths):
             break

@@ -70,6 +70,7 @@ class PulsarForm:
         )
         self.tension, self.tension_dofs = tension.reshape(-1, 3), tensors.dofmap.list
         sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
+        self.onset = dolfinx.fem.Constant(mesh.mesh, float(sheet_onset))
         self.residual, self.jacobian = (
             dolfinx.fem.create_form(
                 form,
@@ -77,7 +78,7 @@ class PulsarForm:
                 mesh.mesh,
                 {dolfinx.fem.IntegralType.exterior_facet: sheet},
                 dict(zip(compiled.coefficients, functions, strict=True)),
-                {compiled.onset: dolfinx.fem.Constant(mesh.mesh, float(sheet_onset))},
+                {compiled.onset: self.onset},
             )
             for arity, form in enumerate(compiled.forms, start=1)
         )

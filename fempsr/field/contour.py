@@ -8,7 +8,7 @@ from fempsr.numerics.arrays import Array
 
 
 def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array, Array]:
-    """Where the lines at `excess` cross the rays `angles` of `meshing.curve`, and |∇ψ| there.
+    """Where the lines at `excess` cross the rays `angles` of `meshing.curve`, and ∇ψ there.
 
     Newton's method, kept in a bracket. `flux` must be whole on this rank.
     """
@@ -16,9 +16,14 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
     low, high = np.zeros_like(angles), np.full_like(angles, 4 - np.log(flux.mesh.star_radius))
     # Start on the dipole's line, where a + 2 ln cosh b is constant.
     span = np.log(flux.mesh.y_point / flux.mesh.star_radius) - np.log1p(excess)
-    reach = span.clip(min=0.05) / (np.cos(angles) + np.sin(angles))
+    cos, sin = np.cos(angles), np.sin(angles)
+    reach = span.clip(min=0.05) / (cos + sin)
+    for _ in range(4):
+        reach -= (reach * cos + 2 * np.log(np.cosh(reach * sin)) - span.clip(min=0.05)) / (
+            cos + 2 * sin * np.tanh(reach * sin) + 0.01
+        )
     active = np.arange(len(angles))
-    points, steepness = np.empty((len(angles), 2)), np.empty_like(angles)
+    points, gradient = np.empty((2, len(angles), 2))
     cells: Array | None = None
     for _ in range(60 * (len(angles) > 0)):
         angle, now = angles[active], reach[active]
@@ -27,8 +32,10 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
         x, z = points[active].T
         found, cells = flux.at(points[active] / np.maximum(1, x)[:, None], cells)
         value, d_x, d_z = found.T
-        steepness[active] = np.hypot(d_x, d_z)
-        miss = value - excess[active]
+        gradient[active] = found[:, 1:]
+        # ln Ψ is nearly linear along a ray.
+        psi = np.maximum(1 + value, 1e-9)
+        miss = psi * np.log(psi / (1 + excess[active]))
         inside = (miss > 0) & (x < 1)
         low[active[inside]], high[active[~inside]] = now[inside], now[~inside]
 
@@ -37,8 +44,8 @@ def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array,
         trusted = (x < 1) & (newton >= low[active]) & (newton <= high[active])
         reach[active] = np.where(trusted, newton, (low + high)[active] / 2)
         moved = np.abs(reach[active] - now)
-        # After a small step, the search for each point can set out from its last cell.
-        active, cells = active[moved > 1e-9], cells[moved > 1e-9] if moved.max() < 1 else None
+        # The search for each point sets out from its last cell.
+        active, cells = active[moved > 1e-8], cells[moved > 1e-8]
         if not len(active):
             break
-    return points, steepness
+    return points, gradient

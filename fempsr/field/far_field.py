@@ -2,8 +2,9 @@
 
 Far away the lines are radial, and the equation integrates to sin θ ∂Ψ/∂θ = I(Ψ). With
 Y(ψ) = ∫ dΨ/I that is Y = ln tan(θ/2). Nearer in, Y = ln tan(θ/2) + w(ρ, θ), and the small w is
-fitted to the elements as a series in 1/ρ. The gradient is then I times that of the right side, so
-B² − E², which is a part in ρ² of B², keeps its sign at any distance.
+fitted to the elements as a series in the powers of `wind_modes`. The gradient is then I times
+that of the right side, so B² − E², which is a part in ρ² of B², keeps its sign at any
+distance.
 """
 
 import numpy as np
@@ -15,7 +16,6 @@ from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import fitted
 
-_POWERS = np.arange(2, 6)
 _POLAR_DEGREE = 9
 _INNERMOST = 1e-4
 """Nearer the axis than this ψ, I is taken to be 2Ψ, as regularity has it."""
@@ -27,7 +27,7 @@ class FarField:
     def __init__(self, state: State, sheet: SheetLine) -> None:
         self._current, self._sheet = state.current, sheet
         outer = state.flux.mesh.outer_radius
-        self.seam = float(np.clip(outer / 8, 3.6, 16))
+        self.seam = float(max(np.clip(outer / 8, 3.6, 16), min(4 * sheet.smooth_from, outer / 4)))
         """From here to a quarter as far again, this field takes over from the elements."""
         self._tabulate_lines()
         radii = np.geomspace(self.seam / 2, max(0.4 * outer, 3), 30)
@@ -35,9 +35,11 @@ class FarField:
         excess = state.flux.at(rho[:, None] * np.c_[np.sqrt(1 - mu**2), mu])[0][:, 0]
         shift = self._y_of(np.log1p(excess.clip(-1 + _INNERMOST, 0))) + np.arctanh(mu)
         shift -= self._on_equator(rho)[0]
-        self._powers = _POWERS[: max(1, int(np.log(outer)))]
+        self._powers = sheet.powers[: int(np.clip(np.log(outer), 1, state.flux.degree - 1))]
         # As along the sheet, the last term is the outer arc's.
-        radial = np.c_[(self.seam / rho[:, None]) ** self._powers, (rho / outer) ** 2]
+        radial = np.c_[
+            (self.seam / rho[:, None]) ** self._powers, (rho / outer) ** (sheet.free[0] - 1)
+        ]
         polar = mu[:, None] * chebyshev.chebvander(2 * mu - 1, _POLAR_DEGREE)
         terms = (radial[:, :, None] * polar[:, None]).reshape(len(rho), -1)
         weights = 1 - mu**2  # ψ is small near the axis, and so has fewer digits.

@@ -18,12 +18,6 @@ from fempsr.numerics.arrays import Array
 
 _TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75]
 _ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))
-_SLOWER = 2.5
-"""On the gain, for the densities and a nearly ideal sheet, which converge more slowly."""
-_SHARED = (1, 2, 2, 2, 2, 2, 4, 4, 4, 4)
-"""On the floor, for each field."""
-_FAINT = "B_z", "E_r", "dissipation", "electron_current", "electron_charge"
-"""These die away along the sheet, where their error only halves from one level to the next."""
 _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
 
 
@@ -36,6 +30,8 @@ class Witness:
     """The first's error over their difference: below 1 if the witness is the coarser."""
     floor: float
     """The relative error that both may share."""
+    is_format_2: bool = True
+    """Whether it is one of that format's, which `released_errors` weighs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +52,7 @@ class Comparison:
             shrink = np.hypot(*beside.T) / self.own.state.flux.mesh.star_radius
             beside /= np.minimum(shrink, 1)[:, None]
             errors = np.maximum(errors, self.gain * self._differences(beside)[1])
-        errors[FIELD_NAMES.index("charge_density") :] *= _SLOWER
-        shared = np.abs(values) * np.outer(_SHARED, self._floor_at(points))
-        found = dict(zip(FIELD_NAMES, errors + shared, strict=True))
+        found = dict(zip(FIELD_NAMES, self._in_fields(points, np.abs(values), errors), strict=True))
         # Off the sheet, a vector's error points any way.
         off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0)
         for pair in _VECTORS:
@@ -73,28 +67,28 @@ class Comparison:
         own, other = (vars(sheet_profiles(each, around)) for each in (self.own, self.other))
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
         guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
-        far = min(3e-3, 1500 * self.floor) * np.minimum(here.x / 50, 1) ** 2
-        gain, errors = self.gain * (1.1 if self.own.sheet.resolved else _SLOWER), {}
+        errors = {}
         for name, value in vars(here).items():
             with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
                 difference = np.abs(own[name] - other[name]).max(axis=-1)
                 unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
-            shared = self.floor * (2 if name.startswith("dissipat") else 1) + far * (name in _FAINT)
-            errors[name] = gain * difference + shared * np.abs(value) + 0.3 * unsure
+            errors[name] = self._on_sheet(name, here.x, np.abs(value), difference) + 0.3 * unsure
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:
         """The error of a profile that is sampled densely along one axis, given the witness's."""
         difference = np.pad(np.abs(own - other), 6, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
-        return _SLOWER * self.gain * nearby + 2 * self.floor * np.abs(own)
+        return self._in_profile(np.abs(own), nearby)
 
-    def _floor_at(self, points: Array) -> Array:
-        """Far up the axis the cells are long, and the lines' current converges the most slowly."""
-        theta, height = np.arctan2(*points.T), points[:, 1]
-        usual = self.floor * (1 + 4 * np.exp(-10 * theta) * (height > 3))
-        cone = np.exp(-((theta / 0.14) ** 2)) + 0.12 * np.exp(-((theta / 0.5) ** 2))
-        return np.maximum(usual, min(1.2e-4, 300 * self.floor) * cone * (height > 1.5))
+    def _in_fields(self, points: Array, sizes: Array, errors: Array) -> Array:
+        return errors + self.floor * sizes
+
+    def _on_sheet(self, name: str, x: Array, size: Array, difference: Array) -> Array:
+        return self._in_profile(size, difference)
+
+    def _in_profile(self, size: Array, difference: Array) -> Array:
+        return self.gain * difference + self.floor * size
 
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
         """The fields, how far the witness's are from them, and where it sees the other zone."""

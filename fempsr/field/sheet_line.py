@@ -7,14 +7,15 @@ power law. Far away, the sheet's own condition turns the series of `sheet_pressu
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from fempsr.equations import energy
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.sheet_pressure import shortfall_series
 from fempsr.field.state import State
+from fempsr.field.wind_modes import falling_powers, free_powers
 from fempsr.meshing.tags import Boundary
 from fempsr.model.conditions import SheetCondition
+from fempsr.model.spacetime import FLAT
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
@@ -41,9 +42,11 @@ class SheetLine:
         mesh = state.flux.mesh
         self.far_depth = sheet_depth(state.current, condition)
         self.resolved = self.far_depth > _NEARLY_IDEAL
-        self.seam = float(np.clip(self.resolved * mesh.outer_radius / 16, 1.6, 8))
-        """From here to half as far again, the series takes over."""
         ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CURRENT_SHEET), 0]) - 1
+        self.smooth_from = _smooth_from(ends[1:]) if self.resolved else 1.0
+        usual = np.clip(self.resolved * mesh.outer_radius / 16, 1.6, 8)
+        self.seam = float(max(usual, min(2 * self.smooth_from, mesh.outer_radius / 4)))
+        """From here to half as far again, the series takes over."""
         self.core = 4 * ends[1]
         """Nearer than this to x = 1, the mesh does not resolve the field."""
         ends = np.log(ends[1:])
@@ -56,9 +59,20 @@ class SheetLine:
             supply = np.where(x > 1 + 5 * onset, condition.supply(depth.clip(0, 1), x), supply)
         near = (x > 1 + self.core) & (x < 2.5 * self.seam)
         knots = np.sort(np.r_[ends, (ends[1:] + ends[:-1]) / 2]) if onset else ends
-        self._supply = _PowerLaw(log_distance[near], supply[near], knots)
-        self._depth = condition and _PowerLaw(log_distance[near], depth[near], knots)
-        self._series = shortfall_series(state, x, weights * (x - 1), d_x)
+        degree = max(state.flux.degree - 1, 3)
+        self._supply = _PowerLaw(log_distance[near], supply[near], knots, degree)
+        self._depth = condition and _PowerLaw(log_distance[near], depth[near], knots, degree)
+        self.free = free_powers(state.current, condition)
+        self.powers = falling_powers(self.free, state.spacetime != FLAT or self._varies())
+        self._powers, self._series = shortfall_series(
+            state, x, weights * (x - 1), d_x, self.free, self.powers, self.smooth_from
+        )
+
+    def _varies(self) -> bool:
+        if self._condition is None:
+            return False
+        supply = self._condition.supply(np.full(2, self.far_depth), np.array([5, FAR_AWAY]))
+        return bool(np.ptp(supply) > 1e-6 * supply[0])
 
     def at(self, x: Array) -> OnSheet:
         share = ((x / self.seam - 1) / 0.5).clip(0, 1)
@@ -69,8 +83,8 @@ class SheetLine:
 
     def _far(self, x: Array) -> Array:
         """From supply² = (I/Ψ_open)² − the series."""
-        shortfall = polynomial.polyval(1 / x, self._series)
-        easing = polynomial.polyval(1 / x, polynomial.polyder(self._series)) / x**2
+        terms = x[:, None] ** -self._powers * self._series
+        shortfall, easing = terms.sum(axis=1), terms @ self._powers / x
         depth, condition, current = np.full_like(x, self.far_depth), self._condition, self._current
 
         def implied(depth: Array) -> Array:
@@ -96,17 +110,24 @@ class SheetLine:
         return np.array([*depth, self._supply(x - 1)[0]])
 
 
+def _smooth_from(ends: Array) -> float:
+    """The x beyond which the mesh, whose edges end at these distances, has met no rough supply."""
+    steps = np.diff(np.log(ends))
+    rough = (steps < 0.55 * steps[-1]) & (ends[1:] < ends[-1] / 12)
+    return float(1 + 1.3 * ends[1:][rough].max(initial=0))
+
+
 class _PowerLaw:
     """A positive function of the distance, which ends in a power law where its samples do."""
 
-    def __init__(self, log_distance: Array, values: Array, knots: Array) -> None:
+    def __init__(self, log_distance: Array, values: Array, knots: Array, degree: int) -> None:
         # A sample of the wrong sign is not resolved, and nor are those just beyond it.
         wrong = log_distance[values <= 0]
         kept = log_distance > min(wrong.max(initial=-np.inf) + 1, np.log(0.2))
         places, values = log_distance[kept], np.abs(values[kept])
         inner = knots[(knots > places[5]) & (knots < places[-6])]
         self._first = places[0]
-        self._spline = fitted(places, np.log(values), np.r_[places[0], inner, places[-1]], 4)
+        self._spline = fitted(places, np.log(values), np.r_[places[0], inner, places[-1]], degree)
         rise = self._spline(np.array([0, 0.5]) + self._first)
         self._power = max(2 * (rise[1] - rise[0]), 0.5)
 

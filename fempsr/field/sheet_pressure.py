@@ -18,25 +18,37 @@ from fempsr.numerics.splines import basis_on
 
 _NEAREST, _SPACING, _DEGREE = 0.15, 0.3, 5
 """The lifts are B-splines in the logarithm of the distance from x = 1."""
+_MORE = 3
+"""The series has this many terms more than the elements' degree."""
 _HIGHEST = 1.2
 """They fade out at this angle above the sheet."""
 
 
-def shortfall_series(state: State, x: Array, weights: Array, slope: Array) -> Array:
-    """The coefficients of (I/Ψ_open)² − supply² in powers of 1/x, from the zeroth.
+def shortfall_series(
+    state: State,
+    x: Array,
+    weights: Array,
+    slope: Array,
+    free: Array,
+    powers: Array,
+    smooth_from: float,
+) -> tuple[Array, Array]:
+    """The first few `powers` of 1/x, and their coefficients in (I/Ψ_open)² − supply².
 
-    `x` and `weights` are a quadrature rule along the sheet, and `slope` is ∂ψ/∂x there.
+    `x` and `weights` are a quadrature rule along the sheet, and `slope` is ∂ψ/∂x there. The
+    wind has the `free` powers, and the supply is smooth from x = `smooth_from` on.
     """
     flux, mesh = state.flux, state.flux.mesh
-    knots = np.arange(np.log(_NEAREST), np.log(0.6 * mesh.outer_radius), _SPACING)
+    nearest = max(_NEAREST, smooth_from - 1)
+    knots = np.arange(np.log(nearest), np.log(0.6 * mesh.outer_radius), _SPACING)
     count = len(knots) - _DEGREE - 1
     padded = basis_on(knots, _DEGREE)
 
     def lifts(distance: Array) -> Array:
-        return padded(np.log(distance.clip(min=_NEAREST)).clip(max=knots[-1]))[:, _DEGREE:-_DEGREE]
+        return padded(np.log(distance.clip(min=nearest)).clip(max=knots[-1]))[:, _DEGREE:-_DEGREE]
 
     wind = np.flatnonzero(mesh.regions == Region.WIND)
-    wind = wind[mesh.vertices[mesh.triangles[wind], 0].max(axis=1) > 1 + _NEAREST / 4]
+    wind = wind[mesh.vertices[mesh.triangles[wind], 0].max(axis=1) > 1 + nearest / 4]
     where = Subdivision(1).to_parent(wind, lagrange(flux.degree).points)
     nodes, excess = mesh.map(*where)[0], flux.inside(*where)[:, 0].reshape(len(wind), -1)
     flags = np.ones(len(wind), dtype=bool), np.zeros(len(wind))
@@ -48,8 +60,11 @@ def shortfall_series(state: State, x: Array, weights: Array, slope: Array) -> Ar
 
     here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
     known = tests @ (here.tension[0, 0] * slope**2 / 2)
-    powers = np.arange(2, 2 + int(np.clip(count - 5, 2, 9)))
-    # The outer arc's condition is not exact, and adds a term that grows as x².
-    terms = np.c_[x[:, None] ** -powers, (x / mesh.outer_radius) ** 2]
-    series = np.linalg.lstsq(tests @ (terms * here.weight[:, None] / 2), known - work)[0]
-    return np.r_[0, 0, series[:-1]]
+    powers = powers[: int(np.clip(count - 5, 2, flux.degree + _MORE))]
+    # The outer arc's condition is not exact, and adds the free modes that grow outward.
+    terms = np.c_[
+        (smooth_from / x[:, None]) ** powers, (x[:, None] / mesh.outer_radius) ** (free - 1)
+    ]
+    matrix = tests @ (terms * here.weight[:, None] / 2)
+    series = np.linalg.lstsq(matrix, known - work)[0]
+    return powers, series[: len(powers)] * smooth_from**powers

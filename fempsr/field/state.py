@@ -28,6 +28,10 @@ class State:
     """A sharp separatrix's shape, as in `meshing.curve`."""
     spacetime: Spacetime
     twist: Twist
+    border_inverse: Array | None = None
+    """Of Newton's matrix for the border, which a neighbouring model may borrow. Never saved."""
+    influence: Array | None = None
+    """Likewise, (cell, node): how far a load there moves ln Ψ_open."""
 
     @property
     def zones(self) -> Zones:

@@ -46,7 +46,12 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
     if _WITNESS in manifest.files:
         with np.load(path / _WITNESS, allow_pickle=False) as other:
             state = State.from_arrays(other, other["excess"], model)
-            witness = Witness(state, float(other["gain"]), float(other["floor"]))
+            witness = Witness(
+                state,
+                float(other["gain"]),
+                float(other["floor"]),
+                bool(other.get("is_format_2", 1)),
+            )
     return Solution(
         model=model,
         state=State.from_arrays(arrays, excess, model),
@@ -125,7 +130,9 @@ def _begin(draft: Path, solution: Solution) -> None:
     arrays = solution.state.small_arrays() | function_arrays(solution.model)
     np.savez_compressed(draft / _STATE, allow_pickle=False, **arrays)
     if (witness := solution.witness) is not None:
-        worth = {"gain": np.array(witness.gain), "floor": np.array(witness.floor)}
+        worth = {
+            n: np.array(getattr(witness, n), dtype=float) for n in ("gain", "floor", "is_format_2")
+        }
         arrays = witness.state.small_arrays() | worth | {"excess": witness.state.flux.excess}
         np.savez(draft / _WITNESS, allow_pickle=False, **arrays)
 

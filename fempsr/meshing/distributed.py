@@ -53,7 +53,7 @@ class DistributedMesh:
         self.dof_points = np.empty((self.size, 2))
         self.dof_points[self.dofs] = self.nodes
 
-    def interpolated(self, values: Array, coarser: Subdivision) -> Array:
+    def interpolated(self, values: Array, coarser: Subdivision, degree: int) -> Array:
         """The local unknowns of a field given as (cell, node) on a `coarser` subdivision."""
         nodes, result = lagrange(self.degree).points, np.empty(self.size)
         children = self.cell_numbers % self.subdivision.children
@@ -62,9 +62,16 @@ class DistributedMesh:
             # The same child of every triangle has the same place in the coarser cell round it.
             _, reference = self.subdivision.to_parent(children[cells[:1]], nodes)
             holder, local, _ = coarser.to_child(np.zeros(len(nodes), dtype=int), reference)
-            around = values[self.parents[cells, None] * coarser.children + holder]
-            result[self.dofs[cells]] = (around * tabulate(self.degree, local)[0]).sum(axis=2)
+            table = tabulate(degree, local)[0]
+            for child in np.unique(holder):
+                around = values[self.parents[cells] * coarser.children + child]
+                result[self.dofs[cells][:, holder == child]] = around @ table[holder == child].T
         return result
+
+    def in_saved_order(self, by_cell: Array, whole: bool = True) -> Array:
+        """This rank's values by their cells' numbers, or if `whole` every rank's. Collective."""
+        own = by_cell[np.argsort(self.cell_numbers)]
+        return np.concatenate(self.comm.allgather(own)) if whole and self.comm.size > 1 else own
 
     def batches(self, wanted: Array) -> Iterator[Array]:
         """The numbers of the `wanted` cells, in runs that keep temporary arrays small."""

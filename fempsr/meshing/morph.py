@@ -17,10 +17,13 @@ class Morph:
     """The mesh's controls as a function of the coefficients of the separatrix's spline.
 
     The spline breaks at the separatrix's vertices. Their shifts in ln r and in latitude spread
-    harmonically to the other vertices, which therefore slide along the star and the equator.
+    harmonically to the other vertices, which therefore slide along the star and the equator. For a
+    `slight` move, which is far cheaper, they do not spread.
     """
 
-    def __init__(self, mesh: CurvedMesh, star_radius: float, spline: BSpline) -> None:
+    def __init__(
+        self, mesh: CurvedMesh, star_radius: float, spline: BSpline, slight: bool = False
+    ) -> None:
         self._mesh, self._star_radius = mesh, star_radius
         self._edges = np.flatnonzero(mesh.edge_tags == Boundary.SEPARATRIX)
         self._star_edges = np.flatnonzero(mesh.edge_tags == Boundary.STAR)
@@ -34,12 +37,18 @@ class Morph:
             mesh.triangles[mesh.regions == Region.WIND],
             mesh.tagged_vertices(Boundary.AXIS, Boundary.OUTER_ARC),
         )
-        self._moving = np.setdiff1d(np.arange(len(mesh.vertices)), fixed)
+        self._moving = (
+            self._on_curve if slight else np.setdiff1d(np.arange(len(mesh.vertices)), fixed)
+        )
+        self.triangles = np.isin(mesh.triangles, self._moving).any(axis=1)
+        """A mask of those that move."""
         x, z = mesh.vertices.T
         self._start = np.log(np.hypot(x, z)), np.arctan2(z, x)
         equator = mesh.tagged_vertices(Boundary.CLOSED_EQUATOR, Boundary.OPEN_EQUATOR)
         self._spread = [
-            _harmonic_extension(mesh, self._on_curve, np.union1d(fixed, held))[self._moving]
+            np.eye(len(self._on_curve))
+            if slight
+            else _harmonic_extension(mesh, self._on_curve, np.union1d(fixed, held))[self._moving]
             for held in (mesh.tagged_vertices(Boundary.STAR), equator)
         ]
 

@@ -1,7 +1,7 @@
 """Cell sizes: each feature asks for a size that grows with distance, and the smallest wins."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ class Feature:
     per_radius: float
     growth: float
     centre: float = 0
+
+    def scaled(self, factor: float) -> "Feature":
+        return replace(self, size=factor * self.size)
 
 
 def graded_features(points: Array, sizes: Array, growth: float) -> list[Feature]:

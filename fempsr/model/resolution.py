@@ -32,7 +32,7 @@ class Resolution:
     y_gap: float
     """The Y-point stays this far inside the light cylinder."""
     accuracy: float
-    """The scale of this level's relative errors, checked by benchmarks/error_bars.py."""
+    """The relative error that this level aims at. It steers the work, and enters no error bar."""
 
 
 def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:

@@ -24,6 +24,7 @@ PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]
     "cap-close-up": (close_ups.cap_close_up, (6.0, 3.6)),
     "log-radius": (close_ups.log_radius, (6.0, 4.0)),
     "twist": (profiles.twist, _PROFILE),
+    "error": (maps.error, (6.0, 4.0)),
     "mesh": (maps.mesh, _MAP),
 }
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import SymLogNorm
+from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.patches import Circle
 
 from fempsr.field.sampling import cell_outlines
@@ -92,6 +92,31 @@ def charge_density(axes: Axes, solution: Solution) -> None:
     )
     _mirrored(axes, [np.c_[solution.separatrix()]], color="k", linewidth=0.7)
     _frame(axes, solution, WIDE)
+
+
+def error(axes: Axes, solution: Solution) -> None:
+    """The poloidal field's relative error at every scale, over the mesh."""
+    star, top = solution.model.star_radius, 10.0
+    radius, theta = np.meshgrid(np.geomspace(star, top, 170), np.linspace(0, np.pi / 2, 100))
+    points = radius * np.sin(theta), radius * np.cos(theta)
+    found, errors = solution.fields(*points), solution.field_errors(*points)
+    share = (np.hypot(errors.B_x, errors.B_z) / np.hypot(found.B_x, found.B_z)).clip(1e-12, 1)
+    norm = LogNorm(np.percentile(share, 2), np.percentile(share, 99.9))
+    image = axes.pcolormesh(
+        radius,
+        np.degrees(theta),
+        share,
+        cmap="magma_r",
+        norm=norm,
+        shading="gouraud",
+        rasterized=True,
+    )
+    axes.figure.colorbar(image, ax=axes, label="relative error of the poloidal $B$", extend="both")
+    x, z = cell_outlines(solution.state, Subdivision(1), 6).reshape(-1, 6, 2).transpose(2, 0, 1)
+    edges = np.stack([np.hypot(x, z), np.degrees(np.arctan2(x, z))], axis=-1)
+    axes.add_collection(LineCollection(list(edges), color="0.4", linewidth=0.12))
+    axes.set(xscale="log", xlim=(star, top), ylim=(90, 0))
+    axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=r"colatitude $[^\circ]$")
 
 
 def mesh(axes: Axes, solution: Solution) -> None:

@@ -1,18 +1,23 @@
 """The twisted closed zone: how far its lines turn, and whether they all reach the star."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from fempsr.equations import energy
 from fempsr.field.contour import trace_line
 from fempsr.field.state import State
 from fempsr.meshing.curve import FOOTPOINT
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 
 _CUTS = FOOTPOINT * np.r_[0, np.geomspace(4e-4, 0.2, 10), np.linspace(0.3, 1, 8)]
+_SCAN = 20_000
+"""The lines on which the current is read in the search for the largest turn."""
 
 
 def deepest_line(state: State) -> float:
@@ -25,19 +30,23 @@ def largest_excess(state: State) -> float:
     return float(state.flux.excess.max())
 
 
-def twist_angles(state: State, excess: Array) -> Array:
+def twist_angles(state: State, excess: Array, order: int | None = None) -> Array:
     """In degrees, between the feet of each closed line: Δφ = I ∮ w dl/|∇Ψ|"""
-    flux, (angles, weights) = state.flux.whole(), gauss(_CUTS, 4)
+    return state.twist.strength(excess) * _turn_per_current(
+        state, excess, order or state.flux.degree + 1
+    )
+
+
+def _turn_per_current(state: State, excess: Array, order: int) -> Array:
+    flux, (angles, weights) = state.flux.whole(), gauss(_CUTS, order)
     angle = np.tile(angles, len(excess))
-    points = trace_line(flux, excess.repeat(len(angles)), angle)[0]
-    x, z = points.T
-    d_x, d_z = flux.at(points)[0][:, 1:].T
+    (x, z), (d_x, d_z) = (each.T for each in trace_line(flux, excess.repeat(len(angles)), angle))
     # In the conformal coordinates of `meshing.curve`, the line is a reach for each angle.
     rho = np.hypot(x, z)
     reach = np.hypot(np.log(rho / flux.mesh.star_radius), np.arcsinh(z / x))
     slope = (x * d_x + z * d_z) * np.cos(angle) + (x * d_z - z * d_x) * x / rho * np.sin(angle)
     area = energy.coefficients(state.spacetime, x, z).weight * rho * x * reach / np.abs(slope)
-    return np.degrees(2 * state.twist.strength(excess) * (area.reshape(-1, len(angles)) @ weights))
+    return np.degrees(2 * area.reshape(-1, len(angles)) @ weights)
 
 
 def turn_of(state: State, psi: ArrayLike) -> Array:
@@ -51,21 +60,62 @@ def turn_of(state: State, psi: ArrayLike) -> Array:
 
 
 def largest_twist_angle(state: State) -> float:
-    """The lines are chosen by where they cross the equator: as the twist nears the end of its
-    branch, Ψ has a ledge there, and the lines that pass it turn far more than their neighbours."""
+    return float(np.abs(twist_angles(state, _most_turned(state)))[0])
+
+
+def largest_twist_doubt(state: State) -> float:
+    """How far it moves with other rules along the line, and could on the lines close by."""
+    line, order = _most_turned(state), state.flux.degree + 1
+    own = np.abs(twist_angles(state, line))[0]
+    others = np.abs(twist_angles(state, line * np.array([0.997, 0.999, 1.001, 1.003]), order + 1))
+    finer = np.abs(twist_angles(state, line, 2 * order))[0]
+    return float(2 * abs(finer - own) + max(np.nanmax(others) - own, 0))
+
+
+@lru_cache(maxsize=1)
+def _most_turned(state: State) -> Array:
+    """The excess of the line that turns the most, at whatever scale.
+
+    Lines are told by where they cross the equator: near the end of a branch Ψ has a ledge there,
+    and those that pass it turn far more than their neighbours. The turn for a unit current is
+    smooth, so a few lines give it, and the current itself is read on many.
+    """
     flux = state.flux.whole()
-    star, tip = flux.mesh.star_radius, flux.mesh.y_point
-    places = np.linspace(star + 0.02 * (tip - star), 0.999 * tip, 30)
-    for _ in range(3):
-        turns = np.abs(
-            twist_angles(state, flux.at(np.c_[places, 0 * places])[0][:, 0].clip(min=1e-9))
+    star, tip = flux.mesh.star_radius, 0.999 * flux.mesh.y_point
+
+    def crossing(log_x: Array) -> Array:
+        return flux.at(np.c_[np.exp(log_x), 0 * log_x])[0][:, 0].clip(min=1e-9)
+
+    outer = np.linspace(max(star, tip / 4), tip, 14)[1:]
+    span = np.log(outer[0] / star)
+    inner = star * np.exp(
+        np.r_[np.geomspace(1e-3, 0.3, 5) * min(span, 1), np.linspace(0, span, 3 + int(span))[1:-1]]
+    )
+    places = np.log(np.sort(np.r_[inner, outer]))
+    for order, count in ((2, _SCAN), (4, 400), (flux.degree + 1, 400)):
+        lines = crossing(places)
+        rates = np.log(_turn_per_current(state, lines, order))
+        # The excess is close to a power of x, which a spline follows to the star.
+        known = np.linspace(places[0], places[-1], min(count, 1000))
+        fine = np.linspace(places[0], places[-1], count)
+        between = np.expm1(np.interp(fine, known, np.log1p(crossing(known))))
+        smooth = (
+            np.interp(fine, places, rates)
+            if count == _SCAN
+            else Polynomial.fit(places, rates, 4)(fine)
         )
-        top = int(turns.argmax().clip(1, len(turns) - 2))
-        places = np.linspace(places[top - 1], places[top + 1], 7)
-    before, at, after = turns[top - 1 : top + 2]
-    if at < max(before, after) or 2 * at == before + after:
-        return float(turns.max())
-    return float(at + (after - before) ** 2 / (8 * (2 * at - before - after)))
+        top = int((np.abs(state.twist.strength(between)) * np.exp(smooth)).argmax())
+        reach = np.interp(fine[top], places, np.gradient(places)) * (1 if count == _SCAN else 0.5)
+        if count == _SCAN:  # A peak of the current may be far narrower than the lines are apart.
+            sizes = np.abs(state.twist.strength(between))
+            away = np.abs(fine - fine[top])[sizes < 0.5 * sizes[top]]
+            reach = min(reach, 2 * away.min(initial=np.inf))
+        places = np.linspace(
+            max(fine[top] - reach, places[0]),
+            min(fine[top] + reach, places[-1]),
+            5 + 2 * (order == 2),
+        )
+    return between[[top]]
 
 
 def has_cut_off_lines(state: State) -> bool:
@@ -85,6 +135,10 @@ def has_cut_off_lines(state: State) -> bool:
 
 
 def _on_star(state: State) -> Array:
-    theta = np.linspace(0, np.pi / 2, 200)
+    mesh = state.flux.mesh
+    theta = np.r_[
+        np.linspace(0, np.pi / 2, 200),
+        np.arctan2(*mesh.vertices[mesh.tagged_vertices(Boundary.STAR)].T),
+    ]
     rim = state.flux.mesh.star_radius * np.c_[np.sin(theta), np.cos(theta)]
     return state.flux.whole().at(rim)[0][:, 0]

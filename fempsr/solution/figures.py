@@ -27,6 +27,10 @@ class Figure:
     applies: Callable[[Magnetosphere], bool] = lambda model: True
     otherwise: float | None = None
     """Its value in a model to which it does not apply."""
+    on_one_line: bool = False
+    """Whether it reads I(Ψ) on one inner line, where the spline's ripples do not average out."""
+    doubt: Measure | None = None
+    """The error of `measure` itself on a given field, as of a quadrature or an extrapolation."""
     since: float = math.inf
     """The saved format that brought it, which fixes its column in a sweep's table."""
 
@@ -49,6 +53,11 @@ def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
     }
 
 
+def doubts(state: State, model: Magnetosphere) -> dict[str, float]:
+    own = {name: each.doubt for name, each in FIGURES.items() if each.applies(model)}
+    return {name: doubt(state, model) for name, doubt in own.items() if doubt is not None}
+
+
 @figure(held=True, since=1)
 def open_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_open, the flux through the light cylinder."""
@@ -67,19 +76,19 @@ def separatrix_current(state: State, model: Magnetosphere) -> float:
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
-@figure(held=True, since=1)
+@figure(held=True, on_one_line=True, since=1)
 def peak_current(state: State, model: Magnetosphere) -> float:
     """The largest I on the open lines."""
     return state.open_flux * state.current.peak()
 
 
-@figure(held=True, since=1)
+@figure(held=True, on_one_line=True, since=1)
 def ecs_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_ECS, the flux that enters the sheet out to infinity."""
     return state.open_flux * sheet_depth(state.current, model.sheet_condition)
 
 
-@figure(held=True, since=1)
+@figure(held=True, on_one_line=True, since=1)
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     """η, the part of `spin_down` that enters the sheet."""
     depth = ecs_flux(state, model) / state.open_flux
@@ -92,13 +101,18 @@ def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     return separatrix.polar_cap_angle(model, state.open_flux)
 
 
-@figure(applies=lambda model: model.is_sharp, since=1)
+@figure(applies=lambda model: model.is_sharp, doubt=separatrix.y_point_angle_doubt, since=1)
 def y_point_angle(state: State, model: Magnetosphere) -> float:
     """The angle at which a sharp separatrix meets the equator, in degrees."""
     return separatrix.y_point_angle(state, model.y_point)
 
 
-@figure(applies=lambda model: model.is_twisted, otherwise=0.0, since=2)
+@figure(
+    applies=lambda model: model.is_twisted,
+    otherwise=0.0,
+    doubt=lambda state, _: closed_zone.largest_twist_doubt(state),
+    since=2,
+)
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
     """The most that any closed line turns between its feet, in degrees."""
     return closed_zone.largest_twist_angle(state)

@@ -34,7 +34,7 @@ def polar_cap_angle(model: Magnetosphere, open_flux: float) -> float:
     return float(np.degrees(np.exp(log_theta)))
 
 
-def y_point_angle(state: State, y_point: float) -> float:
+def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
     """The closed zone's angle between the separatrix and the equator, in degrees, as
     measured on the spot.
 
@@ -56,8 +56,16 @@ def y_point_angle(state: State, y_point: float) -> float:
     if y_point < 1:
         return tangent(0)
     gap = -np.log(state.flux.mesh.star_radius) - reach(0)
-    low = gap**0.45 / reach(0)
+    low = higher * gap**0.45 / reach(0)
     return 2 * tangent(low) - tangent(2 * low)
+
+
+def y_point_angle_doubt(state: State, model: Magnetosphere) -> float:
+    """A rounded tip has exactly 90° (Uzdensky 2003). A wedge is measured at other heights."""
+    own = y_point_angle(state, model.y_point)
+    if model.y_point < 1:
+        return abs(own - 90)
+    return sum(abs(y_point_angle(state, 1, higher) - own) for higher in (0.5, 2))
 
 
 def pressure_imbalance(state: State) -> float:

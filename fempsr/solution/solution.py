@@ -14,6 +14,7 @@ from fempsr.errors import ResultError
 from fempsr.field.field_errors import Comparison, Witness
 from fempsr.field.fields import Fields, fields_at
 from fempsr.field.poloidal import PoloidalField
+from fempsr.field.released_errors import Format2Comparison
 from fempsr.field.sheet import Sheet, poynting_flux, sheet_profiles
 from fempsr.field.state import State
 from fempsr.model.frozen import table_cautions
@@ -90,7 +91,8 @@ class Solution:
         if self.witness is None:
             raise ResultError(NO_FIELD_ERRORS)
         other = PoloidalField(self.witness.state, self.model.sheet_condition, self.model.onset)
-        return Comparison(self.poloidal, other, self.witness.gain, self.witness.floor)
+        kind = Format2Comparison if self.witness.is_format_2 else Comparison
+        return kind(self.poloidal, other, self.witness.gain, self.witness.floor)
 
     def figure(self, name: str) -> Any:
         """The figure of that name, which is also an attribute."""

@@ -1,29 +1,26 @@
-"""Error bars: what the difference between two levels says of the finer, and of any other mesh."""
+"""Error bars, from the steps of a `Probe`. Nothing here asks which model it has."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from fempsr.field.field_errors import Witness
 from fempsr.field.state import State
-from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.meshing.curved import determinant
+from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.resolution import Resolution
-from fempsr.solution.figures import DIAGNOSTICS
-from fempsr.solution.separatrix import polar_cap_angle
-from fempsr.solver.levels import usual_error
+from fempsr.numerics.arrays import Array
+from fempsr.solution import safety
+from fempsr.solution.figures import DIAGNOSTICS, FIGURES
+from fempsr.solver.probe import NUDGE, Probe
 
-_SAFETY = 1.3
-"""On the distance of another mesh's figure from the finer level's."""
-_GAIN = 0.1
-"""On the largest difference between the levels, in a case harder than ordinary ones."""
-_SHARP_SHARE, _SMEARED_SHARE = 0.05, 0.6
-"""On each figure's own difference."""
-_SHARP_FIELD_GAIN, _SMEARED_FIELD_GAIN = 0.55, 0.7
-_WEDGE = 0.02
-"""In degrees: the wedge's angle is extrapolated, and converges slowly."""
-_UNRESOLVED = 0.07
-"""On the current in the spline's last interval. At low κ, f is singular there, and I(Ψ_open)
-converges too slowly for the difference between two levels to show all of its error."""
+Figures = dict[str, float]
+_LINES = np.linspace(-0.55, -0.002, 400)
+"""The lines on which a figure may read I(Ψ), but for the last, which is measured on its own."""
+_FEW_CELLS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,57 +29,117 @@ class Trial:
 
     state: State
     resolution: Resolution
-    figures: dict[str, float]
+    figures: Figures
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     trial: Trial
-    errors: dict[str, float]
+    errors: Figures
     witness: Witness
+    sources: dict[str, float] = field(default_factory=dict)
+    """The largest relative error that each gives to a diagnostic."""
+    parts: Array | None = None
+    """As in `Probe`."""
 
     @classmethod
-    def of(cls, finer: Trial, coarser: Trial, model: Magnetosphere) -> Measured:
-        level, figures, moved = finer.resolution, finer.figures, differences(finer, coarser)
-        usual = {name: usual_error(model, level, name) for name in DIAGNOSTICS}
-        usual["separatrix_current"] += _UNRESOLVED * finer.state.current.last_share()
-        hard, own = _GAIN * _worst(moved, finer), _SHARP_SHARE if model.is_sharp else _SMEARED_SHARE
-        errors = {n: max(usual[n], hard) * figures[n] + own * moved[n] for n in DIAGNOSTICS}
-        wider = polar_cap_angle(model, figures["open_flux"] + errors["open_flux"])
-        errors["polar_cap_angle"] = abs(wider - figures["polar_cap_angle"])
-        if (name := "y_point_angle") in figures and model.y_point < 1:
-            # Inside the light cylinder the exact angle is a right one (Uzdensky 2003).
-            misses = [abs(each.figures[name] - 90) for each in (finer, coarser)]
-            errors[name] = _SAFETY * misses[0] + 0.3 * misses[1] + 90 * level.accuracy
-        elif name in figures:
-            errors[name] = _SAFETY * moved[name] + _WEDGE
-        if (name := "largest_twist_angle") in figures:
-            # The integral along a line is no finer at a finer level, and harder as it turns more.
-            along = 3e-6 * (1 + (figures[name] / 75) ** 5)
-            errors[name] = 0.5 * moved[name] + (2 * level.accuracy + along) * figures[name]
-        gain = _SHARP_FIELD_GAIN if model.is_sharp else _SMEARED_FIELD_GAIN
-        floor = usual["open_flux"] * (0.5 if model.is_ideal else 1)
-        if model.is_sharp:
-            floor = max(2 * usual["open_flux"], 6 * hard)
-        return cls(finer, errors, Witness(coarser.state, gain, floor))
+    def of(
+        cls, trial: Trial, probe: Probe, diagnose: Callable[[State], Figures], doubts: Figures
+    ) -> Measured:
+        """`doubts` are the errors of reading the figures off a given field."""
+        figures, richer = trial.figures, diagnose(probe.richer)
+        scatter = safety.CHANCE * float(np.linalg.norm(probe.parts))
+        ripple = _ripple(trial.state, probe.richer)
+
+        def in_richer_space(name: str, change: float) -> float:
+            # The ripples are smooth, so the step removes them whole, and they need no large factor.
+            own = ripple * abs(figures[name]) * FIGURES[name].on_one_line
+            rest = np.hypot(safety.RICHER * max(change - own, 0), scatter * figures[name])
+            return float(rest + safety.DIRECT * own)
+
+        steps = {
+            "the outer radius": (probe.with_arc, safety.OUTER_ARC),
+            "the Y-point's gap": (probe.nearer, safety.GAP / NUDGE),
+        }
+        shares = {
+            "the cells and the splines": {
+                name: in_richer_space(name, change)
+                for name, change in differences(richer, figures).items()
+            }
+        } | {
+            source: {
+                n: factor * change for n, change in differences(diagnose(state), richer).items()
+            }
+            for source, (state, factor) in steps.items()
+            if state is not None
+        }
+        errors = {
+            name: sum(share[name] for share in shares.values())
+            + safety.DIRECT * doubts.get(name, 0)
+            for name in figures
+        }
+        witness = Witness(
+            probe.with_arc, safety.FIELDS, errors["open_flux"] / figures["open_flux"], False
+        )
+        sources = {source: _worst(share, figures) for source, share in shares.items()}
+        return cls(trial, errors, witness, sources, probe.parts)
 
     def measure(self, other: Trial) -> Measured:
         """The errors of a solution on another mesh: its distance from this one, and this one's."""
         errors = {
-            name: _SAFETY * difference + self.errors[name]
-            for name, difference in differences(other, self.trial).items()
+            name: safety.DIRECT * difference + self.errors[name]
+            for name, difference in differences(other.figures, self.trial.figures).items()
         }
-        return Measured(other, errors, Witness(self.trial.state, 1.5, 3 * self.witness.floor))
+        return Measured(other, errors, self.witness)
 
     @property
     def worst(self) -> float:
         """The largest relative error among the diagnostics."""
-        return _worst(self.errors, self.trial)
+        return _worst(self.errors, self.trial.figures)
+
+    @property
+    def place(self) -> str:
+        """Where the largest part of the error lies."""
+        assert self.parts is not None
+        state, mesh = self.trial.state, self.trial.state.flux.mesh
+        x, z = state.spacetime.from_plane(
+            mesh.vertices[mesh.triangles[self.parts.argmax()]].mean(axis=0)
+        )
+        return f"x = {x:.4g}, z = {z:.4g}"
+
+    def marks(self, tolerance: float) -> list[Feature]:
+        """Smaller cells that should meet `tolerance`, if the error lies in a few. Else none."""
+        assert self.parts is not None
+        scatter, mesh = np.linalg.norm(self.parts), self.trial.state.flux.mesh
+        if safety.CHANCE * scatter < 0.1 * self.worst:
+            return []
+        # The largest parts are cut down to one size, at which the scatter is well within the goal.
+        rising = np.sort(self.parts)
+        left = np.sqrt(np.cumsum(rising**2) + np.arange(len(rising))[::-1] * rising**2)
+        most = rising[
+            max(int(np.searchsorted(left, 0.4 * scatter * tolerance / self.worst)) - 1, 0)
+        ]
+        marked = self.parts > most
+        if marked.mean() > _FEW_CELLS:
+            return []
+        corners = mesh.vertices[mesh.triangles[marked]]
+        sides = np.sqrt(determinant(corners[:, 1:] - corners[:, :1]) / np.sin(np.pi / 3))
+        sizes = sides * np.cbrt(most / self.parts[marked]).clip(0.2, 0.7)
+        return graded_features(
+            np.concatenate([corners.mean(axis=1), *corners.swapaxes(0, 1)]), np.tile(sizes, 4), 0.6
+        )
 
 
-def differences(one: Trial, other: Trial) -> dict[str, float]:
-    return {name: abs(value - other.figures[name]) for name, value in one.figures.items()}
+def differences(one: Figures, other: Figures) -> Figures:
+    return {name: abs(value - other[name]) for name, value in one.items()}
 
 
-def _worst(errors: dict[str, float], trial: Trial) -> float:
-    return max(errors[name] / trial.figures[name] for name in DIAGNOSTICS if trial.figures[name])
+def _ripple(one: State, other: State) -> float:
+    """The largest relative change of I/Ψ_open, less the drift that it shares with nearby lines."""
+    change = np.log(other.current.strength(_LINES) / one.current.strength(_LINES))
+    drift = np.polynomial.Polynomial.fit(_LINES, change, 3)(_LINES)
+    return float(np.abs(change - drift).max())
+
+
+def _worst(errors: Figures, figures: Figures) -> float:
+    return max(errors[name] / abs(figures[name]) for name in DIAGNOSTICS if figures[name])

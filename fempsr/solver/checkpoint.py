@@ -14,7 +14,6 @@ from fempsr.field.state import State
 from fempsr.model.frozen import frozen, function_arrays
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import inputs_of
-from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import replacing
 from fempsr.runtime.parallel import Comm, on_root
@@ -30,8 +29,8 @@ class Checkpoint:
     model: Magnetosphere
     progress: Progress
 
-    def stage(self, resolution: Resolution, solve: Callable[[], State]) -> State:
-        """The kept solution at `resolution`, or else that of `solve`. Collective."""
+    def stage(self, resolution: object, solve: Callable[[], State]) -> State:
+        """The solution that was kept for `resolution`, or else that of `solve`. Collective."""
         if self.folder is None:
             return solve()
         path = self.folder / f"stage-{self._key(resolution)}.npz"
@@ -43,7 +42,7 @@ class Checkpoint:
         on_root(self.comm, lambda: self._write(path, solved))
         return solved
 
-    def _key(self, resolution: Resolution) -> str:
+    def _key(self, resolution: object) -> str:
         digest = hashlib.sha256(
             repr((fempsr.__version__, inputs_of(self.model), resolution)).encode()
         )

@@ -13,6 +13,7 @@ from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.closed_zone import has_cut_off_lines
+from fempsr.solver.following import followed
 from fempsr.solver.setting import Setting, between
 from fempsr.solver.stage import solve_stage
 
@@ -64,7 +65,7 @@ def _first_guess(target: Setting, resolution: Resolution) -> tuple[Setting, Stat
 
     def at(y_point: float) -> tuple[Setting, State]:
         easy = replace(plain, y_point=y_point)
-        return easy, solve_stage(MPI.COMM_SELF, easy, resolution, None, _tolerance(easy))
+        return easy, solve_alone(easy, resolution, None, _tolerance(easy))
 
     try:
         return at(roomy)
@@ -88,9 +89,7 @@ def follow(
         ahead = 1 if done + step > 0.999 else done + step
         setting = end if ahead == 1 else between(start, end, ahead, resolution.y_gap)
         try:
-            state = attached(
-                solve_stage(MPI.COMM_SELF, setting, resolution, state, _tolerance(setting))
-            )
+            state = attached(solve_alone(setting, resolution, state, _tolerance(setting)))
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
@@ -113,6 +112,14 @@ def follow(
         )
         done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), setting
     return state
+
+
+def solve_alone(
+    setting: Setting, level: Resolution, start: State | None, tolerance: float
+) -> State:
+    """One stage on this rank, on a mesh that follows the data."""
+    level, marks = followed(setting, level, start)
+    return solve_stage(MPI.COMM_SELF, setting, level, start, tolerance, marks)
 
 
 def _tolerance(setting: Setting) -> float:

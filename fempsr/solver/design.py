@@ -1,5 +1,7 @@
 """Makes a stage's mesh round the separatrix of the stage before."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fempsr.field.contour import trace_line
@@ -10,7 +12,7 @@ from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
-from fempsr.meshing.sizes import SizeField
+from fempsr.meshing.sizes import Feature, SizeField
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
@@ -24,7 +26,7 @@ DEEP = 0.019
 
 
 def design_mesh(
-    setting: Setting, resolution: Resolution, start: State | None
+    setting: Setting, resolution: Resolution, start: State | None, marks: Sequence[Feature] = ()
 ) -> tuple[CurvedMesh, BSpline | None]:
     """The mesh, and the spline of the separatrix if the mesh fits one."""
     star_radius, y_point, spacetime = setting.inner_radius, setting.y_point, setting.spacetime
@@ -43,6 +45,7 @@ def design_mesh(
         layer, thickness = _current_layer(start.flux, setting.width)
         features += recipe.smeared_features(resolution, y_point, setting.width, layer, thickness)
 
+    features += marks
     outline = draw_outline(
         SizeField(features), star_radius, y_point, resolution.outer_radius, curve
     )
@@ -53,10 +56,14 @@ def design_mesh(
 
 
 def separatrix_on(
-    mesh: CurvedMesh, reach: BSpline | None, setting: Setting, start: State | None
+    mesh: CurvedMesh,
+    reach: BSpline | None,
+    setting: Setting,
+    start: State | None,
+    slight: bool = False,
 ) -> Separatrix:
     if reach is not None:
-        return SharpSeparatrix(mesh, reach, setting)
+        return SharpSeparatrix(mesh, reach, setting, slight)
     open_flux = start.open_flux if start else 1.4 / setting.y_point
     return SmearedSeparatrix(mesh, setting.y_point, open_flux)
 
@@ -69,6 +76,6 @@ def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:
     # A thick layer may reach past the star's last field line.
     deepest = min(width, 0.9 * flux.excess.max())
     levels = np.repeat([0.1 * deepest, 0.85 * deepest], len(angles))
-    points, steepness = trace_line(flux, levels, np.tile(angles, 2))
+    points, gradient = trace_line(flux, levels, np.tile(angles, 2))
     # A wide layer still needs small cells, for the detail of f next to the last open line.
-    return points, min(width, 0.15) / np.maximum(steepness, 1e-3)
+    return points, min(width, 0.15) / np.maximum(np.hypot(*gradient.T), 1e-3)

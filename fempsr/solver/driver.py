@@ -90,6 +90,7 @@ def solve(
         from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.checkpoint import Checkpoint
         from fempsr.solver.climb import Climb
+        from fempsr.solver.following import require_resolvable_flux
         from fempsr.solver.refinement import require_room_to_refine
         from fempsr.solver.setting import Setting
 
@@ -98,6 +99,7 @@ def solve(
             require_room_to_refine(world, Setting.of(model), _FEWEST_UNKNOWNS, 2, refine)
         for caution in (model.cautions() + table_cautions(model)) * (world.rank == 0):
             warnings.warn(caution, ModelWarning, stacklevel=2)
+        require_resolvable_flux(Setting.of(model))
         climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell))
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
         with threadpool_limits(1), petsc_options_set(options):

@@ -7,12 +7,13 @@ import numpy as np
 
 from fempsr.equations import energy
 from fempsr.equations.cells import points_of
+from fempsr.equations.composite import resampled, rough_blur
 from fempsr.equations.current import Current
 from fempsr.equations.form import PulsarForm
 from fempsr.equations.zones import Zones
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
-from fempsr.meshing.element import quadrature
+from fempsr.meshing.element import quadrature, tabulate
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.numerics.arrays import Array
 from fempsr.runtime import factors
@@ -37,6 +38,7 @@ class FieldSolver:
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
         self.blur = np.zeros(len(mesh.dofs))
+        self.rough = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
         self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
         self._sheet_weight = energy.sheet_weight(setting.spacetime, self._sheet_x)
@@ -85,8 +87,18 @@ class FieldSolver:
             self._last_residual = (self.current, self.excess.copy()), found
         return found.copy()
 
-    def set_blur(self, blur: Array) -> None:
+    def set_onset(self, onset: float) -> None:
+        self._form.onset.value, self._last_residual = onset, _NO_RESIDUAL
+
+    def set_sampling(self, blur: Array) -> None:
+        """Choose, for the field at hand, how each cell reads the current."""
         self.blur, self._last_residual = blur, _NO_RESIDUAL
+        twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
+        if not twist.is_plain:
+            panels = twist.fine_detail(deepest)
+            self.rough = (
+                rough_blur(self.excess[self.mesh.dofs], self.mesh.degree, *panels) * ~self.is_open
+            )
 
     def solve(self, tolerance: float, keep_factors: bool = False) -> bool:
         """Run SNES until its steps are below `tolerance`, and say whether they got there.
@@ -108,9 +120,12 @@ class FieldSolver:
         self._matrix.assemble()
         factors.factorise(self._snes.getKSP(), self._matrix)
 
-    def correction(self) -> Array:
-        """Newton's step for the field alone, with the last factorised Jacobian."""
-        self._residual.array[:] = -self.residual()
+    def correction(self, load: Array | float = 0) -> Array:
+        """Newton's step for the field alone, with the last factorised Jacobian.
+
+        A `load` on the owned unknowns adds to the residual.
+        """
+        self._residual.array[:] = -self.residual() - load
         with self._linear_solver() as ksp:
             ksp.solve(self._residual, self._unknown)
         return self.mesh.with_ghosts(self._unknown.array_r[:, None].copy())[:, 0]
@@ -118,16 +133,19 @@ class FieldSolver:
     def back_substitute(self, columns: Array) -> Array:
         """Solve with that Jacobian for all `columns` (owned unknown, column) at once."""
         sizes = self._matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1])
-        known, found = (PETSc.Mat().createDense(sizes, comm=self.mesh.comm) for _ in range(2))
-        known.getDenseArray()[:] = columns
+        # PETSc works in these arrays themselves: fresh memory costs as much as the solve.
+        arrays = np.asfortranarray(columns), np.empty(columns.shape, order="F")
+        known, found = (
+            PETSc.Mat().createDense(sizes, array=each.T.ravel(), comm=self.mesh.comm)
+            for each in arrays
+        )
         known.assemble()
         found.assemble()
         with self._linear_solver() as ksp:
             ksp.matSolve(known, found)
             known.destroy()
-            result = found.getDenseArray(readonly=True).copy(order="C")
             found.destroy()
-        return result
+        return arrays[1]
 
     def imbalance(self) -> float:
         """The residual over the Jacobian's diagonal: a check that trusts no linear solver."""
@@ -187,18 +205,19 @@ class FieldSolver:
             return reasons.DIVERGED_DTOL
         return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
 
+    def sampled_source(self, rule: int, slope: bool = False) -> Array:
+        """f or its slope in every cell, at the quadrature points for elements of degree `rule`."""
+        zones, degree, nodal = self.zones, self.mesh.degree, self.excess[self.mesh.dofs]
+        name = "source_slope" if slope else "source"
+        at_points = nodal @ tabulate(degree, quadrature(rule).points)[0].T
+        values = getattr(zones, name)(at_points, self.is_open, self.blur)
+        return resampled(values, getattr(zones.closed, name), nodal, self.rough, degree, rule)
+
     def _sample(self, slopes: bool) -> None:
         """Bring f(ψ) and the sheet's supply, or their slopes, up to date with the field."""
         form, mesh, sheet = self._form, self.mesh, self._setting.sheet
-        at_points = self.excess[mesh.dofs] @ quadrature(mesh.degree).basis[0].T
-        target, function = (
-            (form.source_slope, self.zones.source_slope)
-            if slopes
-            else (form.source, self.zones.source)
-        )
-        target[form.sample_dofs] = self._source_weight * function(
-            at_points, self.is_open, self.blur
-        )
+        target = form.source_slope if slopes else form.source
+        target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
         if sheet is None or not len(self._on_sheet):
             return
         # An iterate may leave the depths from 0 to 1, where a user's condition is defined.

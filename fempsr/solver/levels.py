@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+from fempsr.field.state import State
+from fempsr.field.wind_modes import free_powers
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
+from fempsr.solver.setting import Setting
 
 _SHARP_LEVELS = (
     Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),
@@ -29,7 +32,7 @@ _IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
 
 
 def levels_for(model: Magnetosphere) -> list[Resolution]:
-    """Coarse to fine. Each refines every source of error, so their differences see them all."""
+    """Coarse to fine. Each refines every source of error, the fields' too."""
     if not model.is_sharp:
         return list(_SMEARED_LEVELS)
     # A sheet's onset is the smallest scale at the corner, where there is one.
@@ -53,28 +56,11 @@ def levels_required(model: Magnetosphere, tolerance: float) -> int:
     return next(index for index, end in enumerate(ends) if tolerance >= end)
 
 
-def usual_error(model: Magnetosphere, level: Resolution, figure: str) -> float:
-    """The relative error that `figure` stays below at `level`, on ordinary cases."""
-    if not model.is_sharp:
-        as_flux = _smeared_flux_error(model, level)
-        return 2 * as_flux if figure == "spin_down" else as_flux
-    # These read I(Ψ) at one point; the rest are integrals, which converge faster.
-    at_one_point = figure in ("peak_current", "ecs_flux", "dissipated_fraction")
-    # With few pairs, f has a tall spike on the lines that pass the sheet's onset.
-    spiked = model.onset > 0 and (model.kappa < 3 or model.sheet is not None)
-    if at_one_point or spiked:
-        return 1.2 * level.accuracy
-    smooth_at_corner = model.is_ideal and model.y_point <= 0.99
-    return (0.15 if smooth_at_corner else 0.5) * level.accuracy
+def reaching_far_enough(level: Resolution, state: State, setting: Setting) -> Resolution:
+    """`level`, with a larger outer radius if the wind of `state` settles slowly.
 
-
-def _smeared_flux_error(model: Magnetosphere, level: Resolution) -> float:
-    if model.is_ideal:
-        return 0.7 * level.accuracy
-    # Beside a dissipative sheet the layer is almost free to slide, the more so if it is wide and
-    # the pairs are few. Its error then changes sign from mesh to mesh, so two levels can agree
-    # by chance, and it falls only threefold with each.
-    wide = model.separatrix_width / 0.15
-    least = (1.5 if wide > 1 else 0.7) * level.accuracy
-    sliding = 3.3e-4 * (min(wide, 1) / max(model.rim_kappa, 0.5)) ** 0.7
-    return max(least, sliding * (level.accuracy / 1e-4) ** 0.65)
+    The arc's error falls as R^(1 − 2λ), and the levels' own radii suit a λ of 2.4 or more.
+    """
+    slowest = min(free_powers(state.current, setting.sheet)[0], 2.4)
+    wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
+    return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from fempsr.errors import ConvergenceError
 from fempsr.numerics.arrays import Array
@@ -27,25 +28,25 @@ class Step:
 
 
 class Stepper(Protocol):
-    def step(self) -> Step:
-        """The correction at the problem's present iterate. Collective."""
+    inverse: Array
+    """Of the Schur complement: how the border's equations answer it, once the field follows."""
+
+    def step(self, load: Array | float = 0) -> Step:
+        """The correction at the problem's present iterate, under a further `load`. Collective."""
 
 
-class Schur:
-    """How the border's equations answer the border, once the field has followed it."""
+def _flat(by_node: Array) -> sparse.csr_array:
+    return sparse.csr_array(by_node.reshape(-1, by_node.shape[-1]))
 
-    def __init__(self, matrix: Array) -> None:
-        row_sizes = np.abs(matrix).max(axis=1)
-        if not (np.isfinite(row_sizes).all() and row_sizes.all()):
-            raise ConvergenceError(_SINGULAR)
-        self._row_scales = 1 / row_sizes
-        try:
-            self._inverse = np.linalg.inv(matrix * self._row_scales[:, None])
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError(_SINGULAR) from error
 
-    def correction(self, residual: Array) -> Array:
-        return -self._inverse @ (residual * self._row_scales)
+def _inverted(matrix: Array) -> Array:
+    row_sizes = np.abs(matrix).max(axis=1)
+    if not (np.isfinite(row_sizes).all() and row_sizes.all()):
+        raise ConvergenceError(_SINGULAR)
+    try:
+        return np.linalg.inv(matrix / row_sizes[:, None]) / row_sizes
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError(_SINGULAR) from error
 
 
 class Linearisation:
@@ -55,39 +56,56 @@ class Linearisation:
         self._problem = problem
         mesh, field = problem.mesh, problem.field
         field.factorise()
-        columns, self._response, self._rows = problem.linearise()
-        self._response -= mesh.with_ghosts(field.back_substitute(mesh.add_to_owners(columns)))
+        columns, lifting, self._rows = problem.linearise()
+        self._response = mesh.with_ghosts(field.back_substitute(mesh.add_to_owners(columns)))
+        self._response *= -1
+        self._response[lifting.coords] += lifting.data
+        by_field = sparse.hstack(
+            [mesh.gathering(rows.cells) @ _flat(rows.by_field) for rows in self._rows], "csr"
+        )
+        self._touched = np.flatnonzero(np.diff(by_field.indptr))
+        self._by_field = by_field[self._touched].toarray().T
         direct = np.concatenate([rows.by_border for rows in self._rows])
-        self.schur = Schur(total(mesh.comm, direct + self._rows_times(self._response)))
+        self.inverse = _inverted(total(mesh.comm, direct + self._rows_times(self._response)))
 
-    def step(self) -> Step:
+    def step(self, load: Array | float = 0) -> Step:
         problem = self._problem
-        alone = problem.field.correction()
+        alone = problem.field.correction(load)
         residual = problem.border_residual() + total(problem.mesh.comm, self._rows_times(alone))
-        border = self.schur.correction(residual)
+        border = -self.inverse @ residual
         return Step.of(problem, alone + self._response @ border, border)
 
+    def influence(self, goal: Array) -> Array:
+        """How far a load on each local unknown moves `goal` · border: the adjoint. Collective."""
+        mesh, field = self._problem.mesh, self._problem.field
+        known = np.zeros((mesh.size, 1))
+        known[self._touched, 0] = goal @ self.inverse @ self._by_field
+        known[field.fixed] = 0
+        return mesh.with_ghosts(field.back_substitute(mesh.add_to_owners(known)))[:, 0]
+
     def _rows_times(self, columns: Array) -> Array:
-        dofs = self._problem.mesh.dofs
-        return np.concatenate(
-            [np.tensordot(r.by_field, columns[dofs[r.cells]], ([0, 1], [0, 1])) for r in self._rows]
-        )
+        return self._by_field @ columns[self._touched]
 
 
 class BorrowedLinearisation:
-    """For a very fine mesh: its own Jacobian for the field, and a coarser mesh's `schur`.
+    """Its own Jacobian for the field, and the border's `inverse` from another mesh or model.
 
-    That spares a solve, and a vector of memory, for each unknown of the border.
+    That spares a solve, and a vector of memory, for each unknown of the border. The field's answer
+    to the border's step is left to SNES, unless it is to `follow` at once.
     """
 
-    def __init__(self, problem: Problem, schur: Schur) -> None:
-        self._problem, self._schur = problem, schur
+    def __init__(self, problem: Problem, inverse: Array, follow: bool = False) -> None:
+        self._problem, self.inverse, self._follow = problem, inverse, follow
         problem.field.factorise()
 
-    def step(self) -> Step:
+    def step(self, load: Array | float = 0) -> Step:
         problem, field = self._problem, self._problem.field
-        alone, before = field.correction(), field.excess.copy()
+        alone, excess, border = field.correction(load), field.excess.copy(), problem.border
         field.excess += alone
-        border = self._schur.correction(problem.border_residual())
-        field.excess[:] = before
-        return Step.of(problem, alone, border)
+        change = -self.inverse @ problem.border_residual()
+        if self._follow:
+            if problem.update(excess + alone, border + change):
+                alone = field.excess + field.correction(load) - excess
+            problem.update(excess, border)
+        field.excess[:] = excess
+        return Step.of(problem, alone, change)

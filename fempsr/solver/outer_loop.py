@@ -13,17 +13,20 @@ _MOST_STEPS = 60
 _MOST_FACTORISATIONS = 20
 _SMALLEST_DAMPING = 1 / 40
 _FAST = 0.3
-_HOPELESS = 10.0
+_HOPELESS, _NEAR = 10.0, 0.2
 
 
 def converge(
-    problem: Problem, tolerance: float, linearise: Callable[[Problem], Stepper] = Linearisation
+    problem: Problem,
+    tolerance: float,
+    linearise: Callable[[Problem], Stepper] = Linearisation,
+    patient: bool = True,
 ) -> Stepper:
     """Iterate until the correction is below `tolerance`, or raise. Collective.
 
     A step is judged by the correction that the same matrix gives after it, since the size of the
     residual says little here. A matrix is kept for as long as those corrections shrink fast, and
-    the last one is returned.
+    the last one is returned. Unless `patient`, it gives up where it would have to damp a step.
     """
     field = problem.field
     linearisation, factorisations, fresh = linearise(problem), 1, True
@@ -31,7 +34,7 @@ def converge(
     for _ in range(_MOST_STEPS):
         excess, border = field.excess.copy(), problem.border
         following = None
-        if step.size < _HOPELESS and problem.update(
+        if step.size < (_HOPELESS if patient else _NEAR) and problem.update(
             excess + damping * step.excess, border + damping * step.border
         ):
             solved, following = _solve_field(problem, linearisation, step.size, tolerance)
@@ -43,13 +46,13 @@ def converge(
             problem.update(excess, border)
             if fresh:
                 damping /= 2.5
-                if damping < _SMALLEST_DAMPING:
+                if damping < _SMALLEST_DAMPING or not patient:
                     break
                 continue
         elif damping == 1 and _is_worth_keeping(step.size, following.size, tolerance):
             step, fresh = following, False
             continue
-        if factorisations == _MOST_FACTORISATIONS:
+        if factorisations == (_MOST_FACTORISATIONS if patient else 3):
             break
         linearisation, factorisations, fresh = linearise(problem), factorisations + 1, True
         step, damping = linearisation.step(), min(1, 2.5 * damping)

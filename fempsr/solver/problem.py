@@ -33,11 +33,12 @@ class Problem:
         fixed = self._on_last_open | self._on_axis | self._on_star
         self.field = FieldSolver(mesh, fixed, current, setting)
 
-        self._inner = mesh.regions != Region.WIND
+        inner, self._moving = mesh.regions != Region.WIND, separatrix.moving[mesh.parents]
+        self._by_controls: dict[bytes, sparse.csr_array] = {}
         cylinder = mesh.dofs_on(Boundary.LIGHT_CYLINDER)
         self._owned_on_cylinder = np.flatnonzero(cylinder[: mesh.owned])
         self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
-        self._cylinder_cells = np.flatnonzero(self._inner & self._on_cylinder.any(axis=1))
+        self._cylinder_cells = np.flatnonzero(inner & self._on_cylinder.any(axis=1))
         self._split = len(current.coefficients)
         self.border = np.r_[current.coefficients, separatrix.guess]
 
@@ -57,6 +58,11 @@ class Problem:
     def separatrix_unknowns(self) -> Array:
         return self.border[self._split :]
 
+    def star_scale_slope(self) -> Array:
+        """−d ln Ψ_open by each unknown of the border."""
+        own = self.separatrix.star_scale_slope(self.separatrix_unknowns)
+        return np.r_[np.zeros(self._split), own]
+
     def start_from(self, excess: Array) -> None:
         if not self.update(excess, self.border):
             raise ConvergenceError("the mesh folded along the separatrix")
@@ -67,18 +73,18 @@ class Problem:
         self.border = border
         self.field.current = self.field.current.with_coefficients(border[: self._split])
         moved = self.separatrix.moved_mesh(self.separatrix_unknowns)
+        unfolded = True
         if moved is not self.mesh.base:
             self.mesh.move_to(moved)
-            areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[self._inner]))
-            if not self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND):
-                return False
-            self.field.follow_mesh(self._inner)
+            areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[self._moving]))
+            if unfolded := self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND):
+                self.field.follow_mesh(self._moving)
         values = self.field.excess
         values[:] = excess
         if self._on_star.any():
             values[self._on_star] = self._star_flux(self.mesh.dof_points[self._on_star]) - 1
         values[self._on_last_open], values[self._on_axis] = 0, -1
-        return True
+        return unfolded
 
     def cylinder_excess(self) -> Array:
         """The field at the light cylinder's nodes, from the equator up. Collective."""
@@ -94,7 +100,7 @@ class Problem:
         """
         self.border = np.r_[current.coefficients, self.separatrix_unknowns]
         self.field.current, self._split = current, len(current.coefficients)
-        self.field.set_blur(self.separatrix.blur(self))
+        self.field.set_sampling(self.separatrix.blur(self))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
         self._cylinder_tests = (
             current.basis(excess) * self._on_cylinder[self._cylinder_cells, :, None]
@@ -104,7 +110,7 @@ class Problem:
         mesh, field = self.mesh, self.field
         excess = field.excess[mesh.dofs[numbers]]
         is_open, blur = field.is_open[numbers], field.blur[numbers]
-        physics = field.zones, self.setting.spacetime
+        physics = field.zones, self.setting.spacetime, field.rough[numbers]
         return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, *physics)
 
     def border_residual(self) -> Array:
@@ -118,35 +124,38 @@ class Problem:
         regularity = np.tensordot(residual, self._cylinder_tests, 2)
         return total(self.mesh.comm, np.r_[regularity, self.separatrix.equations(self)])
 
-    def linearise(self) -> tuple[Array, Array, list[Rows]]:
+    def linearise(self) -> tuple[Array, sparse.coo_array, list[Rows]]:
         """The derivatives by the border of the weak equation and of the star's values, each
         (local unknown, border), and the derivatives of the border's own equations."""
         mesh, modes = self.mesh, self.separatrix.modes(self.separatrix_unknowns)
-        columns = np.zeros((mesh.size, len(self.border)))
+        columns = np.zeros((mesh.size, len(self.border)), order="F")
         for numbers in mesh.batches(self.field.is_open):
             by_current = self.cells(numbers).residual_by_current()
             mesh.add_into(columns[:, : self._split], numbers, by_current)
         if modes is not None:
             by_controls = sparse.csr_array((mesh.size, len(modes)))
-            for numbers in mesh.batches(self._inner):
+            for numbers in mesh.batches(self._moving):
                 by_controls += mesh.gathering(numbers) @ self.residual_by_controls(numbers)
-            columns[:, self._split :] = by_controls @ modes
+            moved = np.flatnonzero(np.diff(by_controls.indptr))
+            columns[moved, self._split :] = by_controls[moved] @ modes
 
         numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
         on_star = self._star_by_border(numbers, modes)
-        lifting = np.zeros(columns.shape)
-        lifting[mesh.dofs[numbers]] = on_star
+        dofs, first = np.unique(mesh.dofs[numbers], return_index=True)
+        given = sparse.coo_array(on_star.reshape(-1, len(self.border))[first])
+        lifting = sparse.coo_array((given.data, (dofs[given.row], given.col)), columns.shape)
         mesh.add_into(columns, numbers, self.cells(numbers).stiffness() @ on_star)
         columns[self.field.fixed] = 0
-        return (
-            columns,
-            lifting,
-            [self._regularity_rows(modes), self.separatrix.linearise(self, modes)],
-        )
+        rows = [self._regularity_rows(modes), self.separatrix.linearise(self, modes)]
+        self._by_controls.clear()
+        return columns, lifting, rows
 
     def residual_by_controls(self, numbers: Array) -> sparse.csr_array:
         """(cell · node, 2 · control), for cells inside the light cylinder."""
-        return self.mesh.by_controls(numbers, self.cells(numbers).residual_by_nodes())
+        if (key := numbers.tobytes()) not in self._by_controls:
+            by_nodes = self.cells(numbers).residual_by_nodes()
+            self._by_controls[key] = self.mesh.by_controls(numbers, by_nodes)
+        return self._by_controls[key]
 
     def _regularity_rows(self, modes: Array | None) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests

@@ -9,11 +9,11 @@ from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.stack import PETSc
 from fempsr.solver.design import separatrix_on
-from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation
+from fempsr.solver.linearisation import BorrowedLinearisation
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
-from fempsr.solver.stage import state_of
+from fempsr.solver.stage import field_on, state_of
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns up to which every rank gets the whole of a refined field."""
@@ -21,14 +21,9 @@ LARGEST_EXACT_NEWTON = 30_000
 """Unknowns above which the border's matrix is borrowed from a coarser refinement."""
 
 
-def can_borrow(setting: Setting) -> bool:
-    """A smeared layer next to a dissipative sheet slides too freely for a borrowed matrix."""
-    return setting.width == 0 or setting.sheet is None
-
-
 def bytes_per_unknown(setting: Setting) -> int:
     """A little above what benchmarks/speed.py measures; the larger figure is an estimate."""
-    return 2500 if can_borrow(setting) else 5000
+    return 2500 if setting.can_borrow else 5000
 
 
 def require_room_to_refine(
@@ -54,19 +49,18 @@ def refine_stage(comm: Comm, setting: Setting, start: State, times: int, toleran
 
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**exact)
     with Problem(mesh, setting, separatrix, start.current) as problem:
-        problem.start_from(mesh.interpolated(start.flux.excess, start.flux.subdivision))
+        problem.start_from(field_on(mesh, start))
         stepper = converge(problem, tolerance)
         start, border = state_of(problem, share_field=True), problem.border
     if exact == times:
         return start
 
-    assert isinstance(stepper, Linearisation)
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**times)
     with Problem(mesh, setting, separatrix, start.current) as problem:
         problem.border = border
-        problem.start_from(mesh.interpolated(start.flux.excess, start.flux.subdivision))
-        if can_borrow(setting):
-            borrowed = BorrowedLinearisation(problem, stepper.schur)
+        problem.start_from(field_on(mesh, start))
+        if setting.can_borrow:
+            borrowed = BorrowedLinearisation(problem, stepper.inverse)
             converge(problem, tolerance, lambda _: borrowed)
         else:
             converge(problem, tolerance)

@@ -7,7 +7,7 @@ mesh's position and m = 1/Ψ_open, which scales the star's flux.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -58,6 +58,15 @@ class Separatrix(ABC):
     def linearise(self, problem: Problem, modes: Array | None) -> Rows:
         """The derivatives of `equations`, given the result of `modes`."""
 
+    @property
+    def moving(self) -> Array:
+        """A mask of the triangles that may move."""
+        return self.mesh.regions != Region.WIND
+
+    def move_tip(self, y_point: float) -> None:
+        """Shift the Y-point, by far less than a cell."""
+        raise NotImplementedError
+
     def free_dofs(self, points: Array) -> Array:
         """A mask of the nodes that it exempts from the equator's Ψ = Ψ_open."""
         return np.zeros(len(points), dtype=bool)
@@ -90,6 +99,11 @@ class SmearedSeparatrix(Separatrix):
 
     def star_scale_slope(self, unknowns: Array) -> Array:
         return np.ones(1)
+
+    def move_tip(self, y_point: float) -> None:
+        vertices = self.mesh.vertices.copy()
+        vertices[self.free_dofs(vertices), 0] = self._y_point = y_point
+        self.mesh = replace(self.mesh, vertices=vertices)
 
     def equations(self, problem: Problem) -> Array:
         return problem.field.excess[self._tip(problem)].sum(keepdims=True)

@@ -64,6 +64,20 @@ class Setting:
     def _equatorial_dipole(self) -> float:
         return float(self.spacetime.dipole_gain(np.array(self.star_radius))) / self.star_radius
 
+    @property
+    def can_borrow(self) -> bool:
+        """A smeared layer next to a dissipative sheet slides too freely for a borrowed matrix."""
+        return self.width == 0 or self.sheet is None
+
+    def is_near(self, other: Setting) -> bool:
+        """Whether Newton's method on a fine mesh is worth trying from a solution of `other`."""
+        sizes = [(s.width, s.star_radius, 1 - s.y_point, 1 + s.compactness) for s in (self, other)]
+        return bool(np.allclose(sizes[0], sizes[1], rtol=0.15, atol=0))
+
+    def has_mesh_of(self, other: Setting) -> bool:
+        fixed = ("y_point", "inner_radius", "spacetime", "width")
+        return all(getattr(self, name) == getattr(other, name) for name in fixed)
+
     def with_gap(self, gap: float) -> Setting:
         """With the Y-point at least `gap` inside x = 1, whose limit is the model at y_point = 1."""
         if self.y_point <= 1 - gap:

@@ -31,11 +31,13 @@ class SharpSeparatrix(Separatrix):
 
     lines = (Boundary.SEPARATRIX,)
 
-    def __init__(self, mesh: CurvedMesh, reach: BSpline, setting: Setting) -> None:
+    def __init__(
+        self, mesh: CurvedMesh, reach: BSpline, setting: Setting, slight: bool = False
+    ) -> None:
         star_radius = setting.inner_radius
         self._setting, self._spline = setting, reach
-        self._morph = Morph(mesh, star_radius, reach)
-        self.mesh, self.guess = mesh, reach.c[1:]
+        self._morph = Morph(mesh, star_radius, reach, slight)
+        self.mesh, self._tip, self.guess = mesh, reach.c[0], reach.c[1:]
         moves = self._morph.local_modes(reach.c)[..., :-1]
         self._virtual_moves = sparse.csr_array(moves.reshape(-1, len(self.guess)))
         gap = -np.log(star_radius) - reach.c[0]
@@ -52,6 +54,13 @@ class SharpSeparatrix(Separatrix):
         step, slope = 1e-5, np.zeros(len(unknowns))
         slope[-1] = np.log(self.star_scale(unknowns + step) / self.star_scale(unknowns - step))
         return slope / (2 * step)
+
+    @property
+    def moving(self) -> Array:
+        return self._morph.triangles
+
+    def move_tip(self, y_point: float) -> None:
+        self._tip = np.log(y_point / self._setting.inner_radius)
 
     def moved_mesh(self, unknowns: Array) -> CurvedMesh:
         return self.mesh.with_controls(self._morph.controls(self._coefficients(unknowns)))
@@ -90,4 +99,4 @@ class SharpSeparatrix(Separatrix):
         return Rows(np.flatnonzero(touching), np.concatenate(by_field), by_border)
 
     def _coefficients(self, unknowns: Array) -> Array:
-        return np.r_[self._spline.c[0], unknowns]
+        return np.r_[self._tip, unknowns]

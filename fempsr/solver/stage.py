@@ -1,5 +1,6 @@
 """One stage of a solve: carry the last solution to a new mesh, and converge there."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from fempsr.field.flux import Flux
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
+from fempsr.meshing.sizes import Feature
 from fempsr.meshing.tags import Region
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
@@ -18,6 +20,7 @@ from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
+from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation, Stepper
 from fempsr.solver.outer_loop import converge
 from fempsr.solver.problem import Problem
 from fempsr.solver.setting import Setting
@@ -28,11 +31,17 @@ _ROUGH = 1e-2
 @petsc_errors_explained()
 @np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
 def solve_stage(
-    comm: Comm, setting: Setting, resolution: Resolution, start: State | None, tolerance: float
+    comm: Comm,
+    setting: Setting,
+    resolution: Resolution,
+    start: State | None,
+    tolerance: float,
+    marks: Sequence[Feature] = (),
+    patient: bool = True,
 ) -> State:
-    """Solve on a new mesh, from `start` or from a rough guess. Collective."""
+    """Solve on a new mesh with these `marks`, from `start` or from a rough guess. Collective."""
     setting = setting.with_gap(resolution.y_gap)
-    base, reach = on_root(comm, lambda: design_mesh(setting, resolution, start))
+    base, reach = on_root(comm, lambda: design_mesh(setting, resolution, start, marks))
     separatrix = separatrix_on(base, reach, setting, start)
     on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
     mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
@@ -55,8 +64,31 @@ def solve_stage(
                 _place_breaks(problem, resolution, narrowest)
                 converge(problem, max(tolerance, 0.03 * narrowest))
             _place_breaks(problem, resolution, last)
-        converge(problem, tolerance)
-        return state_of(problem, share_field=True)
+        stepper = converge(problem, tolerance, patient=patient)
+        return replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
+
+
+@petsc_errors_explained()
+@np.errstate(all="ignore")
+def solve_nearby(
+    comm: Comm, setting: Setting, start: State, tolerance: float
+) -> tuple[State, bool]:
+    """Solve on the mesh of `start`, if that is near. Also whether its matrix served. Collective."""
+    separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
+    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree)
+    offered = [start.border_inverse] if setting.can_borrow else []
+
+    def linearise(problem: Problem) -> Stepper:
+        inverse = offered.pop() if offered else None
+        return (
+            Linearisation(problem) if inverse is None else BorrowedLinearisation(problem, inverse)
+        )
+
+    with Problem(mesh, setting, separatrix, start.current) as problem:
+        problem.start_from(field_on(mesh, start))
+        stepper = converge(problem, tolerance, linearise, patient=False)
+        state = replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
+    return state, stepper.inverse is start.border_inverse
 
 
 def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
@@ -129,13 +161,16 @@ def _carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
     return flux.at(points, near)[0][:, 0]
 
 
+def field_on(mesh: DistributedMesh, state: State) -> Array:
+    """The field of `state` on a finer subdivision of its own mesh, or at another degree."""
+    return mesh.interpolated(state.flux.excess, state.flux.subdivision, state.flux.degree)
+
+
 def state_of(problem: Problem, share_field: bool) -> State:
     mesh, setting = problem.mesh, problem.setting
-    excess = problem.field.excess[mesh.dofs[np.argsort(mesh.cell_numbers)]]
+    excess = mesh.in_saved_order(problem.field.excess[mesh.dofs], share_field)
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
-    if mesh.comm.size > 1 and share_field:
-        flux = replace(flux, excess=np.concatenate(mesh.comm.allgather(excess)))
-    elif mesh.comm.size > 1:
+    if mesh.comm.size > 1 and not share_field:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
     reach = problem.separatrix.reach(problem.separatrix_unknowns)
     return State(

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from support import scattered, solved
 
+from fempsr.equations.current import Current
 from fempsr.field.fields import FIELD_NAMES
+from fempsr.field.wind_modes import free_powers
 
 ALONG = 1 + np.geomspace(0.01, 99, 300)
 KAPPAS = pytest.mark.parametrize("kappa", [2, 20, np.inf])
@@ -38,6 +40,19 @@ def test_the_fits_agree_with_the_elements_where_those_suffice():
     found = solved(2).fields(x, z)
     miss = np.hypot(x * found.B_x + d_z, x * found.B_z - d_x) / np.hypot(d_x, d_z)
     assert np.percentile(miss, 95) < 3e-4
+
+
+def test_the_free_modes_of_michels_monopole():
+    assert free_powers(Current.michel(0), None) == pytest.approx([3, 5], abs=1e-4)
+
+
+def test_the_far_wind_has_its_free_mode():
+    """From a prototype's elements with the outer radius at 2000, and its fit to them."""
+    x, expected = np.array([100, 300, 1e4]), np.array([0.7575, 0.787, 0.842])
+    found, errors = x**3 * solved(1).sheet(x).E_r, x**3 * solved(1).sheet_errors(x).E_r
+    assert (
+        np.abs(found - expected) < np.minimum(errors + 1e-3, [0.005, 0.005, 0.01] * expected)
+    ).all()
 
 
 def test_the_power_laws():

@@ -1,14 +1,13 @@
 """Tolerances are met or refused, and error bars are honest."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import quick, solved
 
 import fempsr
-from fempsr.solution.figures import DIAGNOSTICS, diagnose
+from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solution.formatting import with_error
 from fempsr.solver import climb, continuation, outer_loop, refinement
 
@@ -45,9 +44,6 @@ def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
         for name in DIAGNOSTICS:
             assert solution.error[name] <= solution.tolerance * solution.figures[name]
     assert min(ratios(usual, reference)) >= 1
-    # The bars are measured against the coarser level, and stay in proportion to its error.
-    coarser = replace(usual, figures=diagnose(usual.witness.state, usual.model))
-    assert np.median(ratios(coarser, reference)) < 10
     assert np.median(ratios(usual, reference)) < 50
 
 
@@ -65,7 +61,8 @@ def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
 
 
 def test_refining_divides_the_coarser_mesh():
-    model, reference, coarser = quick().model, solved(y_point=0.8), quick().witness.state
+    model, reference = quick().model, solved(y_point=0.8)
+    coarser = fempsr.solve(model, 0.05, numerics=fempsr.Numerics(degree=2)).state
     refined = fempsr.solve(model, 0.05, refine=2)
     assert refined.unknowns == pytest.approx(16 * coarser.flux.unknowns, rel=0.1)
     assert abs(refined.open_flux - reference.open_flux) < abs(
@@ -131,11 +128,11 @@ def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
 def test_continuation_shortens_a_step_that_fails(monkeypatch):
     real, tried = continuation.solve_stage, []
 
-    def short_steps_only(comm, setting, resolution, start, tolerance):
+    def short_steps_only(comm, setting, resolution, start, *others):
         tried.append(setting.y_point)
         if start is not None and setting.y_point - start.flux.mesh.y_point > 0.05:
             raise fempsr.ConvergenceError("too far")
-        return real(comm, setting, resolution, start, tolerance)
+        return real(comm, setting, resolution, start, *others)
 
     monkeypatch.setattr(continuation, "solve_stage", short_steps_only)
     solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
@@ -206,3 +203,12 @@ def test_doubtful_models_warn():
     assert "below kappa = 2" in messages
     assert "sheet_onset" in messages
     assert not fempsr.Magnetosphere(2).cautions()
+
+
+def test_a_neighbour_starts_on_the_final_level_and_gets_honest_bars():
+    lines, model = [], fempsr.Magnetosphere(4.1)
+    warm, cold = fempsr.solve(model, start=solved(4), progress=lines.append), solved(4.1)
+    assert sum(line.startswith("degree") for line in lines) == 1
+    for name in DIAGNOSTICS:
+        assert abs(warm.figures[name] - cold.figures[name]) < warm.error[name] + cold.error[name]
+        assert 0.3 < warm.error[name] / cold.error[name] < 3

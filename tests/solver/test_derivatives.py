@@ -18,7 +18,7 @@ from fempsr.solver.setting import Setting
 )
 def test_linearisation_matches_finite_differences(inputs):
     solution = solved(3, y_point=0.8, tolerance=0.1, **inputs)
-    state, setting = solution.witness.state, Setting.of(solution.model)
+    state, setting = solution.state, Setting.of(solution.model)
     separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)

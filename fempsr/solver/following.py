@@ -1,0 +1,178 @@
+"""Asks for small cells where the star's flux, the closed lines' current or the supply is rough.
+
+What remains after this is seen by the error estimate, which may ask for more.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.field.flux import Flux
+from fempsr.field.state import State
+from fempsr.meshing.curved import barycentric
+from fempsr.meshing.sizes import Feature, graded_features
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Region
+from fempsr.model.conditions import SheetCondition
+from fempsr.model.inputs import dipole
+from fempsr.model.resolution import Resolution
+from fempsr.model.user_functions import GuardedSheet
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import UnresolvableError, narrow_panels, require_continuous
+from fempsr.solver.setting import Setting
+
+_GROWTH = 0.7
+_FARTHEST = 300.0
+"""The supply is looked at out to here."""
+_WIDEST = 5000.0
+_THINNEST = 0.12
+
+Wishes = tuple[Array, Array]
+"""Points (point, 2), and the size of the cells there."""
+_NONE: Wishes = np.empty((0, 2)), np.empty(0)
+
+
+def followed(
+    setting: Setting,
+    level: Resolution,
+    start: State | None,
+    progress: Callable[[str], None] | None = None,
+) -> tuple[Resolution, list[Feature]]:
+    """The features that the user's functions ask for, and `level` with its arc well beyond them."""
+    wishes = {"surface_flux": _on_star(setting, level)}
+    if start is not None:
+        wishes["closed_current"] = _in_closed_zone(setting, level, start)
+        wishes["sheet.supply"] = points, _ = _on_sheet(setting, level, start)
+        wider = min(level.outer_radius * points[:, 0].max(initial=0) / 2, _WIDEST)
+        level = replace(level, outer_radius=max(level.outer_radius, wider))
+    features = []
+    for name, (points, sizes) in wishes.items():
+        if len(sizes) and progress is not None:
+            x, z = setting.spacetime.from_plane(points[sizes.argmin()])
+            progress(f"refining for {name}: cells of {sizes.min():.1e} at x = {x:.4g}, z = {z:.4g}")
+        features += graded_features(points, sizes, _GROWTH)
+    return level, features
+
+
+def require_resolvable_flux(setting: Setting) -> None:
+    if setting.surface_flux is not dipole:
+        with _named("surface_flux", _colatitude):
+            require_continuous(setting.surface_flux, 0, np.pi / 2)
+
+
+@contextmanager
+def _named(name: str, place: Callable[[float], str]) -> Iterator[None]:
+    try:
+        yield
+    except UnresolvableError as error:
+        raise InputError(
+            f"{name} {error} near {place(error.place)}, which no mesh can resolve: smooth it there"
+        ) from None
+
+
+def _colatitude(theta: float) -> str:
+    return f"theta = {theta:.4g} rad ({np.degrees(theta):.4g} degrees)"
+
+
+def _on_star(setting: Setting, level: Resolution) -> Wishes:
+    """An error in the flux moves the figures by that error times the width over which it holds."""
+    if setting.surface_flux is dipole:
+        return _NONE
+    with _named("surface_flux", _colatitude):
+        theta, widths = narrow_panels(
+            setting.surface_flux, 0, np.pi / 2, 0.45 * level.cell_size, level.degree,
+            lambda width: level.accuracy / 100 / width,
+        )  # fmt: skip
+    return setting.inner_radius * np.c_[np.sin(theta), np.cos(theta)], setting.inner_radius * widths
+
+
+def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes:
+    """Cells follow a strong feature down to some size. Finer detail is left to `composite`."""
+    twist, flux = setting.twist, start.flux
+    if twist.is_plain:
+        return _NONE
+    deepest, allowed = np.log1p(flux.excess.max()), min(300 * level.accuracy, 1e-2)
+    with _named("closed_current", lambda log_psi: f"an excess of {np.expm1(log_psi):.5g}"):
+        require_continuous(twist.pitch, 0, deepest)
+        middles, widths = narrow_panels(
+            lambda log_psi: twist.pitch(log_psi) ** 2 / 2, 0, deepest, level.cell_size, level.degree,
+            lambda width: allowed if width > _THINNEST * level.cell_size else np.inf,
+        )  # fmt: skip
+    return across_lines(flux, middles, widths) if len(widths) else _NONE
+
+
+def across_lines(flux: Flux, middles: Array, widths: Array) -> Wishes:
+    """Cells of the closed zone across which ln ψ changes by no more than these panels' widths."""
+    mesh, children = flux.mesh, barycentric(Subdivision(2).corners / 2)
+    triangles = np.flatnonzero(mesh.regions == Region.CLOSED)
+    corners = np.tile(np.eye(3)[:, 1:], (len(triangles), 1, 1))
+    found = [_NONE]
+    while len(triangles):
+        where = triangles.repeat(3), corners.reshape(-1, 2)
+        log_psi = np.log1p(flux.inside(*where)[:, 0].clip(min=0)).reshape(-1, 3)
+        low, high = log_psi.min(axis=1, keepdims=True), log_psi.max(axis=1, keepdims=True)
+        crossed = (middles + widths / 2 > low) & (middles - widths / 2 < high)
+        share = np.where(crossed, widths, np.inf).min(axis=1) / np.maximum(high - low, 1e-12)[:, 0]
+        points, done = mesh.map(*where)[0].reshape(-1, 3, 2), (share > 0.7) & (share < 2.5)
+        sides = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2).mean(axis=1)
+        found.append((points.mean(axis=1)[done], (sides * share)[done]))
+        triangles = triangles[share <= 0.7].repeat(4)
+        corners = (children @ corners[share <= 0.7, None]).reshape(-1, 3, 2)
+    points, sizes = map(np.concatenate, zip(*found, strict=True))
+    return points, sizes
+
+
+def _on_sheet(setting: Setting, level: Resolution, start: State) -> Wishes:
+    """The supply is cut along each of its arguments, at a few values of the other."""
+    sheet = setting.sheet
+    if not isinstance(sheet, GuardedSheet):
+        return _NONE
+    x = 1 + np.geomspace(1e-3, start.flux.mesh.outer_radius / 2, 300)
+    depths = np.maximum.accumulate(-start.flux.at(np.c_[x, 0 * x])[0][:, 0]).clip(min=0)
+    deepest, found = float(depths[-1]), [_NONE]
+    if deepest <= 0:
+        return _NONE
+
+    def panels(
+        function: Callable[[Array], Array], high: float, place: Callable[[float], str]
+    ) -> Wishes:
+        with _named("sheet.supply", place):
+            require_continuous(function, 0, high)
+            return narrow_panels(
+                function,
+                0,
+                high,
+                0.3 * level.cell_size,
+                level.degree,
+                lambda width: level.accuracy / 10 / width,
+            )
+
+    for at in (1.1, 2.0, 8.0):
+        shares, widths = panels(
+            _by_depth(sheet, deepest, at), 1, lambda share: f"a depth of {share * deepest:.4g}"
+        )
+        near, here, far = (
+            np.interp((shares + side * widths / 2) * deepest, depths, x) for side in (-1, 0, 1)
+        )
+        found.append((np.c_[here, 0 * here], far - near))
+    for share in (0.5, 1):
+        log_x, widths = panels(
+            _by_distance(sheet, share * deepest),
+            np.log(_FARTHEST),
+            lambda t: f"x = {np.exp(t):.4g}",
+        )
+        found.append((np.c_[np.exp(log_x), 0 * log_x], np.exp(log_x) * widths))
+    points, sizes = map(np.concatenate, zip(*found, strict=True))
+    needed = (sizes > 0) & (sizes < 0.2 * level.cell_size * (points[:, 0] - 1))
+    return points[needed], sizes[needed]
+
+
+def _by_depth(sheet: SheetCondition, deepest: float, x: float) -> Callable[[Array], Array]:
+    return lambda share: sheet.supply(deepest * share, np.full_like(share, x))
+
+
+def _by_distance(sheet: SheetCondition, depth: float) -> Callable[[Array], Array]:
+    return lambda log_x: sheet.supply(np.full_like(log_x, depth), np.exp(log_x))
