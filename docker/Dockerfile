@@ -17,7 +17,7 @@ RUN python3 -m venv /opt/venv \
 COPY . /opt/fempsr
 # The forms of every degree that the solver chooses by itself.
 RUN pip install --no-cache-dir --no-deps --no-build-isolation /opt/fempsr \
-    && python -c "from fempsr.equations.form import compiled_form as c; [c(p) for p in range(2, 8)]" \
+    && python -c "from fempsr.equations.form import compiled_form as c; [c(p).supply_form for p in range(2, 8)]" \
     && chmod -R a+rX /opt/fempsr /opt/forms \
     && install -d -m 1777 /work
 

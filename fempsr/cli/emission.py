@@ -84,6 +84,7 @@ def orbit(folder: Path, species: str, out: Path, json: bool, **given: Any) -> No
 )
 @click.option("--curvature-radius", metavar="RC", help="In r_lc, or meander.  [default: meander]")
 @opt.options(opt.MEANDER_OPTIONS)
+@opt.options({"primaries": "Count the primaries too, and search kappa down to 0."})
 @click.option("--out", type=opt.PATH, metavar="FILE", help="[default: NAME.png, or fermi.ecsv]")
 @opt.json_option
 def fermi(name: tuple[str, ...], every: bool, out: Path | None, json: bool, **given: Any) -> None:
@@ -96,20 +97,21 @@ def fermi(name: tuple[str, ...], every: bool, out: Path | None, json: bool, **gi
         raise InputError("give one pulsar's name, such as vela, or --all")
     _check_output(out, _TABLES * every + _FIGURES)
     radius = opt.curvature_radius_of(given, "meander")
+    primaries = bool(given["primaries"])
     if every:
-        _whole_catalogue(radius, out or Path("fermi.ecsv"), json)
+        _whole_catalogue(radius, primaries, out or Path("fermi.ecsv"), json)
     elif is_first_rank():
-        _one_pulsar(" ".join(name), radius, out, json)
+        _one_pulsar(" ".join(name), radius, primaries, out, json)
 
 
-def _one_pulsar(name: str, radius: Any, out: Path | None, as_json: bool) -> None:
+def _one_pulsar(name: str, radius: Any, primaries: bool, out: Path | None, as_json: bool) -> None:
     from fempsr.model.catalogue import lookup
 
     entry = lookup(name)
     path = out or Path(f"{entry.common_name.lower().replace(' ', '') or entry.name}.png")
     require_writable(path)
     with stdout_kept_clean():
-        match = fempsr.match_fermi(name, radius)
+        match = fempsr.match_fermi(name, radius, primaries)
     summary = match.summary()
     lines = [entry.label, *_lines(summary), ""] + [match.message] * bool(match.message)
     if match.emission is not None:
@@ -122,7 +124,7 @@ def _one_pulsar(name: str, radius: Any, out: Path | None, as_json: bool) -> None
     tell(f"drawn in {path}")
 
 
-def _whole_catalogue(radius: Any, out: Path, as_json: bool) -> None:
+def _whole_catalogue(radius: Any, primaries: bool, out: Path, as_json: bool) -> None:
     from tqdm import tqdm
 
     from fempsr.emission.fermi import match_many
@@ -135,7 +137,10 @@ def _whole_catalogue(radius: Any, out: Path, as_json: bool) -> None:
     own = entries()[comm.rank :: comm.size]
     with stdout_kept_clean():
         matches = tqdm(
-            match_many(own, radius), total=len(own), unit="pulsar", disable=comm.rank > 0
+            match_many(own, radius, primaries=primaries),
+            total=len(own),
+            unit="pulsar",
+            disable=comm.rank > 0,
         )
         parts = on_every_rank(comm, lambda: [match.summary() for match in matches])
     if comm.rank > 0:

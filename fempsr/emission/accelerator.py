@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, PchipInterpolator
 
 from fempsr.emission import fits
+from fempsr.equations.sheet import carriers, inflow
 from fempsr.errors import InputError
+from fempsr.field.dominance import said_of
 from fempsr.field.poloidal import PoloidalField
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.star import Star
@@ -31,7 +33,8 @@ class Accelerator:
     potential: PchipInterpolator
     """∫ E_x dx from the light cylinder, in B_lc r_lc."""
     supplied: PchipInterpolator
-    """The part of all pairs that enters inside s."""
+    """The positrons that enter inside s, over half of `current`: without primaries, the part of all
+    pairs."""
     current: float
     """The sheet's current far away, in c B_lc r_lc."""
     spin_down: float
@@ -44,30 +47,41 @@ class Accelerator:
     """The solution's real star, as far as it is known."""
     cautions: tuple[str, ...] = ()
     """Why its magnetosphere is doubtful, if it is."""
+    electrons: PchipInterpolator | None = None
+    """As `supplied`, where the primaries make the two differ."""
+    separatrix: float = 1.0
+    """The positrons that come along the separatrix, on the same scale."""
 
     @classmethod
     def of(cls, solution: Solution, field: PoloidalField | None = None) -> Accelerator:
         """From the solved field, or from another `field` of the same model."""
         model, field = solution.model, field or solution.poloidal
-        if (condition := model.sheet_condition) is None:
+        if (law := model.sheet_condition) is None:
             raise InputError(_IDEAL)
         x, state = np.hypot(1, _PATH), field.state
         line = field.sheet.at(x)
         depth = np.r_[0, line.depth[1:]]
         # Pairs enter and never leave, even where a user's supply falls.
-        supply = np.maximum.accumulate(condition.supply(depth, x))
+        supply = np.maximum.accumulate(inflow(law, state.current).supply(depth, x))
         strength, radial = state.current.strength(-depth), np.r_[0, line.supply[1:]]
         spacetime = model.spacetime
+        far = float(state.current.strength(np.array([-field.sheet.far_depth]))[0])
+        positrons, electrons, first = supply / supply[-1], None, 1.0
+        if model.primaries:
+            outward, inward, brought = 2 / far * carriers(state.current, law, depth, supply)
+            positrons, electrons, first = outward, _rising(inward[0] - inward), float(brought[0])
         return cls(
             PchipInterpolator(_PATH, state.open_flux * depth),
-            PchipInterpolator(_PATH, supply / supply[-1]),
-            float(state.current_at(np.array(state.open_flux * (1 - field.sheet.far_depth)))),
+            _rising(positrons),
+            state.open_flux * far,
             state.open_flux**2 * float(state.current.power()),
             PchipInterpolator(_PATH, state.open_flux * np.c_[strength - radial, strength + radial]),
             model.compactness,
             float(1 - spacetime.lapse(np.array(spacetime.light_radius))),
             model.star,
             tuple(solution.cautions()),
+            electrons,
+            first,
         )
 
     @classmethod
@@ -89,9 +103,13 @@ class Accelerator:
         )
 
     def injection(self, farthest: float, count: int) -> tuple[Array, Array]:
-        """`count` points s inside `farthest`, and the part of the pairs that enters about each."""
+        """`count` points s inside `farthest`, and as in `supplied` the separatrix's positrons,
+        the positrons that enter about each point, and the electrons."""
         edges = 0.1 * np.sinh(np.linspace(0, np.arcsinh(farthest / 0.1), count + 1))
-        return (edges[1:] + edges[:-1]) / 2, np.diff(self.supplied(edges))
+        entering = (
+            np.diff(each(edges)) for each in (self.supplied, self.electrons or self.supplied)
+        )
+        return (edges[1:] + edges[:-1]) / 2, np.r_[self.separatrix, *entering]
 
     def restoring_field(self, path: Array, outward: Array) -> Array:
         """b = (s/x²)(I ∓ x s B_r), which pulls a particle back to the midplane."""
@@ -101,25 +119,40 @@ class Accelerator:
         return path / (1 + path**2) * np.where(outward, both[..., 0], both[..., 1]).clip(min=0)
 
 
-class AcceleratorFamily:
-    """The sheet at any κ, as a polynomial in 1/κ through a few solutions."""
+def _rising(values: Array) -> PchipInterpolator:
+    return PchipInterpolator(_PATH, np.maximum.accumulate(values))
 
-    def __init__(self, solutions: Sequence[Solution]) -> None:
-        kappas, rows = np.array([each.model.kappa for each in solutions]), []
-        for kappa, sheet in zip(kappas, map(Accelerator.of, solutions), strict=True):
+
+class AcceleratorFamily:
+    """The sheet at any κ, as a polynomial in 1/(κ + `offset`) through a few solutions."""
+
+    def __init__(self, solutions: Sequence[Solution], offset: float = 0.0) -> None:
+        self.offset, self._model = offset, solutions[0].model
+        self.lowest = min(each.model.kappa for each in solutions)
+        scales, rows = np.array([each.model.kappa + offset for each in solutions]), []
+        for scale, sheet in zip(scales, map(Accelerator.of, solutions), strict=True):
             assert sheet.above is not None
-            profiles = kappa * sheet.potential(_PATH), sheet.supplied(_PATH), *sheet.above(_PATH).T
-            rows.append(np.r_[*profiles, sheet.current, sheet.spin_down])
-        self._at = BarycentricInterpolator(1 / kappas, rows, rng=0)
+            entering = sheet.supplied(_PATH), (sheet.electrons or sheet.supplied)(_PATH)
+            profiles = scale * sheet.potential(_PATH), *entering, *sheet.above(_PATH).T
+            rows.append(np.r_[*profiles, sheet.current, sheet.spin_down, sheet.separatrix])
+        self._at = BarycentricInterpolator(1 / scales, rows, rng=0)
 
     def __call__(self, kappa: float) -> Accelerator:
-        row = self._at(1 / kappa)
-        potential, supplied, *above = row[:-2].reshape(4, -1)
+        *row, current, spin_down, separatrix = self._at(1 / (kappa + self.offset)).tolist()
+        potential, positrons, electrons, less, more = np.reshape(row, (5, -1))
+        drop = _rising(potential / (kappa + self.offset))
+        # Just above the sheet, x times the poloidal field and x times the toroidal one.
+        x, poloidal = (
+            np.hypot(1, _PATH[1:]),
+            np.hypot((more - less)[1:] / 2, (1 + _PATH[1:] ** 2) ** 0.5 * drop(_PATH[1:], 1))
+            / _PATH[1:],
+        )
+        e_over_b = x * poloidal / np.hypot(poloidal, (more + less)[1:] / 2)
+        cautions = replace(self._model, kappa=kappa).cautions() + said_of(x, 0 * x, e_over_b)
+        above = PchipInterpolator(_PATH, np.c_[less, more])
         return Accelerator(
-            PchipInterpolator(_PATH, np.maximum.accumulate(potential) / kappa),
-            PchipInterpolator(_PATH, np.maximum.accumulate(supplied)),
-            float(row[-2]),
-            float(row[-1]),
-            PchipInterpolator(_PATH, np.transpose(above)),
-            cautions=tuple(Magnetosphere(kappa).cautions()),
+            *(drop, _rising(positrons), current, spin_down, above),
+            cautions=tuple(cautions),
+            electrons=_rising(electrons),
+            separatrix=separatrix,
         )

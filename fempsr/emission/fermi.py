@@ -20,6 +20,7 @@ from fempsr.errors import ModelWarning
 from fempsr.model import catalogue
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.pulsar import Pulsar
+from fempsr.model.validation import flag
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.solution import Solution
@@ -28,8 +29,11 @@ from fempsr.solver.driver import solve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KAPPAS = (1e3, 8, 3, 1.6, 1.15, 1)
-"""The solutions between which the sheet is interpolated."""
+_FAMILIES = {
+    False: ((1e3, 8, 3, 1.6, 1.15, 1), 0.0),
+    True: ((1e3, 5, 1.3, 0.5, 0.2, 0.07, 0.015, 0), 0.3),
+}
+"""Without and with primaries: the κ between which the sheet is interpolated, and their offset."""
 _OUTER_RADIUS, _LARGEST_KAPPA = 100.0, 1e9
 UNITS = {
     "period": "s",
@@ -54,8 +58,14 @@ class FermiMatch:
     kappa: float | None = None
     """None if there is no such model; `message` then says why."""
     emission: Emission | None = None
-    """At `kappa`, or at 1 where even that is too faint."""
+    """At `kappa`, or at the least κ where even that is too faint."""
     message: str = ""
+    primaries: bool = False
+
+    @property
+    def shown_kappa(self) -> float:
+        """That of `emission`."""
+        return min(_FAMILIES[self.primaries][0]) if self.kappa is None else self.kappa
 
     def summary(self) -> dict[str, Any]:
         """What `fempsr fermi NAME --json` prints."""
@@ -67,6 +77,7 @@ class FermiMatch:
             "scaled_spin_down": entry.intrinsic_spin_down,
             "corrected": entry.is_corrected,
             "kappa": self.kappa,
+            "primaries": self.primaries,
             "measured_luminosity": entry.luminosity,
             "predicted_luminosity": model.get("fermi_luminosity"),
             "measured_peak_gev": entry.peak,
@@ -88,16 +99,24 @@ class FermiMatch:
         return finished(over_measurements(self), out)
 
 
-def match_fermi(name: str, curvature_radius: CurvatureRadius | str = Meander()) -> FermiMatch:  # noqa: B008
+def match_fermi(
+    name: str,
+    curvature_radius: CurvatureRadius | str = Meander(),
+    primaries: bool = False,
+) -> FermiMatch:
     """Find the κ at which a pulsar of the catalogue has its measured luminosity.
 
-    The emission is that of a direct solve at that κ. This works on the calling rank alone.
+    The search goes down to 1, or with `primaries` to 0. The emission is that of a direct solve at
+    that κ. This works on the calling rank alone.
     """
     entry, radius = catalogue.lookup(name), radius_model(curvature_radius)
+    primaries = flag("primaries", primaries)
     if why := _lacking(entry):
-        return FermiMatch(entry, message=why)
-    found = _search(entry, accelerator_family(1e-3), radius)
-    solution = _solved(found.kappa or 1, None, None)
+        return FermiMatch(entry, message=why, primaries=primaries)
+    found = FermiMatch(
+        entry, _search(entry, accelerator_family(1e-3, primaries), radius), primaries=primaries
+    )
+    solution = _solved(Magnetosphere(found.shown_kappa, primaries=primaries), None, None)
     for caution in solution.cautions():
         warnings.warn(caution, ModelWarning, stacklevel=2)
     return _with(found, radiate(solution, Pulsar.named(name), radius, _OUTER_RADIUS))
@@ -107,31 +126,37 @@ def match_many(
     entries: Sequence[catalogue.Entry],
     curvature_radius: CurvatureRadius | str,
     tolerance: float | None = None,
+    primaries: bool = False,
 ) -> Iterator[FermiMatch]:
     """As `match_fermi`, but from the interpolated sheet, and with no errors."""
-    family, radius = accelerator_family(tolerance), radius_model(curvature_radius)
+    family, radius = accelerator_family(tolerance, primaries), radius_model(curvature_radius)
     for entry in entries:
         if why := _lacking(entry):
-            yield FermiMatch(entry, message=why)
+            yield FermiMatch(entry, message=why, primaries=primaries)
             continue
-        found = _search(entry, family, radius)
-        sheet = family(found.kappa or 1)
+        found = FermiMatch(entry, _search(entry, family, radius), primaries=primaries)
+        sheet = family(found.shown_kappa)
         pulsar = Pulsar.named(entry.name).scaled_to(sheet.spin_down)
         yield _with(found, emit(sheet, pulsar, radius, _OUTER_RADIUS, FULL))
 
 
+def accelerator_family(tolerance: float | None, primaries: bool = False) -> AcceleratorFamily:
+    return _family(tolerance, primaries)
+
+
 @cache
-def accelerator_family(tolerance: float | None) -> AcceleratorFamily:
-    solutions: list[Solution] = []
-    for kappa in _KAPPAS:
-        solutions.append(_solved(kappa, tolerance, solutions[-1] if solutions else None))
-    return AcceleratorFamily(solutions)
+def _family(tolerance: float | None, primaries: bool) -> AcceleratorFamily:
+    (kappas, offset), solutions = _FAMILIES[primaries], list[Solution]()
+    for kappa in kappas:
+        model = Magnetosphere(kappa, primaries=primaries)
+        solutions.append(_solved(model, tolerance, solutions[-1] if solutions else None))
+    return AcceleratorFamily(solutions, offset)
 
 
-def _solved(kappa: float, tolerance: float | None, start: Solution | None) -> Solution:
+def _solved(model: Magnetosphere, tolerance: float | None, start: Solution | None) -> Solution:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        return solve(Magnetosphere(kappa), tolerance, start=start, comm=MPI.COMM_SELF)
+        return solve(model, tolerance, start=start, comm=MPI.COMM_SELF)
 
 
 def _lacking(entry: catalogue.Entry) -> str:
@@ -147,26 +172,29 @@ def _lacking(entry: catalogue.Entry) -> str:
 
 def _search(
     entry: catalogue.Entry, family: AcceleratorFamily, radius: CurvatureRadius
-) -> FermiMatch:
+) -> float | None:
     pulsar, measured = Pulsar.named(entry.name), entry.luminosity
     assert measured is not None
 
+    def kappa_at(place: float) -> float:
+        return max(math.exp(place) - family.offset, family.lowest)
+
     @cache
-    def surplus(log_kappa: float) -> float:
-        sheet = family(math.exp(log_kappa))
+    def surplus(place: float) -> float:
+        sheet = family(kappa_at(place))
         emission = emit(sheet, pulsar.scaled_to(sheet.spin_down), radius, _OUTER_RADIUS, QUICK)
         return math.log(max(emission.measures["fermi_luminosity"] / measured, 1e-12))
 
     # The luminosity falls about as 1/κ, but at first it may rise, if the peak lies above the band.
-    low = 0.0
+    low = math.log(family.lowest + family.offset)
     while surplus(low) < 0:
         if surplus(low + 0.4) <= surplus(low):
-            return FermiMatch(entry)
+            return None
         low += 0.4
     high = low + surplus(low) + 0.1
     while surplus(high) > 0 and high < math.log(_LARGEST_KAPPA):
         low, high = high, high + surplus(high) + 0.3
-    return FermiMatch(entry, math.exp(brentq(surplus, low, high, xtol=1e-3)))
+    return kappa_at(brentq(surplus, low, high, xtol=1e-3))
 
 
 def _with(found: FermiMatch, emission: Emission) -> FermiMatch:
@@ -174,7 +202,8 @@ def _with(found: FermiMatch, emission: Emission) -> FermiMatch:
         return replace(found, emission=emission)
     share = emission.measures["fermi_luminosity"] / found.entry.luminosity
     message = (
-        f"no kappa of 1 or more is bright enough: kappa = 1, which is shown, gives {share:.2g} "
-        "of the measured luminosity"
+        f"no kappa of {found.shown_kappa:g} or more is bright enough: kappa = "
+        f"{found.shown_kappa:g}, which is shown, gives {share:.2g} of the measured luminosity"
     )
+    message += ". With --primaries (primaries=True) the search goes on to 0" * (not found.primaries)
     return replace(found, emission=emission, message=message)

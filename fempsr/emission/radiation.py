@@ -96,13 +96,12 @@ def emit(
 ) -> Emission:
     """`radiate` without its checks and its errors."""
     farthest = np.sqrt(outer_radius**2 - 1)
-    entry, share = sheet.injection(farthest, effort.entries)
-    # As many positrons again as there are pairs come along the separatrix.
-    start, shares = np.r_[0, entry, entry], np.r_[1, share, share]
+    entry, shares = sheet.injection(farthest, effort.entries)
+    start = np.r_[0, entry, entry]
     end = np.r_[np.full(len(entry) + 1, farthest), np.zeros(len(entry))]
     orbits = integrate_orbits(sheet, pulsar, start, end, radius, effort.samples, effort.tolerance)
 
-    # Pairs enter at the rate I/2e, so a drop of one unit of potential gives half I units of power.
+    # A share of 1 is the rate I/2e, for which a unit drop of potential gives half I units of power.
     per_potential = shares * sheet.current / 2 * pulsar.power_unit
     per_gamma = per_potential / pulsar.gamma_potential
     emitted = per_gamma[:, None] * orbits.radiated

@@ -19,10 +19,10 @@ _COLUMNS = {
     "distance": "Blank where the catalogue has only a limit",
     "kappa": "At which the model has the measured luminosity; blank if none does",
     "measured_luminosity": "From 0.1 to 100 GeV, with a beaming factor of 1",
-    "predicted_luminosity": "In the same band; at kappa = 1 where kappa is blank",
+    "predicted_luminosity": "In the same band; at the least kappa where kappa is blank",
     "measured_peak_gev": "Where the measured E^2 dN/dE peaks",
     "measured_peak_error": "The statistical error of measured_peak_gev",
-    "predicted_peak_gev": "Where the model's E dL/dE peaks; at kappa = 1 where kappa is blank",
+    "predicted_peak_gev": "Where the model's E dL/dE peaks; at the least kappa if kappa is blank",
     "measured_photon_index": "-d ln(dN/dE)/d ln E at 100 MeV",
     "predicted_photon_index": "The model's -d ln(dN/dE)/d ln E at 100 MeV",
 }
@@ -55,6 +55,7 @@ def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
         np.log10(values[f"{k}_peak_gev"][both]) for k in ("predicted", "measured")
     )
     table.meta.update(
+        primaries=any(row["primaries"] for row in rows),
         pulsars=len(rows),
         modelled=sum(map(bool, models)),
         matched=int(matched.sum()),

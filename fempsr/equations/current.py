@@ -139,6 +139,20 @@ class Current:
         turning = rising_root(lambda u: -self._open(u), *np.r_[-1, places, 0][[top, top + 2]])
         return float(self.strength(np.array([turning, 0])).max())
 
+    @cached_property
+    def turning_depths(self) -> Array:
+        """0, and then the depths at which I has a peak or a trough."""
+        places = np.r_[gauss(self.breaks, 6)[0], 0]
+        values = self._open(places)
+        before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+        low, high = places[before], places[before + 1]
+        for _ in range(3):  # I is level there, so a rough root serves.
+            at_low, at_high = self._open(low), self._open(high)
+            root = low + (high - low) * at_low / np.where(at_low == at_high, 1, at_low - at_high)
+            keep_low = (self._open(root) > 0) != (at_low > 0)
+            low, high = np.where(keep_low, low, root), np.where(keep_low, root, high)
+        return np.r_[0, -root[::-1]]
+
     def power(self, depth: Array | float = 1) -> Array:
         """∫ I dΨ / Ψ_open² over the open lines within each `depth` of the last."""
 

@@ -1,11 +1,12 @@
 """The pulsar equation as a DOLFINx nonlinear form, compiled once for each element degree."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import basix.ufl
 import numpy as np
 import ufl
+from scipy import sparse
 
 from fempsr.equations import terms
 from fempsr.equations.form_cache import CompiledForm, compile_forms
@@ -20,6 +21,12 @@ class _Compiled:
     coefficients: list[ufl.Coefficient]
     onset: ufl.Constant
     forms: list[CompiledForm]
+    by_supply: ufl.Form
+
+    @cached_property
+    def supply_form(self) -> CompiledForm:
+        """Only a supply that depends on the border needs this, so it is compiled when asked for."""
+        return compile_forms([ufl.algorithms.expand_derivatives(self.by_supply)])[0]
 
 
 @cache
@@ -48,7 +55,8 @@ def compiled_form(degree: int) -> _Compiled:
     jacobian = ufl.derivative(residual, excess, ufl.TrialFunction(nodal), slopes)
     jacobian = ufl.algorithms.expand_derivatives(jacobian)
     coefficients = [excess, supply, supply_slope, source, source_slope, tension]
-    return _Compiled(coefficients, onset, compile_forms([residual, jacobian]))
+    by_supply = ufl.derivative(on_sheet * sheet, supply, ufl.TrialFunction(nodal))
+    return _Compiled(coefficients, onset, compile_forms([residual, jacobian]), by_supply)
 
 
 class PulsarForm:
@@ -69,16 +77,24 @@ class PulsarForm:
             function.x.array for function in functions
         )
         self.tension, self.tension_dofs = tension.reshape(-1, 3), tensors.dofmap.list
-        sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
+        self._mesh, self._functions = mesh, dict(zip(compiled.coefficients, functions, strict=True))
         self.onset = dolfinx.fem.Constant(mesh.mesh, float(sheet_onset))
-        self.residual, self.jacobian = (
-            dolfinx.fem.create_form(
-                form,
-                arity * [mesh.space],
-                mesh.mesh,
-                {dolfinx.fem.IntegralType.exterior_facet: sheet},
-                dict(zip(compiled.coefficients, functions, strict=True)),
-                {compiled.onset: self.onset},
-            )
-            for arity, form in enumerate(compiled.forms, start=1)
+        self.residual, self.jacobian = map(self._on_mesh, compiled.forms, (1, 2))
+
+    def by_supply(self) -> sparse.csr_array:
+        """(local unknown, local unknown): this rank's part of the residual's derivative by it."""
+        form = self._on_mesh(compiled_form(self._mesh.degree).supply_form, 2)
+        matrix = dolfinx.fem.assemble_matrix(form)
+        return sparse.csr_array(matrix.to_scipy(ghosted=True), copy=True)[:, : self._mesh.size]
+
+    def _on_mesh(self, form: CompiledForm, arity: int) -> dolfinx.fem.Form:
+        mesh = self._mesh
+        sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
+        return dolfinx.fem.create_form(
+            form,
+            arity * [mesh.space],
+            mesh.mesh,
+            {dolfinx.fem.IntegralType.exterior_facet: sheet},
+            self._functions,
+            {compiled_form(mesh.degree).onset: self.onset},
         )

@@ -1,21 +1,90 @@
-"""The condition on the equatorial sheet."""
+"""The condition on the equatorial sheet, and the particles that it counts.
+
+S = x √(x² − 1) B_r vanishes on the light cylinder, and grows by the flux of all that enters:
+
+    S = Ψ_open · supply(depth, x) + V,        V = ∫ |dI| from Ψ to Ψ_open
+
+The first term is the pairs'. The second is the primaries', and is there only if they are counted.
+Everything here is in units of Ψ_open.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from fempsr.equations.current import Current
-from fempsr.model.conditions import SheetCondition
+from fempsr.model.conditions import Sheet, SheetCondition, WithPrimaries
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roots import rising_root
 
+_FAINTEST = 1e-4
+"""An iterate's I may vanish, where its derivatives have no bound."""
 
-def sheet_depth(current: Current, sheet: SheetCondition | None) -> float:
-    """Ψ_ECS/Ψ_open. Far away x²B_r = I, so the sheet's condition becomes supply = I/Ψ_open."""
+
+@dataclass(frozen=True, eq=False)
+class Inflow(SheetCondition):
+    """The pairs and the primaries together, for one I(Ψ)."""
+
+    sheet: WithPrimaries
+    current: Current
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        primaries = self._varied(lambda at: self.current.strength(-at)[:, None], depth)[..., 0]
+        return self.sheet.pairs.supply(depth, x) + primaries
+
+    def slope(self, depth: Array, x: Array) -> Array:
+        primaries = np.abs(self.current.source(-depth)) / self._strength(depth)
+        return self.sheet.pairs.slope(depth, x) + self.sheet.share * primaries
+
+    def by_current(self, depth: Array) -> Array:
+        """(..., coefficient): the derivative of `supply`. The turns' own shifts drop out."""
+        return self._varied(
+            lambda at: self.current.basis_integrals(-at) / self._strength(at)[:, None], depth
+        )
+
+    def _varied(self, of_current: Callable[[Array], Array], depth: Array) -> Array:
+        """V, or its derivatives, from those of I: each stretch between two turns has one sign."""
+        turns, flat = self.current.turning_depths, np.ravel(depth)
+        signs = np.sign(np.diff(self.current.pressure(-np.r_[turns, 1])))[:, None]
+        at_turns, stretch = of_current(turns), np.searchsorted(turns[1:], flat)
+        before = np.cumsum(np.r_[0 * at_turns[:1], signs[:-1] * np.diff(at_turns, axis=0)], axis=0)
+        total = before[stretch] + signs[stretch] * (of_current(flat) - at_turns[stretch])
+        return self.sheet.share * total.reshape(*np.shape(depth), at_turns.shape[1])
+
+    def _strength(self, depth: Array) -> Array:
+        return self.current.strength(-depth).clip(min=_FAINTEST)
+
+
+def inflow(sheet: Sheet, current: Current) -> SheetCondition:
+    """The whole right side of the condition."""
+    return Inflow(sheet, current) if isinstance(sheet, WithPrimaries) else sheet
+
+
+def sheet_depth(current: Current, sheet: Sheet | None) -> float:
+    """Ψ_ECS/Ψ_open. Far away x²B_r = I, so the condition becomes S = I."""
     if sheet is None:
         return 0.0
+    condition = inflow(sheet, current)
 
     def surplus(log_depth: Array) -> Array:
         depth = np.exp(log_depth)
-        return sheet.supply(depth, np.full_like(depth, FAR_AWAY)) - current.strength(-depth)
+        return condition.supply(depth, np.full_like(depth, FAR_AWAY)) - current.strength(-depth)
 
     return float(np.exp(rising_root(surplus, -200, 0)))
+
+
+def carriers(current: Current, sheet: Sheet | None, depth: Array, supply: Array) -> Array:
+    """(3, point): the currents of the lines' positrons, the electrons, and the separatrix's.
+
+    All move at c, so positrons carry (I + S)/2 and electrons (I − S)/2, and the separatrix brings
+    half the I at the light cylinder. Without primaries nothing can change I along the sheet, and
+    the paper holds it at its value far away.
+    """
+    if isinstance(sheet, WithPrimaries):
+        here, first = current.strength(-depth), current.strength(0 * depth)
+        supply = supply.clip(first - here, here)  # Where a current vanishes, round-off is left.
+    else:
+        here = first = current.strength(np.full_like(depth, -sheet_depth(current, sheet)))
+    return np.array([np.maximum(here - first + supply, 0), here - supply, first]) / 2

@@ -30,21 +30,25 @@ class FarField:
         self.seam = float(max(np.clip(outer / 8, 3.6, 16), min(4 * sheet.smooth_from, outer / 4)))
         """From here to a quarter as far again, this field takes over from the elements."""
         self._tabulate_lines()
-        radii = np.geomspace(self.seam / 2, max(0.4 * outer, 3), 30)
+        radii = np.geomspace(self.seam / 2, np.clip(0.4 * outer, 3, 6 * self.seam), 30)
         rho, mu = (each.ravel() for each in np.meshgrid(radii, np.sin(np.linspace(0.01, 1.45, 50))))
         excess = state.flux.at(rho[:, None] * np.c_[np.sqrt(1 - mu**2), mu])[0][:, 0]
         shift = self._y_of(np.log1p(excess.clip(-1 + _INNERMOST, 0))) + np.arctanh(mu)
         shift -= self._on_equator(rho)[0]
-        self._powers = sheet.powers[: int(np.clip(np.log(outer), 1, state.flux.degree - 1))]
+        self._powers = sheet.powers[: 1 + int(np.clip(np.log(outer), 1, state.flux.degree - 1))]
         # As along the sheet, the last term is the outer arc's.
-        radial = np.c_[
-            (self.seam / rho[:, None]) ** self._powers, (rho / outer) ** (sheet.free[0] - 1)
-        ]
-        polar = mu[:, None] * chebyshev.chebvander(2 * mu - 1, _POLAR_DEGREE)
-        terms = (radial[:, :, None] * polar[:, None]).reshape(len(rho), -1)
+        growing = (rho / outer) ** (sheet.free.powers[0] - 1)
+        radial = np.c_[(self.seam / rho[:, None]) ** self._powers, growing]
+        terms = (radial[:, :, None] * _polar(mu)[:, None]).reshape(len(rho), -1)
+        # The sheet gives the free mode, which a fit could not tell from the first forced term.
+        series, known = np.zeros((radial.shape[1], _POLAR_DEGREE + 1)), 1
+        series[known] = np.linalg.lstsq(_polar(sheet.free.cosines), sheet.free.slowest)[0]
+        series[known] *= sheet.series[known] / self.seam ** self._powers[known]
+        shift -= terms @ series.ravel()
+        unknown = np.arange(series.size) // series.shape[1] != known
         weights = 1 - mu**2  # ψ is small near the axis, and so has fewer digits.
-        series = np.linalg.lstsq(terms * weights[:, None], shift * weights)[0]
-        self._series = series.reshape(-1, _POLAR_DEGREE + 1)[:-1].T
+        series.flat[unknown] = np.linalg.lstsq(terms[:, unknown] * weights[:, None], shift * weights)[0]
+        self._series = series[:-1].T
 
     def at(self, points: Array) -> Array:
         """(3, point): the excess, and the B_x and B_z of a unit open flux."""
@@ -87,3 +91,8 @@ class FarField:
         self._y_of = fitted(places, y, breaks, 5)
         self._log_psi_of = fitted(y, places, self._y_of(breaks), 5)
         self._lowest = y[0]
+
+
+def _polar(mu: Array) -> Array:
+    """(point, term): polynomials in cos θ that vanish on the equator."""
+    return mu[:, None] * chebyshev.chebvander(2 * mu - 1, _POLAR_DEGREE)

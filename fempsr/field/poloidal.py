@@ -9,7 +9,7 @@ from fempsr.field.far_field import FarField
 from fempsr.field.sheet_line import SheetLine
 from fempsr.field.state import State
 from fempsr.meshing.tags import Region
-from fempsr.model.conditions import SheetCondition
+from fempsr.model.conditions import Sheet
 from fempsr.numerics.arrays import Array
 
 _NEAR_AXIS = 0.04
@@ -31,7 +31,7 @@ class Poloidal:
 class PoloidalField:
     """Making one and using it are collective if the field is spread."""
 
-    def __init__(self, state: State, condition: SheetCondition | None, onset: float) -> None:
+    def __init__(self, state: State, condition: Sheet | None, onset: float) -> None:
         self.state, self.onset = state, onset
         self.sheet = SheetLine(state, condition, onset)
         self.far = FarField(state, self.sheet)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.equations import energy
+from fempsr.equations.sheet import carriers
 from fempsr.errors import InputError
 from fempsr.field.fields import Observed
 from fempsr.field.poloidal import PoloidalField
@@ -18,8 +19,8 @@ class Sheet:
     """Profiles along the sheet. Fields are those just above it.
 
     Surface charges are in B_lc, currents (through the whole sheet) in c B_lc r_lc, and powers in
-    μ²Ω⁴/c³. The species follow the paper's bookkeeping, which holds the total current at its
-    value far away. The charges diverge at x = 1, where the particles move in circles.
+    μ²Ω⁴/c³. The species are as in `equations.sheet.carriers`.
+    The charges diverge at x = 1, where the particles move in circles.
     In curved space x is Schwarzschild's r, and currents and powers are those at infinity.
     """
 
@@ -50,11 +51,7 @@ def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     rho = spacetime.mapped(r).clip(min=1)
     points, line = np.c_[rho, 0 * rho], field.sheet.at(rho)
     above = Observed(state, points, field.at(points))
-    far_current = state.open_flux * state.current.strength(np.array([-field.sheet.far_depth]))[0]
-    # Half the current is the separatrix's. The pairs share the other half: those that entered
-    # inside x carry it there as positrons, and those from outside as electrons.
-    supplied = state.open_flux * line.supply
-    currents = supplied / 2, (far_current - supplied) / 2, np.full_like(r, far_current / 2)
+    currents = state.open_flux * carriers(state.current, field.sheet.law, line.depth, line.supply)
     with np.errstate(divide="ignore", invalid="ignore"):
         per_current = (rho / r) ** 2 * energy.sheet_slope(spacetime, rho) / (2 * np.pi)
         charges = [sign * c * per_current for sign, c in zip((1, -1, 1), currents, strict=True)]

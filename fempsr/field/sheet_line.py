@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fempsr.equations import energy
-from fempsr.equations.sheet import sheet_depth
+from fempsr.equations.sheet import inflow, sheet_depth
 from fempsr.field.sheet_pressure import shortfall_series
 from fempsr.field.state import State
-from fempsr.field.wind_modes import falling_powers, free_powers
+from fempsr.field.wind_modes import falling_powers, free_modes
 from fempsr.meshing.tags import Boundary
-from fempsr.model.conditions import SheetCondition
+from fempsr.model.conditions import Sheet
 from fempsr.model.spacetime import FLAT
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
@@ -37,10 +37,11 @@ class OnSheet:
 class SheetLine:
     """Making one is collective if the field is spread. Using it never is."""
 
-    def __init__(self, state: State, condition: SheetCondition | None, onset: float) -> None:
+    def __init__(self, state: State, sheet: Sheet | None, onset: float) -> None:
+        self.law, condition = sheet, None if sheet is None else inflow(sheet, state.current)
         self._current, self._condition = state.current, condition
         mesh = state.flux.mesh
-        self.far_depth = sheet_depth(state.current, condition)
+        self.far_depth = sheet_depth(state.current, sheet)
         self.resolved = self.far_depth > _NEARLY_IDEAL
         ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CURRENT_SHEET), 0]) - 1
         self.smooth_from = _smooth_from(ends[1:]) if self.resolved else 1.0
@@ -62,10 +63,10 @@ class SheetLine:
         degree = max(state.flux.degree - 1, 3)
         self._supply = _PowerLaw(log_distance[near], supply[near], knots, degree)
         self._depth = condition and _PowerLaw(log_distance[near], depth[near], knots, degree)
-        self.free = free_powers(state.current, condition)
-        self.powers = falling_powers(self.free, state.spacetime != FLAT or self._varies())
-        self._powers, self._series = shortfall_series(
-            state, x, weights * (x - 1), d_x, self.free, self.powers, self.smooth_from
+        self.free = free_modes(state.current, sheet)
+        self.powers = falling_powers(self.free.powers, state.spacetime != FLAT or self._varies())
+        self._powers, self.series = shortfall_series(
+            state, x, weights * (x - 1), d_x, self.free.powers, self.powers, self.smooth_from
         )
 
     def _varies(self) -> bool:
@@ -83,7 +84,7 @@ class SheetLine:
 
     def _far(self, x: Array) -> Array:
         """From supply² = (I/Ψ_open)² − the series."""
-        terms = x[:, None] ** -self._powers * self._series
+        terms = x[:, None] ** -self._powers * self.series
         shortfall, easing = terms.sum(axis=1), terms @ self._powers / x
         depth, condition, current = np.full_like(x, self.far_depth), self._condition, self._current
 

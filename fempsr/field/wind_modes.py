@@ -7,12 +7,14 @@ Beside the forced terms r⁻², r⁻⁴…, it has free modes δΨ = I g(Ψ) r^�
 g is regular on the axis. On the sheet I g′ = (dS/dΨ − dI/dΨ) g, or g = 0 if that is ideal.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.polynomial import legendre
 
 from fempsr.equations.current import Current
-from fempsr.equations.sheet import sheet_depth
-from fempsr.model.conditions import SheetCondition
+from fempsr.equations.sheet import inflow, sheet_depth
+from fempsr.model.conditions import Sheet
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
@@ -23,8 +25,17 @@ _APART = 2e-3
 """Two powers are kept this far apart. Their difference then serves as the logarithm."""
 
 
-def free_powers(current: Current, sheet: SheetCondition | None) -> Array:
+@dataclass(frozen=True, eq=False)
+class FreeModes:
+    powers: Array
     """The two least λ. Michel's monopole has 3 and 5."""
+    cosines: Array
+    slowest: Array
+    """The first one's g at those cos θ, less its value on the sheet, if its term in
+    (I² − S²)/Ψ_open² there is r^−λ."""
+
+
+def free_modes(current: Current, sheet: Sheet | None) -> FreeModes:
     depth = np.array([sheet_depth(current, sheet)])
     last, (share, weights) = 1 - depth[0], gauss(1 - np.linspace(1, 0, 13) ** 2, 6)
     strength = current.strength(last * share - 1)
@@ -37,16 +48,21 @@ def free_powers(current: Current, sheet: SheetCondition | None) -> Array:
     slopes = values[:, :-1] @ legendre.legder(np.eye(_DEGREE + 1)) * 2 / last
     stiffness = _AS_IDEAL
     if sheet is not None:
-        slope = sheet.slope(depth, np.array([FAR_AWAY])) + current.strength_slope(-depth)
-        stiffness = min(float((current.strength(-depth) ** 2 * slope)[0]), _AS_IDEAL)
-    bending = (slopes.T * last * weights * strength**3) @ slopes + max(stiffness, 1e-3)
+        slope = inflow(sheet, current).slope(depth, np.array([FAR_AWAY])) + current.strength_slope(
+            -depth
+        )
+        stiffness = float((current.strength(-depth) ** 2 * slope)[0].clip(1e-3, _AS_IDEAL))
+    bending = (slopes.T * last * weights * strength**3) @ slopes + stiffness
     inertia = (values.T * last * weights * strength / np.cosh(y) ** 2) @ values
-    eigenvalues = 1 / np.sort(np.linalg.eigvals(np.linalg.solve(bending, inertia)).real)[:-3:-1]
-    return 0.5 + np.sqrt(0.25 + eigenvalues)
+    inverses, vectors = np.linalg.eig(np.linalg.solve(bending, inertia))
+    order = np.argsort(-inverses.real)[:2]
+    mode = vectors[:, order[0]].real
+    slowest = (values - 1) @ mode / (2 * stiffness * mode.sum())
+    return FreeModes(0.5 + np.sqrt(0.25 + 1 / inverses.real[order]), -np.tanh(y), slowest)
 
 
 def falling_powers(free: Array, has_odd_terms: bool) -> Array:
-    """The powers of 1/r in the wind's departure from radial lines, the slowest first.
+    """The powers of 1/r in the wind's departure from radial lines: 2, the free one, and the rest.
 
     Gravity, or a supply that varies with x, adds odd ones.
     """
@@ -55,4 +71,4 @@ def falling_powers(free: Array, has_odd_terms: bool) -> Array:
         first[place] += (
             2 * _APART * any(abs(first[place] - other) < _APART for other in first[:place])
         )
-    return np.r_[np.sort(first), max(first) + np.arange(1, 9)]
+    return np.r_[first, max(first) + np.arange(1, 9)]

@@ -46,6 +46,22 @@ class ConstantMultiplicity(SheetCondition):
         return np.full_like(depth, 4 * self.kappa)
 
 
+@dataclass(frozen=True)
+class WithPrimaries:
+    """A sheet that the primaries feed too. They depend on I(Ψ): see `equations.sheet.inflow`."""
+
+    pairs: SheetCondition
+    share: float = 1.0
+    """Below 1 only on the way from a model without them."""
+
+
+Sheet = SheetCondition | WithPrimaries
+
+
+def pairs_of(sheet: Sheet) -> SheetCondition:
+    return sheet.pairs if isinstance(sheet, WithPrimaries) else sheet
+
+
 def linear(excess: Array) -> Array:
     """The usual law of the closed lines' current: I = twist · (Ψ − Ψ_open)."""
     return excess

@@ -116,7 +116,7 @@ _KINDS = FrozenFlux, FrozenSheet, FrozenCurrent
 
 def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
     """`model` with tables for its functions. `deepest` is the largest excess on a closed line."""
-    flux, sheet, law = model.flux_pattern, model.sheet_condition, model.closed_zone.law
+    flux, sheet, law = model.flux_pattern, model.pair_supply, model.closed_zone.law
     low, reach = np.log(_SMALLEST), getattr(sheet, "reach", FAR_AWAY)
 
     def supply(log_depth: Array, log_x: Array) -> Array:

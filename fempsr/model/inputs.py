@@ -26,7 +26,7 @@ class Inputs:
     """The fields of `Magnetosphere`. Callers may rely on their order, so a new one goes last."""
 
     kappa: float = declared(
-        math.inf, "Pair multiplicity, at least 1.",
+        math.inf, "Pair multiplicity: at least 1, or from 0 with primaries.",
         usual="inf, ideal", replaced_by="sheet", tag="kappa", since=1,
     )  # fmt: skip
     y_point: float = declared(
@@ -69,6 +69,10 @@ class Inputs:
         since=2,
     )
     mass: Any = declared(None, "A real star's, in suns; sets compactness.", unit="solMass", since=2)
+    primaries: bool = declared(
+        False, "Count the primaries that enter the sheet, as well as the pairs.",
+        kind="flag", tag="p", since=3,
+    )  # fmt: skip
 
 
 INPUTS = inputs_in(Inputs)

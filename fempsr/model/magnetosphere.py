@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.model.conditions import ConstantMultiplicity, SheetCondition, SurfaceFlux, Twist
+from fempsr.model.conditions import (
+    ConstantMultiplicity,
+    Sheet,
+    SheetCondition,
+    SurfaceFlux,
+    Twist,
+    WithPrimaries,
+)
 from fempsr.model.declaring import check_inputs
 from fempsr.model.inputs import INPUTS, Inputs, dipole
 from fempsr.model.spacetime import Spacetime, spacetime_of
@@ -47,8 +54,11 @@ class Magnetosphere(Inputs):
     def __post_init__(self, _implied: dict[str, float] | None) -> None:
         self._adopt_real_star(_implied or {})
         check_inputs(self)
-        if self.kappa < 1:
-            raise InputError(f"kappa must be at least 1, not {self.kappa:.12g}")
+        if self.kappa < (least := 0 if self.primaries else 1):
+            hint = ": for fewer pairs, add --primaries (primaries=True)" * (self.kappa >= 0)
+            raise InputError(f"kappa must be at least {least}, not {self.kappa:.12g}{hint}")
+        if self.primaries and not self.is_sharp:
+            raise InputError("primaries need a sharp separatrix: set separatrix_width to 0")
         if _LARGEST_FINITE_KAPPA < self.kappa < math.inf:
             raise InputError(f"kappa must be inf or at most {_LARGEST_FINITE_KAPPA:g}")
         if not (self.is_sharp or 0.025 <= self.separatrix_width <= 0.5):
@@ -149,11 +159,17 @@ class Magnetosphere(Inputs):
         return self.separatrix_width == 0
 
     @property
-    def sheet_condition(self) -> SheetCondition | None:
-        """The condition in force on the sheet, or None where the magnetosphere is ideal."""
+    def pair_supply(self) -> SheetCondition | None:
+        """What the pairs bring to the sheet, or None where the magnetosphere is ideal."""
         if self.sheet is None:
             return ConstantMultiplicity(self.kappa) if math.isfinite(self.kappa) else None
         return GuardedSheet(self.sheet, self._sheet_reach)
+
+    @property
+    def sheet_condition(self) -> Sheet | None:
+        """The condition in force on the sheet, or None where the magnetosphere is ideal."""
+        pairs = self.pair_supply
+        return WithPrimaries(pairs) if self.primaries and pairs is not None else pairs
 
     @property
     def _sheet_reach(self) -> float:
@@ -191,7 +207,7 @@ class Magnetosphere(Inputs):
     def cautions(self) -> list[str]:
         """Why the physical model is doubtful for these inputs, if it is."""
         found = []
-        if self.kappa < 2:
+        if self.kappa < 2 and not self.primaries:
             found.append(f"kappa = {self.kappa:g}: the paper's model breaks down below kappa = 2")
         if not self.is_ideal and self.y_point < 1:
             found.append(

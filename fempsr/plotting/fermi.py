@@ -32,7 +32,7 @@ def over_measurements(match: FermiMatch) -> Figure:
     notes = [match.message] * bool(match.message)
     if emission is not None and entry.distance is not None:
         sphere = 4 * np.pi * (entry.distance * u.kpc.to(u.cm)) ** 2
-        label = rf"model, $\kappa = {match.kappa or 1:.3g}$"
+        label = rf"model, $\kappa = {match.shown_kappa:.3g}$" + ", with primaries" * match.primaries
         draw_emission(axes, emission, label, scale=1 / sphere, populations=True)
         heights.append(emission.spectrum.value.max() / sphere)
         notes += [emission.assumption, *emission.cautions]
@@ -80,7 +80,7 @@ def peaks(table: QTable) -> Figure:
             label=label,
         )
     if (faint := both & ~matched).any():
-        label = rf"too faint, at $\kappa = 1$ ({faint.sum()})"
+        label = rf"too faint, at $\kappa = {int(not table.meta.get('primaries'))}$ ({faint.sum()})"
         axes.plot(measured[faint], predicted[faint], "x", color="0.6", markersize=3, label=label)
     shown = np.r_[measured[both], predicted[both], 1]
     limits = shown.min() / 1.5, shown.max() * 1.5

@@ -36,7 +36,7 @@ def sheet(axes: Axes, solution: Solution) -> None:
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
     _banded(axes, x, found, "B_r", x**2, label=r"$x^2B_r$")
     _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
-    if np.isfinite(model.kappa):
+    if np.isfinite(model.kappa) and not model.primaries:
         _banded(axes, x, found, "E_r", model.kappa, label=r"$\kappa E_r$")
         axes.plot(_ALONG_SHEET, model.kappa * fits.e_r(_ALONG_SHEET, model.kappa), **_FIT)
     elif not model.is_ideal:
@@ -63,7 +63,7 @@ def carriers(axes: Axes, solution: Solution) -> None:
 def poynting(axes: Axes, solution: Solution) -> None:
     radii = RADII * solution.model.spacetime.light_radius
     _banded(axes, radii, profiles.poynting(solution, radii), "poynting_flux", label="solution")
-    if solution.model.sheet is None:
+    if solution.model.sheet is None and not solution.model.primaries:
         fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down)
         axes.plot(RADII, fit, label="the paper's fit", **_FIT)
     lost = max(1.2 * solution.dissipated_fraction, 0.02)

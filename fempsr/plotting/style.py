@@ -89,7 +89,8 @@ def model_label(model: Magnetosphere) -> str:
     extras = ["custom surface flux"] * (model.surface_flux is not dipole)
     record = inputs_of(model) | {"sheet_onset": None}
     extras += [
-        f"{name.replace('_', ' ')} {described(name, record[name], 3)}" for name in in_use(record)
+        f"{name.replace('_', ' ')} {described(name, record[name], 3)}".removesuffix(" true")
+        for name in in_use(record)
     ]
     return f"{kappa_label(model)}, {sizes}, {width}\n{textwrap.fill(', '.join(extras), 66)}".strip()
 

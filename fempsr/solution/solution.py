@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.errors import ResultError
+from fempsr.field.dominance import electric_cautions
 from fempsr.field.field_errors import Comparison, Witness
 from fempsr.field.fields import Fields, fields_at
 from fempsr.field.poloidal import PoloidalField
@@ -142,7 +143,12 @@ class Solution:
 
     def cautions(self) -> list[str]:
         """Why this result is doubtful, if it is."""
-        return self.model.cautions() + table_cautions(self.model)
+        return self.model.cautions() + table_cautions(self.model) + self.field_cautions
+
+    @cached_property
+    def field_cautions(self) -> list[str]:
+        """Those that only the solved field shows."""
+        return electric_cautions(self.state, self.fields)
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
         """`pulsar` as it serves this solution, whose star gives what it leaves out."""

@@ -25,6 +25,8 @@ _SHORTEST_STEP = 1 / 64
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _TWIST_STEP = 5.0
 """The first step in twist²."""
+_SCARCITY_STEP = 0.17
+"""A longer one would take I² below 0 on the last open line."""
 _WIDTH_RATIO = 1.8
 """The most that a layer narrows in one step, for its new mesh is drawn from the old field."""
 
@@ -80,7 +82,10 @@ def follow(
 ) -> State:
     """Go from `state`, which solves `start`, to `end`. A step that fails is shortened."""
     narrowing = abs(np.log(start.width / end.width)) if end.width else 0
-    longest = 1 / max(1, np.ceil(narrowing / np.log(_WIDTH_RATIO)))
+    starving = abs(end.scarcity - start.scarcity)
+    longest = 1 / max(
+        1, np.ceil(narrowing / np.log(_WIDTH_RATIO)), np.ceil(starving / _SCARCITY_STEP)
+    )
     # A twist far past the end of its branch is first brought back within reach.
     twisting = abs(end.twist.rate**2 - start.twist.rate**2)
     done, step = 0.0, min(longest, _TWIST_STEP / max(twisting, 1e-30))

@@ -124,6 +124,8 @@ def solve(
         witness=replace(measured.witness, state=other),
         onset_sensitivity=sensitivity,
     )
+    for caution in solution.field_cautions * (world.rank == 0):
+        warnings.warn(caution, ModelWarning, stacklevel=2)
     if not solution.converged:
         raise ToleranceError(
             f"the tolerance {tolerance:g} was not met: the relative error reached is "

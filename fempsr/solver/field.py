@@ -10,11 +10,13 @@ from fempsr.equations.cells import points_of
 from fempsr.equations.composite import resampled, rough_blur
 from fempsr.equations.current import Current
 from fempsr.equations.form import PulsarForm
+from fempsr.equations.sheet import Inflow, inflow
 from fempsr.equations.zones import Zones
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import quadrature, tabulate
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.model.conditions import WithPrimaries
 from fempsr.numerics.arrays import Array
 from fempsr.runtime import factors
 from fempsr.runtime.mpi import MPI
@@ -205,6 +207,15 @@ class FieldSolver:
             return reasons.DIVERGED_DTOL
         return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
 
+    def add_sheet_by_current(self, columns: Array) -> None:
+        """Add the derivative of the sheet's term to (local unknown, coefficient). Collective."""
+        if isinstance(sheet := self._setting.sheet, WithPrimaries):
+            (sign, depth), own = self._depths(), self._on_sheet
+            by_current = (sign * self._sheet_weight)[:, None] * Inflow(
+                sheet, self.current
+            ).by_current(depth)
+            columns[own] += self._form.by_supply()[own][:, own] @ by_current
+
     def sampled_source(self, rule: int, slope: bool = False) -> Array:
         """f or its slope in every cell, at the quadrature points for elements of degree `rule`."""
         zones, degree, nodal = self.zones, self.mesh.degree, self.excess[self.mesh.dofs]
@@ -220,10 +231,15 @@ class FieldSolver:
         target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
         if sheet is None or not len(self._on_sheet):
             return
-        # An iterate may leave the depths from 0 to 1, where a user's condition is defined.
-        sign, depth = -np.sign(self.excess[self._on_sheet]), np.abs(self.excess[self._on_sheet])
-        where = depth.clip(max=0.999), self._sheet_x
+        (sign, depth), condition = self._depths(), inflow(sheet, self.current)
         if slopes:
-            form.supply_slope[self._on_sheet] = -self._sheet_weight * sheet.slope(*where)
+            slope = condition.slope(depth, self._sheet_x)
+            form.supply_slope[self._on_sheet] = -self._sheet_weight * slope
         else:
-            form.supply[self._on_sheet] = sign * self._sheet_weight * sheet.supply(*where)
+            supply = condition.supply(depth, self._sheet_x)
+            form.supply[self._on_sheet] = sign * self._sheet_weight * supply
+
+    def _depths(self) -> tuple[Array, Array]:
+        """Sign and size. An iterate may leave the depths from 0 to 1, where a supply is defined."""
+        excess = self.excess[self._on_sheet]
+        return -np.sign(excess), np.abs(excess).clip(max=0.999)

@@ -16,7 +16,7 @@ from fempsr.meshing.curved import barycentric
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
-from fempsr.model.conditions import SheetCondition
+from fempsr.model.conditions import SheetCondition, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.user_functions import GuardedSheet
@@ -90,7 +90,7 @@ def _on_star(setting: Setting, level: Resolution) -> Wishes:
 
 
 def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes:
-    """Cells follow a strong feature down to some size. Finer detail is left to `composite`."""
+    """Cells follow a strong feature some way. Finer detail is left to `composite`."""
     twist, flux = setting.twist, start.flux
     if twist.is_plain:
         return _NONE
@@ -98,8 +98,8 @@ def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes
     with _named("closed_current", lambda log_psi: f"an excess of {np.expm1(log_psi):.5g}"):
         require_continuous(twist.pitch, 0, deepest)
         middles, widths = narrow_panels(
-            lambda log_psi: twist.pitch(log_psi) ** 2 / 2, 0, deepest, level.cell_size, level.degree,
-            lambda width: allowed if width > _THINNEST * level.cell_size else np.inf,
+            lambda log_psi: twist.pitch(log_psi) ** 2 / 2, 0, deepest, level.cell_size,
+            level.degree, lambda width: allowed if width > _THINNEST * level.cell_size else np.inf,
         )  # fmt: skip
     return across_lines(flux, middles, widths) if len(widths) else _NONE
 
@@ -127,7 +127,7 @@ def across_lines(flux: Flux, middles: Array, widths: Array) -> Wishes:
 
 def _on_sheet(setting: Setting, level: Resolution, start: State) -> Wishes:
     """The supply is cut along each of its arguments, at a few values of the other."""
-    sheet = setting.sheet
+    sheet = setting.sheet and pairs_of(setting.sheet)
     if not isinstance(sheet, GuardedSheet):
         return _NONE
     x = 1 + np.geomspace(1e-3, start.flux.mesh.outer_radius / 2, 300)

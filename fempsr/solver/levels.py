@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fempsr.field.state import State
-from fempsr.field.wind_modes import free_powers
+from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.solver.setting import Setting
@@ -39,7 +39,7 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
     shrink = min(1, max(model.onset / 0.03, 0.03)) if model.onset else 1
     # Beside a Y-point on the light cylinder, 1 − ψ falls as the distance to the power 2.4, and
     # the sheet's field there needs f on lines that close. Fewer pairs keep the lines apart.
-    by_pairs = (2 / model.rim_kappa) ** 2 if model.y_point > 0.99 else 1
+    by_pairs = (2 / max(model.rim_kappa, 1e-9)) ** 2 if model.y_point > 0.99 else 1
     levels = [_SHARP_LEVELS[0]]
     for index, level in enumerate(_SHARP_LEVELS[1:], start=1):
         narrowing = min(shrink**0.5, max(by_pairs, _IDEAL_NARROWING[index]))
@@ -61,6 +61,6 @@ def reaching_far_enough(level: Resolution, state: State, setting: Setting) -> Re
 
     The arc's error falls as R^(1 − 2λ), and the levels' own radii suit a λ of 2.4 or more.
     """
-    slowest = min(free_powers(state.current, setting.sheet)[0], 2.4)
+    slowest = min(free_modes(state.current, setting.sheet).powers[0], 2.4)
     wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
     return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))

@@ -132,6 +132,7 @@ class Problem:
         for numbers in mesh.batches(self.field.is_open):
             by_current = self.cells(numbers).residual_by_current()
             mesh.add_into(columns[:, : self._split], numbers, by_current)
+        self.field.add_sheet_by_current(columns[:, : self._split])
         if modes is not None:
             by_controls = sparse.csr_array((mesh.size, len(modes)))
             for numbers in mesh.batches(self._moving):

@@ -8,11 +8,22 @@ from functools import cached_property
 
 import numpy as np
 
-from fempsr.model.conditions import SheetCondition, SurfaceFlux, Twist
+from fempsr.model.conditions import (
+    ConstantMultiplicity,
+    Sheet,
+    SheetCondition,
+    SurfaceFlux,
+    Twist,
+    WithPrimaries,
+    pairs_of,
+)
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.numerics.arrays import Array
+
+_FEW_PAIRS = 0.15
+"""With primaries, the solution changes about evenly with 1/(κ + this)."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +37,7 @@ class Setting:
     star_radius: float
     width: float
     surface_flux: SurfaceFlux
-    sheet: SheetCondition | None
+    sheet: Sheet | None
     onset: float
     compactness: float = 0.0
     moment_of_inertia: float = 0.0
@@ -69,6 +80,15 @@ class Setting:
         """A smeared layer next to a dissipative sheet slides too freely for a borrowed matrix."""
         return self.width == 0 or self.sheet is None
 
+    @property
+    def scarcity(self) -> float:
+        """From 0 to 1, as the primaries take over from the pairs."""
+        if not isinstance(self.sheet, WithPrimaries):
+            return 0.0
+        where = np.array([0.1]), np.array([2.0])
+        few = ConstantMultiplicity(_FEW_PAIRS).supply(*where)[0]
+        return float(few / (few + self.sheet.pairs.supply(*where)[0]))
+
     def is_near(self, other: Setting) -> bool:
         """Whether Newton's method on a fine mesh is worth trying from a solution of `other`."""
         sizes = [(s.width, s.star_radius, 1 - s.y_point, 1 + s.compactness) for s in (self, other)]
@@ -94,13 +114,25 @@ def flux_scale(model: Magnetosphere) -> float:
 
 @dataclass(frozen=True)
 class _MixedSheet(SheetCondition):
-    """Linear in 1/κ between two conditions, of which one may be ideal."""
+    """Linear in 1/(κ + that of `extra`) between two conditions, of which one may be ideal."""
 
     shares: tuple[tuple[float, SheetCondition], ...]
+    extra: SheetCondition
 
     def supply(self, depth: Array, x: Array) -> Array:
-        parts = [w / sheet.supply(depth, x).clip(min=1e-200) for w, sheet in self.shares]
-        return 1 / np.sum(parts, axis=0)
+        extra = self.extra.supply(depth, x)
+        parts = [w / (sheet.supply(depth, x) + extra).clip(min=1e-200) for w, sheet in self.shares]
+        return 1 / np.sum(parts, axis=0) - extra
+
+
+def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet | None:
+    ends = [(w, sheet) for w, sheet in ((1 - part, start), (part, end)) if sheet is not None]
+    if not ends:
+        return None
+    primaries = sum(w for w, sheet in ends if isinstance(sheet, WithPrimaries))
+    extra = ConstantMultiplicity(_FEW_PAIRS if primaries else 0)
+    pairs = _MixedSheet(tuple((w, pairs_of(sheet)) for w, sheet in ends), extra)
+    return WithPrimaries(pairs, primaries / sum(w for w, _ in ends)) if primaries else pairs
 
 
 def between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
@@ -117,13 +149,12 @@ def between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
     floor = 0.1 if end.width else y_gap
     gap = geometric(1 - start.y_point + floor, 1 - end.y_point + floor) - floor
     sense = end.twist.amplitude
-    shares = tuple((w, s.sheet) for w, s in ((1 - part, start), (part, end)) if s.sheet is not None)
     return Setting(
         y_point=end.y_point if start.y_point == end.y_point else 1 - gap,
         star_radius=start.star_radius * (end.star_radius / start.star_radius) ** part,
         width=geometric(start.width, end.width),
         surface_flux=surface_flux,
-        sheet=_MixedSheet(shares) if shares else None,
+        sheet=_sheet_between(start.sheet, end.sheet, part),
         onset=mixed(start.onset, end.onset),
         compactness=mixed(start.compactness, end.compactness),
         moment_of_inertia=mixed(start.moment_of_inertia, end.moment_of_inertia),

@@ -204,7 +204,7 @@ def test_fermi_for_many(monkeypatch, capsys):
     some = tuple(map(catalogue.lookup, names))
     monkeypatch.setattr(catalogue, "entries", lambda: some)
     monkeypatch.setattr(
-        "fempsr.emission.fermi.accelerator_family", lambda _: accelerator_family(1e-3)
+        "fempsr.emission.fermi.accelerator_family", lambda *_: accelerator_family(1e-3)
     )
     cli.main(
         ["fermi", "--all", "--out", "all.ecsv", "--curvature-radius", "1"], standalone_mode=False

@@ -6,7 +6,7 @@ from support import scattered, solved
 
 from fempsr.equations.current import Current
 from fempsr.field.fields import FIELD_NAMES
-from fempsr.field.wind_modes import free_powers
+from fempsr.field.wind_modes import free_modes
 
 ALONG = 1 + np.geomspace(0.01, 99, 300)
 KAPPAS = pytest.mark.parametrize("kappa", [2, 20, np.inf])
@@ -43,7 +43,7 @@ def test_the_fits_agree_with_the_elements_where_those_suffice():
 
 
 def test_the_free_modes_of_michels_monopole():
-    assert free_powers(Current.michel(0), None) == pytest.approx([3, 5], abs=1e-4)
+    assert free_modes(Current.michel(0), None).powers == pytest.approx([3, 5], abs=1e-4)
 
 
 def test_the_far_wind_has_its_free_mode():

@@ -115,8 +115,8 @@ def test_one_failing_rank_ends_the_job_with_one_message(fault, arguments):
 
 
 def test_bad_input_is_reported_once():
-    done = run("solve", "--kappa", 0, ranks=2, status=2)
-    assert done.stderr == "fempsr: error: kappa must be at least 1, not 0\n"
+    done = run("solve", "--kappa", -1, ranks=2, status=2)
+    assert done.stderr == "fempsr: error: kappa must be at least 1, not -1\n"
 
 
 def test_a_sweep_runs_in_parallel():

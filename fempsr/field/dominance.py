@@ -1,0 +1,51 @@
+"""Where E exceeds B outside the sheet, so that no force-free plasma can be there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fempsr.equations import energy
+from fempsr.field.fields import Fields
+from fempsr.field.state import State
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Region
+from fempsr.numerics.arrays import Array
+
+_NOTICEABLE = 1e-4
+_CORNERS = np.array([[0, 0], [1, 0], [0, 1]])
+
+
+def electric_cautions(state: State, fields: Callable[[Array, Array], Fields]) -> list[str]:
+    """One line if E exceeds B anywhere. Collective if the field is spread."""
+    if not _comes_close(state):
+        return []
+    along, height = np.meshgrid(np.geomspace(1e-4, 1e3, 500), np.r_[0, np.geomspace(1e-3, 3, 30)])
+    x, z = state.spacetime.from_plane(np.stack([1 + along, along * height], axis=-1)).T
+    return said_of(x, z, fields(x, z).E_over_B)
+
+
+def said_of(x: Array, z: Array, e_over_b: Array) -> list[str]:
+    if e_over_b.max() <= 1 + _NOTICEABLE:
+        return []
+    over, top = e_over_b > 1, e_over_b.argmax()
+    height = f"up to z = {z[over].max():.2g}" if z.any() else "just above the sheet"
+    return [
+        f"E exceeds B by up to {100 * (e_over_b.max() - 1):.2g}% (at x = {x.flat[top]:.3g}), from "
+        f"x = {x[over].min():.3g} to {x[over].max():.3g} and {height}: "
+        "the force-free bulk fails there"
+    ]
+
+
+def _comes_close(state: State) -> bool:
+    """A quick look at the elements. B² − E² goes as I² − (x² − 1) ∇Ψ·A∇Ψ/c."""
+    flux = state.flux.whole()
+    mesh = flux.mesh
+    inside = mesh.vertices[mesh.triangles].max(axis=(1, 2)) < mesh.outer_radius / 6
+    where = Subdivision(1).to_parent(
+        np.flatnonzero((mesh.regions == Region.WIND) & inside), _CORNERS
+    )
+    values, (x, z) = flux.inside(*where).T, mesh.map(*where)[0].T
+    here = energy.coefficients(state.spacetime, x, z)
+    pressure = state.current.pressure(values[0])
+    poloidal = -here.density(values[1:], np.zeros(())) / here.weight
+    return bool((poloidal > pressure * (1 - 0.2 / x**2)).any())
