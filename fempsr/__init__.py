@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fempsr.emission.radiation import radiate
     from fempsr.io.storage import load
     from fempsr.model.conditions import SheetCondition
+    from fempsr.model.inputs import Bundle
     from fempsr.model.magnetosphere import Magnetosphere
     from fempsr.model.pulsar import Pulsar
     from fempsr.model.resolution import Numerics
@@ -36,10 +37,11 @@ if TYPE_CHECKING:
     from fempsr.solver.driver import solve
     from fempsr.sweep.running import run_sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Accelerator",
+    "Bundle",
     "ConvergenceError",
     "FempsrError",
     "InputError",
@@ -65,6 +67,7 @@ __all__ = [
 # Loaded on first use, so that `fempsr --help` and `fempsr info` do not wait for the stack.
 _HOMES = {
     "Magnetosphere": "model.magnetosphere",
+    "Bundle": "model.inputs",
     "Numerics": "model.resolution",
     "Pulsar": "model.pulsar",
     "Meander": "emission.meander",

@@ -11,7 +11,7 @@ MOVED = {
     "aborting": "runtime.aborting",
     "arrays": "numerics.arrays",
     "catalogue": "model.catalogue",
-    "conditions": "model.conditions model.inputs",
+    "conditions": "model.conditions model.inputs model.twists",
     "emission.pulsar": "model.pulsar model.units",
     "files": "runtime.files",
     "formatting": "solution.formatting",

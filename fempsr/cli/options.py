@@ -109,7 +109,8 @@ def solve_arguments(model: Magnetosphere, values: Values) -> Values:
     }
 
 
-def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar:
+def pulsar_of(values: Values, model: Magnetosphere | None = None) -> Pulsar:
+    """It is to be used with a solution of `model`, if that must then have a period."""
     from fempsr.model.pulsar import Pulsar
 
     own = {name: values[name] for name in PULSAR_OPTIONS if values[name] is not None}
@@ -117,7 +118,7 @@ def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar:
         if own.keys() & {"period", "b_star", "period_derivative"}:
             raise InputError("give --pulsar, or a period and a field, not both")
         return Pulsar.named(own.pop("pulsar"), **own)
-    if "period" not in own and model.period is None:
+    if "period" not in own and model is not None and model.period is None:
         raise InputError("--period is needed, with --b-star or --period-derivative; or --pulsar")
     return Pulsar(**own)
 

@@ -26,6 +26,11 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
         lines.append("In brackets is the onset_sensitivity: how far each moves if that is tripled.")
     if not summary.get("field_errors"):
         lines += ["", "This result is from format 1, and has no field errors."]
+    if summary.get("largest_twist_angle") and summary.get("free_energy") is None:
+        lines += ["", "This result is from an older format, and has no free_energy or helicity."]
+    if "scaling" in summary:
+        star = f"period = {summary['period']:.6g} s, radius = {summary['radius'] / 1e5:g} km"
+        lines += ["", f"For b_star = {summary['b_star']:.4g} G, {star}: {summary['scaling']}."]
     show(summary, as_json, lines)
 
 

@@ -14,13 +14,17 @@ from fempsr.errors import InputError
 
 @click.command()
 @opt.result_argument
+@opt.options(opt.PULSAR_OPTIONS)
 @opt.json_option
 @first_rank_only
-def info(folder: Path, json: bool) -> None:
-    """Check a saved result, and print its figures."""
+def info(folder: Path, json: bool, **given: Any) -> None:
+    """Check a saved result, and print its figures. Given a field, some are in cgs units too."""
     from fempsr.io.manifest import Manifest
 
-    summary = Manifest.read(folder).summary
+    if any(value is not None for value in given.values()):
+        summary = fempsr.load(folder).summary(opt.pulsar_of(given))
+    else:
+        summary = Manifest.read(folder).summary
     warn(*summary["warnings"])
     show_summary(summary, json)
 
@@ -34,7 +38,7 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
     """Draw a figure.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
-    carriers, poynting, polar-cap, cap-close-up, log-radius, twist, error or mesh.
+    carriers, poynting, polar-cap, cap-close-up, log-radius, twist, near-star, error or mesh.
     """
     out = out or Path(f"{what}.png")
     fempsr.load(folder).plot(what, out)
@@ -45,7 +49,7 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
 @opt.result_argument
 @click.option("--field", metavar="NAME", help="Colour the meridional plane by this field.")
 @click.option("--mesh", is_flag=True, help="Show the mesh; alone, with its tags.")
-@click.option("--extent", metavar="VALUE", default="2.5", help="How far out.  [default: 2.5]")
+@click.option("--extent", metavar="VALUE", help="How far out.  [default: 2.5, or a magnetar's twist]")
 @click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG; open no window.")
 @first_rank_only
 def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: Path | None) -> None:

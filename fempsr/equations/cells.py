@@ -74,31 +74,41 @@ class Cells:
         area = areas_of(geometry)
         self._inverse = np.array([[z_eta, -x_eta], [-z_xi, x_xi]]) / area
         self._measure = energy.side(self._points[0]) * rule.weights * area
-        self._excess, d_xi, d_eta = (excess @ table.T for table in rule.basis)
+        self.excess, d_xi, d_eta = (excess @ table.T for table in rule.basis)
         self._gradient = self._inverse[0] * d_xi + self._inverse[1] * d_eta
         self._here = energy.coefficients(spacetime, *self._points)
 
     def residual(self) -> Array:
         """(cell, node): each cell's part of the weak equation."""
-        return self._vector(np.array([-self._here.weight * self._source, *self._flux]))
+        return self._vector(np.array([-self._here.weight * self.source, *self._flux]))
 
     def stiffness(self) -> Array:
         """(cell, node, node): the derivative of `residual` by the field."""
-        integrand = np.zeros((3, 3, *self._excess.shape))
-        slope = self._zones.source_slope(self._excess, self._open, self._blur)
-        slope = self._mended(slope, self._zones.closed.source_slope)
-        integrand[0, 0], integrand[1:, 1:] = -self._here.weight * slope, self._here.tension
+        integrand = np.zeros((3, 3, *self.excess.shape))
+        integrand[0, 0], integrand[1:, 1:] = (
+            -self._here.weight * self.source_slope,
+            self._here.tension,
+        )
         return self._matrix(integrand)
 
     def residual_by_current(self) -> Array:
         """(cell, node, coefficient)"""
-        weight = -self._here.weight * self._measure * self._open[:, None]
-        by_coefficient = self._zones.open.source_basis(self._excess, self._blur)
-        return (self._basis[0].T * weight[:, None]) @ by_coefficient
+        sources = self._zones.open.source_basis(self.excess, self._blur)
+        return self.residual_of(sources, self._open)
+
+    def residual_of(self, sources: Array, where: Array | bool = True) -> Array:
+        """(cell, node, column): the part of `residual` from each f (cell, point, column)."""
+        weight = -self._here.weight * self._measure * np.reshape(where, (-1, 1))
+        return (self._basis[0].T * weight[:, None]) @ sources
+
+    @property
+    def weights(self) -> Array:
+        """(cell, point): the quadrature rule for ∫ w dx dz."""
+        return self._here.weight * self._measure
 
     def residual_by_nodes(self) -> Array:
         """(cell, node, node, 2)"""
-        gradient, flux, source, parts = self._gradient, self._flux, self._source, []
+        gradient, flux, source, parts = self._gradient, self._flux, self.source, []
         for a, slope in enumerate(self._slopes):
             integrand = np.zeros((3, 3, *source.shape))
             integrand[0, 0], integrand[1:, 0] = -slope.weight * source, slope.flux(gradient)
@@ -122,8 +132,8 @@ class Cells:
         curvatures = energy.curvatures(self._spacetime, *self._points, self._slopes)
 
         def block(a: int, d: int) -> Array:
-            integrand = np.zeros((3, 3, *self._excess.shape))
-            integrand[0, 0] = curvatures[d][a].density(gradient, self._pressure)
+            integrand = np.zeros((3, 3, *self.excess.shape))
+            integrand[0, 0] = curvatures[d][a].density(gradient, self.pressure)
             integrand[0, 1:], integrand[1:, 0] = -gradient[d] * turned[a], -gradient[a] * turned[d]
             integrand[0, 1 + d] += push[a]
             integrand[1 + a, 0] += push[d]
@@ -141,25 +151,34 @@ class Cells:
     def force_by_current(self) -> Array:
         """(cell, node, 2, coefficient)"""
         integrals = self._zones.open.basis_integrals
-        pressures = integrals(self._excess.clip(-1, 0)) - integrals(-1)
+        pressures = integrals(self.excess.clip(-1, 0)) - integrals(-1)
+        return self.force_of(pressures, self._open)
+
+    def force_of(self, pressures: Array, where: Array | bool = True) -> Array:
+        """(cell, node, 2, column): the part of `force` from each G (cell, point, column)."""
         parts = []
         for a, slope in enumerate(self._slopes):
-            integrand = np.zeros((3, *self._excess.shape))
+            integrand = np.zeros((3, *self.excess.shape))
             integrand[0], integrand[1 + a] = -slope.weight, -self._here.weight
-            weights = self._on_reference(integrand) * self._measure * self._open[:, None]
+            weights = self._on_reference(integrand) * self._measure * np.reshape(where, (-1, 1))
             tested = sum(t.T * w[:, None] for t, w in zip(self._basis, weights, strict=True))
             parts.append(tested @ pressures)
         return np.stack(parts, axis=2)
 
     @cached_property
-    def _source(self) -> Array:
-        source = self._zones.source(self._excess, self._open, self._blur)
+    def source(self) -> Array:
+        source = self._zones.source(self.excess, self._open, self._blur)
         return self._mended(source, self._zones.closed.source)
 
     @cached_property
-    def _pressure(self) -> Array:
+    def source_slope(self) -> Array:
+        slope = self._zones.source_slope(self.excess, self._open, self._blur)
+        return self._mended(slope, self._zones.closed.source_slope)
+
+    @cached_property
+    def pressure(self) -> Array:
         return self._mended(
-            self._zones.pressure(self._excess, self._open),
+            self._zones.pressure(self.excess, self._open),
             lambda at, _: self._zones.closed.pressure(at),
         )
 
@@ -174,12 +193,12 @@ class Cells:
     @cached_property
     def _push(self) -> list[Array]:
         """The gradient of the energy's density at a fixed field."""
-        return [slope.density(self._gradient, self._pressure) for slope in self._slopes]
+        return [slope.density(self._gradient, self.pressure) for slope in self._slopes]
 
     @cached_property
     def _stress(self) -> Array:
         stress = -self._gradient[:, None] * self._flux
-        stress[_AXES, _AXES] += self._here.density(self._gradient, self._pressure)
+        stress[_AXES, _AXES] += self._here.density(self._gradient, self.pressure)
         return stress
 
     def _on_reference(self, integrand: Array) -> Array:

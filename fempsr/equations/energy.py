@@ -36,9 +36,13 @@ class Coefficients:
         """(2, ...): K∇ψ"""
         return self.packed[:2] * gradient[0] + self.packed[1:3] * gradient[1]
 
+    def squared(self, gradient: Array) -> Array:
+        """∇ψ·K∇ψ"""
+        return (gradient * self.flux(gradient)).sum(axis=0)
+
     def density(self, gradient: Array, pressure: Array) -> Array:
         """The energy's integrand, given ∇ψ and G."""
-        return (gradient * self.flux(gradient)).sum(axis=0) / 2 - self.weight * pressure
+        return self.squared(gradient) / 2 - self.weight * pressure
 
 
 def inertia(x: Array) -> Array:

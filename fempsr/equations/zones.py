@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fempsr.equations.current import Current
-from fempsr.model.conditions import Twist
+from fempsr.model.twists import Twist
 from fempsr.numerics.arrays import Array
 
 

@@ -47,7 +47,9 @@ class FarField:
         shift -= terms @ series.ravel()
         unknown = np.arange(series.size) // series.shape[1] != known
         weights = 1 - mu**2  # ψ is small near the axis, and so has fewer digits.
-        series.flat[unknown] = np.linalg.lstsq(terms[:, unknown] * weights[:, None], shift * weights)[0]
+        series.flat[unknown] = np.linalg.lstsq(
+            terms[:, unknown] * weights[:, None], shift * weights
+        )[0]
         self._series = series[:-1].T
 
     def at(self, points: Array) -> Array:

@@ -4,6 +4,7 @@ The two can agree at a point by chance, so their largest difference nearby is wh
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,13 +65,13 @@ class Comparison:
         here = sheet_profiles(self.own, x)
         light = self.own.state.spacetime.light_radius
         around = light + (np.asarray(here.x)[..., None] - light) * _ALONG
-        own, other = (vars(sheet_profiles(each, around)) for each in (self.own, self.other))
+        own, *others = (vars(sheet_profiles(each, around)) for each in (self.own, *self._along_sheet))
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
         guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
         errors = {}
         for name, value in vars(here).items():
             with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
-                difference = np.abs(own[name] - other[name]).max(axis=-1)
+                difference = np.abs([own[name] - other[name] for other in others]).max(axis=(0, -1))
                 unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
             errors[name] = self._on_sheet(name, here.x, np.abs(value), difference) + 0.3 * unsure
         return Sheet(**errors | {"x": here.x})
@@ -80,6 +81,11 @@ class Comparison:
         difference = np.pad(np.abs(own - other), 6, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
         return self._in_profile(np.abs(own), nearby)
+
+    @cached_property
+    def _along_sheet(self) -> list[PoloidalField]:
+        """The witness's far series has one term more. That may be small by chance, so drop one too."""
+        return [self.other, PoloidalField(self.own.state, self.own.sheet.law, self.own.onset, fewer=1)]
 
     def _in_fields(self, points: Array, sizes: Array, errors: Array) -> Array:
         return errors + self.floor * sizes

@@ -43,6 +43,13 @@ def vacuum_dipole(spacetime: Spacetime, rho: Array) -> tuple[Array, Array]:
     return value.real, value.imag / COMPLEX_STEP
 
 
+def dipole_gradient(spacetime: Spacetime, points: Array) -> Array:
+    """(2, point): ∇Ψ of the vacuum's dipole."""
+    rho = np.hypot(*points.T)
+    (value, slope), (sin, cos) = vacuum_dipole(spacetime, rho), points.T / rho
+    return slope * sin**2 * np.array([sin, cos]) + 2 * value * sin * cos / rho * np.array([cos, -sin])
+
+
 def reach_of(state: State) -> float:
     """The ρ out to which the open lines are near enough to the dipole's."""
     return min(0.25, 0.5 / state.open_flux)

@@ -31,9 +31,9 @@ class Poloidal:
 class PoloidalField:
     """Making one and using it are collective if the field is spread."""
 
-    def __init__(self, state: State, condition: Sheet | None, onset: float) -> None:
+    def __init__(self, state: State, condition: Sheet | None, onset: float, fewer: int = 0) -> None:
         self.state, self.onset = state, onset
-        self.sheet = SheetLine(state, condition, onset)
+        self.sheet = SheetLine(state, condition, onset, fewer)
         self.far = FarField(state, self.sheet)
         self._whole = state.flux.whole()
 

@@ -3,6 +3,8 @@
 Its witness is a coarser solution that shares some errors, which these allowances make up for.
 """
 
+from functools import cached_property
+from fempsr.field.poloidal import PoloidalField
 import numpy as np
 
 from fempsr.field.field_errors import Comparison
@@ -15,6 +17,10 @@ _FAINT = "B_z", "E_r", "dissipation", "electron_current", "electron_charge"
 
 
 class Format2Comparison(Comparison):
+    @cached_property
+    def _along_sheet(self) -> list[PoloidalField]:
+        return [self.other]
+
     def _in_fields(self, points: Array, sizes: Array, errors: Array) -> Array:
         errors[FIELD_NAMES.index("charge_density") :] *= _SLOWER
         theta, height = np.arctan2(*points.T), points[:, 1]

@@ -37,7 +37,7 @@ class OnSheet:
 class SheetLine:
     """Making one is collective if the field is spread. Using it never is."""
 
-    def __init__(self, state: State, sheet: Sheet | None, onset: float) -> None:
+    def __init__(self, state: State, sheet: Sheet | None, onset: float, fewer: int = 0) -> None:
         self.law, condition = sheet, None if sheet is None else inflow(sheet, state.current)
         self._current, self._condition = state.current, condition
         mesh = state.flux.mesh
@@ -66,7 +66,7 @@ class SheetLine:
         self.free = free_modes(state.current, sheet)
         self.powers = falling_powers(self.free.powers, state.spacetime != FLAT or self._varies())
         self._powers, self.series = shortfall_series(
-            state, x, weights * (x - 1), d_x, self.free.powers, self.powers, self.smooth_from
+            state, x, weights * (x - 1), d_x, self.free.powers, self.powers, self.smooth_from, fewer
         )
 
     def _varies(self) -> bool:

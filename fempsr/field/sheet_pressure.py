@@ -32,11 +32,13 @@ def shortfall_series(
     free: Array,
     powers: Array,
     smooth_from: float,
+    fewer: int,
 ) -> tuple[Array, Array]:
     """The first few `powers` of 1/x, and their coefficients in (I/Ψ_open)² − supply².
 
     `x` and `weights` are a quadrature rule along the sheet, and `slope` is ∂ψ/∂x there. The
-    wind has the `free` powers, and the supply is smooth from x = `smooth_from` on.
+    wind has the `free` powers, and the supply is smooth from x = `smooth_from` on. To see how
+    well it has converged, take some `fewer` terms.
     """
     flux, mesh = state.flux, state.flux.mesh
     nearest = max(_NEAREST, smooth_from - 1)
@@ -60,7 +62,7 @@ def shortfall_series(
 
     here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
     known = tests @ (here.tension[0, 0] * slope**2 / 2)
-    powers = powers[: int(np.clip(count - 5, 2, flux.degree + _MORE))]
+    powers = powers[: max(min(count - 3, flux.degree + _MORE) - fewer, 2)]
     # The outer arc's condition is not exact, and adds the free modes that grow outward.
     terms = np.c_[
         (smooth_from / x[:, None]) ** powers, (x[:, None] / mesh.outer_radius) ** (free - 1)

@@ -12,9 +12,9 @@ from fempsr.equations.zones import Zones
 from fempsr.field.flux import Flux
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.subdivision import Subdivision
-from fempsr.model.conditions import Twist
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.spacetime import Spacetime
+from fempsr.model.twists import StarTwist, Twist
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
 
@@ -46,6 +46,10 @@ class State:
         is_open = ~(flat > 0) | (self.reach is None)
         return self.zones.strength(flat, is_open).reshape(np.shape(excess))[()]
 
+    def with_law_of(self, twist: Twist) -> State:
+        """With another copy of a user's closed current. One fixed to the star is its own."""
+        return self if isinstance(self.twist, StarTwist) else replace(self, twist=twist)
+
     def scaled(self, factor: float) -> State:
         """The solution for `factor` times the surface flux."""
         return replace(self, open_flux=factor * self.open_flux)
@@ -61,6 +65,7 @@ class State:
             "current_coefficients": self.current.coefficients,
             "separatrix_width": self.current.width,
         }
+        entries |= self.twist.arrays()
         if reach is not None:
             entries |= {"reach_knots": reach.t, "reach_coefficients": reach.c}
         return {name: np.asarray(value) for name, value in entries.items()}
@@ -76,5 +81,10 @@ class State:
             knots, coefficients = arrays["reach_knots"], arrays["reach_coefficients"]
             reach = BSpline(knots, coefficients, len(knots) - len(coefficients) - 1)
         return cls(
-            flux, current, float(arrays["open_flux"]), reach, model.spacetime, model.closed_zone
+            flux,
+            current,
+            float(arrays["open_flux"]),
+            reach,
+            model.spacetime,
+            model.closed_zone.restored(arrays),
         )

@@ -28,7 +28,7 @@ _APART = 2e-3
 @dataclass(frozen=True, eq=False)
 class FreeModes:
     powers: Array
-    """The two least λ. Michel's monopole has 3 and 5."""
+    """The two least λ. Michel's monopole has 3 first."""
     cosines: Array
     slowest: Array
     """The first one's g at those cos θ, less its value on the sheet, if its term in

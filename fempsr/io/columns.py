@@ -53,6 +53,7 @@ _QUANTITIES = {
         "current",
         "The current inside the line in the northern hemisphere, positive outward: the flux of J",
     ),
+    "twist_angle": ("angle", "The northern foot's phi less the southern's; it has the sign of I"),
     "poynting_flux": ("power", "Power out through the sphere, in both hemispheres"),
     "J_over_goldreich_julian": (
         "ratio",

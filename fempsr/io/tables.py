@@ -23,8 +23,10 @@ def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str
         meta["pulsar"] = scale = scale_of(pulsar)
         meta |= {name: scale[name] for name in ("period", "b_star", "radius")}
     for title, profile in PROFILES.items():
+        if not (columns := profile(solution)):
+            continue
         table = tables[title] = QTable(meta=meta)
-        for name, values in profile(solution).items():
+        for name, values in columns.items():
             (factor, unit), text = unit_of(name, pulsar), description_of(name, title)
             if pulsar is None and unit != "deg":
                 table[name], text = values, f"{text}; in {unit}" if unit else text

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fempsr.model.conditions import SheetCondition
-from fempsr.model.inputs import dipole
+from fempsr.model.inputs import Bundle, dipole
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.user_functions import FAR_AWAY, continuation_caution
+from fempsr.model.user_functions import FAR_AWAY, Guarded, continuation_caution
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.tabulation import Table, tabulate
 
@@ -111,7 +111,16 @@ class FrozenCurrent(Frozen):
         return excess * self._table(np.log(np.maximum(excess, _SMALLEST)))
 
 
-_KINDS = FrozenFlux, FrozenSheet, FrozenCurrent
+class FrozenShear(Frozen):
+    """The table is of the turn plus a constant, since it is judged by its relative error."""
+
+    name, offset = "shear_profile", 1000.0
+
+    def __call__(self, theta: Array) -> Array:
+        return self._table(np.asarray(theta, dtype=float)) - self.offset
+
+
+_KINDS = FrozenFlux, FrozenSheet, FrozenCurrent, FrozenShear
 
 
 def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
@@ -119,21 +128,24 @@ def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
     flux, sheet, law = model.flux_pattern, model.pair_supply, model.closed_zone.law
     low, reach = np.log(_SMALLEST), getattr(sheet, "reach", FAR_AWAY)
 
+    turn = Guarded("shear_profile", model.shear_profile or np.zeros_like)
+
     def supply(log_depth: Array, log_x: Array) -> Array:
         assert sheet is not None
         return sheet.supply(np.exp(log_depth), np.exp(log_x)) / np.exp(log_depth)
 
     recipes: list[tuple[Any, list[tuple[float, float, int]]]] = [
-        (lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 32)]),
+        (lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 512)]),
         (supply, [(low, 0, 32), (0, np.log(FAR_AWAY), 24)]),
-        (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 48)]),
+        (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 1024)]),
+        (lambda theta: turn(theta) + FrozenShear.offset, [(0, np.pi / 2, 512)]),
     ]
     tables: dict[str, Any] = {
         kind.name: kind(*tabulate(*recipe), reach if kind is FrozenSheet else FAR_AWAY, original)
         for kind, recipe in zip(_KINDS, recipes, strict=True)
         if (original := getattr(model, kind.name)) is not None
         and original is not dipole
-        and not isinstance(original, Tabulated)
+        and not isinstance(original, Tabulated | Bundle)
     }
     return replace(model, **tables) if tables else model
 

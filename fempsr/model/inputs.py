@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from fempsr.model.declaring import declared, inputs_in
+from fempsr.errors import InputError
+from fempsr.model.declaring import check_inputs, declared, inputs_in
 
 if TYPE_CHECKING:
-    from fempsr.model.conditions import ClosedCurrent, SheetCondition, SurfaceFlux
+    from fempsr.model.conditions import ClosedCurrent, ShearProfile, SheetCondition, SurfaceFlux
     from fempsr.numerics.arrays import Array
+
+BUNDLE = "bundle_"
+"""Outside Python, this comes before the names of a `Bundle`'s fields."""
 
 
 def dipole(theta: Array) -> Array:
@@ -19,6 +23,29 @@ def dipole(theta: Array) -> Array:
     import numpy as np
 
     return np.sin(theta) ** 2
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A magnetar's usual current, for `closed_current`: I = strength · (Ψ − 1/reach)^power.
+
+    Ψ is in units of its value on the star's equator, and lengths are in stellar radii. In a dipole,
+    the lines that carry it are those that cross the equator within `reach`.
+    """
+
+    strength: float = declared(
+        MISSING, "A current fixed to the star: I = strength (Psi - 1/reach)^power, in its units.",
+        -1e6, 1e6, tag="b", since=3,
+    )  # fmt: skip
+    reach: float = declared(
+        MISSING, "How far the bundle's lines go, in stellar radii; over 1.", since=3
+    )
+    power: float = declared(1.0, "The bundle's exponent.", 1, 4, usual="1", since=3)
+
+    def __post_init__(self) -> None:
+        check_inputs(self, BUNDLE)
+        if not 1 < self.reach < math.inf:
+            raise InputError(f"bundle_reach must be over 1 and finite, not {self.reach:g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +84,7 @@ class Inputs:
         0.0, "I = twist (Psi - Psi_open) on closed lines.", -1e6, 1e6,
         replaced_by="closed_current", tag="t", since=2,
     )  # fmt: skip
-    closed_current: ClosedCurrent | None = None
+    closed_current: ClosedCurrent | Bundle | None = None
     period: Any = declared(
         None, "A real star's, such as 89.3ms; sets star_radius.", unit="s", since=2
     )
@@ -73,9 +100,24 @@ class Inputs:
         False, "Count the primaries that enter the sheet, as well as the pairs.",
         kind="flag", tag="p", since=3,
     )  # fmt: skip
+    shear: float | None = declared(
+        None, "The largest turn that the crust gives a band of footpoints, in degrees.", -3600, 3600,
+        tag="s", since=3,
+    )  # fmt: skip
+    shear_start: float = declared(
+        30.0, "The colatitude at which that band starts, in degrees.", 0, 90,
+        beside="shear", replaced_by="shear_profile", since=3,
+    )  # fmt: skip
+    shear_end: float = declared(
+        70.0, "The colatitude at which it ends.", 0, 90,
+        beside="shear", replaced_by="shear_profile", since=3,
+    )  # fmt: skip
+    shear_profile: ShearProfile | None = None
 
 
-INPUTS = inputs_in(Inputs)
+INPUTS = inputs_in(Inputs) | {
+    name: replace(each, default=None) for name, each in inputs_in(Bundle, BUNDLE).items()
+}
 PARAMETERS = ("kappa", "y_point", "star_radius", "separatrix_width")
 """These describe any model. The rest are shown only where they are in use."""
 

@@ -13,13 +13,14 @@ from fempsr.model.conditions import (
     Sheet,
     SheetCondition,
     SurfaceFlux,
-    Twist,
     WithPrimaries,
 )
 from fempsr.model.declaring import check_inputs
-from fempsr.model.inputs import INPUTS, Inputs, dipole
+from fempsr.model.inputs import INPUTS, Bundle, Inputs, dipole
+from fempsr.model.shear import Shear, check_profile
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.model.star import Star
+from fempsr.model.twists import PowerLaw, StarTwist, Twist
 from fempsr.model.user_functions import (
     FAR_AWAY,
     Guarded,
@@ -45,7 +46,9 @@ class Magnetosphere(Inputs):
         surface_flux: r_* Ψ on the star as a function of colatitude.
         sheet: A condition on the equator beyond the light cylinder, in place of `kappa`.
         closed_current: I/Ψ_open on the closed lines as a function of Ψ/Ψ_open − 1, in place of
-            `twist`. It vanishes at 0.
+            `twist`. It vanishes at 0. Or a `Bundle`.
+        shear_profile: The turn between a line's feet in degrees, as a function of their colatitude
+            in radians, in place of `shear` and its band. It vanishes on the equator.
     """
 
     _implied: InitVar[dict[str, float] | None] = None
@@ -77,11 +80,35 @@ class Magnetosphere(Inputs):
             if math.isfinite(self.kappa):
                 raise InputError("give kappa or sheet, not both: a sheet condition replaces kappa")
             check_sheet(self.sheet)
-        if self.closed_current is not None:
-            if self.twist:
-                raise InputError("give twist or closed_current, not both")
+        self._check_twist()
+
+    def _check_twist(self) -> None:
+        given = ["twist"] * (self.twist != 0)
+        given += [
+            n for n in ("closed_current", "shear", "shear_profile") if getattr(self, n) is not None
+        ]
+        if len(given) > 1:
+            first, second = (
+                name + " (a bundle)" * bool(name == "closed_current" and self.bundle)
+                for name in given[:2]
+            )
+            raise InputError(f"give {first} or {second}, not both")
+        for name in ("shear_start", "shear_end"):
+            if self.shear is None and getattr(self, name) != INPUTS[name].default:
+                raise InputError(f"{name} is that of a band, and needs shear")
+        if not self.shear_start < self.shear_end:
+            raise InputError(
+                f"shear_start, {self.shear_start:g}, must be less than shear_end, {self.shear_end:g}"
+            )
+        if self.closed_current is not None and not isinstance(self.closed_current, Bundle):
             check_closed_current(self.closed_current)
-        if self.is_twisted and not self.is_sharp:
+        if self.shear_profile is not None:
+            if not callable(self.shear_profile):
+                raise InputError("shear_profile must be a function of colatitude")
+            check_profile(Guarded("shear_profile", self.shear_profile))
+        if isinstance(twist := self.closed_zone, Shear):
+            twist.check(self.flux_pattern)
+        if twist.amplitude and not self.is_sharp:
             raise InputError("a twist needs a sharp separatrix: set separatrix_width to 0")
 
     def _adopt_real_star(self, before: dict[str, float]) -> None:
@@ -146,9 +173,27 @@ class Magnetosphere(Inputs):
     @property
     def closed_zone(self) -> Twist:
         """The current in force on the closed lines."""
-        if self.closed_current is None:
-            return Twist(self.twist)
-        return Twist(1, Guarded("closed_current", self.closed_current))
+        if self.shear:
+            return Shear.of_band(self.shear, self.shear_start, self.shear_end, self.flux_pattern)
+        if self.shear_profile is not None:
+            return Shear.of_profile(Guarded("shear_profile", self.shear_profile), self.flux_pattern)
+        if callable(self.closed_current):
+            return Twist(1, Guarded("closed_current", self.closed_current))
+        if (bundle := self.bundle) and bundle.strength:
+            return StarTwist(
+                bundle.strength, PowerLaw(bundle.reach, bundle.power), 1 / bundle.reach
+            )
+        return Twist(self.twist)
+
+    @property
+    def bundle(self) -> Bundle | None:
+        return self.closed_current if isinstance(self.closed_current, Bundle) else None
+
+    @property
+    def names_a_twist(self) -> bool:
+        """Even one of 0, as where a sweep over the shear begins."""
+        others = self.closed_current, self.shear, self.shear_profile
+        return self.is_sharp and (self.twist != 0 or any(each is not None for each in others))
 
     @property
     def is_twisted(self) -> bool:

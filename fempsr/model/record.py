@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from fempsr.model.inputs import INPUTS, dipole
+from fempsr.errors import InputError
+from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, dipole
 from fempsr.model.magnetosphere import Magnetosphere
 
 
@@ -13,22 +14,26 @@ def inputs_of(model: Magnetosphere) -> dict[str, Any]:
     """Strict JSON has no infinity, so that is "inf". What a user's function replaces is null."""
 
     def value_of(name: str, replaced_by: str) -> Any:
-        value = (
-            None
-            if replaced_by and getattr(model, replaced_by) is not None
-            else getattr(model, name)
-        )
-        return "inf" if value == math.inf else value
+        if replaced_by and callable(getattr(model, replaced_by)):
+            return None
+        if name.startswith(BUNDLE):
+            return getattr(model.bundle, name.removeprefix(BUNDLE), None)
+        return "inf" if getattr(model, name) == math.inf else getattr(model, name)
 
     return {name: value_of(name, each.replaced_by) for name, each in INPUTS.items()} | {
         "sheet_onset": model.onset,
         "surface_flux": "dipole" if model.surface_flux is dipole else "custom",
+        "shear_profile": None if model.shear_profile is None else "custom",
     }
 
 
 def model_of(values: Mapping[str, Any], **functions: Any) -> Magnetosphere:
     """From the inputs among `values`. One that is absent or None takes its default."""
     given = {name: values[name] for name in INPUTS if values.get(name) is not None}
+    if parts := {n.removeprefix(BUNDLE): given.pop(n) for n in list(given) if n.startswith(BUNDLE)}:
+        if not parts.keys() >= {"strength", "reach"}:
+            raise InputError("a bundle needs both bundle_strength and bundle_reach")
+        given["closed_current"] = Bundle(**parts)
     return Magnetosphere(**given, **functions)
 
 

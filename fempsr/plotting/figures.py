@@ -1,5 +1,6 @@
 """The figures of `fempsr plot`."""
 
+from fempsr.plotting.near_star import near_star
 from collections.abc import Callable
 
 from matplotlib.axes import Axes
@@ -31,11 +32,12 @@ PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]
 
 @journal_style()
 def draw(solution: Solution, what: str = "overview") -> Figure:
-    """One of `PANELS`, or the one-page overview."""
+    """One of `PANELS`, or a page of several."""
     what = str(what).lower().replace("_", "-")
-    require_known("figure", what, ["overview", *PANELS])
-    if what == "overview":
-        return _overview(solution)
+    pages = {"overview": _overview, "near-star": near_star}
+    require_known("figure", what, [*pages, *PANELS])
+    if what in pages:
+        return pages[what](solution)
     panel, size = PANELS[what]
     figure = Picture(size, layout="compressed" if size[0] > 5 else "constrained")
     panel(figure.add_subplot(title=model_label(solution.model)), solution)

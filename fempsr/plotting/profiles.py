@@ -9,7 +9,7 @@ from fempsr.emission import fits
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
 from fempsr.solution import profiles
-from fempsr.solution.closed_zone import deepest_line
+from fempsr.solution.closed_zone import closed_lines
 from fempsr.solution.solution import Solution
 
 _ALONG_SHEET = 1 + 4 * np.linspace(0.01, 1, 200) ** 2
@@ -82,7 +82,7 @@ def polar_cap(axes: Axes, solution: Solution) -> None:
 
 
 def twist(axes: Axes, solution: Solution) -> None:
-    shares = np.geomspace(1 + 1e-6, 1 + 0.999 * deepest_line(solution.state), 150)
+    shares = 1 + np.r_[1e-6, closed_lines(solution.state, 100)]
     axes.semilogx(shares, solution.twist_angle(shares * solution.open_flux))
     axes.set(xlabel=r"$\Psi/\Psi_\mathrm{open}$", ylabel=r"turn between the feet $[^\circ]$")
     axes.set_xlim(1, shares[-1])

@@ -87,6 +87,7 @@ def model_label(model: Magnetosphere) -> str:
     width = "sharp separatrix" if model.is_sharp else f"separatrix width {model.separatrix_width:g}"
     sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {_typeset(model.star_radius)}$"
     extras = ["custom surface flux"] * (model.surface_flux is not dipole)
+    extras += ["custom shear"] * (model.shear_profile is not None)
     record = inputs_of(model) | {"sheet_onset": None}
     extras += [
         f"{name.replace('_', ' ')} {described(name, record[name], 3)}".removesuffix(" true")

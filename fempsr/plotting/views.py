@@ -1,5 +1,7 @@
 """The PyVista views of `fempsr view`."""
 
+from fempsr.model.twists import StarTwist
+from fempsr.solution.closed_zone import closed_lines, twist_reach
 import io
 import os
 import sys
@@ -47,12 +49,15 @@ def view(
     field: str | None = None,
     mesh: bool = False,
     screenshot: StrPath | None = None,
-    extent: float = 2.5,
+    extent: float | None = None,
 ) -> Snapshot | None:
     """Show a `field`, the `mesh`, both, or with neither the magnetosphere in 3D.
 
     With a screen, and outside a notebook, it opens a window. Otherwise it returns the picture.
     """
+    if extent is None:
+        reach = twist_reach(solution.state)
+        extent = 2.5 if reach is None else max(0.9 * reach, 1.6 * solution.model.star_radius)
     extent = number("extent", extent, 1.5 * solution.model.star_radius, 1000)
     if field is not None:
         field = {"current_density": "J"}.get(field, field)
@@ -149,7 +154,14 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     families = [(share * open_flux, style.BLUE, 6) for share in (0.15, 0.5, 0.82)]
     closed = np.array([1.15, 1.8]) * max(1, 1.1 / extent)
     families += [(share * open_flux, style.RED, 12) for share in closed]
-    if not solution.model.is_ideal:
+    if isinstance(twist := solution.state.twist, StarTwist):
+        if extent < 0.5:  # The other lines would only cross the picture's edge.
+            families = [(0.4 * open_flux * twist.outermost / twist.open_share, style.RED, 6)]
+        lines = open_flux * (1 + closed_lines(solution.state, 40))
+        turns = np.abs(solution.twist_angle(lines))
+        strong = lines[turns > 0.45 * turns.max()]
+        families += [(strong[0], style.PURPLE, 10), (lines[turns.argmax()], style.ORANGE, 10), (strong[-1], style.SKY, 10)]
+    if not solution.model.is_ideal and not (isinstance(twist, StarTwist) and extent < 0.5):
         families.append((open_flux - 0.6 * solution.ecs_flux, style.GREEN, 6))
     for psi, colour, count in families:
         for line in traced.at(psi):
@@ -186,6 +198,8 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
+    legend += [["twisted, outer", style.PURPLE], ["most twisted", style.ORANGE], ["twisted, inner", style.SKY]]
+    legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in families}]
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
     plotter.add_legend(legend, bcolor="white", size=(0.22, 0.032 * len(legend)), face="rectangle")
     plotter.camera_position = [(0, -3.7 * extent, 1.25 * extent), (0, 0, 0), (0, 0, 1)]

@@ -1,5 +1,6 @@
 """The twisted closed zone: how far its lines turn, and whether they all reach the star."""
 
+from fempsr.model.twists import StarTwist
 from functools import lru_cache
 
 import numpy as np
@@ -23,6 +24,20 @@ _SCAN = 20_000
 def deepest_line(state: State) -> float:
     """The excess where the star meets the equator."""
     return float(state.flux.whole().at(np.array([[state.flux.mesh.star_radius, 0]]))[0][0, 0])
+
+
+def closed_lines(state: State, count: int) -> Array:
+    """The excess of about twice `count` lines, which show both the separatrix and the star."""
+    deepest = 0.999 * deepest_line(state)
+    return np.union1d(np.geomspace(1e-3, deepest, count), np.linspace(0, deepest, count + 1)[1:-1])
+
+
+def twist_reach(state: State) -> float | None:
+    """The radius at which the outermost line of a twist fixed to the star crosses the equator."""
+    if not isinstance(twist := state.twist, StarTwist):
+        return None
+    point = trace_line(state.flux.whole(), twist.outermost / twist.open_share - 1, np.zeros(1))[0]
+    return float(state.spacetime.from_plane(point)[0, 0])
 
 
 def largest_excess(state: State) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.solution import closed_zone, separatrix
+from fempsr.solution import closed_zone, separatrix, twist_budget
 
 Measure = Callable[[State, Magnetosphere], float]
 
@@ -116,6 +116,27 @@ def y_point_angle(state: State, model: Magnetosphere) -> float:
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
     """The most that any closed line turns between its feet, in degrees."""
     return closed_zone.largest_twist_angle(state)
+
+
+def _stored(measure: Callable[..., float]) -> dict[str, Any]:
+    """The declaration of an integral over a twist, which is checked against a coarser rule."""
+    return {
+        "applies": lambda model: model.names_a_twist,
+        "doubt": lambda state, model: abs(measure(state, model) - measure(state, model, parts=1)),
+        "since": 3,
+    }
+
+
+@figure(**_stored(twist_budget.free_energy))
+def free_energy(state: State, model: Magnetosphere) -> float:
+    """A twisted model's gain in ∫ B²/8π within r_lc, as a fraction of the potential field's."""
+    return twist_budget.free_energy(state, model)
+
+
+@figure(otherwise=0.0, **_stored(twist_budget.helicity))
+def helicity(state: State, model: Magnetosphere) -> float:
+    """−4π ∫ Ψ Δφ dΨ over the closed lines, with Ψ in units of its value on the star's equator."""
+    return twist_budget.helicity(state, model)
 
 
 DIAGNOSTICS = tuple(name for name, each in FIGURES.items() if each.held)

@@ -6,6 +6,8 @@ from typing import Any
 
 from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
 
+_IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2": "Mx²"}
+
 
 def with_error(value: float, error: float) -> str:
     """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
@@ -29,6 +31,7 @@ def inputs_line(summary: Mapping[str, Any]) -> str:
     """The inputs of a summary, less those that are not in use."""
     names = [*PARAMETERS, *in_use(summary)] + ["refine"] * bool(summary["refine"])
     names += ["surface_flux"] * (summary["surface_flux"] != "dipole")
+    names += ["shear_profile"] * bool(summary.get("shear_profile"))
     return ", ".join(f"{name} = {described(name, summary[name])}" for name in names)
 
 
@@ -50,6 +53,10 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(("polar_cap_radius", f"{with_error(metres, error)} m"))
     if summary["pressure_imbalance"] is not None:
         rows.append(("pressure_imbalance", f"{summary['pressure_imbalance']:.1g} at most"))
+    for key, unit in _IN_CGS.items():
+        if summary.get(key) is not None:
+            name = next(name for name in summary["error"] if key.startswith(name))
+            rows.append((name, f"{with_error(summary[key], summary[key + '_error'])} {unit}"))
     return rows
 
 

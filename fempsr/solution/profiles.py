@@ -8,7 +8,7 @@ from fempsr.field.poloidal import PoloidalField
 from fempsr.field.sheet import poynting_flux
 from fempsr.numerics.arrays import Array
 from fempsr.solution import separatrix
-from fempsr.solution.closed_zone import deepest_line
+from fempsr.solution.closed_zone import closed_lines, turn_of
 from fempsr.solution.polar_cap import cap_profiles
 from fempsr.solution.solution import Solution
 
@@ -29,8 +29,7 @@ def current(solution: Solution, psi: Array | None = None) -> Columns:
     if psi is None:
         psi = solution.open_flux * (1 - np.linspace(1, 0, 201) ** 2)
         if solution.model.is_twisted:
-            closed = np.geomspace(1e-3, deepest_line(solution.state), 60)
-            psi = np.r_[psi, solution.open_flux * (1 + closed)]
+            psi = np.r_[psi, solution.open_flux * (1 + closed_lines(solution.state, 60))]
     # I jumps on the last open line, so compare two solutions on lines at the same share of it.
     shares = psi / solution.open_flux
 
@@ -62,12 +61,20 @@ def separatrix_curve(solution: Solution) -> Columns:
     return _with_errors(solution, columns)
 
 
+def twist(solution: Solution) -> Columns:
+    if not solution.model.is_twisted:
+        return {}
+    psi = solution.open_flux * (1 + closed_lines(solution.state, 60))
+    return {"psi": psi} | _with_errors(solution, lambda field: {"twist_angle": turn_of(field.state, psi)})
+
+
 PROFILES: dict[str, Callable[[Solution], Columns]] = {
     "sheet": sheet,
     "current": current,
     "poynting": poynting,
     "polar_cap": polar_cap,
     "separatrix": separatrix_curve,
+    "twist": twist,
 }
 
 

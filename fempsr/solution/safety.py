@@ -1,8 +1,8 @@
 """The safety factors of the error estimate. None depends on the model, or on the figure."""
 
 RICHER = 4.0
-"""On a figure's change in one step to a richer space. Where the field is singular, as at the
-Y-point, one degree more removes only about a third of the error."""
+"""On the change of a figure or a field in one step to a richer space. Where the field is singular,
+as at the Y-point, that step removes only about a third of the error."""
 
 CHANCE = 4.0
 """On the root of the summed squares of the error's parts, which is what they typically add up to.
@@ -17,6 +17,3 @@ its limit as slowly as the gap's cube root."""
 
 DIRECT = 1.3
 """On a measured distance from a far better value."""
-
-FIELDS = 3.0
-"""On the fields' largest change nearby. That is a maximum, and so needs less than RICHER."""

@@ -124,15 +124,21 @@ class Solution:
     def unknowns(self) -> int:
         return self.state.flux.unknowns
 
-    def summary(self) -> dict[str, Any]:
-        """What `fempsr solve --json` prints."""
+    def summary(self, pulsar: Pulsar | str | None = None) -> dict[str, Any]:
+        """What `fempsr solve --json` prints. A `pulsar` adds some figures in cgs units."""
+        if pulsar is not None:
+            from fempsr.solution.physical import in_cgs
+
+            return self.summary() | in_cgs(self, pulsar)
         return {
             **inputs_of(self.model),
             "tolerance": self.tolerance,
             "refine": self.state.flux.subdivision.parts.bit_length() - 1,
             "converged": self.converged,
             "unknowns": self.unknowns,
-            **{name: self.figures.get(name, each.otherwise) for name, each in FIGURES.items()},
+            **{
+ name: self.figures.get(name, None if each.applies(self.model) else each.otherwise)
+ for name, each in FIGURES.items()},
             "pressure_imbalance": self.pressure_imbalance,
             "polar_cap_radius_m": self.polar_cap_radius,
             "error": dict(self.error),
@@ -256,7 +262,7 @@ class Solution:
         field: str | None = None,
         mesh: bool = False,
         screenshot: StrPath | None = None,
-        extent: float = 2.5,
+        extent: float | None = None,
     ) -> object:
         """As `fempsr view`: in a window, or to `screenshot`. A notebook shows the picture."""
         from fempsr.plotting.views import view

@@ -79,7 +79,7 @@ class Measured:
             for name in figures
         }
         witness = Witness(
-            probe.with_arc, safety.FIELDS, errors["open_flux"] / figures["open_flux"], False
+            probe.with_arc, safety.RICHER, errors["open_flux"] / figures["open_flux"], False
         )
         sources = {source: _worst(share, figures) for source, share in shares.items()}
         return cls(trial, errors, witness, sources, probe.parts)

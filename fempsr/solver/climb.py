@@ -21,7 +21,7 @@ from fempsr.solver.probe import probe
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_stage
-from fempsr.solver.starting import confirmed_end, first_state, from_neighbour
+from fempsr.solver.starting import first_state, from_neighbour, past_the_end
 
 _NO_FINER_LEVEL = "no finer level exists"
 _STEPPING_STONE = 1e-3
@@ -108,9 +108,7 @@ class Climb:
         usual, level = self._climbed[:2][-1]
         setting = replace(self._setting, onset=3 * self._setting.onset)
         with suppress(ConvergenceError):
-            state = refine_stage(
-                self.comm, setting.with_gap(level.y_gap), usual, 0, level.accuracy / 100
-            )
+            state = refine_stage(self.comm, setting, level, usual, 0, level.accuracy / 100)
             return differences(self._figures(usual), self._figures(state))
         try:  # On new meshes, then, and in steps.
             state = usual
@@ -165,7 +163,7 @@ class Climb:
 
     def _measured(self, tolerance: float, lender: State | None = None) -> Measured:
         state, level = self._climbed[-1]
-        steps = probe(self.comm, self._setting, state, level.y_gap, lender)
+        steps = probe(self.comm, self._setting, state, level, lender)
         own = self.in_model_units(state)
         trial = Trial(state, level, diagnose(own, self.model))
         measured = Measured.of(trial, steps, self._figures, doubts(own, self.model))
@@ -189,10 +187,11 @@ class Climb:
         )
 
     def _refined(self, base: State, level: Resolution, finest: Measured, times: int) -> Measured:
-        setting = self._setting.with_gap(level.y_gap)
-        require_room_to_refine(self.comm, setting, base.flux.unknowns, level.degree, times)
+        require_room_to_refine(self.comm, self._setting, base.flux.unknowns, level.degree, times)
         self.progress(f"refining {times} times")
-        state = refine_stage(self.comm, setting, base, times, finest.trial.resolution.accuracy / 10)
+        state = refine_stage(
+            self.comm, self._setting, level, base, times, finest.trial.resolution.accuracy / 10
+        )
         if self.obstacle == _NO_FINER_LEVEL:
             self.obstacle = (
                 "refine halves the cells but keeps the splines and the outer radius of a coarser "
@@ -232,9 +231,13 @@ class Climb:
         raise failure
 
     def _explained(self, error: ConvergenceError) -> ConvergenceError:
-        if not self.model.is_twisted or isinstance(error, OutOfMemoryError):
-            return error
-        return confirmed_end(self.model, self._setting, self._climbed[0][0], error) or error
+        """A twist that the coarsest mesh bore may be past the true end of its branch."""
+        if self.model.is_twisted and not isinstance(error, OutOfMemoryError):
+            try:
+                past_the_end(self.model, self._setting, self._climbed[0][0], error)
+            except ConvergenceError as ended:
+                return ended
+        return error
 
     def _figures(self, state: State) -> dict[str, float]:
         return diagnose(self.in_model_units(state), self.model)

@@ -8,9 +8,9 @@ import numpy as np
 
 from fempsr.errors import ConvergenceError, OutOfMemoryError
 from fempsr.field.state import State
-from fempsr.model.conditions import Twist, linear
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
+from fempsr.model.twists import StarTwist, Twist
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.closed_zone import has_cut_off_lines
 from fempsr.solver.following import followed
@@ -43,6 +43,8 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     def along(state: State, *route: Setting) -> State:
         for start, end in pairwise(route):
             if start != end:
+                if end is target:
+                    _require_closed(end.placed_twist(state.open_flux))
                 state = follow(start, end, resolution, state, progress)
         return state
 
@@ -127,12 +129,23 @@ def solve_alone(
     return solve_stage(MPI.COMM_SELF, setting, level, start, tolerance, marks)
 
 
+def _require_closed(twist: Twist) -> None:
+    if isinstance(twist, StarTwist) and twist.open_share >= twist.outermost:
+        raise ConvergenceError(
+            f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted they "
+            f"hold the first {twist.open_share:.3g} of the flux at the star's equator, and it starts "
+            f"at {twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
+        )
+
+
 def _tolerance(setting: Setting) -> float:
     return _TOLERANCE if setting.width or setting.twist.amplitude else _ROUGH_TOLERANCE
 
 
 def attached(state: State) -> State:
-    """`state`, unless its twist has cut lines off from the star."""
+    """`state`, unless its twist has cut lines off from the star, or has opened its own."""
+    if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
+        raise ConvergenceError("the open lines take in the outermost twisted ones")
     if has_cut_off_lines(state):
         raise ConvergenceError("the closed zone has lines that are cut off from the star")
     return state
@@ -146,9 +159,9 @@ class BranchEndError(ConvergenceError):
 
 
 def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndError:
-    got = f"twist = {reached.amplitude:.3g} of the {wanted.amplitude:g} asked"
-    if wanted.law is not linear:
-        got = f"a twist of {reached.amplitude:.3g} times closed_current"
+    got = replace(wanted, amplitude=reached.amplitude).said(wanted)
+    if isinstance(wanted, StarTwist) and "open lines" not in str(cause):
+        cause = wanted.ending
     error = BranchEndError(
         f"the branch of twisted solutions ends: it reached {got}. Beyond, {cause}"
     )

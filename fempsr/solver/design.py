@@ -37,7 +37,8 @@ def design_mesh(
         else:
             curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
             curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
-            if start.flux.degree == 2 < resolution.degree and setting.surface_flux is dipole:
+            is_dipole = setting.surface_flux is dipole and setting.twist.is_plain
+            if start.flux.degree == 2 < resolution.degree and is_dipole:
                 # Quadratic elements leave ripples on the narrow funnel above a small star.
                 curve = curve.on_dipole_line(start.open_flux, spacetime, DEEP)
         features += recipe.sharp_features(resolution, curve)

@@ -108,7 +108,7 @@ def solve(
         model = frozen(model, largest_excess(measured.witness.state))
 
     own, other = (
-        replace(climb.in_model_units(state), twist=model.closed_zone)
+        climb.in_model_units(state).with_law_of(model.closed_zone)
         for state in (measured.trial.state, measured.witness.state)
     )
     solution = Solution(

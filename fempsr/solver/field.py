@@ -17,6 +17,8 @@ from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import quadrature, tabulate
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
+from fempsr.model.shear import Shear
+from fempsr.model.twists import Twist
 from fempsr.numerics.arrays import Array
 from fempsr.runtime import factors
 from fempsr.runtime.mpi import MPI
@@ -25,7 +27,7 @@ from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.runtime.stack import PETSc, dolfinx
 from fempsr.solver.setting import Setting
 
-_NO_RESIDUAL: tuple[tuple[Current, Array] | None, Array] = None, np.empty(0)
+_NO_RESIDUAL: tuple[tuple[Current, Twist, Array] | None, Array] = None, np.empty(0)
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -36,6 +38,9 @@ class FieldSolver:
         self, mesh: DistributedMesh, fixed: Array, current: Current, setting: Setting
     ) -> None:
         self.mesh, self.fixed, self.current, self._setting = mesh, fixed, current, setting
+        self.twist = setting.twist
+        self.holds_closed_source = False
+        """If so, the Jacobian leaves out how the closed lines' current follows the field."""
         self._form = PulsarForm(mesh, setting.onset)
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
@@ -62,7 +67,7 @@ class FieldSolver:
 
     @property
     def zones(self) -> Zones:
-        return Zones(self.current, self._setting.twist)
+        return Zones(self.current, self.twist)
 
     def follow_mesh(self, moved: Array) -> None:
         """Renew the energy's coefficients in the cells that have `moved`."""
@@ -77,16 +82,15 @@ class FieldSolver:
         """The weak equation on the owned unknowns; zero on the fixed ones."""
         # SNES ends on a residual, which the outer loop then asks for again.
         given, found = self._last_residual
-        same = (
-            given is not None and given[0] is self.current and np.array_equal(given[1], self.excess)
-        )
+        same = given is not None and given[0] is self.current and given[1] is self.twist
+        same = same and given is not None and np.array_equal(given[2], self.excess)
         if not self.mesh.comm.allreduce(same, op=MPI.LAND):
             self._sample(slopes=False)
             vector = dolfinx.fem.assemble_vector(self._form.residual)
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
             owned = self.mesh.owned
             found = np.where(self.fixed[:owned], 0, vector.array[:owned])
-            self._last_residual = (self.current, self.excess.copy()), found
+            self._last_residual = (self.current, self.twist, self.excess.copy()), found
         return found.copy()
 
     def set_onset(self, onset: float) -> None:
@@ -96,7 +100,7 @@ class FieldSolver:
         """Choose, for the field at hand, how each cell reads the current."""
         self.blur, self._last_residual = blur, _NO_RESIDUAL
         twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
-        if not twist.is_plain:
+        if not (twist.is_plain or isinstance(self._setting.twist, Shear)):
             panels = twist.fine_detail(deepest)
             self.rough = (
                 rough_blur(self.excess[self.mesh.dofs], self.mesh.degree, *panels) * ~self.is_open
@@ -222,6 +226,8 @@ class FieldSolver:
         name = "source_slope" if slope else "source"
         at_points = nodal @ tabulate(degree, quadrature(rule).points)[0].T
         values = getattr(zones, name)(at_points, self.is_open, self.blur)
+        if slope and self.holds_closed_source:
+            return values * self.is_open[:, None]
         return resampled(values, getattr(zones.closed, name), nodal, self.rough, degree, rule)
 
     def _sample(self, slopes: bool) -> None:

@@ -19,15 +19,18 @@ from fempsr.meshing.tags import Region
 from fempsr.model.conditions import SheetCondition, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
+from fempsr.model.shear import Shear
 from fempsr.model.user_functions import GuardedSheet
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import UnresolvableError, narrow_panels, require_continuous
+from fempsr.solver.closed_current import shear_breaks
 from fempsr.solver.setting import Setting
 
 _GROWTH = 0.7
 _FARTHEST = 300.0
 """The supply is looked at out to here."""
 _WIDEST = 5000.0
+_INTERVALS_IN_A_CELL = 2.5
 _THINNEST = 0.12
 
 Wishes = tuple[Array, Array]
@@ -44,9 +47,10 @@ def followed(
     """The features that the user's functions ask for, and `level` with its arc well beyond them."""
     wishes = {"surface_flux": _on_star(setting, level)}
     if start is not None:
-        wishes["closed_current"] = _in_closed_zone(setting, level, start)
+        twist = "the shear" if isinstance(setting.twist, Shear) else "closed_current"
+        wishes[twist] = _in_closed_zone(setting, level, start)
         wishes["sheet.supply"] = points, _ = _on_sheet(setting, level, start)
-        wider = min(level.outer_radius * points[:, 0].max(initial=0) / 2, _WIDEST)
+        wider = min(level.outer_radius * 1.5 * points[:, 0].max(initial=0), _WIDEST)
         level = replace(level, outer_radius=max(level.outer_radius, wider))
     features = []
     for name, (points, sizes) in wishes.items():
@@ -91,9 +95,16 @@ def _on_star(setting: Setting, level: Resolution) -> Wishes:
 
 def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes:
     """Cells follow a strong feature some way. Finer detail is left to `composite`."""
-    twist, flux = setting.twist, start.flux
+    twist, flux = setting.placed_twist(start.open_flux), start.flux
     if twist.is_plain:
         return _NONE
+    if isinstance(twist, Shear):  # Each B-spline of its current needs quadrature points of its own.
+        breaks = np.log(
+            shear_breaks(setting, twist, level.current_intervals).clip(min=1e-30) / twist.open_share
+        )
+        return across_lines(
+            flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)
+        )
     deepest, allowed = np.log1p(flux.excess.max()), min(300 * level.accuracy, 1e-2)
     with _named("closed_current", lambda log_psi: f"an excess of {np.expm1(log_psi):.5g}"):
         require_continuous(twist.pitch, 0, deepest)

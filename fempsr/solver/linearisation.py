@@ -22,8 +22,7 @@ class Step:
 
     @classmethod
     def of(cls, problem: Problem, excess: Array, border: Array) -> "Step":
-        scales = np.r_[1 / problem.field.current.basis_areas, problem.separatrix.scales]
-        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / scales]
+        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / problem.scales]
         return cls(excess, border, largest(problem.mesh.comm, relative))
 
 

@@ -9,10 +9,12 @@ from fempsr.equations.form import compiled_form
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import lagrange, quadrature, tabulate
+from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import interpolate
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.design import separatrix_on
 from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation, Step, Stepper
 from fempsr.solver.outer_arc import missing_load
@@ -40,16 +42,18 @@ class Probe:
 @petsc_errors_explained()
 @np.errstate(all="ignore")
 def probe(
-    comm: Comm, wanted: Setting, state: State, gap: float, lender: State | None = None
+    comm: Comm, wanted: Setting, state: State, level: Resolution, lender: State | None = None
 ) -> Probe:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
-    setting, reach = wanted.with_gap(gap), state.reach
+    gap, reach = level.y_gap, state.reach
+    setting = wanted.with_gap(gap)
+    closed = closed_current_of(setting, 1.5 * level.current_intervals)
     if reach is not None:
         reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
     separatrix = separatrix_on(state.flux.mesh, reach, setting, state, slight=True)
     on_root(comm, lambda: compiled_form(state.flux.degree + 1) and None)
     mesh = DistributedMesh(comm, separatrix.mesh, state.flux.degree + 1)
-    with Problem(mesh, setting, separatrix, state.current) as problem:
+    with Problem(mesh, setting, separatrix, state.current, closed) as problem:
         problem.start_from(field_on(mesh, state))
         stepper, influence = _linearised(problem, lender)
         excess, border = problem.field.excess.copy(), problem.border

@@ -13,16 +13,23 @@ from fempsr.meshing.tags import Boundary, Region
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import total
+from fempsr.solver.closed_current import ClosedCurrent
 from fempsr.solver.field import FieldSolver
 from fempsr.solver.separatrix import Rows, Separatrix
 from fempsr.solver.setting import Setting
 
 
 class Problem:
-    """`border` holds the current's coefficients, then the separatrix's unknowns."""
+    """`border` holds the current's coefficients, then the closed zone's and the separatrix's
+    unknowns."""
 
     def __init__(
-        self, mesh: DistributedMesh, setting: Setting, separatrix: Separatrix, current: Current
+        self,
+        mesh: DistributedMesh,
+        setting: Setting,
+        separatrix: Separatrix,
+        current: Current,
+        closed: ClosedCurrent | None = None,
     ) -> None:
         self.mesh, self.setting, self.separatrix = mesh, setting, separatrix
         last_open = [Boundary.OPEN_EQUATOR, *separatrix.lines]
@@ -39,8 +46,8 @@ class Problem:
         self._owned_on_cylinder = np.flatnonzero(cylinder[: mesh.owned])
         self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
         self._cylinder_cells = np.flatnonzero(inner & self._on_cylinder.any(axis=1))
-        self._split = len(current.coefficients)
-        self.border = np.r_[current.coefficients, separatrix.guess]
+        self.closed = closed or ClosedCurrent(setting)
+        self.border = np.r_[current.coefficients, np.zeros(self.closed.count), separatrix.guess]
 
     def __enter__(self) -> Self:
         return self
@@ -49,6 +56,29 @@ class Problem:
         # Closing is collective, and an error that is not ours may have struck this rank alone.
         if error is None or isinstance(error, ConvergenceError) or self.mesh.comm.size == 1:
             self.field.close()
+
+    @property
+    def _open_count(self) -> int:
+        return len(self.field.current.coefficients)
+
+    @property
+    def _split(self) -> int:
+        return len(self.border) - len(self.separatrix.guess)
+
+    @property
+    def closed_unknowns(self) -> Array:
+        return self.border[self._split - self.closed.count : self._split]
+
+    @property
+    def scales(self) -> Array:
+        """A change of each unknown of the border that counts as large."""
+        closed = np.full(self.closed.count, 10 * np.abs(self.closed_unknowns).max(initial=0))
+        return np.r_[1 / self.field.current.basis_areas, closed, self.separatrix.scales]
+
+    def closed_by_border(self) -> Array:
+        """(column, border): how the closed zone's unknowns, and then ln Ψ_open, follow it."""
+        own = np.eye(self.closed.count, len(self.border), self._open_count)
+        return np.vstack([own, -self.star_scale_slope()])
 
     @property
     def open_flux(self) -> float:
@@ -71,7 +101,8 @@ class Problem:
     def update(self, excess: Array, border: Array) -> bool:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
         self.border = border
-        self.field.current = self.field.current.with_coefficients(border[: self._split])
+        self.field.current = self.field.current.with_coefficients(border[: self._open_count])
+        self.field.twist = self.closed.twist(self.closed_unknowns, self.open_flux)
         moved = self.separatrix.moved_mesh(self.separatrix_unknowns)
         unfolded = True
         if moved is not self.mesh.base:
@@ -98,8 +129,9 @@ class Problem:
 
         Tests that followed the field could lose all their nodes in one step.
         """
-        self.border = np.r_[current.coefficients, self.separatrix_unknowns]
-        self.field.current, self._split = current, len(current.coefficients)
+        closed = self.closed.first_guess(self)
+        self.border = np.r_[current.coefficients, closed, self.separatrix_unknowns]
+        self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
         self.field.set_sampling(self.separatrix.blur(self))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
         self._cylinder_tests = (
@@ -122,7 +154,10 @@ class Problem:
         """
         residual = self.cells(self._cylinder_cells).residual()
         regularity = np.tensordot(residual, self._cylinder_tests, 2)
-        return total(self.mesh.comm, np.r_[regularity, self.separatrix.equations(self)])
+        return total(
+            self.mesh.comm,
+            np.r_[regularity, self.closed.equations(self), self.separatrix.equations(self)],
+        )
 
     def linearise(self) -> tuple[Array, sparse.coo_array, list[Rows]]:
         """The derivatives by the border of the weak equation and of the star's values, each
@@ -131,14 +166,18 @@ class Problem:
         columns = np.zeros((mesh.size, len(self.border)), order="F")
         for numbers in mesh.batches(self.field.is_open):
             by_current = self.cells(numbers).residual_by_current()
-            mesh.add_into(columns[:, : self._split], numbers, by_current)
-        self.field.add_sheet_by_current(columns[:, : self._split])
+            mesh.add_into(columns[:, : self._open_count], numbers, by_current)
+        self.field.add_sheet_by_current(columns[:, : self._open_count])
         if modes is not None:
             by_controls = sparse.csr_array((mesh.size, len(modes)))
             for numbers in mesh.batches(self._moving):
                 by_controls += mesh.gathering(numbers) @ self.residual_by_controls(numbers)
             moved = np.flatnonzero(np.diff(by_controls.indptr))
             columns[moved, self._split :] = by_controls[moved] @ modes
+        for numbers in self.closed.batches(self):
+            cells = self.cells(numbers)
+            sources = cells.residual_of(self.closed.derivatives(cells, self.field.twist)[0])
+            mesh.add_into(columns, numbers, sources @ self.closed_by_border())
 
         numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
         on_star = self._star_by_border(numbers, modes)
@@ -147,7 +186,11 @@ class Problem:
         lifting = sparse.coo_array((given.data, (dofs[given.row], given.col)), columns.shape)
         mesh.add_into(columns, numbers, self.cells(numbers).stiffness() @ on_star)
         columns[self.field.fixed] = 0
-        rows = [self._regularity_rows(modes), self.separatrix.linearise(self, modes)]
+        rows = [
+            self._regularity_rows(modes),
+            *self.closed.linearise(self, modes),
+            self.separatrix.linearise(self, modes),
+        ]
         self._by_controls.clear()
         return columns, lifting, rows
 
@@ -160,12 +203,12 @@ class Problem:
 
     def _regularity_rows(self, modes: Array | None) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests
-        cells, by_border = self.cells(numbers), np.zeros((self._split, len(self.border)))
-        by_border[:, : self._split] = np.tensordot(
+        cells, by_border = self.cells(numbers), np.zeros((self._open_count, len(self.border)))
+        by_border[:, : self._open_count] = np.tensordot(
             tests, cells.residual_by_current(), ([0, 1], [0, 1])
         )
         if modes is not None:
-            tested = tests.reshape(-1, self._split).T @ self.residual_by_controls(numbers)
+            tested = tests.reshape(-1, self._open_count).T @ self.residual_by_controls(numbers)
             by_border[:, self._split :] = tested @ modes
         return Rows(numbers, cells.stiffness() @ tests, by_border)
 

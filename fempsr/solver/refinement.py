@@ -4,10 +4,12 @@ import numpy as np
 
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
+from fempsr.model.resolution import Resolution
 from fempsr.runtime.limits import machine_memory, most_indexed, require_room
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.stack import PETSc
+from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.design import separatrix_on
 from fempsr.solver.linearisation import BorrowedLinearisation
 from fempsr.solver.outer_loop import converge
@@ -40,15 +42,19 @@ def require_room_to_refine(
     )
 
 
-def refine_stage(comm: Comm, setting: Setting, start: State, times: int, tolerance: float) -> State:
+def refine_stage(
+    comm: Comm, setting: Setting, level: Resolution, start: State, times: int, tolerance: float
+) -> State:
     """Solve with every cell of `start` halved `times` times. Collective."""
-    unknowns = [start.flux.unknowns * 4**level for level in range(times + 1)]
+    setting = setting.with_gap(level.y_gap)
+    unknowns = [start.flux.unknowns * 4**count for count in range(times + 1)]
     exact = max(0, sum(count <= LARGEST_EXACT_NEWTON for count in unknowns) - 1)
     # One separatrix for both meshes, so that both have the same equations for it.
     separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
+    closed = closed_current_of(setting, level.current_intervals)
 
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**exact)
-    with Problem(mesh, setting, separatrix, start.current) as problem:
+    with Problem(mesh, setting, separatrix, start.current, closed) as problem:
         problem.start_from(field_on(mesh, start))
         stepper = converge(problem, tolerance)
         start, border = state_of(problem, share_field=True), problem.border
@@ -56,7 +62,7 @@ def refine_stage(comm: Comm, setting: Setting, start: State, times: int, toleran
         return start
 
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree, 2**times)
-    with Problem(mesh, setting, separatrix, start.current) as problem:
+    with Problem(mesh, setting, separatrix, start.current, closed) as problem:
         problem.border = border
         problem.start_from(field_on(mesh, start))
         if setting.can_borrow:

@@ -13,13 +13,13 @@ from fempsr.model.conditions import (
     Sheet,
     SheetCondition,
     SurfaceFlux,
-    Twist,
     WithPrimaries,
     pairs_of,
 )
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
 from fempsr.model.spacetime import Spacetime, spacetime_of
+from fempsr.model.twists import StarTwist, Twist
 from fempsr.numerics.arrays import Array
 
 _FEW_PAIRS = 0.15
@@ -88,6 +88,25 @@ class Setting:
         where = np.array([0.1]), np.array([2.0])
         few = ConstantMultiplicity(_FEW_PAIRS).supply(*where)[0]
         return float(few / (few + self.sheet.pairs.supply(*where)[0]))
+
+    def open_share(self, open_flux: float) -> float:
+        """Ψ_open over Ψ on the star's equator."""
+        return open_flux / float(self.star_flux(np.array(np.pi / 2)))
+
+    def placed_twist(self, open_flux: float) -> Twist:
+        if not isinstance(self.twist, StarTwist):
+            return self.twist
+        return self.twist.placed(self.open_share(open_flux), self.star_radius)
+
+    def continues(self, other: Setting) -> bool:
+        """Whether `other` has this twist but for its size, or none. Another might lead to the far
+        side of a fold."""
+        if not any(isinstance(each.twist, StarTwist) for each in (self, other)):
+            return True
+        return (
+            other.twist.amplitude == 0
+            or replace(other.twist, amplitude=self.twist.amplitude) == self.twist
+        )
 
     def is_near(self, other: Setting) -> bool:
         """Whether Newton's method on a fine mesh is worth trying from a solution of `other`."""
@@ -158,8 +177,10 @@ def between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
         onset=mixed(start.onset, end.onset),
         compactness=mixed(start.compactness, end.compactness),
         moment_of_inertia=mixed(start.moment_of_inertia, end.moment_of_inertia),
-        twist=Twist(
-            math.copysign(mixed(*(s.twist.amplitude**2 for s in (start, end))) ** 0.5, sense),
-            (end if end.twist.amplitude else start).twist.law,
+        twist=replace(
+            (end if end.twist.amplitude else start).twist,
+            amplitude=math.copysign(
+                mixed(*(s.twist.amplitude**2 for s in (start, end))) ** 0.5, sense
+            ),
         ),
     )

@@ -93,9 +93,21 @@ class SharpSeparatrix(Separatrix):
             controls = placement.shape[1]
             for axis in (0, 1):
                 moves = (placement @ self._virtual_moves[axis * controls :][:controls]).T
-                by_border[:, :-count] += moves @ by_current[:, :, axis].reshape(moves.shape[1], -1)
+                by_border[:, : by_current.shape[-1]] += moves @ by_current[:, :, axis].reshape(
+                    moves.shape[1], -1
+                )
                 by_shape = moves @ mesh.by_controls(numbers, by_nodes[:, :, axis])
                 by_border[:, -count:] += by_shape @ modes
+        for batch in problem.closed.batches(problem):
+            if len(numbers := batch[touching[batch]]):
+                cells, placement = problem.cells(numbers), mesh.node_placement(numbers)
+                force = cells.force_of(problem.closed.derivatives(cells, problem.field.twist)[1])
+                by_controls = [
+                    placement.T @ force[:, :, a].reshape(-1, force.shape[-1]) for a in (0, 1)
+                ]
+                by_border += (
+                    self._virtual_moves.T @ np.vstack(by_controls) @ problem.closed_by_border()
+                )
         return Rows(np.flatnonzero(touching), np.concatenate(by_field), by_border)
 
     def _coefficients(self, unknowns: Array) -> Array:

@@ -1,6 +1,7 @@
 """One stage of a solve: carry the last solution to a new mesh, and converge there."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,11 @@ from fempsr.meshing.sizes import Feature
 from fempsr.meshing.tags import Region
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
+from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
 from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation, Stepper
@@ -48,14 +51,16 @@ def solve_stage(
     current = (
         replace(start.current, width=setting.width) if start else Current.michel(setting.width)
     )
-    with Problem(mesh, setting, separatrix, current) as problem:
+    closed = closed_current_of(setting, resolution.current_intervals)
+    with Problem(mesh, setting, separatrix, current, closed) as problem:
         if start is None:
             problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, setting.spacetime))
             problem.field.solve(_ROUGH)
         else:
             problem.start_from(_carried_over(mesh, start.flux))
             if start.reach is not None:
-                _meet_moved_separatrix(problem, start)
+                with _holding_star_twist(problem, start):
+                    _meet_moved_separatrix(problem, start)
         *on_the_way, last = _narrowing(current if start else None, resolution)
         if start is not None and _is_self_similar(setting, start, last):
             _guess_corner(problem, Corner(start), resolution)
@@ -71,11 +76,12 @@ def solve_stage(
 @petsc_errors_explained()
 @np.errstate(all="ignore")
 def solve_nearby(
-    comm: Comm, setting: Setting, start: State, tolerance: float
+    comm: Comm, setting: Setting, level: Resolution, start: State, tolerance: float
 ) -> tuple[State, bool]:
     """Solve on the mesh of `start`, if that is near. Also whether its matrix served. Collective."""
     separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree)
+    closed = closed_current_of(setting, level.current_intervals)
     offered = [start.border_inverse] if setting.can_borrow else []
 
     def linearise(problem: Problem) -> Stepper:
@@ -84,7 +90,7 @@ def solve_nearby(
             Linearisation(problem) if inverse is None else BorrowedLinearisation(problem, inverse)
         )
 
-    with Problem(mesh, setting, separatrix, start.current) as problem:
+    with Problem(mesh, setting, separatrix, start.current, closed) as problem:
         problem.start_from(field_on(mesh, start))
         stepper = converge(problem, tolerance, linearise, patient=False)
         state = replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
@@ -125,6 +131,16 @@ def _guess_corner(problem: Problem, corner: Corner, resolution: Resolution) -> N
 def _place_breaks(problem: Problem, resolution: Resolution, narrowest: float) -> None:
     breaks = choose_breaks(problem.cylinder_excess(), resolution, narrowest)
     problem.adopt(problem.field.current.on_breaks(breaks))
+
+
+@contextmanager
+def _holding_star_twist(problem: Problem, start: State) -> Iterator[None]:
+    """With its current given, such a twist is singular at its fold. So hold the source of `start`."""
+    field, own = problem.field, problem.field.twist
+    if isinstance(own, StarTwist):
+        field.twist, field.holds_closed_source = start.twist, True
+    yield
+    field.twist, field.holds_closed_source = own, False
 
 
 def _meet_moved_separatrix(problem: Problem, start: State) -> None:
@@ -174,5 +190,10 @@ def state_of(problem: Problem, share_field: bool) -> State:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
     reach = problem.separatrix.reach(problem.separatrix_unknowns)
     return State(
-        flux, problem.field.current, problem.open_flux, reach, setting.spacetime, setting.twist
+        flux,
+        problem.field.current,
+        problem.open_flux,
+        reach,
+        setting.spacetime,
+        problem.field.twist,
     )

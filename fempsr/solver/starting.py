@@ -1,13 +1,14 @@
 """Where a climb begins: on the coarsest mesh, or beside a neighbouring solution."""
 
+import numpy as np
 from contextlib import suppress
 from dataclasses import replace
 
 from fempsr.errors import ConvergenceError
 from fempsr.field.state import State
-from fempsr.model.conditions import Twist
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
+from fempsr.model.twists import Twist
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
@@ -26,6 +27,8 @@ from fempsr.solver.levels import levels_for, reaching_far_enough
 from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_nearby, solve_stage
 
+_JUST_BEYOND = 1.1
+
 
 def first_state(
     comm: Comm,
@@ -36,7 +39,12 @@ def first_state(
 ) -> State:
     """The solution on the coarsest level, which is too small to share out. Collective."""
     setting, coarsest = Setting.of(model), levels_for(model)[0]
-    near = _state_of(start) if start and start.model.is_sharp == model.is_sharp else None
+    usable = (
+        start
+        and start.model.is_sharp == model.is_sharp
+        and setting.continues(Setting.of(start.model))
+    )
+    near = _state_of(start) if start and usable else None
 
     @petsc_errors_explained()
     def first() -> State:
@@ -48,16 +56,12 @@ def first_state(
             return cold_start(setting, coarsest, progress)
         except BranchEndError as error:
             assert error.last is not None
-            raise confirmed_end(model, *error.last, error.cause) or ConvergenceError(
-                str(error)
-            ) from None
+            return past_the_end(model, *error.last, error)
 
     # A user's function may not travel between ranks, so each attaches its own.
     return checkpoint.stage(
         coarsest,
-        lambda: replace(
-            on_root(comm, lambda: replace(first(), twist=Twist())), twist=setting.twist
-        ),
+        lambda: on_root(comm, lambda: first().with_law_of(Twist())).with_law_of(setting.twist),
     )
 
 
@@ -69,7 +73,9 @@ def from_neighbour(
     With it come the resolution in use, and a state that can lend its matrix to the error estimate.
     """
     setting, before, state = Setting.of(model), Setting.of(start.model), _state_of(start)
-    if start.resolution.cell_size > level.cell_size or not setting.is_near(before):
+    if start.resolution.cell_size > level.cell_size or not (
+        setting.is_near(before) and setting.continues(before)
+    ):
         return None
     progress("starting from the given solution, on the final level")
     level, marks = followed(setting, reaching_far_enough(level, state, setting), state, progress)
@@ -80,22 +86,34 @@ def from_neighbour(
             level,
             None,
         )
-    state, borrowed = solve_nearby(comm, setting.with_gap(level.y_gap), state, tolerance)
+    state, borrowed = solve_nearby(comm, setting.with_gap(level.y_gap), level, state, tolerance)
     return state, start.resolution, start.witness.state if borrowed and start.witness else None
 
 
-def confirmed_end(
-    model: Magnetosphere, setting: Setting, state: State, cause: object
-) -> ConvergenceError | None:
-    """The coarsest mesh can pass the true end of a twisted branch, so try it on the next."""
-    most, levels = setting.twist.amplitude, levels_for(model)
-    for share in (0.99, 0.96, 0.9, 0.75):
-        less = replace(setting, twist=replace(setting.twist, amplitude=share * most))
+def past_the_end(model: Magnetosphere, reached: Setting, state: State, error: ConvergenceError) -> State:
+    """The coarsest mesh misplaces the end of a twisted branch, so look at it on the next.
+
+    Returns the model's solution if it lies just short of the true end, and else says where that is.
+    """
+    wanted, (coarsest, finer) = Setting.of(model), levels_for(model)[:2]
+    cause, most = getattr(error, "cause", error), reached.twist.amplitude
+
+    def at(amplitude: float) -> Setting:
+        return replace(reached, twist=replace(wanted.twist, amplitude=amplitude))
+
+    for amplitude in most * np.array([0.99, 0.96, 0.9, 0.75]):
         with suppress(ConvergenceError):
-            state = solve_alone(less, levels[0], state, 1e-3)
-            attached(solve_alone(less, levels[1], state, 1e-4))
-            return end_of_branch(less.twist, model.closed_zone, cause)
-    return None
+            state = solve_alone(at(amplitude), coarsest, state, 1e-3)
+            state = attached(solve_alone(at(amplitude), finer, state, 1e-4))
+            break
+    else:
+        raise ConvergenceError(str(error)) from None
+    if 1 < wanted.twist.amplitude / amplitude < _JUST_BEYOND and at(wanted.twist.amplitude).is_near(wanted):
+        with suppress(ConvergenceError):
+            for further in np.linspace(amplitude, wanted.twist.amplitude, 4)[1:-1]:
+                state, amplitude = attached(solve_alone(at(further), finer, state, 1e-3)), further
+            return attached(solve_alone(wanted, finer, state, 1e-3))
+    raise end_of_branch(at(amplitude).twist, wanted.twist, cause) from None
 
 
 def _state_of(start: Solution) -> State:

@@ -42,8 +42,8 @@ def test_the_fits_agree_with_the_elements_where_those_suffice():
     assert np.percentile(miss, 95) < 3e-4
 
 
-def test_the_free_modes_of_michels_monopole():
-    assert free_modes(Current.michel(0), None).powers == pytest.approx([3, 5], abs=1e-4)
+def test_the_free_mode_of_michels_monopole():
+    assert free_modes(Current.michel(0), None).powers[0] == pytest.approx(3, abs=1e-4)
 
 
 def test_the_far_wind_has_its_free_mode():

@@ -1,0 +1,98 @@
+"""A turn that the crust gives to the closed lines' feet. The solver finds its current."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.model.conditions import ShearProfile, SurfaceFlux
+from fempsr.model.twists import StarTwist, Twist
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import SAMPLES, UnresolvableError, require_continuous
+
+_NEGLIGIBLE = 1e-4
+"""A profile counts as 0 below this part of its largest value."""
+_COLATITUDES = np.linspace(0, np.pi / 2, SAMPLES + 1)
+
+
+@dataclass(frozen=True)
+class Band:
+    """sin²(π (θ − start)/(end − start)) between these colatitudes, in radians."""
+
+    start: float
+    end: float
+
+    def __call__(self, theta: Array) -> Array:
+        return np.sin(np.pi * ((theta - self.start) / (self.end - self.start)).clip(0, 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Shear(StarTwist):
+    """The turn is `amplitude` · `profile`(θ)/`unit` in degrees, for feet from `start` to `end`."""
+
+    profile: ShearProfile = np.zeros_like
+    unit: float = 1.0
+    start: float = 0.0
+    end: float = 0.0
+
+    kind, ending = "shear", "the twisted lines inflate so fast that they blow open"
+
+    @classmethod
+    def of_band(cls, degrees: float, start: float, end: float, flux: SurfaceFlux) -> Twist:
+        band = Band(*map(float, np.radians([start, end])))
+        outermost = float(share_at(flux, np.array(band.start)))
+        return cls(degrees, outermost=outermost, profile=band, start=band.start, end=band.end)
+
+    @classmethod
+    def of_profile(cls, profile: ShearProfile, flux: SurfaceFlux) -> Twist:
+        sizes = np.abs(profile(_COLATITUDES))
+        if not (largest := float(sizes.max())) > 0:
+            return Twist()
+        first, last = np.flatnonzero(sizes > _NEGLIGIBLE * largest)[[0, -1]]
+        start, end = _COLATITUDES[[max(first - 1, 0), min(last + 1, SAMPLES)]].tolist()
+        outermost = float(share_at(flux, np.array(start)))
+        return cls(
+            largest, outermost=outermost, profile=profile, unit=largest, start=start, end=end
+        )
+
+    @property
+    def rate(self) -> float:
+        return abs(self.amplitude) / 27
+
+    def said(self, wanted: Twist) -> str:
+        return f"a shear of {self.amplitude:.4g} degrees of the {wanted.amplitude:.4g} asked"
+
+    def check(self, flux: SurfaceFlux) -> None:
+        """Raise unless every turned foot is that of one line, which ends in the other hemisphere."""
+        values = flux(_COLATITUDES)
+        above, below = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
+        shared = (values[1:-1] <= above[:-2]) | (values[1:-1] >= below[2:])
+        turned = (_COLATITUDES[1:-1] > self.start) & (_COLATITUDES[1:-1] < self.end)
+        if (wrong := np.degrees(_COLATITUDES[1:-1][shared & turned])).size:
+            raise InputError(
+                f"the shear reaches colatitudes from {wrong[0]:.3g} to {wrong[-1]:.3g} degrees, where "
+                "surface_flux does not keep rising toward the equator. Lines there have two feet in "
+                "one hemisphere, and no one turn between the hemispheres: keep the shear off them"
+            )
+
+
+def share_at(flux: SurfaceFlux, theta: Array) -> Array:
+    """The u of the line whose foot is at `theta`."""
+    return flux(theta) / flux(np.array(np.pi / 2))
+
+
+def check_profile(profile: ShearProfile) -> None:
+    try:
+        require_continuous(profile, 0, np.pi / 2)
+    except UnresolvableError as error:
+        raise InputError(
+            f"shear_profile {error} near theta = {error.place:.4g} rad, which no mesh can resolve"
+        ) from None
+    values = profile(_COLATITUDES)
+    if abs(values[-1]) > _NEGLIGIBLE * np.abs(values).max():
+        raise InputError(
+            f"shear_profile must vanish on the equator, and is {values[-1]:.3g} degrees there: "
+            "those lines have no length, so no finite current could turn them"
+        )

@@ -1,0 +1,170 @@
+"""The current on the closed lines: one that scales with the open flux, or one fixed to the star.
+
+For the latter, u is Ψ over its value on the star's equator, and lengths are in stellar radii.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fempsr.model.conditions import ClosedCurrent
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import narrow_panels
+from fempsr.numerics.splines import BSpline
+
+
+def linear(excess: Array) -> Array:
+    """The usual law of the closed lines' current: I = twist · (Ψ − Ψ_open)."""
+    return excess
+
+
+@dataclass(frozen=True)
+class Twist:
+    """The closed zone's current, I/Ψ_open = `amplitude` · `law`(excess)."""
+
+    amplitude: float = 0.0
+    law: ClosedCurrent = linear
+
+    @property
+    def rate(self) -> float:
+        """A typical dI/dΨ."""
+        return float(np.abs(self.strength(np.array([0.25, 0.5, 1])) / [0.25, 0.5, 1]).max())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is known to be smooth."""
+        return self.amplitude == 0 or self.law is linear
+
+    def said(self, wanted: Twist) -> str:
+        """How much of the `wanted` twist this is."""
+        if wanted.law is linear:
+            return f"twist = {self.amplitude:.3g} of the {wanted.amplitude:g} asked"
+        return f"a twist of {self.amplitude:.3g} times closed_current"
+
+    def arrays(self) -> dict[str, Array]:
+        """What a solution must save, beside its model."""
+        return {}
+
+    def restored(self, arrays: Mapping[str, Array]) -> Twist:
+        return self
+
+    def pitch(self, log_psi: Array) -> Array:
+        """About B_φ/B_p where the line crosses the equator: the current's weight at any scale."""
+        return self.strength(np.expm1(log_psi)) * np.exp(-2 * log_psi)
+
+    def fine_detail(self, deepest: float) -> tuple[Array, Array]:
+        """The middles and widths of the panels of ln ψ in which the pressure is not smooth."""
+        high = np.log1p(deepest)
+        return narrow_panels(
+            lambda t: self.pitch(t) ** 2,
+            0,
+            high,
+            1,
+            7,
+            lambda width: 1e-8 if width > 0.02 else np.inf,
+        )
+
+    def strength(self, excess: Array) -> Array:
+        if self.amplitude == 0:
+            return np.zeros_like(excess)
+        return self.amplitude * self.law(excess.clip(min=0))
+
+    def pressure(self, excess: Array) -> Array:
+        return self.strength(excess) ** 2 / 2
+
+    def strength_slope(self, excess: Array) -> Array:
+        return _slope(self.strength, excess, 1e-5)
+
+    def source(self, excess: Array, blur: Array | None = None) -> Array:
+        """With a `blur`, its mean over that much of ln ψ on either side."""
+        return _slope(self.pressure, excess, 1e-5, blur)
+
+    def source_slope(self, excess: Array, blur: Array | None = None) -> Array:
+        return _slope(self.source, excess, 1e-3, blur)
+
+
+def _slope(
+    function: Callable[[Array], Array], excess: Array, step: float, blur: Array | None = None
+) -> Array:
+    at = excess.clip(min=1e-30)
+    reach = step * at if blur is None else np.minimum(blur * (1 + at), at)
+    return (function(at + reach) - function(at - reach)) / (2 * reach)
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """(u − 1/reach)^power, where that is positive."""
+
+    reach: float
+    power: float
+
+    def __call__(self, u: Array) -> Array:
+        return (u - 1 / self.reach).clip(min=0) ** self.power
+
+
+@dataclass(frozen=True, eq=False)
+class SplineLaw:
+    """A spline in u, and 0 beyond its ends, unless it ends on the equator."""
+
+    spline: BSpline
+
+    def __call__(self, u: Array) -> Array:
+        return self.spline(u.clip(self.spline.t[0], self.spline.t[-1]))
+
+
+@dataclass(frozen=True)
+class StarTwist(Twist):
+    """I = `amplitude` · `law`(u). It is a function of the excess only once it is `placed`."""
+
+    outermost: float = 0.0
+    """The u of the outermost twisted line."""
+    open_share: float = np.nan
+    """The u of the last open line."""
+    star_radius: float = np.nan
+
+    kind, ending = (
+        "bundle",
+        (
+            "it folds: no equilibrium carries more current on these lines. To go on, give the turn "
+            "instead, as shear"
+        ),
+    )
+
+    def placed(self, open_share: float, star_radius: float) -> Self:
+        return replace(self, open_share=open_share, star_radius=star_radius)
+
+    @property
+    def is_plain(self) -> bool:
+        return False
+
+    def strength(self, excess: Array) -> Array:
+        return (
+            self.amplitude
+            / (self.open_share * self.star_radius)
+            * self.law((1 + excess) * self.open_share)
+        )
+
+    @property
+    def rate(self) -> float:
+        u = np.geomspace(self.outermost, 1, 50)
+        return float(4 * abs(self.amplitude) * (self.law(u) / u**2).max())
+
+    def said(self, wanted: Twist) -> str:
+        return f"a strength of {self.amplitude:.3g} of the {wanted.amplitude:g} asked"
+
+    def arrays(self) -> dict[str, Array]:
+        own = {"twist_place": np.array([self.open_share, self.star_radius])}
+        if isinstance(self.law, SplineLaw):
+            own |= {"shear_knots": self.law.spline.t, "shear_coefficients": self.law.spline.c}
+        return own
+
+    def restored(self, arrays: Mapping[str, Array]) -> Twist:
+        law = self.law
+        if "shear_knots" in arrays:
+            knots, coefficients = arrays["shear_knots"], arrays["shear_coefficients"]
+            law = SplineLaw(BSpline(knots, coefficients, len(knots) - len(coefficients) - 1))
+        return StarTwist(self.amplitude, law, self.outermost, *map(float, arrays["twist_place"]))

@@ -1,0 +1,1 @@
+"""One mesh's equations: the field, its border, and Newton's method for both."""

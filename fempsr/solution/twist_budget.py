@@ -1,0 +1,80 @@
+"""What a twist stores: its free energy and its helicity."""
+
+import numpy as np
+
+from fempsr.equations.energy import Coefficients, coefficients
+from fempsr.field.near_star import dipole_gradient, vacuum_dipole
+from fempsr.field.potential import multipoles, potential_energies
+from fempsr.field.state import State
+from fempsr.meshing.curved import barycentric, determinant
+from fempsr.meshing.element import quadrature
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Region
+from fempsr.meshing.within import rule_within
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
+
+_VACUUM = 1e-2
+"""Where B_φ/B_p and x stay below this, the change in the poloidal field holds no energy to speak of.
+The elements' own error may hold more, so such a region next to the star is left out."""
+_FAR_OUT = 100.0
+"""In stellar radii: only the dipole reaches here."""
+
+
+def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
+    """The potential field's dipole P is never integrated. With δ = Ψ − P, its cross term is an
+    integral over the outer sphere, and δ's own energy includes that of the higher multipoles."""
+    flux, spacetime, amplitudes = state.flux.whole(), state.spacetime, multipoles(model)
+    potential, edge = potential_energies(model, amplitudes), spacetime.mapped(np.ones(()))
+    triangles, reference, weights = rule_within(flux.mesh, float(edge), flux.degree)
+    points, jacobians = flux.mesh.map(triangles, reference)
+    (x, z), rho, values = points.T, np.hypot(*points.T), flux.inside(triangles, reference).T
+    medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
+    gradient, areas = state.open_flux * values[1:], weights * determinant(jacobians) / (2 * x)
+    is_open = flux.mesh.regions[triangles] != Region.CLOSED
+    toroidal = medium.weight * (state.open_flux * state.zones.strength(values[0], is_open)) ** 2
+
+    bent = (toroidal > _VACUUM**2 * medium.squared(gradient)) | (rho > _VACUUM)
+    vacuum, higher = rho[bent].min(), potential[1:].sum()
+    if higher < 1e-13 * potential[0] or vacuum > _FAR_OUT * flux.mesh.star_radius:
+        higher = 0
+    else:
+        vacuum = 0
+    changed = medium.squared(gradient - amplitudes[0] * dipole_gradient(spacetime, points))
+    poloidal = (changed * (rho > vacuum / 3)) @ areas - higher
+
+    theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 41) ** 2), 5)
+    value, slope = amplitudes[0] * np.array(vacuum_dipole(spacetime, edge))
+    on_sphere = state.open_flux * (1 + flux.at(edge * np.c_[np.sin(theta), np.cos(theta)])[0][:, 0])
+    cross = spacetime.medium(edge, np.zeros(()))[0] * slope * ((on_sphere - value * np.sin(theta) ** 2) * np.sin(theta) @ by_theta)
+
+    excess, by_point = _closed_rule(state, parts)
+    closed = (state.open_flux * state.twist.strength(excess)) ** 2 @ by_point / 2
+    # The closed lines' current may have kinks, and so has a finer rule, but not beyond the sphere.
+    inside = closed if flux.mesh.y_point <= edge else toroidal * ~is_open @ areas
+    return float((poloidal + cross + toroidal * is_open @ areas + inside) / potential.sum())
+
+
+def helicity(state: State, model: Magnetosphere, parts: int = 2) -> float:
+    """Δφ dΨ is the toroidal flux 2 I w dx dz, so no line need be traced."""
+    excess, by_point = _closed_rule(state, parts)
+    share = state.open_flux / equatorial_flux(model)
+    return float(-8 * np.pi * share**2 * ((1 + excess) * state.twist.strength(excess)) @ by_point) + 0.0
+
+
+def equatorial_flux(model: Magnetosphere) -> float:
+    """Ψ on the star's equator."""
+    star = np.array(model.star_radius)
+    return float(model.spacetime.dipole_gain(star) / star * model.flux_pattern(np.array(np.pi / 2)))
+
+
+def _closed_rule(state: State, parts: int) -> tuple[Array, Array]:
+    """The excess and the weights of ∫ w dx dz over the closed zone, with each cell cut in `parts`."""
+    flux, children = state.flux.whole(), Subdivision(parts)
+    rule, closed = quadrature(flux.degree), np.flatnonzero(flux.mesh.regions == Region.CLOSED)
+    reference = (barycentric(rule.points) @ children.corners / parts).reshape(-1, 2)
+    where = Subdivision(1).to_parent(closed, reference)
+    points, jacobians = flux.mesh.map(*where)
+    weight = coefficients(state.spacetime, *points.T).weight * determinant(jacobians)
+    return flux.inside(*where)[:, 0], weight * np.resize(rule.weights, len(weight)) / parts**2

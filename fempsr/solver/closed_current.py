@@ -1,0 +1,182 @@
+"""The closed lines' part in the border: none, a dependence on Ψ_open, or unknowns of its own.
+
+A shear's current is a spline in u. Δφ dΨ is the toroidal flux between two lines, so each B-spline
+gives one equation, and no line need be traced:
+
+    2 ∫∫ I B_k w dx dz = ∫ Δφ B_k dΨ
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempsr.equations.cells import Cells
+from fempsr.errors import ConvergenceError
+from fempsr.model.shear import Shear, share_at
+from fempsr.model.twists import SplineLaw, StarTwist, Twist
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import SAMPLES, narrow_panels
+from fempsr.numerics.splines import BSpline, basis_on
+from fempsr.runtime.parallel import total
+from fempsr.solver.separatrix import Rows
+from fempsr.solver.setting import Setting
+
+if TYPE_CHECKING:
+    from fempsr.solver.problem import Problem
+
+_DEGREE = 4
+
+
+class ClosedCurrent:
+    """One that is a given function of the excess, and so asks nothing of the border."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self.count = setting, 0
+
+    def twist(self, unknowns: Array, open_flux: float) -> Twist:
+        return self._setting.placed_twist(open_flux)
+
+    def first_guess(self, problem: Problem) -> Array:
+        """The unknowns that suit the field at hand. Collective."""
+        return np.zeros(self.count)
+
+    def equations(self, problem: Problem) -> Array:
+        """This rank's part of their residual."""
+        return np.empty(0)
+
+    def linearise(self, problem: Problem, modes: Array | None) -> list[Rows]:
+        return []
+
+    def batches(self, problem: Problem) -> Iterator[Array]:
+        """The cells in which the current depends on the border."""
+        field, twist = problem.field, problem.field.twist
+        if isinstance(twist, StarTwist):
+            deepest = (1 + field.excess[problem.mesh.dofs].max(axis=1)) * twist.open_share
+            yield from problem.mesh.batches(~field.is_open & (deepest > 0.9 * twist.outermost))
+
+    def derivatives(self, cells: Cells, twist: Twist) -> tuple[Array, Array]:
+        """Those of f and of G, each (cell, point, column): by the unknowns, and then by ln Ψ_open."""
+        psi = 1 + cells.excess
+        by_open_flux = (
+            psi * cells.source_slope - cells.source,
+            psi * cells.source - 2 * cells.pressure,
+        )
+        return by_open_flux[0][..., None], by_open_flux[1][..., None]
+
+
+class ShearedCurrent(ClosedCurrent):
+    """The unknowns are those of the current for one degree of shear."""
+
+    def __init__(self, setting: Setting, shear: Shear, intervals: float) -> None:
+        self._setting, self._shear = setting, shear
+        every = basis_on(shear_breaks(setting, shear, intervals), _DEGREE)
+        # The current vanishes with the turn, but on the equator the lines' length does too.
+        free = slice(1, -1 if shear.end < np.pi / 2 else None)
+        self._basis = BSpline(every.t, every.c[:, free], _DEGREE)
+        self.count = self._basis.c.shape[1]
+        theta = np.linspace(shear.start, shear.end, 2 * SAMPLES + 1)
+        u, turns = (
+            share_at(setting.surface_flux, theta),
+            np.radians(shear.profile(theta[1::2]) / shear.unit),
+        )
+        self._turns = (turns * np.diff(u[::2])) @ self._basis(u[1::2]) * setting.star_radius / 2
+
+    def twist(self, unknowns: Array, open_flux: float) -> Twist:
+        own, law = self._shear, SplineLaw(self._basis.combined(unknowns))
+        share = self._setting.open_share(open_flux)
+        return StarTwist(own.amplitude, law, own.outermost, share, self._setting.star_radius)
+
+    def first_guess(self, problem: Problem) -> Array:
+        overlaps = np.zeros((self.count, self.count))
+        for numbers in self.batches(problem):
+            cells = problem.cells(numbers)
+            values = self._splines(cells, problem.field.twist)[0].reshape(-1, self.count)
+            overlaps += (values.T * cells.weights.ravel()) @ values
+        try:
+            return np.linalg.solve(total(problem.mesh.comm, overlaps), self._turns)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError("some of the sheared lines are missing from the mesh") from error
+
+    def equations(self, problem: Problem) -> Array:
+        found = -self._turns * (problem.mesh.comm.rank == 0)
+        for numbers in self.batches(problem):
+            cells = problem.cells(numbers)
+            values = self._splines(cells, problem.field.twist, slopes=False)[0]
+            found = found + np.tensordot(
+                values @ problem.closed_unknowns * cells.weights, values, 2
+            )
+        return found
+
+    def linearise(self, problem: Problem, modes: Array | None) -> list[Rows]:
+        assert modes is not None
+        mesh, unknowns, twist = problem.mesh, problem.closed_unknowns, problem.field.twist
+        direct, by_border = (
+            np.zeros((self.count, self.count + 1)),
+            np.zeros((self.count, len(problem.border))),
+        )
+        own, by_field = [np.empty(0, dtype=int)], [np.empty((0, mesh.dofs.shape[1], self.count))]
+        for numbers in self.batches(problem):
+            cells = problem.cells(numbers)
+            values, slopes = self._splines(cells, twist)
+            current = (values @ unknowns)[..., None]
+            changing = (slopes @ unknowns)[..., None] * values + current * slopes
+            own.append(numbers)
+            by_field.append(-cells.residual_of(changing))
+            weighted = values * cells.weights[..., None]
+            direct[:, :-1] += np.tensordot(weighted, values, ([0, 1], [0, 1]))
+            direct[:, -1] += np.tensordot((1 + cells.excess) * cells.weights, changing, 2)
+            by_nodes, placement = -cells.force_of(current * values), mesh.node_placement(numbers)
+            for axis, moves in enumerate(np.split(modes, 2)):
+                by_controls = placement.T @ by_nodes[:, :, axis].reshape(-1, self.count)
+                by_border[:, -modes.shape[1] :] += by_controls.T @ moves
+        by_border += direct @ problem.closed_by_border()
+        return [Rows(np.concatenate(own), np.concatenate(by_field), by_border)]
+
+    def derivatives(self, cells: Cells, twist: Twist) -> tuple[Array, Array]:
+        assert isinstance(twist, StarTwist)
+        scale = twist.amplitude / (twist.open_share * twist.star_radius)
+        values, slopes = (scale * each for each in self._splines(cells, twist))
+        current, rise = (
+            twist.strength(cells.excess)[..., None],
+            twist.strength_slope(cells.excess)[..., None],
+        )
+        source, pressure = super().derivatives(cells, twist)
+        return np.dstack([rise * values + current * slopes, source]), np.dstack(
+            [current * values, pressure]
+        )
+
+    def _splines(self, cells: Cells, twist: Twist, slopes: bool = True) -> list[Array]:
+        """(cell, point, unknown): the B-splines, and their derivatives by the excess."""
+        assert isinstance(twist, StarTwist)
+        u = (1 + cells.excess) * twist.open_share
+        within = u.clip(self._basis.t[0], self._basis.t[-1])
+        if not slopes:
+            return [self._basis(within)]
+        return [
+            self._basis(within),
+            self._basis(within, 1) * (twist.open_share * (u == within))[..., None],
+        ]
+
+
+def closed_current_of(setting: Setting, intervals: float) -> ClosedCurrent:
+    if isinstance(setting.twist, Shear):
+        return ShearedCurrent(setting, setting.twist, intervals)
+    return ClosedCurrent(setting)
+
+
+def shear_breaks(setting: Setting, shear: Shear, intervals: float) -> Array:
+    """In u. They are even in θ, but closer near the pole and where the profile is rough."""
+    span, theta = shear.end - shear.start, np.linspace(shear.start, shear.end, SAMPLES)
+    widths = np.minimum(span, 5 * theta.clip(min=1e-3)) / intervals
+    rough = narrow_panels(
+        lambda at: shear.profile(at) / shear.unit, shear.start, shear.end, 2 * span / intervals, _DEGREE,
+        lambda width: 0.3 / intervals**2 if width > 0.1 * span / intervals else np.inf,
+    )  # fmt: skip
+    for middle, width in zip(*rough, strict=True):
+        widths = np.minimum(widths, width / 2 + 0.4 * np.abs(theta - middle))
+    counted = np.r_[0, np.cumsum(np.diff(theta) / widths[1:])]
+    places = np.linspace(0, counted[-1], int(np.ceil(counted[-1] - 1e-6)) + 1)
+    return share_at(setting.surface_flux, np.interp(places, counted, theta))
