@@ -7,9 +7,9 @@ import numpy as np
 from mpi4py import MPI
 
 import fempsr
+from fempsr.newton.setting import Setting
 from fempsr.solver.continuation import follow
 from fempsr.solver.levels import levels_for
-from fempsr.solver.setting import Setting
 from fempsr.solver.stage import solve_stage
 
 

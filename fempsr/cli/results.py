@@ -49,7 +49,9 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
 @opt.result_argument
 @click.option("--field", metavar="NAME", help="Colour the meridional plane by this field.")
 @click.option("--mesh", is_flag=True, help="Show the mesh; alone, with its tags.")
-@click.option("--extent", metavar="VALUE", help="How far out.  [default: 2.5, or a magnetar's twist]")
+@click.option(
+    "--extent", metavar="VALUE", help="How far out.  [default: 2.5, or a magnetar's twist]"
+)
 @click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG; open no window.")
 @first_rank_only
 def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: Path | None) -> None:

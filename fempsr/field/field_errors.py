@@ -65,7 +65,9 @@ class Comparison:
         here = sheet_profiles(self.own, x)
         light = self.own.state.spacetime.light_radius
         around = light + (np.asarray(here.x)[..., None] - light) * _ALONG
-        own, *others = (vars(sheet_profiles(each, around)) for each in (self.own, *self._along_sheet))
+        own, *others = (
+            vars(sheet_profiles(each, around)) for each in (self.own, *self._along_sheet)
+        )
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
         guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
         errors = {}
@@ -85,7 +87,10 @@ class Comparison:
     @cached_property
     def _along_sheet(self) -> list[PoloidalField]:
         """The witness's far series has one term more. That may be small by chance, so drop one too."""
-        return [self.other, PoloidalField(self.own.state, self.own.sheet.law, self.own.onset, fewer=1)]
+        return [
+            self.other,
+            PoloidalField(self.own.state, self.own.sheet.law, self.own.onset, fewer=1),
+        ]
 
     def _in_fields(self, points: Array, sizes: Array, errors: Array) -> Array:
         return errors + self.floor * sizes

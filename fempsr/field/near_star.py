@@ -47,7 +47,9 @@ def dipole_gradient(spacetime: Spacetime, points: Array) -> Array:
     """(2, point): ∇Ψ of the vacuum's dipole."""
     rho = np.hypot(*points.T)
     (value, slope), (sin, cos) = vacuum_dipole(spacetime, rho), points.T / rho
-    return slope * sin**2 * np.array([sin, cos]) + 2 * value * sin * cos / rho * np.array([cos, -sin])
+    return slope * sin**2 * np.array([sin, cos]) + 2 * value * sin * cos / rho * np.array(
+        [cos, -sin]
+    )
 
 
 def reach_of(state: State) -> float:

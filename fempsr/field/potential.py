@@ -32,11 +32,15 @@ def potential_energies(model: Magnetosphere, amplitudes: Array) -> Array:
     def beyond(r: float) -> tuple[Array, Array]:
         """ln R and −α² R′/R, where R = r^−l ₂F₁(l, l + 2; 2l + 2; 2M/r)."""
         u = max(2 * model.compactness * star / r, 1e-300)
-        ratios = (orders + _TERMS) * (orders + 2 + _TERMS) / ((2 * orders + 2 + _TERMS) * (_TERMS + 1))
+        ratios = (
+            (orders + _TERMS) * (orders + 2 + _TERMS) / ((2 * orders + 2 + _TERMS) * (_TERMS + 1))
+        )
         logs = np.cumsum(np.log(ratios * u), axis=1) - np.log(ratios * u)
         terms = np.exp(logs - (top := logs.max(axis=1))[:, None])
         total = terms.sum(axis=1)
-        return top + np.log(total) - orders[:, 0] * np.log(r), (1 - u) * (orders[:, 0] + terms @ _TERMS / total) / r
+        return top + np.log(total) - orders[:, 0] * np.log(r), (1 - u) * (
+            orders[:, 0] + terms @ _TERMS / total
+        ) / r
 
     (first, inner), (last, outer) = beyond(star), beyond(1.0)
     on_star = amplitudes * model.spacetime.dipole_gain(np.array(star)) / star

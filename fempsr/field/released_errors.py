@@ -4,11 +4,12 @@ Its witness is a coarser solution that shares some errors, which these allowance
 """
 
 from functools import cached_property
-from fempsr.field.poloidal import PoloidalField
+
 import numpy as np
 
 from fempsr.field.field_errors import Comparison
 from fempsr.field.fields import FIELD_NAMES
+from fempsr.field.poloidal import PoloidalField
 from fempsr.numerics.arrays import Array
 
 _SLOWER = 2.5

@@ -1,6 +1,5 @@
 """The figures of `fempsr plot`."""
 
-from fempsr.plotting.near_star import near_star
 from collections.abc import Callable
 
 from matplotlib.axes import Axes
@@ -8,6 +7,7 @@ from matplotlib.figure import Figure
 
 from fempsr.model.validation import require_known
 from fempsr.plotting import close_ups, maps, profiles
+from fempsr.plotting.near_star import near_star
 from fempsr.plotting.style import Picture, journal_style, model_label
 from fempsr.solution.formatting import with_error
 from fempsr.solution.solution import Solution

@@ -29,10 +29,19 @@ def _lines(axes: Axes, solution: Solution) -> None:
     psi = solution.fields(star * x, star * z).psi
     current = solution.current(psi) * star / unit
     norm = CenteredNorm(0, np.abs(current).max() or 1)
-    image = axes.pcolormesh(x, z, current, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True)
+    image = axes.pcolormesh(
+        x, z, current, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True
+    )
     label = r"current $I\ [\Psi_\mathrm{eq}/r_*]$"
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.85, pad=0.02)
-    axes.contour(x, z, psi / unit, np.linspace(0.03, 0.97, 24) ** 1.5 * psi.max() / unit, colors="0.15", linewidths=0.4)
+    axes.contour(
+        x,
+        z,
+        psi / unit,
+        np.linspace(0.03, 0.97, 24) ** 1.5 * psi.max() / unit,
+        colors="0.15",
+        linewidths=0.4,
+    )
     axes.add_patch(Circle((0, 0), 1, color="0.35", zorder=3))
     axes.set(xlim=(0, extent), ylim=(-0.6 * extent, 0.6 * extent), aspect=1)
     axes.set(xlabel=r"$x\ [r_*]$", ylabel=r"$z\ [r_*]$")
@@ -45,6 +54,10 @@ def _surface(density: Axes, turn: Axes, solution: Solution) -> None:
     outward = (found.J_x * sin + found.J_z * cos) * star**3 / equatorial_flux(solution.model)
     density.axhline(0, color=style.GREY, linewidth=0.5)
     density.plot(degrees, outward)
-    density.set(xlim=(0, 90), ylabel=r"$J_r\ [c\Psi_\mathrm{eq}/r_*^3]$", xlabel=r"colatitude $[^\circ]$")
+    density.set(
+        xlim=(0, 90), ylabel=r"$J_r\ [c\Psi_\mathrm{eq}/r_*^3]$", xlabel=r"colatitude $[^\circ]$"
+    )
     turn.plot(degrees, solution.twist_angle(found.psi), color=style.RED)
-    turn.set(xlim=(0, 90), xlabel=r"colatitude $[^\circ]$", ylabel=r"turn between the feet $[^\circ]$")
+    turn.set(
+        xlim=(0, 90), xlabel=r"colatitude $[^\circ]$", ylabel=r"turn between the feet $[^\circ]$"
+    )

@@ -1,7 +1,5 @@
 """The PyVista views of `fempsr view`."""
 
-from fempsr.model.twists import StarTwist
-from fempsr.solution.closed_zone import closed_lines, twist_reach
 import io
 import os
 import sys
@@ -16,12 +14,14 @@ from fempsr.errors import InputError
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.io.columns import unit_of
 from fempsr.meshing.tags import Region
+from fempsr.model.twists import StarTwist
 from fempsr.model.validation import number, require_known
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import grids, style
 from fempsr.plotting.lines import FieldLines, twisted
 from fempsr.plotting.maps import TAG_COLOURS
 from fempsr.runtime.files import StrPath, path_of, replacing
+from fempsr.solution.closed_zone import closed_lines, twist_reach
 from fempsr.solution.solution import Solution
 
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
@@ -160,7 +160,11 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         lines = open_flux * (1 + closed_lines(solution.state, 40))
         turns = np.abs(solution.twist_angle(lines))
         strong = lines[turns > 0.45 * turns.max()]
-        families += [(strong[0], style.PURPLE, 10), (lines[turns.argmax()], style.ORANGE, 10), (strong[-1], style.SKY, 10)]
+        families += [
+            (strong[0], style.PURPLE, 10),
+            (lines[turns.argmax()], style.ORANGE, 10),
+            (strong[-1], style.SKY, 10),
+        ]
     if not solution.model.is_ideal and not (isinstance(twist, StarTwist) and extent < 0.5):
         families.append((open_flux - 0.6 * solution.ecs_flux, style.GREEN, 6))
     for psi, colour, count in families:
@@ -198,7 +202,11 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
-    legend += [["twisted, outer", style.PURPLE], ["most twisted", style.ORANGE], ["twisted, inner", style.SKY]]
+    legend += [
+        ["twisted, outer", style.PURPLE],
+        ["most twisted", style.ORANGE],
+        ["twisted, inner", style.SKY],
+    ]
     legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in families}]
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
     plotter.add_legend(legend, bcolor="white", size=(0.22, 0.032 * len(legend)), face="rectangle")

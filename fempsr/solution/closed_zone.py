@@ -1,6 +1,5 @@
 """The twisted closed zone: how far its lines turn, and whether they all reach the star."""
 
-from fempsr.model.twists import StarTwist
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +11,7 @@ from fempsr.field.contour import trace_line
 from fempsr.field.state import State
 from fempsr.meshing.curve import FOOTPOINT
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.model.twists import StarTwist
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss

@@ -9,19 +9,15 @@ in the solver's plane. The dipole can hold 10¹⁷ times the rest, so it is neve
 star, δ comes from `near_star`.
 """
 
-from fempsr.meshing.within import rule_within
-from collections.abc import Callable
-
 import numpy as np
 
 from fempsr.equations.energy import Coefficients
 from fempsr.errors import InputError
 from fempsr.field.near_star import departure, dipole_gradient, reach_of, vacuum_dipole
 from fempsr.field.poloidal import PoloidalField
-from fempsr.meshing.curved import CurvedMesh, barycentric, determinant
-from fempsr.meshing.element import quadrature
-from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.curved import determinant
 from fempsr.meshing.tags import Region
+from fempsr.meshing.within import rule_within
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.twists import StarTwist
@@ -102,5 +98,3 @@ def _densities(
     electric = x**2 * (1 + drag) / (1 - drag) * medium.squared(gradient)
     current = state.open_flux * state.zones.strength(excess, is_open)
     return np.array([medium.squared(changed), electric + medium.weight * current**2]) / (2 * x)
-
-

@@ -65,7 +65,9 @@ def twist(solution: Solution) -> Columns:
     if not solution.model.is_twisted:
         return {}
     psi = solution.open_flux * (1 + closed_lines(solution.state, 60))
-    return {"psi": psi} | _with_errors(solution, lambda field: {"twist_angle": turn_of(field.state, psi)})
+    return {"psi": psi} | _with_errors(
+        solution, lambda field: {"twist_angle": turn_of(field.state, psi)}
+    )
 
 
 PROFILES: dict[str, Callable[[Solution], Columns]] = {

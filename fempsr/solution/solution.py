@@ -137,8 +137,9 @@ class Solution:
             "converged": self.converged,
             "unknowns": self.unknowns,
             **{
- name: self.figures.get(name, None if each.applies(self.model) else each.otherwise)
- for name, each in FIGURES.items()},
+                name: self.figures.get(name, None if each.applies(self.model) else each.otherwise)
+                for name, each in FIGURES.items()
+            },
             "pressure_imbalance": self.pressure_imbalance,
             "polar_cap_radius_m": self.polar_cap_radius,
             "error": dict(self.error),

@@ -47,7 +47,11 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 41) ** 2), 5)
     value, slope = amplitudes[0] * np.array(vacuum_dipole(spacetime, edge))
     on_sphere = state.open_flux * (1 + flux.at(edge * np.c_[np.sin(theta), np.cos(theta)])[0][:, 0])
-    cross = spacetime.medium(edge, np.zeros(()))[0] * slope * ((on_sphere - value * np.sin(theta) ** 2) * np.sin(theta) @ by_theta)
+    cross = (
+        spacetime.medium(edge, np.zeros(()))[0]
+        * slope
+        * ((on_sphere - value * np.sin(theta) ** 2) * np.sin(theta) @ by_theta)
+    )
 
     excess, by_point = _closed_rule(state, parts)
     closed = (state.open_flux * state.twist.strength(excess)) ** 2 @ by_point / 2
@@ -60,7 +64,10 @@ def helicity(state: State, model: Magnetosphere, parts: int = 2) -> float:
     """Δφ dΨ is the toroidal flux 2 I w dx dz, so no line need be traced."""
     excess, by_point = _closed_rule(state, parts)
     share = state.open_flux / equatorial_flux(model)
-    return float(-8 * np.pi * share**2 * ((1 + excess) * state.twist.strength(excess)) @ by_point) + 0.0
+    return (
+        float(-8 * np.pi * share**2 * ((1 + excess) * state.twist.strength(excess)) @ by_point)
+        + 0.0
+    )
 
 
 def equatorial_flux(model: Magnetosphere) -> float:

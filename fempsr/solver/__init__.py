@@ -1,1 +1,1 @@
-"""The solver: SNES for the field, Newton for its border, continuation, and the error estimate."""
+"""From a model to a solution: continuation, the climb through the levels, the errors."""

@@ -9,6 +9,7 @@ from fempsr.field.state import State
 from fempsr.meshing.sizes import Feature
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
+from fempsr.newton.setting import Setting, flux_scale
 from fempsr.runtime.parallel import Comm
 from fempsr.solution.figures import diagnose, doubts
 from fempsr.solution.solution import Solution
@@ -19,7 +20,6 @@ from fempsr.solver.following import followed
 from fempsr.solver.levels import levels_for, levels_required, reaching_far_enough
 from fempsr.solver.probe import probe
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
-from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_stage
 from fempsr.solver.starting import first_state, from_neighbour, past_the_end
 

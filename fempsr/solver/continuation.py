@@ -11,10 +11,10 @@ from fempsr.field.state import State
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist, Twist
+from fempsr.newton.setting import Setting, between
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.closed_zone import has_cut_off_lines
 from fempsr.solver.following import followed
-from fempsr.solver.setting import Setting, between
 from fempsr.solver.stage import solve_stage
 
 Progress = Callable[[str], None]

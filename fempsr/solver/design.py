@@ -15,11 +15,11 @@ from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
+from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
+from fempsr.newton.setting import Setting
+from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, interpolate
-from fempsr.solver.separatrix import Separatrix, SmearedSeparatrix
-from fempsr.solver.setting import Setting
-from fempsr.solver.sharp import SharpSeparatrix
 
 DEEP = 0.019
 """Within this radius the field is a vacuum's, but for a few parts in 10⁴."""

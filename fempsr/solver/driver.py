@@ -87,12 +87,12 @@ def solve(
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
         from fempsr.runtime.stack import library_versions  # isort: skip
+        from fempsr.newton.setting import Setting
         from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.checkpoint import Checkpoint
         from fempsr.solver.climb import Climb
         from fempsr.solver.following import require_resolvable_flux
         from fempsr.solver.refinement import require_room_to_refine
-        from fempsr.solver.setting import Setting
 
         tell = progress if progress is not None and world.rank == 0 else _stay_silent
         if refine:

@@ -21,10 +21,10 @@ from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.shear import Shear
 from fempsr.model.user_functions import GuardedSheet
+from fempsr.newton.closed_current import shear_breaks
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import UnresolvableError, narrow_panels, require_continuous
-from fempsr.solver.closed_current import shear_breaks
-from fempsr.solver.setting import Setting
 
 _GROWTH = 0.7
 _FARTHEST = 300.0

@@ -6,7 +6,7 @@ from fempsr.field.state import State
 from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
-from fempsr.solver.setting import Setting
+from fempsr.newton.setting import Setting
 
 _SHARP_LEVELS = (
     Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),

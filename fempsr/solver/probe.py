@@ -10,16 +10,16 @@ from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.model.resolution import Resolution
+from fempsr.newton.closed_current import closed_current_of
+from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Step, Stepper
+from fempsr.newton.problem import Problem
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import interpolate
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
-from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.design import separatrix_on
-from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation, Step, Stepper
 from fempsr.solver.outer_arc import missing_load
-from fempsr.solver.problem import Problem
-from fempsr.solver.setting import Setting
 from fempsr.solver.stage import field_on, state_of
 
 NUDGE = 0.003

@@ -5,16 +5,16 @@ import numpy as np
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.model.resolution import Resolution
+from fempsr.newton.closed_current import closed_current_of
+from fempsr.newton.linearisation import BorrowedLinearisation
+from fempsr.newton.outer_loop import converge
+from fempsr.newton.problem import Problem
+from fempsr.newton.setting import Setting
 from fempsr.runtime.limits import machine_memory, most_indexed, require_room
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.stack import PETSc
-from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.design import separatrix_on
-from fempsr.solver.linearisation import BorrowedLinearisation
-from fempsr.solver.outer_loop import converge
-from fempsr.solver.problem import Problem
-from fempsr.solver.setting import Setting
 from fempsr.solver.stage import field_on, state_of
 
 LARGEST_SHARED_FIELD = 500_000

@@ -17,16 +17,16 @@ from fempsr.meshing.tags import Region
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
+from fempsr.newton.closed_current import closed_current_of
+from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Stepper
+from fempsr.newton.outer_loop import converge
+from fempsr.newton.problem import Problem
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
-from fempsr.solver.closed_current import closed_current_of
 from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
-from fempsr.solver.linearisation import BorrowedLinearisation, Linearisation, Stepper
-from fempsr.solver.outer_loop import converge
-from fempsr.solver.problem import Problem
-from fempsr.solver.setting import Setting
 
 _ROUGH = 1e-2
 

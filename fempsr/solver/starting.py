@@ -1,14 +1,16 @@
 """Where a climb begins: on the coarsest mesh, or beside a neighbouring solution."""
 
-import numpy as np
 from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from fempsr.errors import ConvergenceError
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
+from fempsr.newton.setting import Setting, flux_scale
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
@@ -24,7 +26,6 @@ from fempsr.solver.continuation import (
 )
 from fempsr.solver.following import followed
 from fempsr.solver.levels import levels_for, reaching_far_enough
-from fempsr.solver.setting import Setting, flux_scale
 from fempsr.solver.stage import solve_nearby, solve_stage
 
 _JUST_BEYOND = 1.1
@@ -90,7 +91,9 @@ def from_neighbour(
     return state, start.resolution, start.witness.state if borrowed and start.witness else None
 
 
-def past_the_end(model: Magnetosphere, reached: Setting, state: State, error: ConvergenceError) -> State:
+def past_the_end(
+    model: Magnetosphere, reached: Setting, state: State, error: ConvergenceError
+) -> State:
     """The coarsest mesh misplaces the end of a twisted branch, so look at it on the next.
 
     Returns the model's solution if it lies just short of the true end, and else says where that is.
@@ -108,7 +111,9 @@ def past_the_end(model: Magnetosphere, reached: Setting, state: State, error: Co
             break
     else:
         raise ConvergenceError(str(error)) from None
-    if 1 < wanted.twist.amplitude / amplitude < _JUST_BEYOND and at(wanted.twist.amplitude).is_near(wanted):
+    if 1 < wanted.twist.amplitude / amplitude < _JUST_BEYOND and at(wanted.twist.amplitude).is_near(
+        wanted
+    ):
         with suppress(ConvergenceError):
             for further in np.linspace(amplitude, wanted.twist.amplitude, 4)[1:-1]:
                 state, amplitude = attached(solve_alone(at(further), finer, state, 1e-3)), further

@@ -11,7 +11,7 @@ from fempsr.moved import MOVED
 PACKAGE = ROOT / "fempsr"
 LAYERS = (
     *("errors", "moved", "numerics", "runtime", "model", "meshing", "equations", "field"),
-    *("solution", "io", "solver", "sweep", "emission", "plotting", "plots", "cli"),
+    *("solution", "io", "newton", "solver", "sweep", "emission", "plotting", "plots", "cli"),
 )
 
 

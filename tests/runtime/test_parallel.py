@@ -89,7 +89,8 @@ import sys
 import fempsr
 from mpi4py import MPI
 from fempsr.cli.main import main
-from fempsr.solver import design, field
+from fempsr.newton import field
+from fempsr.solver import design
 
 def fail_on(rank, owner, name):
     def fail(*arguments, **more):

@@ -7,9 +7,10 @@ import pytest
 from support import quick, solved
 
 import fempsr
+from fempsr.newton import outer_loop
 from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solution.formatting import with_error
-from fempsr.solver import climb, continuation, outer_loop, refinement
+from fempsr.solver import climb, continuation, refinement
 
 
 def ratios(solution, reference):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from fempsr.errors import ConvergenceError
+from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import largest, total
-from fempsr.solver.problem import Problem
 
 _SINGULAR = "the equations for I(Ψ) and the separatrix became singular"
 

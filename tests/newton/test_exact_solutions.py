@@ -19,13 +19,13 @@ from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary
 from fempsr.model.conditions import ConstantMultiplicity
 from fempsr.model.inputs import dipole
+from fempsr.newton.field import FieldSolver
+from fempsr.newton.outer_loop import converge
+from fempsr.newton.problem import Problem
+from fempsr.newton.separatrix import Rows, Separatrix
+from fempsr.newton.setting import Setting
 from fempsr.runtime.stack import dolfinx
-from fempsr.solver.field import FieldSolver
 from fempsr.solver.levels import levels_for
-from fempsr.solver.outer_loop import converge
-from fempsr.solver.problem import Problem
-from fempsr.solver.separatrix import Rows, Separatrix
-from fempsr.solver.setting import Setting
 
 STAR, PARTS = 0.3, (2, 4, 8)
 

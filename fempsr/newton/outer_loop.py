@@ -6,8 +6,8 @@ The border is I(Ψ), Ψ_open (to which the sheet's condition refers) and the sep
 from collections.abc import Callable
 
 from fempsr.errors import ConvergenceError
-from fempsr.solver.linearisation import Linearisation, Step, Stepper
-from fempsr.solver.problem import Problem
+from fempsr.newton.linearisation import Linearisation, Step, Stepper
+from fempsr.newton.problem import Problem
 
 _MOST_STEPS = 60
 _MOST_FACTORISATIONS = 20

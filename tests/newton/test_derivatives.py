@@ -6,9 +6,9 @@ from mpi4py import MPI
 from support import solved
 
 from fempsr.meshing.distributed import DistributedMesh
+from fempsr.newton.problem import Problem
+from fempsr.newton.setting import Setting
 from fempsr.solver.design import separatrix_on
-from fempsr.solver.problem import Problem
-from fempsr.solver.setting import Setting
 
 
 @pytest.mark.parametrize(

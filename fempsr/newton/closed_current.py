@@ -17,15 +17,15 @@ from fempsr.equations.cells import Cells
 from fempsr.errors import ConvergenceError
 from fempsr.model.shear import Shear, share_at
 from fempsr.model.twists import SplineLaw, StarTwist, Twist
+from fempsr.newton.separatrix import Rows
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, narrow_panels
 from fempsr.numerics.splines import BSpline, basis_on
 from fempsr.runtime.parallel import total
-from fempsr.solver.separatrix import Rows
-from fempsr.solver.setting import Setting
 
 if TYPE_CHECKING:
-    from fempsr.solver.problem import Problem
+    from fempsr.newton.problem import Problem
 
 _DEGREE = 4
 

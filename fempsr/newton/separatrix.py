@@ -18,7 +18,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
 
 if TYPE_CHECKING:
-    from fempsr.solver.problem import Problem
+    from fempsr.newton.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

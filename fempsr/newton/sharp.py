@@ -11,13 +11,13 @@ from fempsr.meshing.curve import FOOTPOINT, log_polar
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.morph import Morph
 from fempsr.meshing.tags import Boundary
+from fempsr.newton.separatrix import Rows, Separatrix
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, greville
-from fempsr.solver.separatrix import Rows, Separatrix
-from fempsr.solver.setting import Setting
 
 if TYPE_CHECKING:
-    from fempsr.solver.problem import Problem
+    from fempsr.newton.problem import Problem
 
 
 class SharpSeparatrix(Separatrix):

@@ -10,13 +10,13 @@ from fempsr.equations.current import Current
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.newton.closed_current import ClosedCurrent
+from fempsr.newton.field import FieldSolver
+from fempsr.newton.separatrix import Rows, Separatrix
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import total
-from fempsr.solver.closed_current import ClosedCurrent
-from fempsr.solver.field import FieldSolver
-from fempsr.solver.separatrix import Rows, Separatrix
-from fempsr.solver.setting import Setting
 
 
 class Problem:

@@ -19,13 +19,13 @@ from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
 from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
+from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime import factors
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.runtime.stack import PETSc, dolfinx
-from fempsr.solver.setting import Setting
 
 _NO_RESIDUAL: tuple[tuple[Current, Twist, Array] | None, Array] = None, np.empty(0)
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
