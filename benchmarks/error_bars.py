@@ -1,10 +1,14 @@
-"""Are the errors honest? Sets each beside the distance to a much tighter solve."""
+"""Are the errors honest? Sets each beside the distance to a much tighter solve.
+
+That has another outer radius and gap too. Where a figure has an exact value, that serves instead.
+"""
 
 import warnings
 
 import click
 import numpy as np
-from random_models import describe, random_models
+from random_models import FAMILIES, describe, random_models
+from rough_functions import exact_open_flux
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
@@ -47,7 +51,17 @@ def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) 
     }
 
 
+def exact_figures(model: fempsr.Magnetosphere) -> dict[str, float]:
+    known = {
+        "open_flux": exact_open_flux(model),
+        "largest_twist_angle": model.shear and abs(model.shear),
+    }
+    return {name: value for name, value in known.items() if value}
+
+
 def kind_of(model: fempsr.Magnetosphere) -> str:
+    if model.has_functions:
+        return "rough"
     if not model.is_sharp:
         return "smeared"
     return "sharp, with an onset" if model.onset else "sharp" + ", kappa < 2" * (model.kappa < 2)
@@ -58,14 +72,15 @@ def kind_of(model: fempsr.Magnetosphere) -> str:
 @click.option("--seed", default=2)
 @click.option("--tighter", default=1.0, help="Divide every tolerance by this.")
 @click.option("--real", is_flag=True, help="With gravity, true radii and twist.")
-def main(count: int, seed: int, tighter: float, real: bool) -> None:
+@click.option("--family", type=click.Choice(FAMILIES), default="mixed")
+def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None:
     warnings.simplefilter("ignore", fempsr.ModelWarning)
     ratios, found, failed = [], {}, 0
-    for model in random_models(count, seed, real):
+    for model in random_models(count, seed, real, family):
         usual, tight = (2e-4, 1.4e-5) if model.is_sharp else (1e-3, 1.4e-4)
         try:
             solution = (tightest if tighter > 1 else fempsr.solve)(model, usual / tighter)
-        except fempsr.ConvergenceError as error:
+        except fempsr.FempsrError as error:
             print(describe(model), "FAILED:", error, flush=True)
             failed += 1
             continue
@@ -73,10 +88,11 @@ def main(count: int, seed: int, tighter: float, real: bool) -> None:
         if reference.unknowns <= solution.unknowns:
             print(describe(model), "no finer solution", flush=True)
             continue
+        best = reference.figures | exact_figures(model)
         own = [
-            error / abs(solution.figures[name] - reference.figures[name])
+            error / abs(solution.figures[name] - best[name])
             for name, error in solution.error.items()
-            if solution.figures[name] != reference.figures[name]
+            if solution.figures[name] != best[name]
         ]
         ratios += own
         points = at_points(solution, reference, seed)

@@ -5,12 +5,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from rough_functions import roughened
 
 import fempsr
 
+FAMILIES = ("mixed", "plain", "rough", "primaries", "magnetars")
 
-def random_models(count: int, seed: int, real: bool = False) -> Iterator[fempsr.Magnetosphere]:
-    """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears fewer."""
+
+def random_models(
+    count: int, seed: int, real: bool = False, family: str = "plain"
+) -> Iterator[fempsr.Magnetosphere]:
+    """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears fewer.
+
+    In the "mixed" family every fourth has a rough function, and in the "rough" one each has.
+    """
     random = np.random.default_rng(seed)
 
     def spread(low: float, high: float) -> float:
@@ -40,12 +48,34 @@ def random_models(count: int, seed: int, real: bool = False) -> Iterator[fempsr.
                 model = replace(model, **star)
             except fempsr.InputError:  # The star would swallow the Y-point.
                 model = replace(model, y_point=1, **star)
+        if family == "rough" or (family == "mixed" and index % 4 == 2):
+            model = roughened(model, random)
+        elif family == "primaries":
+            kappa = one_of(0, spread(1e-3, 0.1), *random.uniform(0, 1, 2), spread(0.1, 1e3))
+            model = replace(model, separatrix_width=0, kappa=kappa, primaries=True)
+        elif family == "magnetars":
+            start, reach = random.uniform(20, 50), random.uniform(1.5, 4)
+            band = {"shear_start": start, "shear_end": min(start + random.uniform(20, 55), 90)}
+            bundle = fempsr.Bundle(
+                random.uniform(0.05, 0.5), reach, one_of(1, 2, random.uniform(1, 4))
+            )
+            twist = (
+                band | {"shear": random.uniform(-60, 120)}
+                if index % 2
+                else {"closed_current": bundle}
+            )
+            sizes = {"star_radius": spread(1e-5, 0.02), "y_point": max(model.y_point, 0.8)}
+            model = replace(model, separatrix_width=0, twist=0, **sizes, **twist)
         yield model
 
 
 def describe(model: fempsr.Magnetosphere) -> str:
+    functions = model.surface_flux, model.sheet, model.closed_current
+    own = [each.name for each in functions if hasattr(each, "name")] + [str(model.bundle or "")]
+    if model.shear:
+        own.append(f"shear {model.shear:.4g} from {model.shear_start:.3g} to {model.shear_end:.3g}")
     return (
         f"kappa {model.kappa:<8.5g} y {model.y_point:<10.8g} r {model.star_radius:<7.4g} "
         f"width {model.separatrix_width:<7.4g} C {model.compactness:<6.3g} "
-        f"k {model.moment_of_inertia:<6.3g} twist {model.twist:<5.3g}"
+        f"k {model.moment_of_inertia:<6.3g} twist {model.twist:<5.3g} {''.join(own)}"
     )

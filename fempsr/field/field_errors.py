@@ -86,7 +86,7 @@ class Comparison:
 
     @cached_property
     def _along_sheet(self) -> list[PoloidalField]:
-        """The witness's far series has one term more. That may be small by chance, so drop one too."""
+        """The witness's far series has one term more. That may be small, so drop one too."""
         return [
             self.other,
             PoloidalField(self.own.state, self.own.sheet.law, self.own.onset, fewer=1),

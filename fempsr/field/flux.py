@@ -54,6 +54,33 @@ class Flux:
         answers = self.comm.alltoall([self.in_own_cells(*request) for request in requests])
         return np.sum(answers, axis=0)
 
+    def in_triangles(self, triangles: Array, reference: Array) -> tuple[Array, Array, Array]:
+        """At the same `reference` points of every cell of these triangles, far quicker than by
+        `inside`: the points (point, 2), the ratios of areas, and (3, point) values.
+
+        The field must be whole on this rank.
+        """
+        children = self.subdivision.children
+        cells = (triangles[:, None] * children + np.arange(children)).ravel()
+        where = self.subdivision.to_parent(cells, lagrange(self.degree).points)
+        nodes = self.mesh.map(*where)[0].reshape(len(cells), -1, 2)
+        tables, corner = tabulate(self.degree, reference).swapaxes(1, 2), nodes[:, :1]
+        (x, x_xi, x_eta), (z, z_xi, z_eta) = (
+            (nodes - corner)[..., axis] @ tables for axis in (0, 1)
+        )
+        value, by_xi, by_eta = self.excess[cells] @ tables
+        area = x_xi * z_eta - x_eta * z_xi
+        values = (
+            value,
+            (by_xi * z_eta - by_eta * z_xi) / area,
+            (by_eta * x_xi - by_xi * x_eta) / area,
+        )
+        return (
+            (np.stack([x, z], axis=-1) + corner).reshape(-1, 2),
+            area.ravel(),
+            np.reshape(values, (3, -1)),
+        )
+
     def whole(self) -> Flux:
         """This field if every rank holds it; otherwise its values on the undivided mesh."""
         if self.comm is None:

@@ -36,3 +36,9 @@ def quadrature(degree: int) -> Quadrature:
         np.asarray, basix.make_quadrature(basix.CellType.triangle, 2 * degree + 2)
     )
     return Quadrature(points, weights, tabulate(degree, points))
+
+
+@cache
+def values_at_rule(degree: int, rule: int) -> Array:
+    """(node, point): the basis functions of `degree`, at the quadrature points of another."""
+    return tabulate(degree, quadrature(rule).points)[0].T

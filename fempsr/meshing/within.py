@@ -12,15 +12,20 @@ from fempsr.numerics.arrays import Array
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 
 
-def rule_within(mesh: CurvedMesh, edge: float, degree: int) -> tuple[Array, Array, Array]:
+def rule_within(
+    mesh: CurvedMesh, edge: float, degree: int, among: Array | None = None, depth: int = 5
+) -> tuple[Array, Array, Array]:
     """Triangles, reference points and weights for the part of the mesh within the radius `edge`."""
 
     def beyond(triangles: Array, corners: Array) -> Array:
         points = mesh.map(triangles.repeat(3), corners.reshape(-1, 2))[0]
         return np.hypot(*points.T).reshape(-1, 3) - edge
 
-    triangles = np.arange(len(mesh.triangles))
-    pieces, rules = _clipped(triangles, np.tile(_CORNERS, (len(triangles), 1, 1)), beyond), []
+    triangles = np.arange(len(mesh.triangles)) if among is None else among
+    pieces, rules = (
+        _clipped(triangles, np.tile(_CORNERS, (len(triangles), 1, 1)), beyond, depth),
+        [],
+    )
     for halvings, (triangles, corners, signs) in enumerate(pieces):
         rule = quadrature(max(1, degree - 2 * halvings))
         areas = signs * np.abs(determinant(corners[:, 1:] - corners[:, :1]))
@@ -33,12 +38,12 @@ def rule_within(mesh: CurvedMesh, edge: float, degree: int) -> tuple[Array, Arra
 
 
 def _clipped(
-    triangles: Array, corners: Array, beyond: Callable[[Array, Array], Array]
+    triangles: Array, corners: Array, beyond: Callable[[Array, Array], Array], depth: int
 ) -> list[tuple[Array, Array, Array]]:
     """Pieces, with signs, that add up to where `beyond` is negative. Those near its zero are
     halved again and again, and at last cut along a straight line."""
     pieces, children = [], barycentric(Subdivision(2).corners / 2)
-    for _ in range(5):
+    for _ in range(depth):
         level = beyond(triangles, corners)
         margin = 0.3 * np.ptp(level, axis=1)
         inside = level.max(axis=1) < -margin

@@ -101,7 +101,7 @@ class Inputs:
         kind="flag", tag="p", since=3,
     )  # fmt: skip
     shear: float | None = declared(
-        None, "The largest turn that the crust gives a band of footpoints, in degrees.", -3600, 3600,
+        None, "The largest turn that the crust gives a band of feet, in degrees.", -3600, 3600,
         tag="s", since=3,
     )  # fmt: skip
     shear_start: float = declared(

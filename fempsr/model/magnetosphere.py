@@ -98,7 +98,7 @@ class Magnetosphere(Inputs):
                 raise InputError(f"{name} is that of a band, and needs shear")
         if not self.shear_start < self.shear_end:
             raise InputError(
-                f"shear_start, {self.shear_start:g}, must be less than shear_end, {self.shear_end:g}"
+                f"shear_start, {self.shear_start:g}, must be below shear_end, {self.shear_end:g}"
             )
         if self.closed_current is not None and not isinstance(self.closed_current, Bundle):
             check_closed_current(self.closed_current)

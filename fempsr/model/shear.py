@@ -65,16 +65,16 @@ class Shear(StarTwist):
         return f"a shear of {self.amplitude:.4g} degrees of the {wanted.amplitude:.4g} asked"
 
     def check(self, flux: SurfaceFlux) -> None:
-        """Raise unless every turned foot is that of one line, which ends in the other hemisphere."""
+        """Raise unless each turned foot has a line that ends in the other hemisphere."""
         values = flux(_COLATITUDES)
         above, below = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
         shared = (values[1:-1] <= above[:-2]) | (values[1:-1] >= below[2:])
         turned = (_COLATITUDES[1:-1] > self.start) & (_COLATITUDES[1:-1] < self.end)
         if (wrong := np.degrees(_COLATITUDES[1:-1][shared & turned])).size:
             raise InputError(
-                f"the shear reaches colatitudes from {wrong[0]:.3g} to {wrong[-1]:.3g} degrees, where "
-                "surface_flux does not keep rising toward the equator. Lines there have two feet in "
-                "one hemisphere, and no one turn between the hemispheres: keep the shear off them"
+                f"the shear reaches colatitudes from {wrong[0]:.3g} to {wrong[-1]:.3g} degrees, "
+                "where surface_flux does not keep rising toward the equator. Lines there have two "
+                "feet in one hemisphere, and so no one turn: keep the shear off them"
             )
 
 

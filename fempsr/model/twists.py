@@ -80,8 +80,12 @@ class Twist:
         return _slope(self.strength, excess, 1e-5)
 
     def source(self, excess: Array, blur: Array | None = None) -> Array:
-        """With a `blur`, its mean over that much of ln ψ on either side."""
-        return _slope(self.pressure, excess, 1e-5, blur)
+        """With a `blur`, a mean over that much of ln ψ on either side, which keeps any cubic."""
+        if blur is None:
+            return _slope(self.pressure, excess, 1e-5)
+        blur = np.minimum(blur, excess.clip(min=1e-30) / (1 + np.abs(excess)))
+        narrow, wide = (_slope(self.pressure, excess, 0, share * blur) for share in (0.5, 1))
+        return (4 * narrow - wide) / 3
 
     def source_slope(self, excess: Array, blur: Array | None = None) -> Array:
         return _slope(self.source, excess, 1e-3, blur)

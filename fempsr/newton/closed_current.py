@@ -58,7 +58,7 @@ class ClosedCurrent:
             yield from problem.mesh.batches(~field.is_open & (deepest > 0.9 * twist.outermost))
 
     def derivatives(self, cells: Cells, twist: Twist) -> tuple[Array, Array]:
-        """Those of f and of G, each (cell, point, column): by the unknowns, and then by ln Ψ_open."""
+        """Those of f and of G, each (cell, point, column): by the unknowns, then ln Ψ_open."""
         psi = 1 + cells.excess
         by_open_flux = (
             psi * cells.source_slope - cells.source,
@@ -172,7 +172,8 @@ def shear_breaks(setting: Setting, shear: Shear, intervals: float) -> Array:
     span, theta = shear.end - shear.start, np.linspace(shear.start, shear.end, SAMPLES)
     widths = np.minimum(span, 5 * theta.clip(min=1e-3)) / intervals
     rough = narrow_panels(
-        lambda at: shear.profile(at) / shear.unit, shear.start, shear.end, 2 * span / intervals, _DEGREE,
+        lambda at: shear.profile(at) / shear.unit, shear.start, shear.end,
+        2 * span / intervals, _DEGREE,
         lambda width: 0.3 / intervals**2 if width > 0.1 * span / intervals else np.inf,
     )  # fmt: skip
     for middle, width in zip(*rough, strict=True):

@@ -14,7 +14,7 @@ from fempsr.equations.sheet import Inflow, inflow
 from fempsr.equations.zones import Zones
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
-from fempsr.meshing.element import quadrature, tabulate
+from fempsr.meshing.element import values_at_rule
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
 from fempsr.model.shear import Shear
@@ -224,7 +224,7 @@ class FieldSolver:
         """f or its slope in every cell, at the quadrature points for elements of degree `rule`."""
         zones, degree, nodal = self.zones, self.mesh.degree, self.excess[self.mesh.dofs]
         name = "source_slope" if slope else "source"
-        at_points = nodal @ tabulate(degree, quadrature(rule).points)[0].T
+        at_points = nodal @ values_at_rule(degree, rule)
         values = getattr(zones, name)(at_points, self.is_open, self.blur)
         if slope and self.holds_closed_source:
             return values * self.is_open[:, None]

@@ -207,7 +207,7 @@ class Problem:
         by_border[:, : self._open_count] = np.tensordot(
             tests, cells.residual_by_current(), ([0, 1], [0, 1])
         )
-        if modes is not None:
+        if modes is not None and self._moving[numbers].any():
             tested = tests.reshape(-1, self._open_count).T @ self.residual_by_controls(numbers)
             by_border[:, self._split :] = tested @ modes
         return Rows(numbers, cells.stiffness() @ tests, by_border)

@@ -101,36 +101,43 @@ def _most_turned(state: State) -> Array:
     def crossing(log_x: Array) -> Array:
         return flux.at(np.c_[np.exp(log_x), 0 * log_x])[0][:, 0].clip(min=1e-9)
 
-    outer = np.linspace(max(star, tip / 4), tip, 14)[1:]
-    span = np.log(outer[0] / star)
-    inner = star * np.exp(
-        np.r_[np.geomspace(1e-3, 0.3, 5) * min(span, 1), np.linspace(0, span, 3 + int(span))[1:-1]]
+    def turns(log_x: Array, log_rates: Array) -> tuple[Array, Array, Array]:
+        known = np.linspace(log_x[0], log_x[-1], min(len(log_x), 600))
+        lines = np.expm1(np.interp(log_x, known, np.log1p(crossing(known))))
+        currents = np.abs(state.twist.strength(lines))
+        return lines, currents, currents * np.exp(log_rates)
+
+    outer = np.log(np.linspace(max(star, tip / 4), tip, 14)[1:] / star)
+    inner = np.r_[
+        np.geomspace(1e-3, 0.7, 9) * min(outer[0], 1),
+        np.linspace(0, outer[0], 2 + int(outer[0]))[1:-1],
+    ]
+    places = np.log(star) + np.sort(np.r_[inner, outer])
+    first, last = places[[0, -1]]
+    fine, rates = (
+        np.linspace(first, last, _SCAN),
+        np.log(_turn_per_current(state, crossing(places), 2)),
     )
-    places = np.log(np.sort(np.r_[inner, outer]))
-    for order, count in ((2, _SCAN), (4, 400), (flux.degree + 1, 400)):
-        lines = crossing(places)
-        rates = np.log(_turn_per_current(state, lines, order))
-        # The excess is close to a power of x, which a spline follows to the star.
-        known = np.linspace(places[0], places[-1], min(count, 1000))
-        fine = np.linspace(places[0], places[-1], count)
-        between = np.expm1(np.interp(fine, known, np.log1p(crossing(known))))
-        smooth = (
-            np.interp(fine, places, rates)
-            if count == _SCAN
-            else Polynomial.fit(places, rates, 4)(fine)
-        )
-        top = int((np.abs(state.twist.strength(between)) * np.exp(smooth)).argmax())
-        reach = np.interp(fine[top], places, np.gradient(places)) * (1 if count == _SCAN else 0.5)
-        if count == _SCAN:  # A peak of the current may be far narrower than the lines are apart.
-            sizes = np.abs(state.twist.strength(between))
-            away = np.abs(fine - fine[top])[sizes < 0.5 * sizes[top]]
-            reach = min(reach, 2 * away.min(initial=np.inf))
-        places = np.linspace(
-            max(fine[top] - reach, places[0]),
-            min(fine[top] + reach, places[-1]),
-            5 + 2 * (order == 2),
-        )
-    return between[[top]]
+    _, currents, found = turns(fine, np.interp(fine, places, rates))
+    top = found.argmax()
+    # A peak of the current may be far narrower than the lines are apart.
+    peak_width = np.abs(fine - fine[top])[currents < 0.5 * currents[top]].min(initial=np.inf)
+    centre, reach = (
+        fine[top],
+        min(np.interp(fine[top], places, np.gradient(places)), 2 * peak_width),
+    )
+    narrowings = 0
+    for _ in range(8):
+        places = np.linspace(max(centre - reach, first), min(centre + reach, last), 6)
+        rates = np.log(_turn_per_current(state, crossing(places), 3 + 2 * narrowings))
+        fine = np.linspace(places[0], places[-1], 500)
+        lines, _, found = turns(fine, Polynomial.fit(places, rates, 4)(fine))
+        centre = fine[top := found.argmax()]
+        if 0 < top < len(fine) - 1 or centre in (first, last):
+            narrowings, reach = narrowings + 1, reach / 5
+        if narrowings == 2:
+            break
+    return lines[[top]]
 
 
 def has_cut_off_lines(state: State) -> bool:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def in_cgs(solution: Solution, given: Pulsar | str) -> dict[str, Any]:
-    """A twist belongs to the star, so its figures rest on the dipole moment and the radius alone."""
+    """A twist belongs to the star, so its figures rest on the moment and the radius alone."""
     model, star = solution.model, solution.model.star
     if isinstance(given, Pulsar) and given.period is None and star.period is None:
         size = given.star.completed_by(star).size

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fempsr.equations.energy import Coefficients, coefficients
+from fempsr.field.flux import Flux
 from fempsr.field.near_star import dipole_gradient, vacuum_dipole
 from fempsr.field.potential import multipoles, potential_energies
 from fempsr.field.state import State
@@ -16,7 +17,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 
 _VACUUM = 1e-2
-"""Where B_φ/B_p and x stay below this, the change in the poloidal field holds no energy to speak of.
+"""Where B_φ/B_p and x stay below this, the poloidal field's change holds no energy to speak of.
 The elements' own error may hold more, so such a region next to the star is left out."""
 _FAR_OUT = 100.0
 """In stellar radii: only the dipole reaches here."""
@@ -27,12 +28,10 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     integral over the outer sphere, and δ's own energy includes that of the higher multipoles."""
     flux, spacetime, amplitudes = state.flux.whole(), state.spacetime, multipoles(model)
     potential, edge = potential_energies(model, amplitudes), spacetime.mapped(np.ones(()))
-    triangles, reference, weights = rule_within(flux.mesh, float(edge), flux.degree)
-    points, jacobians = flux.mesh.map(triangles, reference)
-    (x, z), rho, values = points.T, np.hypot(*points.T), flux.inside(triangles, reference).T
+    points, areas, values, is_open = _within(flux, float(edge))
+    (x, z), rho = points.T, np.hypot(*points.T)
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
-    gradient, areas = state.open_flux * values[1:], weights * determinant(jacobians) / (2 * x)
-    is_open = flux.mesh.regions[triangles] != Region.CLOSED
+    gradient, areas = state.open_flux * values[1:], areas / (2 * x)
     toroidal = medium.weight * (state.open_flux * state.zones.strength(values[0], is_open)) ** 2
 
     bent = (toroidal > _VACUUM**2 * medium.squared(gradient)) | (rho > _VACUUM)
@@ -53,8 +52,8 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
         * ((on_sphere - value * np.sin(theta) ** 2) * np.sin(theta) @ by_theta)
     )
 
-    excess, by_point = _closed_rule(state, parts)
-    closed = (state.open_flux * state.twist.strength(excess)) ** 2 @ by_point / 2
+    _, strength, by_point = _twisted_points(state, parts)
+    closed = (state.open_flux * strength) ** 2 @ by_point / 2
     # The closed lines' current may have kinks, and so has a finer rule, but not beyond the sphere.
     inside = closed if flux.mesh.y_point <= edge else toroidal * ~is_open @ areas
     return float((poloidal + cross + toroidal * is_open @ areas + inside) / potential.sum())
@@ -62,12 +61,9 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
 
 def helicity(state: State, model: Magnetosphere, parts: int = 2) -> float:
     """Δφ dΨ is the toroidal flux 2 I w dx dz, so no line need be traced."""
-    excess, by_point = _closed_rule(state, parts)
+    excess, strength, by_point = _twisted_points(state, parts)
     share = state.open_flux / equatorial_flux(model)
-    return (
-        float(-8 * np.pi * share**2 * ((1 + excess) * state.twist.strength(excess)) @ by_point)
-        + 0.0
-    )
+    return float(-8 * np.pi * share**2 * ((1 + excess) * strength) @ by_point) + 0.0
 
 
 def equatorial_flux(model: Magnetosphere) -> float:
@@ -76,12 +72,36 @@ def equatorial_flux(model: Magnetosphere) -> float:
     return float(model.spacetime.dipole_gain(star) / star * model.flux_pattern(np.array(np.pi / 2)))
 
 
-def _closed_rule(state: State, parts: int) -> tuple[Array, Array]:
-    """The excess and the weights of ∫ w dx dz over the closed zone, with each cell cut in `parts`."""
-    flux, children = state.flux.whole(), Subdivision(parts)
+def _twisted_points(state: State, parts: int) -> tuple[Array, Array, Array]:
+    """The excess, I/Ψ_open and the weights of ∫ w dx dz, with each closed cell cut in `parts`."""
+    flux = state.flux.whole()
     rule, closed = quadrature(flux.degree), np.flatnonzero(flux.mesh.regions == Region.CLOSED)
-    reference = (barycentric(rule.points) @ children.corners / parts).reshape(-1, 2)
-    where = Subdivision(1).to_parent(closed, reference)
-    points, jacobians = flux.mesh.map(*where)
-    weight = coefficients(state.spacetime, *points.T).weight * determinant(jacobians)
-    return flux.inside(*where)[:, 0], weight * np.resize(rule.weights, len(weight)) / parts**2
+    reference = (barycentric(rule.points) @ Subdivision(parts).corners / parts).reshape(-1, 2)
+    points, areas, (excess, _, _) = flux.in_triangles(closed, reference)
+    areas *= np.tile(rule.weights, len(areas) // len(rule.weights)) / parts**2
+    strength = state.twist.strength(excess)
+    twisted = strength != 0
+    weights = coefficients(state.spacetime, *points[twisted].T).weight * areas[twisted]
+    return excess[twisted], strength[twisted], weights
+
+
+def _within(flux: Flux, edge: float) -> tuple[Array, Array, Array, Array]:
+    """Quadrature points inside a sphere, their areas, the field there, and whether each is open."""
+    mesh, rule = flux.mesh, quadrature(flux.degree)
+    radii = np.hypot(*mesh.vertices.T)[mesh.triangles]
+    is_inside = radii.max(axis=1) + 0.3 * np.ptp(radii, axis=1) < edge
+    whole, near = (
+        np.flatnonzero(is_inside),
+        np.flatnonzero(~is_inside & (radii.min(axis=1) < 1.2 * edge)),
+    )
+    points, areas, values = flux.in_triangles(whole, rule.points)
+    areas *= np.tile(rule.weights, len(areas) // len(rule.weights))
+    cut, reference, weights = rule_within(mesh, edge, flux.degree, near, depth=3)
+    on_cut, jacobians = mesh.map(cut, reference)
+    triangles = np.r_[whole.repeat(len(areas) // len(whole)), cut]
+    return (
+        np.r_[points, on_cut],
+        np.r_[areas, weights * determinant(jacobians)],
+        np.c_[values, flux.inside(cut, reference).T],
+        mesh.regions[triangles] != Region.CLOSED,
+    )

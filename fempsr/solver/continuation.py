@@ -132,9 +132,9 @@ def solve_alone(
 def _require_closed(twist: Twist) -> None:
     if isinstance(twist, StarTwist) and twist.open_share >= twist.outermost:
         raise ConvergenceError(
-            f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted they "
-            f"hold the first {twist.open_share:.3g} of the flux at the star's equator, and it starts "
-            f"at {twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
+            f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted "
+            f"they hold the first {twist.open_share:.3g} of the star's flux, and it starts at "
+            f"{twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
         )
 
 

@@ -135,7 +135,7 @@ def _place_breaks(problem: Problem, resolution: Resolution, narrowest: float) ->
 
 @contextmanager
 def _holding_star_twist(problem: Problem, start: State) -> Iterator[None]:
-    """With its current given, such a twist is singular at its fold. So hold the source of `start`."""
+    """With its current given, such a twist is singular at its fold. So hold `start`'s source."""
     field, own = problem.field, problem.field.twist
     if isinstance(own, StarTwist):
         field.twist, field.holds_closed_source = start.twist, True
