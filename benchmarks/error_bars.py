@@ -1,17 +1,23 @@
-"""Are the errors honest? Sets each beside the distance to a much tighter solve.
+"""Are the errors honest? Sets each beside the distance to the next level.
 
 That has another outer radius and gap too. Where a figure has an exact value, that serves instead.
 """
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 
 import click
 import numpy as np
+from mpi4py import MPI
 from random_models import FAMILIES, describe, random_models
 from rough_functions import exact_open_flux
+from threadpoolctl import threadpool_limits
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
+from fempsr.solver.checkpoint import Checkpoint
+from fempsr.solver.climb import Climb
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 
@@ -22,6 +28,17 @@ def tightest(model: fempsr.Magnetosphere, tolerance: float) -> fempsr.Solution:
     except fempsr.ToleranceError as error:
         assert error.solution is not None
         return error.solution
+
+
+def one_level_finer(
+    model: fempsr.Magnetosphere, solution: fempsr.Solution
+) -> fempsr.Solution | None:
+    """A tighter `solve` would give the same, but spend long on errors that are not used."""
+    climb = Climb(MPI.COMM_SELF, model, len, Checkpoint(MPI.COMM_SELF, None, model, len))
+    with suppress(fempsr.ConvergenceError), threadpool_limits(1):
+        if trial := climb.one_level_up(solution.state, solution.resolution):
+            return replace(solution, state=trial.state, figures=trial.figures)
+    return None
 
 
 def over_distance(errors, own, exact, names) -> np.ndarray:
@@ -77,15 +94,14 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
     warnings.simplefilter("ignore", fempsr.ModelWarning)
     ratios, found, failed = [], {}, 0
     for model in random_models(count, seed, real, family):
-        usual, tight = (2e-4, 1.4e-5) if model.is_sharp else (1e-3, 1.4e-4)
+        usual = 2e-4 if model.is_sharp else 1e-3
         try:
             solution = (tightest if tighter > 1 else fempsr.solve)(model, usual / tighter)
         except fempsr.FempsrError as error:
             print(describe(model), "FAILED:", error, flush=True)
             failed += 1
             continue
-        reference = tightest(model, max(tight / tighter, 1e-7))
-        if reference.unknowns <= solution.unknowns:
+        if (reference := one_level_finer(model, solution)) is None:
             print(describe(model), "no finer solution", flush=True)
             continue
         best = reference.figures | exact_figures(model)

@@ -12,7 +12,6 @@ from fempsr.errors import ConvergenceError
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
-from fempsr.numerics.roots import rising_root
 from fempsr.numerics.splines import BSpline, basis_on, interpolate
 
 DEGREE = 4
@@ -134,10 +133,11 @@ class Current:
 
     def peak(self) -> float:
         """The largest I/Ψ_open."""
-        places = gauss(self.breaks, 6)[0]
-        top = int(self.pressure(places).argmax())
-        turning = rising_root(lambda u: -self._open(u), *np.r_[-1, places, 0][[top, top + 2]])
-        return float(self.strength(np.array([turning, 0])).max())
+        return float(self.strength(-self.turning_depths).max())
+
+    @property
+    def peak_depth(self) -> float:
+        return float(self.turning_depths[self.pressure(-self.turning_depths).argmax()])
 
     @cached_property
     def turning_depths(self) -> Array:
@@ -146,7 +146,7 @@ class Current:
         values = self._open(places)
         before = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
         low, high = places[before], places[before + 1]
-        for _ in range(3):  # I is level there, so a rough root serves.
+        for _ in range(6):  # I is level there, so a rough root serves.
             at_low, at_high = self._open(low), self._open(high)
             root = low + (high - low) * at_low / np.where(at_low == at_high, 1, at_low - at_high)
             keep_low = (self._open(root) > 0) != (at_low > 0)

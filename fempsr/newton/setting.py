@@ -154,7 +154,7 @@ def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet
     return WithPrimaries(pairs, primaries / sum(w for w, _ in ends)) if primaries else pairs
 
 
-def between(start: Setting, end: Setting, part: float, y_gap: float) -> Setting:
+def between(start: Setting, end: Setting, part: float, y_gap: float = 1e-4) -> Setting:
     def geometric(first: float, last: float) -> float:
         return float(first ** (1 - part) * last**part)
 

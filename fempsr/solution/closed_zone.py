@@ -78,13 +78,18 @@ def largest_twist_angle(state: State) -> float:
     return float(np.abs(twist_angles(state, _most_turned(state)))[0])
 
 
-def largest_twist_doubt(state: State) -> float:
-    """How far it moves with other rules along the line, and could on the lines close by."""
+def largest_twist_doubt(state: State, richer: State) -> float:
+    """The search's and the rule's own errors, and how far the lines close by change in `richer`:
+    on any one line that change may vanish by chance."""
     line, order = _most_turned(state), state.flux.degree + 1
-    own = np.abs(twist_angles(state, line))[0]
-    others = np.abs(twist_angles(state, line * np.array([0.997, 0.999, 1.001, 1.003]), order + 1))
+    close = np.abs(twist_angles(state, line * np.array([1, 0.997, 0.999, 1.001, 1.003])))
     finer = np.abs(twist_angles(state, line, 2 * order))[0]
-    return float(2 * abs(finer - own) + max(np.nanmax(others) - own, 0))
+    around = ((1 + line) * np.linspace(0.9, 1.1, 7) - 1).clip(
+        line / 2, (line + deepest_line(state)) / 2
+    )
+    before, after = (_turn_per_current(each, around, order) for each in (state, richer))
+    nearby = np.abs(after / before - 1).max() * close[0]
+    return float(2 * (abs(finer - close[0]) + nearby) + close.max() - close[0])
 
 
 @lru_cache(maxsize=1)

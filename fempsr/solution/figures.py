@@ -27,10 +27,11 @@ class Figure:
     applies: Callable[[Magnetosphere], bool] = lambda model: True
     otherwise: float | None = None
     """Its value in a model to which it does not apply."""
-    on_one_line: bool = False
-    """Whether it reads I(Ψ) on one inner line, where the spline's ripples do not average out."""
-    doubt: Measure | None = None
-    """The error of `measure` itself on a given field, as of a quadrature or an extrapolation."""
+    depth: Measure | None = None
+    """That of the one inner line on which it reads I(Ψ), if so: the spline's ripples then count."""
+    doubt: Callable[[State, State, Magnetosphere], float] | None = None
+    """Given a state and a richer one, any error that the figure's own change would not show: that
+    of a quadrature or an extrapolation in `measure`."""
     since: float = math.inf
     """The saved format that brought it, which fixes its column in a sweep's table."""
 
@@ -53,9 +54,13 @@ def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
     }
 
 
-def doubts(state: State, model: Magnetosphere) -> dict[str, float]:
+def doubts(state: State, richer: State, model: Magnetosphere) -> dict[str, float]:
     own = {name: each.doubt for name, each in FIGURES.items() if each.applies(model)}
-    return {name: doubt(state, model) for name, doubt in own.items() if doubt is not None}
+    return {name: doubt(state, richer, model) for name, doubt in own.items() if doubt is not None}
+
+
+def _last_depth(state: State, model: Magnetosphere) -> float:
+    return sheet_depth(state.current, model.sheet_condition)
 
 
 @figure(held=True, since=1)
@@ -76,22 +81,22 @@ def separatrix_current(state: State, model: Magnetosphere) -> float:
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
-@figure(held=True, on_one_line=True, since=1)
+@figure(held=True, depth=lambda state, _: state.current.peak_depth, since=1)
 def peak_current(state: State, model: Magnetosphere) -> float:
     """The largest I on the open lines."""
     return state.open_flux * state.current.peak()
 
 
-@figure(held=True, on_one_line=True, since=1)
+@figure(held=True, depth=_last_depth, since=1)
 def ecs_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_ECS, the flux that enters the sheet out to infinity."""
-    return state.open_flux * sheet_depth(state.current, model.sheet_condition)
+    return state.open_flux * _last_depth(state, model)
 
 
-@figure(held=True, on_one_line=True, since=1)
+@figure(held=True, depth=_last_depth, since=1)
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     """η, the part of `spin_down` that enters the sheet."""
-    depth = ecs_flux(state, model) / state.open_flux
+    depth = _last_depth(state, model)
     return float(state.current.power(depth) / state.current.power())
 
 
@@ -101,7 +106,11 @@ def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     return separatrix.polar_cap_angle(model, state.open_flux)
 
 
-@figure(applies=lambda model: model.is_sharp, doubt=separatrix.y_point_angle_doubt, since=1)
+@figure(
+    applies=lambda model: model.is_sharp,
+    doubt=lambda state, _, model: separatrix.y_point_angle_doubt(state, model),
+    since=1,
+)
 def y_point_angle(state: State, model: Magnetosphere) -> float:
     """The angle at which a sharp separatrix meets the equator, in degrees."""
     return separatrix.y_point_angle(state, model.y_point)
@@ -110,7 +119,7 @@ def y_point_angle(state: State, model: Magnetosphere) -> float:
 @figure(
     applies=lambda model: model.is_twisted,
     otherwise=0.0,
-    doubt=lambda state, _: closed_zone.largest_twist_doubt(state),
+    doubt=lambda state, richer, _: closed_zone.largest_twist_doubt(state, richer),
     since=2,
 )
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
@@ -122,7 +131,9 @@ def _stored(measure: Callable[..., float]) -> dict[str, Any]:
     """The declaration of an integral over a twist, which is checked against a coarser rule."""
     return {
         "applies": lambda model: model.names_a_twist,
-        "doubt": lambda state, model: abs(measure(state, model) - measure(state, model, parts=1)),
+        "doubt": lambda state, _, model: abs(
+            measure(state, model) - measure(state, model, parts=1)
+        ),
         "since": 3,
     }
 

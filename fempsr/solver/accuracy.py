@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,15 +10,14 @@ from fempsr.field.field_errors import Witness
 from fempsr.field.state import State
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.sizes import Feature, graded_features
+from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.solution import safety
-from fempsr.solution.figures import DIAGNOSTICS, FIGURES
+from fempsr.solution.figures import DIAGNOSTICS, FIGURES, diagnose, doubts
 from fempsr.solver.probe import NUDGE, Probe
 
 Figures = dict[str, float]
-_LINES = np.linspace(-0.55, -0.002, 400)
-"""The lines on which a figure may read I(Ψ), but for the last, which is measured on its own."""
 _FEW_CELLS = 0.2
 
 
@@ -43,44 +41,41 @@ class Measured:
     """As in `Probe`."""
 
     @classmethod
-    def of(
-        cls, trial: Trial, probe: Probe, diagnose: Callable[[State], Figures], doubts: Figures
-    ) -> Measured:
-        """`doubts` are the errors of reading the figures off a given field."""
-        figures, richer = trial.figures, diagnose(probe.richer)
+    def of(cls, trial: Trial, probe: Probe, model: Magnetosphere, scale: float) -> Measured:
+        """`scale` takes the states to the units of `model`, which only reads the figures."""
+        figures, state = trial.figures, trial.state
+        richer = diagnose(probe.richer.scaled(scale), model)
         scatter = safety.CHANCE * float(np.linalg.norm(probe.parts))
-        ripple = _ripple(trial.state, probe.richer)
 
-        def in_richer_space(name: str, change: float) -> float:
-            # The ripples are smooth, so the step removes them whole, and they need no large factor.
-            own = ripple * abs(figures[name]) * FIGURES[name].on_one_line
-            rest = np.hypot(safety.RICHER * max(change - own, 0), scatter * figures[name])
-            return float(rest + safety.DIRECT * own)
+        def in_richer_space(name: str) -> float:
+            size, line = abs(figures[name]), FIGURES[name].depth
+            ripple = size * _ripple(state, probe.richer, line(state, model)) if line else 0
+            # The ripples are smooth, so the step removes them whole: they need no large factor.
+            rest = max(abs(richer[name] - figures[name]) - ripple, 0)
+            return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
 
-        steps = {
-            "the outer radius": (probe.with_arc, safety.OUTER_ARC),
-            "the Y-point's gap": (probe.nearer, safety.GAP / NUDGE),
-        }
+        def change_to(other: State) -> Figures:
+            return differences(diagnose(other.scaled(scale), model), richer)
+
         shares = {
-            "the cells and the splines": {
-                name: in_richer_space(name, change)
-                for name, change in differences(richer, figures).items()
-            }
-        } | {
-            source: {
-                n: factor * change for n, change in differences(diagnose(state), richer).items()
-            }
-            for source, (state, factor) in steps.items()
-            if state is not None
+            "the cells and the splines": {name: in_richer_space(name) for name in figures},
+            "the outer radius": {
+                n: safety.OUTER_ARC * c for n, c in change_to(probe.with_arc).items()
+            },
         }
+        if probe.nearer is not None:
+            # A figure may swing about its limit, so that its rate of change is small by chance.
+            shares["the Y-point's gap"] = {
+                name: safety.GAP * max(change / NUDGE, probe.gap * abs(figures[name]))
+                for name, change in change_to(probe.nearer).items()
+            }
+        own = doubts(state.scaled(scale), probe.richer, model)
         errors = {
-            name: sum(share[name] for share in shares.values())
-            + safety.DIRECT * doubts.get(name, 0)
+            name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
             for name in figures
         }
-        witness = Witness(
-            probe.with_arc, safety.RICHER, errors["open_flux"] / figures["open_flux"], False
-        )
+        floor = errors["open_flux"] / figures["open_flux"]
+        witness = Witness(probe.with_arc, safety.RICHER, floor, is_format_2=False)
         sources = {source: _worst(share, figures) for source, share in shares.items()}
         return cls(trial, errors, witness, sources, probe.parts)
 
@@ -134,11 +129,10 @@ def differences(one: Figures, other: Figures) -> Figures:
     return {name: abs(value - other[name]) for name, value in one.items()}
 
 
-def _ripple(one: State, other: State) -> float:
-    """The largest relative change of I/Ψ_open, less the drift that it shares with nearby lines."""
-    change = np.log(other.current.strength(_LINES) / one.current.strength(_LINES))
-    drift = np.polynomial.Polynomial.fit(_LINES, change, 3)(_LINES)
-    return float(np.abs(change - drift).max())
+def _ripple(one: State, other: State, depth: float) -> float:
+    """The largest relative change of I/Ψ_open about a line, less the part that they share."""
+    lines = -(depth * np.linspace(0.4, 1.6, 60)).clip(max=0.8)
+    return float(np.ptp(np.log(other.current.strength(lines) / one.current.strength(lines))) / 2)
 
 
 def _worst(errors: Figures, figures: Figures) -> float:

@@ -11,7 +11,7 @@ from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.setting import Setting, flux_scale
 from fempsr.runtime.parallel import Comm
-from fempsr.solution.figures import diagnose, doubts
+from fempsr.solution.figures import diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
@@ -21,7 +21,12 @@ from fempsr.solver.levels import levels_for, levels_required, reaching_far_enoug
 from fempsr.solver.probe import probe
 from fempsr.solver.refinement import refine_stage, require_room_to_refine
 from fempsr.solver.stage import solve_stage
-from fempsr.solver.starting import first_state, from_neighbour, past_the_end
+from fempsr.solver.starting import (
+    first_state,
+    from_neighbour,
+    past_the_end,
+    starved_on_a_finer_mesh,
+)
 
 _NO_FINER_LEVEL = "no finer level exists"
 _STEPPING_STONE = 1e-3
@@ -120,6 +125,15 @@ class Climb:
             return None
         return differences(self._figures(usual), self._figures(state))
 
+    def one_level_up(self, state: State, level: Resolution) -> Trial | None:
+        """The solution on the level after that of `state`, if there is one, with no errors."""
+        if not (finer := [each for each in self._levels if each.cell_size < level.cell_size]):
+            return None
+        self._keep(state.scaled(1 / self._scale), level)
+        self._advance(finer[0])
+        trial = self._trial(*self._climbed[-1])
+        return replace(trial, state=self.in_model_units(trial.state))
+
     def in_model_units(self, state: State) -> State:
         return state.scaled(self._scale)
 
@@ -140,9 +154,19 @@ class Climb:
             coarse = self._levels[1]
             level = replace(level, degree=coarse.degree, cell_size=coarse.cell_size)
         level = reaching_far_enough(level, start, self._setting)
-        self._keep(
-            self._solved(level, start, _STEPPING_STONE if rough else level.accuracy / 30), level
-        )
+        tolerance = _STEPPING_STONE if rough else level.accuracy / 30
+        try:
+            state = self._solved(level, start, tolerance)
+        except ConvergenceError as error:
+            if (
+                len(self._climbed) > 1
+                or not self._setting.scarcity
+                or isinstance(error, OutOfMemoryError)
+            ):
+                raise
+            start = starved_on_a_finer_mesh(self.comm, self.model, self.progress)
+            state = self._solved(level, start, tolerance)
+        self._keep(state, level)
 
     def _adapted(self, best: Measured, level: Resolution, tolerance: float) -> Measured:
         """Refines the cells that hold the error, for as long as they are few and that pays."""
@@ -164,9 +188,7 @@ class Climb:
     def _measured(self, tolerance: float, lender: State | None = None) -> Measured:
         state, level = self._climbed[-1]
         steps = probe(self.comm, self._setting, state, level, lender)
-        own = self.in_model_units(state)
-        trial = Trial(state, level, diagnose(own, self.model))
-        measured = Measured.of(trial, steps, self._figures, doubts(own, self.model))
+        measured = Measured.of(self._trial(state, level), steps, self.model, self._scale)
         source = max(measured.sources, key=measured.sources.__getitem__)
         self.progress(
             f"relative error {measured.worst:.1e}, mostly from {source}; tolerance {tolerance:.1e}"

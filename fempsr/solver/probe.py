@@ -35,6 +35,8 @@ class Probe:
     """That, with the flux through the outer arc."""
     nearer: State | None
     """That, with the Y-point nudged toward its place, if it is held back from there."""
+    gap: float
+    """How far it is held back."""
     parts: Array
     """(triangle,): the size of each one's part in the error of ln Ψ_open."""
 
@@ -74,7 +76,7 @@ def probe(
             problem.update(excess, border)
             nearer = after(stepper.step())
     kept = {"border_inverse": stepper.inverse, "influence": mesh.in_saved_order(influence)}
-    return Probe(richer, replace(with_arc, **kept), nearer, parts)  # type: ignore[arg-type]
+    return Probe(richer, replace(with_arc, **kept), nearer, wanted.y_point - setting.y_point, parts)  # type: ignore[arg-type]
 
 
 def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]:

@@ -190,7 +190,11 @@ def test_fermi_finds_the_kappa_of_the_measured_luminosity(capsys):
 
 @pytest.mark.parametrize(
     ("name", "said"),
-    [("Geminga", "bright enough"), ("J0357+3205", "no distance"), ("J0955-3947", "no spin-down")],
+    [
+        ("Geminga", "With --primaries"),
+        ("J0357+3205", "no distance"),
+        ("J0955-3947", "no spin-down"),
+    ],
 )
 def test_fermi_shows_what_it_can(name, said):
     match = fempsr.match_fermi(name)

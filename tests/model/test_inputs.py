@@ -139,7 +139,8 @@ def test_the_pickles_of_format_2s_release_load():
     solution = old["solution"]
     assert solution.fields([0.5, 2], 0.3).B_phi == pytest.approx(old["fields"].B_phi, rel=1e-9)
     errors = solution.field_errors([0.5, 2, 0.1], [0.3, 0.3, 8])
-    assert errors.B_z == pytest.approx(old["field_errors"].B_z, rel=0.2)
+    # The last point is in the far wind, whose fit has changed.
+    assert errors.B_z[:2] == pytest.approx(old["field_errors"].B_z[:2], rel=1e-6)
     assert fempsr.radiate(old["accelerator"], old["pulsar"], old["meander"]).efficiency > 0
     solution.save("again")
     assert fempsr.load("again").error == solution.error

@@ -13,7 +13,12 @@ from fempsr.solver.design import separatrix_on
 
 @pytest.mark.parametrize(
     "inputs",
-    [{}, {"separatrix_width": 0.3}, {"star_radius": 0.2, "compactness": 0.25, "twist": 2}],
+    [
+        {},
+        {"separatrix_width": 0.3},
+        {"star_radius": 0.2, "compactness": 0.25, "twist": 2},
+        {"primaries": True},
+    ],
     ids=str,
 )
 def test_linearisation_matches_finite_differences(inputs):

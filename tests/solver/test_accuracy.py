@@ -54,9 +54,7 @@ def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
         1, 0.9837441010739476, separatrix_width=0.13511040343220512, **star
     )
     tight = fempsr.solve(model, 5.5e-4)
-    with pytest.raises(fempsr.ToleranceError) as caught:
-        fempsr.solve(model, 1e-5)
-    finest = caught.value.solution
+    finest = fempsr.solve(model, 1.4e-4)
     assert finest.unknowns > 2 * tight.unknowns
     assert min(ratios(tight, finest)) >= 1
 

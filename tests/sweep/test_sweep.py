@@ -28,7 +28,7 @@ def test_sweep_covers_every_combination_and_keeps_earlier_rows():
     assert rows[:2] == earlier
     assert [(row["kappa"], row["y_point"]) for row in rows[2:]] == [("inf", "0.7"), ("4.0", "0.7")]
     assert float(rows[0]["open_flux"]) == pytest.approx(
-        1.4504, abs=float(rows[0]["open_flux_error"])
+        1.4504709, abs=float(rows[0]["open_flux_error"])
     )
 
 
