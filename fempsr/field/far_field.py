@@ -16,7 +16,6 @@ from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import fitted
 
-_POLAR_DEGREE = 9
 _INNERMOST = 1e-4
 """Nearer the axis than this ψ, I is taken to be 2Ψ, as regularity has it."""
 
@@ -34,15 +33,20 @@ class FarField:
         rho, mu = (each.ravel() for each in np.meshgrid(radii, np.sin(np.linspace(0.01, 1.45, 50))))
         excess = state.flux.at(rho[:, None] * np.c_[np.sqrt(1 - mu**2), mu])[0][:, 0]
         shift = self._y_of(np.log1p(excess.clip(-1 + _INNERMOST, 0))) + np.arctanh(mu)
-        shift -= self._on_equator(rho)[0]
+        on_equator, _, lean, _ = self._on_equator(rho)
+        shift -= on_equator + mu * lean
         self._powers = sheet.powers[: 1 + int(np.clip(np.log(outer), 1, state.flux.degree - 1))]
         # As along the sheet, the last term is the outer arc's.
         growing = (rho / outer) ** (sheet.free.powers[0] - 1)
         radial = np.c_[(self.seam / rho[:, None]) ** self._powers, growing]
-        terms = (radial[:, :, None] * _polar(mu)[:, None]).reshape(len(rho), -1)
+        degree = 2 * state.flux.degree
+        terms = (radial[:, :, None] * _polar(mu, degree)[:, None]).reshape(len(rho), -1)
         # The sheet gives the free mode, which a fit could not tell from the first forced term.
-        series, known = np.zeros((radial.shape[1], _POLAR_DEGREE + 1)), 1
-        series[known] = np.linalg.lstsq(_polar(sheet.free.cosines), sheet.free.slowest)[0]
+        series, known = np.zeros((radial.shape[1], degree + 1)), 1
+        cosines = sheet.free.cosines
+        series[known] = np.linalg.lstsq(
+            np.c_[cosines, _polar(cosines, degree)], sheet.free.slowest
+        )[0][1:]
         series[known] *= sheet.series[known] / self.seam ** self._powers[known]
         shift -= terms @ series.ravel()
         unknown = np.arange(series.size) // series.shape[1] != known
@@ -60,10 +64,10 @@ class FarField:
         falling = (self.seam / rho) ** self._powers[:, None]
         polar = chebyshev.chebval(2 * mu - 1, self._series)
         polar_slope = 2 * chebyshev.chebval(2 * mu - 1, chebyshev.chebder(self._series))
-        shift, by_log_rho = self._on_equator(rho)
-        shift += mu * (polar * falling).sum(axis=0)
-        by_log_rho -= mu * (self._powers @ (polar * falling))
-        by_y = 1 - sin**2 * ((polar + mu * polar_slope) * falling).sum(axis=0)
+        shift, by_log_rho, lean, lean_by_log_rho = self._on_equator(rho)
+        shift += mu * lean + mu**2 * (polar * falling).sum(axis=0)
+        by_log_rho += mu * lean_by_log_rho - mu**2 * (self._powers @ (polar * falling))
+        by_y = 1 - sin**2 * (lean + mu * ((2 * polar + mu * polar_slope) * falling).sum(axis=0))
 
         y = np.minimum(np.log(sin / (1 + mu)) + shift, 0)
         known = y.clip(min=self._lowest)
@@ -77,11 +81,19 @@ class FarField:
             [excess, radial * true_sin + polar_field * mu, radial * mu - polar_field * true_sin]
         )
 
-    def _on_equator(self, rho: Array) -> tuple[Array, Array]:
-        """Y on the sheet, and its derivative by ln ρ."""
-        line = self._sheet.at(rho)
-        depth, slope = line.depth, line.depth_slope
-        return self._y_of(np.log1p(-depth)), -rho * slope / self._current.strength(-depth)
+    def _on_equator(self, rho: Array) -> Array:
+        """w on the sheet and its derivative by ln ρ; then the same for its derivative by cos θ."""
+        step = 1e-3
+        line, farther = self._sheet.at(rho), self._sheet.at(rho * np.exp(step))
+        strength = self._current.strength(-line.depth)
+        lean, next_lean = (
+            1 - line.supply / strength,
+            1 - farther.supply / self._current.strength(-farther.depth),
+        )
+        shift = self._y_of(np.log1p(-line.depth))
+        return np.array(
+            [shift, -rho * line.depth_slope / strength, lean, (next_lean - lean) / step]
+        )
 
     def _tabulate_lines(self) -> None:
         """Y against ln ψ and back, with Y = 0 on the last open line."""
@@ -95,6 +107,6 @@ class FarField:
         self._lowest = y[0]
 
 
-def _polar(mu: Array) -> Array:
-    """(point, term): polynomials in cos θ that vanish on the equator."""
-    return mu[:, None] * chebyshev.chebvander(2 * mu - 1, _POLAR_DEGREE)
+def _polar(mu: Array, degree: int) -> Array:
+    """(point, term): polynomials in cos θ that leave the sheet's value and slope alone."""
+    return mu[:, None] ** 2 * chebyshev.chebvander(2 * mu - 1, degree)

@@ -203,9 +203,9 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
     legend += [
-        ["twisted, outer", style.PURPLE],
-        ["most twisted", style.ORANGE],
-        ["twisted, inner", style.SKY],
+        ["outer twist", style.PURPLE],
+        ["peak twist", style.ORANGE],
+        ["inner twist", style.SKY],
     ]
     legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in families}]
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)

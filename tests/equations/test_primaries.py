@@ -97,6 +97,6 @@ def test_the_flag_reaches_case_files_ranks_results_and_sweeps():
 
 
 def test_fermi_goes_on_below_kappa_1():
-    match = fempsr.match_fermi("J0002+6216", primaries=True)
+    match = fempsr.match_fermi("J0614-3329", primaries=True)
     assert 0 < match.kappa < 1
     assert match.emission.fermi_luminosity.value == pytest.approx(match.entry.luminosity, rel=0.01)
