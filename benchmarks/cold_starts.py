@@ -5,7 +5,7 @@ import warnings
 
 import click
 import numpy as np
-from random_models import describe, random_models
+from random_models import FAMILIES, describe, random_models
 
 import fempsr
 
@@ -14,10 +14,11 @@ import fempsr
 @click.option("--count", default=200)
 @click.option("--seed", default=1)
 @click.option("--real", is_flag=True, help="With gravity, true radii and twist.")
-def main(count: int, seed: int, real: bool) -> None:
+@click.option("--family", type=click.Choice(FAMILIES), default="plain")
+def main(count: int, seed: int, real: bool, family: str) -> None:
     warnings.simplefilter("ignore", fempsr.ModelWarning)
     seconds: dict[str, list[float]] = {"sharp": [], "smeared": []}
-    for model in random_models(count, seed, real):
+    for model in random_models(count, seed, real, family):
         start = time.perf_counter()
         try:
             solution = fempsr.solve(model)

@@ -134,7 +134,11 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
     for kind, rows in found.items():
         sizes = {name: [row[name] for row in rows] for name in ("B_r", "E_r", "J", "energy")}
         sizes["B, 99th centile"] = [np.percentile(row["B"], 99) for row in rows]
-        listed = (f"{name} {np.nanmedian(v):.0e} / {np.nanmax(v):.0e}" for name, v in sizes.items())
+        listed = (
+            f"{name} {np.nanmedian(v):.0e} / {np.nanmax(v):.0e}"
+            for name, v in sizes.items()
+            if not np.isnan(v).all()
+        )
         print(f"{kind} ({len(rows)}), median / worst model:", "; ".join(listed))
     raise SystemExit(bool(failed or (table < 1).any()))
 

@@ -20,6 +20,8 @@ SMALL = [
     "solve --period 89.3ms --radius 12km --mass 1.4 --kappa 8",
     "solve --star-radius 1e-6 --compactness 0.2",
     "solve --twist 3",
+    "solve --kappa 0 --primaries",
+    "solve --period 7.5s --radius 12km --mass 1.4 --shear 90",
     "solve --kappa 2 --tolerance 1e-6",
     "solve --kappa 1 --tolerance 1e-5",
     "fermi vela",
@@ -50,6 +52,17 @@ def report(cases: list[tuple[str, int]], repeats: int) -> None:
         )
 
 
+def warm_start(repeats: int) -> None:
+    """A neighbouring model in this process, from nothing and from a start, in turns."""
+    near, model, seconds = fempsr.solve(fempsr.Magnetosphere(5)), fempsr.Magnetosphere(5.1), []
+    for start in repeats * (None, near):
+        began = time.perf_counter()
+        fempsr.solve(model, start=start)
+        seconds.append(time.perf_counter() - began)
+    cold, warm = np.median(np.reshape(seconds, (-1, 2)), axis=0)
+    print(f"kappa 5.1: {cold:.2f} s cold, {warm:.2f} s from kappa 5, a ratio of {warm / cold:.2f}")
+
+
 @journal_style()
 def error_against_time(path: str) -> None:
     figure = Figure((4.6, 3.3))
@@ -75,13 +88,14 @@ def error_against_time(path: str) -> None:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["small", "large", "plot"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "large", "plot"]))
 @click.option("--repeats", default=3)
 @click.option("--out", default="output/error_against_time.png")
 def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
     process("solve --tolerance 1e-5")  # Compiles the forms.
     runners = {
         "small": lambda: report([(case, 1) for case in SMALL], repeats),
+        "warm": lambda: warm_start(repeats),
         "large": lambda: report([(case, ranks) for case in LARGE for ranks in (1, 2)], repeats),
         "plot": lambda: error_against_time(out),
     }

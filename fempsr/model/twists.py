@@ -126,9 +126,9 @@ class StarTwist(Twist):
 
     outermost: float = 0.0
     """The u of the outermost twisted line."""
-    open_share: float = np.nan
+    open_share: float = 0.0
     """The u of the last open line."""
-    star_radius: float = np.nan
+    star_radius: float = 0.0
 
     kind, ending = (
         "bundle",

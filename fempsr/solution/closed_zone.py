@@ -1,7 +1,5 @@
 """The twisted closed zone: how far its lines turn, and whether they all reach the star."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
@@ -92,7 +90,6 @@ def largest_twist_doubt(state: State, richer: State) -> float:
     return float(2 * (abs(finer - close[0]) + nearby) + close.max() - close[0])
 
 
-@lru_cache(maxsize=1)
 def _most_turned(state: State) -> Array:
     """The excess of the line that turns the most, at whatever scale.
 

@@ -30,7 +30,7 @@ def polar_cap_angle(model: Magnetosphere, open_flux: float) -> float:
 
     flux = model.flux_pattern
     gain = model.spacetime.dipole_gain(np.array(model.star_radius)) / model.star_radius
-    log_theta = rising_root(lambda t: gain * flux(np.exp(t)) - open_flux, -12, np.log(np.pi / 2))
+    log_theta = rising_root(lambda t: gain * flux(np.exp(t)) - open_flux, -20, np.log(np.pi / 2))
     return float(np.degrees(np.exp(log_theta)))
 
 

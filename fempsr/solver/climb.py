@@ -141,6 +141,11 @@ class Climb:
         """Straight from a close neighbour to the level `number`, if that works."""
         with suppress(ConvergenceError):
             level = self._levels[number]
+            if start.tolerance >= tolerance:  # What it needed, this will too.
+                level = next(
+                    (e for e in self._levels[number:] if e.cell_size == start.resolution.cell_size),
+                    level,
+                )
             if found := from_neighbour(self.comm, self.model, level, start, self.progress):
                 state, level, lender = found
                 self._keep(attached(state), level)
