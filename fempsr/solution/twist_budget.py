@@ -25,10 +25,13 @@ _FAR_OUT = 100.0
 
 def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     """The potential field's dipole P is never integrated. With δ = Ψ − P, its cross term is an
-    integral over the outer sphere, and δ's own energy includes that of the higher multipoles."""
+    integral over the outer sphere, and δ's own energy includes that of the higher multipoles.
+
+    Every rule here gets finer with `parts`, so that a change in it shows their error.
+    """
     flux, spacetime, amplitudes = state.flux.whole(), state.spacetime, multipoles(model)
     potential, edge = potential_energies(model, amplitudes), spacetime.mapped(np.ones(()))
-    points, areas, values, is_open = _within(flux, float(edge))
+    points, areas, values, is_open = _within(flux, float(edge), depth=2 + 2 * parts)
     (x, z), rho = points.T, np.hypot(*points.T)
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
     gradient, areas = state.open_flux * values[1:], areas / (2 * x)
@@ -43,7 +46,7 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     changed = medium.squared(gradient - amplitudes[0] * dipole_gradient(spacetime, points))
     poloidal = (changed * (rho > vacuum / 3)) @ areas - higher
 
-    theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 41) ** 2), 5)
+    theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 20 * parts + 1) ** 2), 5)
     value, slope = amplitudes[0] * np.array(vacuum_dipole(spacetime, edge))
     on_sphere = state.open_flux * (1 + flux.at(edge * np.c_[np.sin(theta), np.cos(theta)])[0][:, 0])
     cross = (
@@ -85,7 +88,7 @@ def _twisted_points(state: State, parts: int) -> tuple[Array, Array, Array]:
     return excess[twisted], strength[twisted], weights
 
 
-def _within(flux: Flux, edge: float) -> tuple[Array, Array, Array, Array]:
+def _within(flux: Flux, edge: float, depth: int) -> tuple[Array, Array, Array, Array]:
     """Quadrature points inside a sphere, their areas, the field there, and whether each is open."""
     mesh, rule = flux.mesh, quadrature(flux.degree)
     radii = np.hypot(*mesh.vertices.T)[mesh.triangles]
@@ -96,7 +99,7 @@ def _within(flux: Flux, edge: float) -> tuple[Array, Array, Array, Array]:
     )
     points, areas, values = flux.in_triangles(whole, rule.points)
     areas *= np.tile(rule.weights, len(areas) // len(rule.weights))
-    cut, reference, weights = rule_within(mesh, edge, flux.degree, near, depth=3)
+    cut, reference, weights = rule_within(mesh, edge, flux.degree, near, depth)
     on_cut, jacobians = mesh.map(cut, reference)
     triangles = np.r_[whole.repeat(len(areas) // len(whole)), cut]
     return (
