@@ -4,7 +4,7 @@ RICHER = 4.0
 """On the change of a figure or a field in one step to a richer space. Where the field is singular,
 as at the Y-point, that step removes only about a third of the error."""
 
-CHANCE = 4.0
+CHANCE = 8.0
 """On the root of the summed squares of the error's parts, which is what they typically add up to.
 It holds where a figure's own change vanishes by chance."""
 

@@ -106,7 +106,7 @@ class Measured:
         """Smaller cells that should meet `tolerance`, if the error lies in a few. Else none."""
         assert self.parts is not None
         scatter, mesh = np.linalg.norm(self.parts), self.trial.state.flux.mesh
-        if safety.CHANCE * scatter < 0.1 * self.worst:
+        if safety.CHANCE * scatter < 0.2 * self.worst:
             return []
         # The largest parts are cut down to one size, at which the scatter is well within the goal.
         rising = np.sort(self.parts)
