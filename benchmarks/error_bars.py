@@ -22,9 +22,9 @@ from fempsr.solver.climb import Climb
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 
 
-def tightest(model: fempsr.Magnetosphere, tolerance: float) -> fempsr.Solution:
+def tightest(model: fempsr.Magnetosphere, tolerance: float, **options) -> fempsr.Solution:
     try:
-        return fempsr.solve(model, tolerance)
+        return fempsr.solve(model, tolerance, **options)
     except fempsr.ToleranceError as error:
         assert error.solution is not None
         return error.solution
@@ -94,14 +94,19 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
     warnings.simplefilter("ignore", fempsr.ModelWarning)
     ratios, found, failed = [], {}, 0
     for model in random_models(count, seed, real, family):
-        usual = 2e-4 if model.is_sharp else 1e-3
+        tolerance, steps = (2e-4 if model.is_sharp else 1e-3) / tighter, []
         try:
-            solution = (tightest if tighter > 1 else fempsr.solve)(model, usual / tighter)
+            solution = (tightest if tighter > 1 else fempsr.solve)(
+                model, tolerance, progress=steps.append
+            )
         except fempsr.FempsrError as error:
             print(describe(model), "FAILED:", error, flush=True)
             failed += 1
             continue
-        if (reference := one_level_finer(model, solution)) is None:
+        # A solution that was refined locally can be better than the next level as it stands.
+        if any("hold the error" in step for step in steps):
+            reference = tightest(model, tolerance / 20)
+        elif (reference := one_level_finer(model, solution)) is None:
             print(describe(model), "no finer solution", flush=True)
             continue
         best = reference.figures | exact_figures(model)

@@ -11,17 +11,28 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
 from fempsr.numerics.arrays import Array
 
+FieldsAt = Callable[[Array, Array], Fields]
 _NOTICEABLE = 1e-4
 _CORNERS = np.array([[0, 0], [1, 0], [0, 1]])
 
 
-def electric_cautions(state: State, fields: Callable[[Array, Array], Fields]) -> list[str]:
-    """One line if E exceeds B anywhere. Collective if the field is spread."""
+def electric_cautions(state: State, fields: FieldsAt, errors: FieldsAt | None) -> list[str]:
+    """One line if E exceeds B anywhere by more than their errors. Collective if spread."""
     if not _comes_close(state):
         return []
     along, height = np.meshgrid(np.geomspace(1e-4, 1e3, 500), np.r_[0, np.geomspace(1e-3, 3, 30)])
     x, z = state.spacetime.from_plane(np.stack([1 + along, along * height], axis=-1)).T
-    return said_of(x, z, fields(x, z).E_over_B)
+    found = fields(x, z)
+    ratio = found.E_over_B
+    if errors and (over := ratio > 1).any():
+        # Far out E/B nears 1 in every model, so that the error alone can take it over.
+        doubt = sum(_sizes(errors(x[over], z[over]))) / _sizes(found)[1][over]
+        ratio[over] = np.where(ratio[over] > 1 + doubt, ratio[over], 1)
+    return said_of(x, z, ratio)
+
+
+def _sizes(of: Fields) -> tuple[Array, Array]:
+    return np.hypot(of.E_x, of.E_z), np.sqrt(of.B_x**2 + of.B_z**2 + of.B_phi**2)
 
 
 def said_of(x: Array, z: Array, e_over_b: Array) -> list[str]:

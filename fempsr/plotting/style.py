@@ -93,7 +93,9 @@ def model_label(model: Magnetosphere) -> str:
         f"{name.replace('_', ' ')} {described(name, record[name], 3)}".removesuffix(" true")
         for name in in_use(record)
     ]
-    return f"{kappa_label(model)}, {sizes}, {width}\n{textwrap.fill(', '.join(extras), 66)}".strip()
+    unbroken = ", ".join(each.replace(" ", "~") for each in extras)
+    more = textwrap.fill(unbroken, 66).replace("~", " ")
+    return f"{kappa_label(model)}, {sizes}, {width}\n{more}".strip()
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:

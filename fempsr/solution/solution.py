@@ -155,7 +155,9 @@ class Solution:
     @cached_property
     def field_cautions(self) -> list[str]:
         """Those that only the solved field shows."""
-        return electric_cautions(self.state, self.fields)
+        return electric_cautions(
+            self.state, self.fields, self.field_errors if self.witness else None
+        )
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
         """`pulsar` as it serves this solution, whose star gives what it leaves out."""

@@ -32,6 +32,8 @@ _FARTHEST = 300.0
 _WIDEST = 5000.0
 _INTERVALS_IN_A_CELL = 2.5
 _THINNEST = 0.12
+_FOOT, _LEAST_CELL = 0.1, 0.05
+"""Within this part of its reach a line's current hardly bends it, and lines crowd without limit."""
 
 Wishes = tuple[Array, Array]
 """Points (point, 2), and the size of the cells there."""
@@ -112,11 +114,12 @@ def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes
             lambda log_psi: twist.pitch(log_psi) ** 2 / 2, 0, deepest, level.cell_size,
             level.degree, lambda width: allowed if width > _THINNEST * level.cell_size else np.inf,
         )  # fmt: skip
-    return across_lines(flux, middles, widths) if len(widths) else _NONE
+    return across_lines(flux, middles, widths, _LEAST_CELL) if len(widths) else _NONE
 
 
-def across_lines(flux: Flux, middles: Array, widths: Array) -> Wishes:
-    """Cells of the closed zone across which ln ψ changes by no more than these panels' widths."""
+def across_lines(flux: Flux, middles: Array, widths: Array, least: float = 0) -> Wishes:
+    """Cells of the closed zone across which ln ψ changes by no more than these panels' widths.
+    At the lines' feet none is under `least` times its distance from the star's centre."""
     mesh, children = flux.mesh, barycentric(Subdivision(2).corners / 2)
     triangles = np.flatnonzero(mesh.regions == Region.CLOSED)
     corners = np.tile(np.eye(3)[:, 1:], (len(triangles), 1, 1))
@@ -127,11 +130,15 @@ def across_lines(flux: Flux, middles: Array, widths: Array) -> Wishes:
         low, high = log_psi.min(axis=1, keepdims=True), log_psi.max(axis=1, keepdims=True)
         crossed = (middles + widths / 2 > low) & (middles - widths / 2 < high)
         share = np.where(crossed, widths, np.inf).min(axis=1) / np.maximum(high - low, 1e-12)[:, 0]
-        points, done = mesh.map(*where)[0].reshape(-1, 3, 2), (share > 0.7) & (share < 2.5)
+        points = mesh.map(*where)[0].reshape(-1, 3, 2)
         sides = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2).mean(axis=1)
-        found.append((points.mean(axis=1)[done], (sides * share)[done]))
-        triangles = triangles[share <= 0.7].repeat(4)
-        corners = (children @ corners[share <= 0.7, None]).reshape(-1, 3, 2)
+        centres = points.mean(axis=1)
+        rho = np.hypot(*centres.T)
+        share = np.maximum(share, least * rho / sides * (rho * np.exp(high[:, 0]) < _FOOT))
+        done, split = (share > 0.7) & (share < 2.5), share <= 0.7
+        found.append((centres[done], (sides * share)[done]))
+        triangles = triangles[split].repeat(4)
+        corners = (children @ corners[split, None]).reshape(-1, 3, 2)
     points, sizes = map(np.concatenate, zip(*found, strict=True))
     return points, sizes
 

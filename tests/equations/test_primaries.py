@@ -74,6 +74,10 @@ def test_the_result_says_where_e_exceeds_b():
     assert starved(0).fields(radius * np.sin(theta), radius * np.cos(theta)).E_over_B.max() < 1
 
 
+def test_a_coarse_field_s_error_is_not_taken_for_e_over_b():
+    assert not fempsr.solve(fempsr.Magnetosphere(0.1, primaries=True), 1e-3).cautions()
+
+
 def test_what_needs_the_flag_and_what_it_needs():
     assert "--primaries" in refusal("solve", "--kappa", 0.3)
     with pytest.raises(fempsr.InputError, match="sharp separatrix"):
@@ -97,6 +101,6 @@ def test_the_flag_reaches_case_files_ranks_results_and_sweeps():
 
 
 def test_fermi_goes_on_below_kappa_1():
-    match = fempsr.match_fermi("J0614-3329", primaries=True)
+    match = fempsr.match_fermi("J2256-1024", primaries=True)
     assert 0 < match.kappa < 1
     assert match.emission.fermi_luminosity.value == pytest.approx(match.entry.luminosity, rel=0.01)
