@@ -62,7 +62,9 @@ def shortfall_series(
 
     here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
     known = tests @ (here.tension[0, 0] * slope**2 / 2)
-    powers = powers[: max(min(count - 3, flux.degree + _MORE) - fewer, 2)]
+    # Elements of low degree cannot tell many powers apart.
+    most = min(count - 3, flux.degree + _MORE, 3 * flux.degree - 4)
+    powers = powers[: max(most - fewer, 2)]
     # The outer arc's condition is not exact, and adds the free modes that grow outward.
     terms = np.c_[
         (smooth_from / x[:, None]) ** powers, (x[:, None] / mesh.outer_radius) ** (free - 1)

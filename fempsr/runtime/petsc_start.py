@@ -32,6 +32,17 @@ def start_petsc(alone: bool = False) -> None:
         PETSc.Sys.setDefaultComm(PETSc.COMM_WORLD)
 
 
+def end_petsc_with_mpi() -> None:
+    """If a script calls `MPI.Finalize` itself, PETSc must end first: at exit is too late."""
+    from petsc4py import PETSc
+
+    def end(*_: object) -> None:
+        PETSc._finalize()
+
+    # The standard frees the attributes of this communicator before all else.
+    MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=end), True)
+
+
 def start_petsc_among(comm: Comm) -> None:
     """Collective over `comm` alone: the other ranks may never solve, or may have already."""
     if MPI.COMM_WORLD.size == 1:

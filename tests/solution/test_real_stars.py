@@ -252,7 +252,8 @@ def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
 def test_a_users_closed_current():
     usual = solved(y_point=0.9, twist=2)
     own = solved(y_point=0.9, closed_current=lambda excess: -2 * excess)
-    assert own.figures == pytest.approx(usual.figures, rel=2e-5)
+    mirrored = usual.figures | {"helicity": -usual.helicity}
+    assert own.figures == pytest.approx(mirrored, rel=2e-5)
     assert own.twist_angle(2) == pytest.approx(-usual.twist_angle(2), rel=1e-4)
     own.save("own")
     assert fempsr.load("own").fields(0.5, 0.1).B_phi == own.fields(0.5, 0.1).B_phi > 0
