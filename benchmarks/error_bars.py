@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
+from fempsr.solution.figures import diagnose
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.climb import Climb
 
@@ -36,8 +37,8 @@ def one_level_finer(
     """A tighter `solve` would give the same, but spend long on errors that are not used."""
     climb = Climb(MPI.COMM_SELF, model, len, Checkpoint(MPI.COMM_SELF, None, model, len))
     with suppress(fempsr.ConvergenceError), threadpool_limits(1):
-        if trial := climb.one_level_up(solution.state, solution.resolution):
-            return replace(solution, state=trial.state, figures=trial.figures)
+        if state := climb.one_level_up(solution.state, solution.resolution):
+            return replace(solution, state=state, figures=diagnose(state, model))
     return None
 
 

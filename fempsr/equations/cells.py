@@ -91,9 +91,9 @@ class Cells:
         )
         return self._matrix(integrand)
 
-    def residual_by_current(self) -> Array:
+    def residual_by_current(self, which: slice = slice(None)) -> Array:
         """(cell, node, coefficient)"""
-        sources = self._zones.open.source_basis(self.excess, self._blur)
+        sources = self._zones.open.source_basis(self.excess, self._blur, which)
         return self.residual_of(sources, self._open)
 
     def residual_of(self, sources: Array, where: Array | bool = True) -> Array:

@@ -106,12 +106,25 @@ class Current:
         t = (excess / self.width).clip(0, 1)
         return on_open - self.total * 60 * t * (1 - t) * (1 - 2 * t) / self.width**2
 
-    def source_basis(self, excess: Array, blur: Array | None = None) -> Array:
+    def source_basis(
+        self, excess: Array, blur: Array | None = None, which: slice = slice(None)
+    ) -> Array:
         """(..., coefficient): the derivative of f by each coefficient."""
-        values = _blurred(self.basis(self._held(excess)), self.basis_integrals, excess, blur)
+        basis, integrals = self.basis.columns(which), self.basis_integrals
+        values = _blurred(
+            basis(self._held(excess)), lambda at: integrals.columns(which)(at), excess, blur
+        )
         if self.width:
-            values -= self._layer(excess)[..., None] * self.basis_areas
+            values -= self._layer(excess)[..., None] * self.basis_areas[which]
         return values
+
+    def splines_met(self, excess: Array, blur: Array) -> slice:
+        """The coefficients on which f depends at these rows of values."""
+        low, high = excess.min() - blur.max(), excess.max() + blur.max()
+        if self.width and high > 0:  # The layer returns the whole current.
+            return slice(0, None)
+        first, last = np.searchsorted(self.breaks[1:-1], [low, high], side="right")
+        return slice(max(first - 1, 0), last + DEGREE)
 
     def pressure(self, excess: Array) -> Array:
         """G = ∫₀^ψ f = I²/2Ψ_open²"""

@@ -1,5 +1,6 @@
 """The pulsar equation as a DOLFINx nonlinear form, compiled once for each element degree."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -13,6 +14,7 @@ from fempsr.equations.form_cache import CompiledForm, compile_forms
 from fempsr.meshing.distributed import DistributedMesh, ufl_element
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.tags import Boundary
+from fempsr.numerics.arrays import Array
 from fempsr.runtime.stack import dolfinx
 
 
@@ -79,7 +81,40 @@ class PulsarForm:
         self.tension, self.tension_dofs = tension.reshape(-1, 3), tensors.dofmap.list
         self._mesh, self._functions = mesh, dict(zip(compiled.coefficients, functions, strict=True))
         self.onset = dolfinx.fem.Constant(mesh.mesh, float(sheet_onset))
-        self.residual, self.jacobian = map(self._on_mesh, compiled.forms, (1, 2))
+        self._facets = mesh.facets_on(Boundary.CURRENT_SHEET)
+        self.residual, self._jacobian = map(self._on_mesh, compiled.forms, (1, 2))
+
+    def cell_jacobians(self) -> Iterator[tuple[Array, Array]]:
+        """Batches of cells' numbers, each with their matrices (cell, node, node).
+
+        DOLFINx only assembles whole matrices, so this calls the form's compiled kernels itself.
+        """
+        mesh, form, kinds = self._mesh, self._jacobian, dolfinx.fem.IntegralType
+        ffi, ufcx = compiled_form(mesh.degree).forms[1].module.ffi, form.ufcx_form
+        packed, constants = dolfinx.fem.pack_coefficients(form), dolfinx.fem.pack_constants(form)
+        geometry = mesh.mesh.geometry
+
+        def add(kind: object, matrices: Array, at: Array, nodes: Array, *given: Array) -> None:
+            """To the `matrices` numbered `at`, given the coefficients and the side of each."""
+            first = ufcx.form_integral_offsets[kind.value]  # type: ignore[attr-defined]
+            kernel, null = ufcx.form_integrals[first].tabulate_tensor_float64, ffi.NULL
+            out, x, w, c = (
+                ffi.from_buffer("double[]", each) for each in (matrices, nodes, given[0], constants)
+            )
+            side = ffi.from_buffer("int[]", given[1])
+            n_out, n_x, n_w = (each[0].size for each in (matrices, nodes, given[0]))
+            for row, cell in enumerate(at.tolist()):
+                kernel(out + cell * n_out, w + row * n_w, c, x + cell * n_x, side + row, null, null)
+
+        for cells in mesh.batches(np.ones(len(mesh.dofs), dtype=bool)):
+            nodes, count = geometry.x[geometry.dofmaps[0][cells]], mesh.dofs.shape[1]
+            matrices, unused = np.zeros((len(cells), count, count)), np.zeros_like(cells, np.intc)
+            add(kinds.cell, matrices, cells - cells[0], nodes, packed[kinds.cell, 0][cells], unused)
+            if (own := (self._facets[:, 0] >= cells[0]) & (self._facets[:, 0] <= cells[-1])).any():
+                on_sheet, sides = self._facets[own].T.copy()
+                given = packed[kinds.exterior_facet, 0][own], sides
+                add(kinds.exterior_facet, matrices, on_sheet - cells[0], nodes, *given)
+            yield cells, matrices
 
     def by_supply(self) -> sparse.csr_array:
         """(local unknown, local unknown): this rank's part of the residual's derivative by it."""
@@ -89,7 +124,7 @@ class PulsarForm:
 
     def _on_mesh(self, form: CompiledForm, arity: int) -> dolfinx.fem.Form:
         mesh = self._mesh
-        sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(mesh.facets_on(Boundary.CURRENT_SHEET)))]
+        sheet = [(int(Boundary.CURRENT_SHEET), np.ravel(self._facets))]
         return dolfinx.fem.create_form(
             form,
             arity * [mesh.space],

@@ -59,11 +59,12 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         error=summary["error"],
         tolerance=summary["tolerance"],
         converged=summary["converged"],
-        resolution=Resolution(**manifest.resolution),  # type: ignore[arg-type]
+        resolution=Resolution(**manifest.resolution, parts=int(arrays["parts"])),  # type: ignore[arg-type]
         versions=manifest.versions,
         comm=comm,
         witness=witness,
         onset_sensitivity=summary.get("onset_sensitivity"),
+        refine=summary["refine"],
     )
 
 
@@ -108,7 +109,7 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
         rest = {file.name: _sealed(file) for file in draft.iterdir() if file.name not in pieces}
         Manifest(
             summary=summary,
-            resolution=asdict(solution.resolution),
+            resolution={k: v for k, v in asdict(solution.resolution).items() if k != "parts"},
             versions=solution.versions,
             files=dict(sorted((rest | pieces).items())),
         ).write(draft)

@@ -1,6 +1,7 @@
 """A subdivided mesh spread over the ranks, with its DOLFINx function space."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from fempsr.meshing.curved import CurvedMesh, barycentric
 from fempsr.meshing.element import VARIANT, lagrange, tabulate
+from fempsr.meshing.exchange import Exchange
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.numerics.arrays import Array
@@ -21,7 +23,16 @@ def ufl_element(degree: int, shape: tuple[int, ...] = ()) -> basix.ufl._ElementB
     return basix.ufl.element("Lagrange", "triangle", degree, VARIANT, shape=shape)
 
 
-class DistributedMesh:
+class Part(NamedTuple):
+    """What some cells add to the columns of a matrix, from its column `first` on."""
+
+    cells: Array
+    values: Array | sparse.csr_array
+    """(cell, node, column), or if sparse (cell · node, column)."""
+    first: int = 0
+
+
+class DistributedMesh(Exchange):
     """This rank's cells. Arrays shaped (cell, node) follow DOLFINx's local order of cells."""
 
     def __init__(self, comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> None:
@@ -32,9 +43,7 @@ class DistributedMesh:
         self.cell_numbers = np.array(self.mesh.topology.original_cell_index)
         self.space = dolfinx.fem.functionspace(self.mesh, ufl_element(degree))
         self.dofs = self.space.dofmap.list
-        self.index_map = self.space.dofmap.index_map
-        self.owned = self.index_map.size_local
-        self.size = self.owned + self.index_map.num_ghosts
+        super().__init__(self.space.dofmap.index_map)
 
         self.parents = self.cell_numbers // self.subdivision.children
         self.regions = base.regions[self.parents]
@@ -53,9 +62,16 @@ class DistributedMesh:
         self.dof_points = np.empty((self.size, 2))
         self.dof_points[self.dofs] = self.nodes
 
-    def interpolated(self, values: Array, coarser: Subdivision, degree: int) -> Array:
+    def interpolated(
+        self, values: Array, coarser: Subdivision, degree: int, first_cell: int = 0
+    ) -> Array:
         """The local unknowns of a field given as (cell, node) on a `coarser` subdivision."""
         nodes, result = lagrange(self.degree).points, np.empty(self.size)
+        if coarser == self.subdivision:
+            result[self.dofs] = (
+                values[self.cell_numbers - first_cell] @ tabulate(degree, nodes)[0].T
+            )
+            return result
         children = self.cell_numbers % self.subdivision.children
         order = np.argsort(children)
         for cells in np.split(order, np.flatnonzero(np.diff(children[order])) + 1):
@@ -73,9 +89,14 @@ class DistributedMesh:
         own = by_cell[np.argsort(self.cell_numbers)]
         return np.concatenate(self.comm.allgather(own)) if whole and self.comm.size > 1 else own
 
-    def batches(self, wanted: Array) -> Iterator[Array]:
-        """The numbers of the `wanted` cells, in runs that keep temporary arrays small."""
+    def batches(self, wanted: Array, order: Array | None = None) -> Iterator[Array]:
+        """The numbers of the `wanted` cells, in runs that keep temporary arrays small.
+
+        With a value of `order` for every cell, they come sorted by it.
+        """
         cells, size = np.flatnonzero(wanted), _BATCH_NODES // self.dofs.shape[1]
+        if order is not None:
+            cells = cells[np.argsort(order[cells])]
         return (cells[start : start + size] for start in range(0, len(cells), size))
 
     def node_placement(self, cells: Array) -> sparse.csr_array:
@@ -93,12 +114,6 @@ class DistributedMesh:
         parts = [sparse.csr_array((by_nodes[..., a].ravel(), *layout), shape) for a in (0, 1)]
         return sparse.hstack([part @ placement for part in parts], format="csr")
 
-    def gathering(self, cells: Array) -> sparse.csr_array:
-        """(local unknown, cell · node): sums the nodes of `cells` into the unknowns."""
-        dofs = self.dofs[cells].ravel()
-        entries = np.ones(len(dofs)), dofs, np.arange(len(dofs) + 1)
-        return sparse.csc_array(entries, (self.size, len(dofs))).tocsr()
-
     def dofs_on(self, *tags: Boundary) -> Array:
         """A mask of the local unknowns on the given lines. Collective."""
         tagged = np.isin(self.base.side_tags[self.parents], tags)
@@ -114,39 +129,31 @@ class DistributedMesh:
         facing = (corners_on_line.sum(axis=1, keepdims=True) == 2) & ~corners_on_line
         return np.argwhere(facing.any(axis=2)).astype(np.int32)
 
-    def add_into(self, columns: Array, cells: Array, values: Array) -> None:
-        """Add `values` (cell, node, column) to `columns` (local unknown, column)."""
-        dofs, places = np.unique(self.dofs[cells].ravel(), return_inverse=True)
-        count = len(places)
-        gather = sparse.csc_array(
-            (np.ones(count), places, np.arange(count + 1)), (len(dofs), count)
-        )
-        columns[dofs] += gather @ values.reshape(count, values.shape[-1])
+    def assembled(self, parts: Iterable[Part], width: int) -> sparse.csr_array:
+        """(local unknown, `width`): the sum of `parts`."""
+        rows, columns, entries = [np.empty(0, np.int32)], [np.empty(0, np.int32)], [np.empty(0)]
+        for cells, values, first in parts:
+            dofs, places = np.unique(self.dofs[cells].ravel(), return_inverse=True)
+            count = len(places)
+            gather = sparse.csc_array(
+                (np.ones(count), places, np.arange(count + 1)), (len(dofs), count)
+            )
+            block = sparse.coo_array(gather.tocsr() @ values.reshape(count, values.shape[-1]))
+            rows.append(dofs[block.row])
+            columns.append(first + block.col.astype(np.int32))
+            entries.append(block.data)
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csr_array((np.concatenate(entries), places), (self.size, width))
 
-    def add_to_owners(self, columns: Array) -> Array:
-        """The owned rows of `columns`, with other ranks' ghost rows added in. Collective."""
-        if self.comm.size == 1:
-            return columns
-        vector = dolfinx.la.vector(self.index_map, columns.shape[1])
-        vector.array[:] = columns.ravel()
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array.reshape(columns.shape)[: self.owned]
-
-    def with_ghosts(self, columns: Array) -> Array:
-        """Owned rows, followed by the ghost rows that other ranks own. Collective."""
-        if self.comm.size == 1:
-            return columns
-        vector = dolfinx.la.vector(self.index_map, columns.shape[1])
-        extended = vector.array.reshape(self.size, -1)
-        extended[: self.owned] = columns
-        vector.scatter_forward()
-        return extended
+    def as_load(self, owned: Array) -> Array:
+        """Values on the owned unknowns, with zeros on the ghosts."""
+        return np.pad(owned, (0, self.size - self.owned))
 
     def _marked(self, dofs: Array) -> Array:
-        marks = np.zeros((self.size, 1))
+        marks = np.zeros(self.size)
         marks[dofs] = 1
         # A rank may touch a line in a single vertex, and so learn of it only from others.
-        return self.with_ghosts(self.add_to_owners(marks))[:, 0] > 0
+        return self.with_ghosts(self.add_to_owners(marks)) > 0
 
     def _create_mesh(self) -> dolfinx.mesh.Mesh:
         cells = np.arange(self.owned_cells.start, self.owned_cells.stop)

@@ -14,11 +14,13 @@ def common_features(
 ) -> list[Feature]:
     """The star, the light cylinder, its foot on the equator, and the equator beyond."""
     h = resolution.cell_size
-    cylinder = np.linspace(0.1, 2.5, int(12 / h))
+    # Each interval of the current's spline needs two nodes of its own on the light cylinder.
+    along = min(h, 3.4 * resolution.degree / resolution.current_intervals)
+    cylinder = np.linspace(0.1, 2.5, int(12 / along))
     equator = np.geomspace(1, resolution.outer_radius, int(3 * np.log(resolution.outer_radius) / h))
     return [
         _star_feature(h, spacetime, np.array(star_radius)),
-        Feature(np.c_[np.ones_like(cylinder), cylinder], 0, 0.2 * h, 0.5 * h),
+        Feature(np.c_[np.ones_like(cylinder), cylinder], 0, 0.2 * along, 0.5 * h),
         Feature(np.array([[1.0, 0.0]]), resolution.corner_size, 0, 0.6 * h),
         Feature(np.c_[equator, np.zeros_like(equator)], 0, 0.3 * h, 0.5 * h),
     ]

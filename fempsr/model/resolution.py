@@ -33,6 +33,12 @@ class Resolution:
     """The Y-point stays this far inside the light cylinder."""
     accuracy: float
     """The relative error that this level aims at. It steers the work, and enters no error bar."""
+    parts: int = 1
+    """Each side of a triangle of that mesh is then divided into this many."""
+
+    @property
+    def divided_size(self) -> float:
+        return self.cell_size / self.parts
 
 
 def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:
@@ -62,4 +68,5 @@ class Numerics:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def applied_to(self, level: Resolution) -> Resolution:
-        return replace(level, **self.chosen())  # type: ignore[arg-type]
+        parts = level.parts if self.cell_size is None else 1
+        return replace(level, parts=parts, **self.chosen())  # type: ignore[arg-type]

@@ -1,9 +1,7 @@
 """Solves the pulsar equation for the field with PETSc SNES, for a given current and mesh."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
+from scipy import sparse
 
 from fempsr.equations import energy
 from fempsr.equations.cells import points_of
@@ -12,16 +10,15 @@ from fempsr.equations.current import Current
 from fempsr.equations.form import PulsarForm
 from fempsr.equations.sheet import Inflow, inflow
 from fempsr.equations.zones import Zones
-from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import values_at_rule
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
 from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
+from fempsr.newton.condensed import CondensedJacobian
 from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
-from fempsr.runtime import factors
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest
 from fempsr.runtime.petsc_options import petsc_errors_explained
@@ -51,10 +48,9 @@ class FieldSolver:
         self._sheet_weight = energy.sheet_weight(setting.spacetime, self._sheet_x)
         self._source_weight = np.empty(self._form.sample_dofs.shape)
         self.follow_mesh(np.ones(len(mesh.dofs), dtype=bool))
-        self._conditions = [
-            dolfinx.fem.dirichletbc(0.0, np.flatnonzero(fixed).astype(np.int32), mesh.space)
-        ]
-        self._matrix = dolfinx.fem.petsc.create_matrix(self._form.jacobian)
+        self.jacobian = CondensedJacobian(mesh, fixed)
+        size = mesh.owned, mesh.index_map.size_global
+        self._matrix = PETSc.Mat().createPython((size, size), self.jacobian, mesh.comm)
         self._unknown, self._residual = self._matrix.createVecs()
         self._keep_factors, self._tolerance = False, 0.0
         self._last_iterate, self._last_step = np.empty(0), np.inf
@@ -64,6 +60,7 @@ class FieldSolver:
         """Free PETSc's objects, which hold this one alive. Collective."""
         for owned in (self._snes, self._matrix, self._unknown, self._residual):
             owned.destroy()
+        self.jacobian.close()
 
     @property
     def zones(self) -> Zones:
@@ -119,54 +116,21 @@ class FieldSolver:
         return self._snes.getConvergedReason() > 0
 
     def factorise(self) -> None:
-        """Assemble the Jacobian at the present field, for `back_substitute` and for SNES."""
+        """Renew the Jacobian at the present field."""
         self._sample(slopes=True)
-        self._matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form.jacobian, bcs=self._conditions)
-        self._matrix.assemble()
-        factors.factorise(self._snes.getKSP(), self._matrix)
+        self.jacobian.factorise(self._form.cell_jacobians())
 
     def correction(self, load: Array | float = 0) -> Array:
         """Newton's step for the field alone, with the last factorised Jacobian.
 
-        A `load` on the owned unknowns adds to the residual.
+        A `load` on the local unknowns adds to the residual.
         """
-        self._residual.array[:] = -self.residual() - load
-        with self._linear_solver() as ksp:
-            ksp.solve(self._residual, self._unknown)
-        return self.mesh.with_ghosts(self._unknown.array_r[:, None].copy())[:, 0]
-
-    def back_substitute(self, columns: Array) -> Array:
-        """Solve with that Jacobian for all `columns` (owned unknown, column) at once."""
-        sizes = self._matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1])
-        # PETSc works in these arrays themselves: fresh memory costs as much as the solve.
-        arrays = np.asfortranarray(columns), np.empty(columns.shape, order="F")
-        known, found = (
-            PETSc.Mat().createDense(sizes, array=each.T.ravel(), comm=self.mesh.comm)
-            for each in arrays
-        )
-        known.assemble()
-        found.assemble()
-        with self._linear_solver() as ksp:
-            ksp.matSolve(known, found)
-            known.destroy()
-            found.destroy()
-        return arrays[1]
+        return -self.jacobian.solve(self.mesh.as_load(self.residual()) + load)
 
     def imbalance(self) -> float:
         """The residual over the Jacobian's diagonal: a check that trusts no linear solver."""
-        diagonal = self._matrix.getDiagonal()
-        scale = np.abs(diagonal.array_r) * (1 + np.abs(self.excess[: self.mesh.owned]))
-        diagonal.destroy()
-        return largest(self.mesh.comm, self.residual() / scale)
-
-    @contextmanager
-    def _linear_solver(self) -> Iterator[PETSc.KSP]:
-        ksp = self._snes.getKSP()
-        ksp.setOperators(self._matrix)
-        yield ksp
-        if (reason := ksp.getConvergedReason()) < 0:
-            raise ConvergenceError(f"the linear solver failed (PETSc KSP reason {reason})")
+        scale = np.abs(self.jacobian.diagonal) * (1 + np.abs(self.excess[: self.mesh.owned]))
+        return largest(self.mesh.comm, self.residual() / (scale + self.fixed[: self.mesh.owned]))
 
     def _create_snes(self) -> PETSc.SNES:
         snes = PETSc.SNES().create(self.mesh.comm)
@@ -177,15 +141,15 @@ class FieldSolver:
         snes.setTolerances(max_it=12)
         snes.getLineSearch().setType("basic")
         ksp = snes.getKSP()
+        ksp.setOptionsPrefix("uncondensed_")  # A user's options are for the skeleton's solver.
         ksp.setType("preonly")
-        ksp.getPC().setType("cholesky")  # MUMPS pivots, so the matrix may be indefinite.
-        ksp.getPC().setFactorSolverType("mumps")
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self.jacobian)
         snes.setFromOptions()
-        factors.set_up(ksp, self._matrix)
         return snes
 
     def _take(self, unknown: PETSc.Vec) -> None:
-        self.excess[:] = self.mesh.with_ghosts(unknown.array_r[:, None])[:, 0]
+        self.excess[:] = self.mesh.with_ghosts(unknown.array_r)
 
     def _snes_residual(self, snes: PETSc.SNES, unknown: PETSc.Vec, residual: PETSc.Vec) -> None:
         self._take(unknown)
@@ -211,14 +175,15 @@ class FieldSolver:
             return reasons.DIVERGED_DTOL
         return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
 
-    def add_sheet_by_current(self, columns: Array) -> None:
-        """Add the derivative of the sheet's term to (local unknown, coefficient). Collective."""
-        if isinstance(sheet := self._setting.sheet, WithPrimaries):
-            (sign, depth), own = self._depths(), self._on_sheet
-            by_current = (sign * self._sheet_weight)[:, None] * Inflow(
-                sheet, self.current
-            ).by_current(depth)
-            columns[own] += self._form.by_supply()[own][:, own] @ by_current
+    def sheet_by_current(self) -> sparse.csr_array:
+        """(local unknown, coefficient): the derivative of the sheet's term. Collective."""
+        if not isinstance(sheet := self._setting.sheet, WithPrimaries):
+            return sparse.csr_array((self.mesh.size, len(self.current.coefficients)))
+        (sign, depth), own = self._depths(), self._on_sheet
+        by_current = (sign * self._sheet_weight)[:, None] * Inflow(sheet, self.current).by_current(
+            depth
+        )
+        return self._form.by_supply()[:, own] @ sparse.csr_array(by_current)
 
     def sampled_source(self, rule: int, slope: bool = False) -> Array:
         """f or its slope in every cell, at the quadrature points for elements of degree `rule`."""

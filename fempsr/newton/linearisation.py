@@ -1,16 +1,18 @@
 """Newton's correction for the field and its border together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeGuard
 
 import numpy as np
-from scipy import sparse
 
 from fempsr.errors import ConvergenceError
+from fempsr.meshing.distributed import Part
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import largest, total
 
+_AT_ONCE = 48
 _SINGULAR = "the equations for I(Ψ) and the separatrix became singular"
 
 
@@ -34,10 +36,6 @@ class Stepper(Protocol):
         """The correction at the problem's present iterate, under a further `load`. Collective."""
 
 
-def _flat(by_node: Array) -> sparse.csr_array:
-    return sparse.csr_array(by_node.reshape(-1, by_node.shape[-1]))
-
-
 def _inverted(matrix: Array) -> Array:
     row_sizes = np.abs(matrix).max(axis=1)
     if not (np.isfinite(row_sizes).all() and row_sizes.all()):
@@ -55,35 +53,34 @@ class Linearisation:
         self._problem = problem
         mesh, field = problem.mesh, problem.field
         field.factorise()
-        columns, lifting, self._rows = problem.linearise()
-        self._response = mesh.with_ghosts(field.back_substitute(mesh.add_to_owners(columns)))
-        self._response *= -1
-        self._response[lifting.coords] += lifting.data
-        by_field = sparse.hstack(
-            [mesh.gathering(rows.cells) @ _flat(rows.by_field) for rows in self._rows], "csr"
-        )
-        self._touched = np.flatnonzero(np.diff(by_field.indptr))
-        self._by_field = by_field[self._touched].toarray().T
-        direct = np.concatenate([rows.by_border for rows in self._rows])
-        self.inverse = _inverted(total(mesh.comm, direct + self._rows_times(self._response)))
+        self._columns, self._lifting, rows = problem.linearise()
+        firsts = np.cumsum([0, *(len(each.by_border) for each in rows)])
+        parts = (Part(r.cells, r.by_field, n) for r, n in zip(rows, firsts, strict=False))
+        self._rows = mesh.assembled(parts, firsts[-1]).T.tocsr()
+        direct = np.concatenate([each.by_border for each in rows]) + self._rows @ self._lifting
+        self.inverse = _inverted(total(mesh.comm, direct - self._through_field()))
 
     def step(self, load: Array | float = 0) -> Step:
-        problem = self._problem
-        alone = problem.field.correction(load)
-        residual = problem.border_residual() + total(problem.mesh.comm, self._rows_times(alone))
+        problem, field = self._problem, self._problem.field
+        alone = field.correction(load)
+        residual = problem.border_residual() + total(problem.mesh.comm, self._rows @ alone)
         border = -self.inverse @ residual
-        return Step.of(problem, alone + self._response @ border, border)
+        response = self._lifting @ border - field.jacobian.solve(self._columns @ border)
+        return Step.of(problem, alone + response, border)
 
     def influence(self, goal: Array) -> Array:
         """How far a load on each local unknown moves `goal` · border: the adjoint. Collective."""
-        mesh, field = self._problem.mesh, self._problem.field
-        known = np.zeros((mesh.size, 1))
-        known[self._touched, 0] = goal @ self.inverse @ self._by_field
-        known[field.fixed] = 0
-        return mesh.with_ghosts(field.back_substitute(mesh.add_to_owners(known)))[:, 0]
+        return self._problem.field.jacobian.solve(goal @ self.inverse @ self._rows)
 
-    def _rows_times(self, columns: Array) -> Array:
-        return self._by_field @ columns[self._touched]
+    def _through_field(self) -> Array:
+        """This rank's part of rows · Jacobian⁻¹ · columns, a few columns at a time. Collective."""
+        jacobian, columns = self._problem.field.jacobian, self._columns
+        rows, loads = self._rows @ jacobian.extension, jacobian.extension.T.tocsr() @ columns.loads
+        found = self._rows @ jacobian.interior @ columns.loads @ columns.weights
+        for first in range(0, found.shape[1], _AT_ONCE):
+            weights = columns.weights[:, first : first + _AT_ONCE]
+            found[:, first : first + _AT_ONCE] += rows @ jacobian.solve_on_skeleton(loads @ weights)
+        return found
 
 
 class BorrowedLinearisation:
@@ -108,3 +105,22 @@ class BorrowedLinearisation:
             problem.update(excess, border)
         field.excess[:] = excess
         return Step.of(problem, alone, change)
+
+
+def can_lend(inverse: Array | None, problem: Problem) -> TypeGuard[Array]:
+    return inverse is not None and len(inverse) == len(problem.border)
+
+
+def borrowing(inverse: Array | None) -> Callable[[Problem], Stepper]:
+    """Linearises with that `inverse` if it can serve, and with its own if asked again."""
+    offered = [inverse]
+
+    def linearise(problem: Problem) -> Stepper:
+        lent = offered.pop() if offered and problem.setting.can_borrow else None
+        return (
+            BorrowedLinearisation(problem, lent)
+            if can_lend(lent, problem)
+            else Linearisation(problem)
+        )
+
+    return linearise

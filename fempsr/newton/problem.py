@@ -1,5 +1,8 @@
 """One stage's equations: the field, bordered by the unknowns of I(Ψ) and of the separatrix."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -8,7 +11,7 @@ from scipy import sparse
 from fempsr.equations.cells import Cells, areas_of, geometry_of
 from fempsr.equations.current import Current
 from fempsr.errors import ConvergenceError
-from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.distributed import DistributedMesh, Part
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.newton.closed_current import ClosedCurrent
 from fempsr.newton.field import FieldSolver
@@ -17,6 +20,17 @@ from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import total
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The matrix `loads` @ `weights`. It is dense, since the shape moves every inner node."""
+
+    loads: sparse.csr_array
+    weights: Array
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.loads @ (self.weights @ vector)
 
 
 class Problem:
@@ -159,33 +173,31 @@ class Problem:
             np.r_[regularity, self.closed.equations(self), self.separatrix.equations(self)],
         )
 
-    def linearise(self) -> tuple[Array, sparse.coo_array, list[Rows]]:
+    def linearise(self) -> tuple[Columns, sparse.csr_array, list[Rows]]:
         """The derivatives by the border of the weak equation and of the star's values, each
         (local unknown, border), and the derivatives of the border's own equations."""
         mesh, modes = self.mesh, self.separatrix.modes(self.separatrix_unknowns)
-        columns = np.zeros((mesh.size, len(self.border)), order="F")
-        for numbers in mesh.batches(self.field.is_open):
-            by_current = self.cells(numbers).residual_by_current()
-            mesh.add_into(columns[:, : self._open_count], numbers, by_current)
-        self.field.add_sheet_by_current(columns[:, : self._open_count])
-        if modes is not None:
-            by_controls = sparse.csr_array((mesh.size, len(modes)))
-            for numbers in mesh.batches(self._moving):
-                by_controls += mesh.gathering(numbers) @ self.residual_by_controls(numbers)
-            moved = np.flatnonzero(np.diff(by_controls.indptr))
-            columns[moved, self._split :] = by_controls[moved] @ modes
-        for numbers in self.closed.batches(self):
-            cells = self.cells(numbers)
-            sources = cells.residual_of(self.closed.derivatives(cells, self.field.twist)[0])
-            mesh.add_into(columns, numbers, sources @ self.closed_by_border())
-
+        count, closed = len(self.border), self.closed_by_border()
         numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
         on_star = self._star_by_border(numbers, modes)
         dofs, first = np.unique(mesh.dofs[numbers], return_index=True)
-        given = sparse.coo_array(on_star.reshape(-1, len(self.border))[first])
-        lifting = sparse.coo_array((given.data, (dofs[given.row], given.col)), columns.shape)
-        mesh.add_into(columns, numbers, self.cells(numbers).stiffness() @ on_star)
-        columns[self.field.fixed] = 0
+        given = sparse.coo_array(on_star.reshape(-1, count)[first])
+        lifting = sparse.csr_array((given.data, (dofs[given.row], given.col)), (mesh.size, count))
+        on_sheet = self.field.sheet_by_current()
+        on_sheet.resize((mesh.size, count))
+        lifted = Part(numbers, self.cells(numbers).stiffness() @ on_star)
+        direct = chain(self._residual_by_current(), [lifted])
+        by_closed = (Part(own, self._residual_by_closed(own)) for own in self.closed.batches(self))
+        terms = [
+            (mesh.assembled(direct, count) + on_sheet, np.eye(count)),
+            (mesh.assembled(by_closed, len(closed)), closed),
+        ]
+        if modes is not None:
+            moved = (Part(n, self.residual_by_controls(n)) for n in mesh.batches(self._moving))
+            by_shape = np.pad(modes, ((0, 0), (self._split, 0)))
+            terms.append((mesh.assembled(moved, len(modes)), by_shape))
+        loads, weights = zip(*terms, strict=True)
+        columns = Columns(sparse.hstack(loads, format="csr"), np.vstack(weights))
         rows = [
             self._regularity_rows(modes),
             *self.closed.linearise(self, modes),
@@ -193,6 +205,18 @@ class Problem:
         ]
         self._by_controls.clear()
         return columns, lifting, rows
+
+    def _residual_by_current(self) -> Iterator[Part]:
+        """Cells on neighbouring lines go together, for they meet the same few B-splines."""
+        mesh, field = self.mesh, self.field
+        for numbers in mesh.batches(field.is_open, field.excess[mesh.dofs].max(axis=1)):
+            cells = self.cells(numbers)
+            met = field.current.splines_met(cells.excess, field.blur[numbers])
+            yield Part(numbers, cells.residual_by_current(met), met.start)
+
+    def _residual_by_closed(self, numbers: Array) -> Array:
+        cells = self.cells(numbers)
+        return cells.residual_of(self.closed.derivatives(cells, self.field.twist)[0])
 
     def residual_by_controls(self, numbers: Array) -> sparse.csr_array:
         """(cell · node, 2 · control), for cells inside the light cylinder."""

@@ -46,6 +46,11 @@ class BSpline:
         vars(spline)["_taylor"] = self._taylor @ coefficients
         return spline
 
+    def columns(self, which: slice) -> BSpline:
+        spline = BSpline(self.t, self.c[:, which], self.k)
+        vars(spline)["_taylor"] = self._taylor[..., which]
+        return spline
+
     @cached_property
     def derivative(self) -> BSpline:
         spans = (self.t[self.k + 1 : -1] - self.t[1 : -self.k - 1]) / self.k

@@ -64,6 +64,8 @@ class Solution:
     """What the fields' errors are measured against. Format 1 has none."""
     onset_sensitivity: dict[str, float] | None = None
     """How far each figure moves when `sheet_onset` is tripled; None where that is 0."""
+    refine: int = 0
+    """As it was given to `solve`."""
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -82,6 +84,12 @@ class Solution:
 
             state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In the pickles of earlier releases, only the mesh shows `refine`."""
+        vars(self).update(
+            {"refine": state["state"].flux.subdivision.parts.bit_length() - 1} | state
+        )
 
     @cached_property
     def poloidal(self) -> PoloidalField:
@@ -133,7 +141,7 @@ class Solution:
         return {
             **inputs_of(self.model),
             "tolerance": self.tolerance,
-            "refine": self.state.flux.subdivision.parts.bit_length() - 1,
+            "refine": self.refine,
             "converged": self.converged,
             "unknowns": self.unknowns,
             **{

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,24 +27,26 @@ class Trial:
 
     state: State
     resolution: Resolution
-    figures: Figures
+    level: int
+    """Its number."""
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     trial: Trial
+    figures: Figures
     errors: Figures
     witness: Witness
-    sources: dict[str, float] = field(default_factory=dict)
+    sources: dict[str, float]
     """The largest relative error that each gives to a diagnostic."""
-    parts: Array | None = None
+    parts: Array
     """As in `Probe`."""
 
     @classmethod
     def of(cls, trial: Trial, probe: Probe, model: Magnetosphere, scale: float) -> Measured:
         """`scale` takes the states to the units of `model`, which only reads the figures."""
-        figures, state = trial.figures, trial.state
-        richer = diagnose(probe.richer.scaled(scale), model)
+        state = trial.state
+        figures, richer = (diagnose(each.scaled(scale), model) for each in (state, probe.richer))
         scatter = safety.CHANCE * float(np.linalg.norm(probe.parts))
 
         def in_richer_space(name: str) -> float:
@@ -54,8 +56,11 @@ class Measured:
             rest = max(abs(richer[name] - figures[name]) - ripple, 0)
             return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
 
+        is_divided = probe.undivided is not probe.richer
+        undivided = diagnose(probe.undivided.scaled(scale), model) if is_divided else richer
+
         def change_to(other: State) -> Figures:
-            return differences(diagnose(other.scaled(scale), model), richer)
+            return differences(diagnose(other.scaled(scale), model), undivided)
 
         shares = {
             "the cells and the splines": {name: in_richer_space(name) for name in figures},
@@ -75,27 +80,18 @@ class Measured:
             for name in figures
         }
         floor = errors["open_flux"] / figures["open_flux"]
-        witness = Witness(probe.with_arc, safety.RICHER, floor, is_format_2=False)
+        witness = Witness(probe.witness, safety.RICHER, floor, is_format_2=False)
         sources = {source: _worst(share, figures) for source, share in shares.items()}
-        return cls(trial, errors, witness, sources, probe.parts)
-
-    def measure(self, other: Trial) -> Measured:
-        """The errors of a solution on another mesh: its distance from this one, and this one's."""
-        errors = {
-            name: safety.DIRECT * difference + self.errors[name]
-            for name, difference in differences(other.figures, self.trial.figures).items()
-        }
-        return Measured(other, errors, self.witness)
+        return cls(trial, figures, errors, witness, sources, probe.parts)
 
     @property
     def worst(self) -> float:
         """The largest relative error among the diagnostics."""
-        return _worst(self.errors, self.trial.figures)
+        return _worst(self.errors, self.figures)
 
     @property
     def place(self) -> str:
         """Where the largest part of the error lies."""
-        assert self.parts is not None
         state, mesh = self.trial.state, self.trial.state.flux.mesh
         x, z = state.spacetime.from_plane(
             mesh.vertices[mesh.triangles[self.parts.argmax()]].mean(axis=0)
@@ -104,7 +100,6 @@ class Measured:
 
     def marks(self, tolerance: float) -> list[Feature]:
         """Smaller cells that should meet `tolerance`, if the error lies in a few. Else none."""
-        assert self.parts is not None
         scatter, mesh = np.linalg.norm(self.parts), self.trial.state.flux.mesh
         if safety.CHANCE * scatter < 0.2 * self.worst:
             return []

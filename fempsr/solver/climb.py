@@ -1,10 +1,11 @@
 """Meets a tolerance: climbs the levels, and refines where the data or the estimate ask."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from fempsr.errors import ConvergenceError, ModelWarning, OutOfMemoryError
+from fempsr.errors import ConvergenceError, InputError, ModelWarning, OutOfMemoryError
 from fempsr.field.state import State
 from fempsr.meshing.sizes import Feature
 from fempsr.model.magnetosphere import Magnetosphere
@@ -17,10 +18,11 @@ from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import Progress, attached
 from fempsr.solver.following import followed
-from fempsr.solver.levels import levels_for, levels_required, reaching_far_enough
+from fempsr.solver.levels import Levels, reaching_far_enough
 from fempsr.solver.probe import probe
-from fempsr.solver.refinement import refine_stage, require_room_to_refine
-from fempsr.solver.stage import solve_stage
+from fempsr.solver.refinement import divided_stage
+from fempsr.solver.room import require_room_for
+from fempsr.solver.stage import solve_nearby, solve_stage
 from fempsr.solver.starting import (
     first_state,
     from_neighbour,
@@ -28,7 +30,6 @@ from fempsr.solver.starting import (
     starved_on_a_finer_mesh,
 )
 
-_NO_FINER_LEVEL = "no finer level exists"
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
 _MOST_ROUNDS, _WORTHWHILE = 4, 0.7
@@ -43,77 +44,95 @@ class Climb:
     model: Magnetosphere
     progress: Progress
     checkpoint: Checkpoint
-    obstacle: str = field(default=_NO_FINER_LEVEL, init=False)
+    numerics: Numerics = field(default_factory=Numerics)
+    obstacle: str = field(default="no finer level exists", init=False)
     """Why the climb ended, should it end short of the tolerance."""
 
     def __post_init__(self) -> None:
         self._setting, self._scale = Setting.of(self.model), flux_scale(self.model)
-        self._levels = levels_for(self.model)
-        self._climbed: list[tuple[State, Resolution]] = []
+        self._levels = Levels(self.model, self.numerics)
+        self._climbed: dict[int, tuple[State, Resolution]] = {}
+        """The last solution on each level, by its number, and on the undivided mesh."""
         self._marks: list[Feature] = []
+        """For a `cell_size` of 1."""
 
-    def reach(
-        self, start: Solution | None, tolerance: float, numerics: Numerics, refine: int
-    ) -> Measured:
-        """The first solution that meets `tolerance`, or else the best that was found."""
-        own_mesh = bool(numerics.chosen() or refine)
-        first = 1 if own_mesh else max(levels_required(self.model, tolerance), 1)
-        finest = None if start is None or own_mesh else self._beside(start, first, tolerance)
-        if finest is not None and finest.worst <= tolerance:
-            return finest
-        self._climbed.clear()
-        self._keep(
-            first_state(self.comm, self.model, start, self.checkpoint, self.progress),
-            self._levels[0],
+    def reach(self, start: Solution | None, tolerance: float, refine: int) -> Measured:
+        """The first solution that meets `tolerance`, or else the best that was found.
+
+        With `refine`, it goes on from there to a level of the size that is asked.
+        """
+        levels, first = self._levels, self._levels.required(tolerance)
+        best = None if start is None else self._beside(start, first, tolerance)
+        if best is None or best.worst > tolerance:
+            found = first_state(self.comm, self.model, start, self.checkpoint, self.progress)
+            self._climbed.clear()
+            self._keep(0, found, levels[0])
+            request = f"a tolerance of {tolerance:g}"
+            best = self._ascend(
+                levels.__getitem__, range(1, len(levels)), first, tolerance, request
+            )
+        if not refine:
+            return best
+        reached, plain = best.trial.level, best.trial.resolution
+        size = levels.refined_size(reached, tolerance, refine)
+        first = levels.number_for(size, above=reached)
+        return self._ascend(
+            lambda number: levels.resized(number, size, plain),
+            range(reached, first + 1),
+            first,
+            tolerance,
+            f"refine = {refine}",
         )
-        finest, coarser = None, None
-        chosen: Measured | None = None
-        for number, level in enumerate(self._levels[1:], start=1):
-            below = self._climbed[-1]
+
+    def _ascend(
+        self,
+        level_at: Callable[[int], Resolution],
+        numbers: range,
+        number: int,
+        tolerance: float,
+        request: str,
+    ) -> Measured:
+        """From the level `number`, go up those `numbers` until `tolerance` is met.
+
+        If not even that one can be solved, go down them.
+        """
+        found: list[Measured] = []
+        while number in numbers:
+            level = level_at(number)
             try:
-                self._advance(level, rough=number < first and not self.model.onset)
-                if number < first:
-                    continue
-                finest, coarser = self._measured(tolerance), below
-                if not own_mesh:
-                    finest = self._adapted(finest, level, tolerance)
+                self._require_room(level, request, is_required=not found)
+                for lower in range(max(self._climbed) + 1, number):
+                    self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
+                found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:
-                if number == 1 or (number == 2 and not isinstance(error, OutOfMemoryError)):
+                failed = min(number, max(self._climbed) + 1)
+                is_early = failed == 2 and not isinstance(error, OutOfMemoryError)
+                if failed == numbers[0] or is_early:
                     raise self._explained(error) from None
                 self.obstacle = f"on a finer mesh, {error}"
-                finest = finest or self._last_measurable(tolerance, error)
-                break
-            # The user's own mesh is made from the coarser level, so that must suffice.
-            if (finest.measure(self._trial(*below)) if own_mesh else finest).worst > tolerance:
+                if found:
+                    break
+                numbers, number = range(numbers[0], failed), failed - 1
                 continue
-            if not numerics.chosen():
+            if found[-1].worst <= tolerance:
                 break
-            earlier, chosen = chosen, self._with_choices(finest, below[1], numerics)
-            if chosen.worst <= tolerance:
-                break
-            if earlier is not None and chosen.worst > _WORTHWHILE * earlier.worst:
-                self.obstacle = (
-                    "the chosen " + " and ".join(numerics.chosen()) + " cannot do better"
-                )
-                chosen = min(earlier, chosen, key=lambda each: each.worst)
-                break
-        assert finest is not None
-        if coarser is None or not own_mesh:
-            return finest
-        if numerics.chosen():
-            chosen = chosen or self._with_choices(finest, coarser[1], numerics)
-            coarser = chosen.trial.state, chosen.trial.resolution
-        return self._refined(*coarser, finest, refine) if refine else chosen or finest
+            if chosen := self.numerics.chosen():
+                self.obstacle = f"the chosen {' and '.join(chosen)} cannot do better"
+                if len(found) > 1 and found[-1].worst > _WORTHWHILE * found[-2].worst:
+                    break
+            number += 1
+        return min(found, key=lambda each: each.worst)
 
     def onset_sensitivity(self) -> dict[str, float] | None:
         """How far each figure moves when the onset is tripled, on the first trustworthy level."""
         if not self.model.onset:
             return None
         self.progress("tripling the sheet's onset")
-        usual, level = self._climbed[:2][-1]
+        usual, level = self._climbed[min(self._climbed.keys() - {0})]
         setting = replace(self._setting, onset=3 * self._setting.onset)
         with suppress(ConvergenceError):
-            state = refine_stage(self.comm, setting, level, usual, 0, level.accuracy / 100)
+            on_mesh = setting.with_gap(level.y_gap), level, replace(usual, border_inverse=None)
+            state, _ = solve_nearby(self.comm, *on_mesh, level.accuracy / 100, patient=True)
             return differences(self._figures(usual), self._figures(state))
         try:  # On new meshes, then, and in steps.
             state = usual
@@ -125,41 +144,46 @@ class Climb:
             return None
         return differences(self._figures(usual), self._figures(state))
 
-    def one_level_up(self, state: State, level: Resolution) -> Trial | None:
+    def one_level_up(self, state: State, level: Resolution) -> State | None:
         """The solution on the level after that of `state`, if there is one, with no errors."""
-        if not (finer := [each for each in self._levels if each.cell_size < level.cell_size]):
+        if (number := self._levels.number_of(level) + 1) == len(self._levels):
             return None
-        self._keep(state.scaled(1 / self._scale), level)
-        self._advance(finer[0])
-        trial = self._trial(*self._climbed[-1])
-        return replace(trial, state=self.in_model_units(trial.state))
+        self._keep(number - 1, state.scaled(1 / self._scale), level)
+        return self.in_model_units(self._advance(number, self._levels[number]).state)
 
     def in_model_units(self, state: State) -> State:
         return state.scaled(self._scale)
 
-    def _beside(self, start: Solution, number: int, tolerance: float) -> Measured | None:
-        """Straight from a close neighbour to the level `number`, if that works."""
+    def _require_room(self, level: Resolution, request: str, is_required: bool) -> None:
+        known, at = self._climbed[max(self._climbed)]
+        size = self._levels.size_of(level) / self._levels.size_of(at)
+        try:
+            require_room_for(self.comm, request, known.flux.unknowns * size, level.degree)
+        except InputError as error:
+            if is_required:
+                raise
+            raise OutOfMemoryError(str(error)) from None
+
+    def _beside(self, start: Solution, first: int, tolerance: float) -> Measured | None:
+        """Straight from a close neighbour to the level `first`, if that works."""
+        # What a neighbour needed for its tolerance, this will too.
+        is_guide = start.tolerance >= tolerance and not start.refine
+        number = max(first, is_guide * self._levels.number_of(start.resolution))
+        level = self._levels[number]
+        if self.numerics.chosen() or level.parts > 1:
+            return None
         with suppress(ConvergenceError):
-            level = self._levels[number]
-            if start.tolerance >= tolerance:  # What it needed, this will too.
-                level = next(
-                    (e for e in self._levels[number:] if e.cell_size == start.resolution.cell_size),
-                    level,
-                )
             if found := from_neighbour(self.comm, self.model, level, start, self.progress):
                 state, level, lender = found
-                self._keep(attached(state), level)
-                return self._measured(tolerance, lender)
+                return self._measured(self._keep(number, attached(state), level), tolerance, lender)
         return None
 
-    def _advance(self, level: Resolution, rough: bool = False) -> None:
-        start, before = self._climbed[-1]
-        self._marks = [each.scaled(level.cell_size / before.cell_size) for each in self._marks]
-        if rough:
-            coarse = self._levels[1]
-            level = replace(level, degree=coarse.degree, cell_size=coarse.cell_size)
-        level = reaching_far_enough(level, start, self._setting)
-        tolerance = _STEPPING_STONE if rough else level.accuracy / 30
+    def _advance(self, number: int, level: Resolution, tolerance: float | None = None) -> Trial:
+        """Solve at `level`, from the last solution on a level no higher than `number`."""
+        start, _ = self._climbed[max(each for each in self._climbed if each <= number)]
+        tolerance = tolerance or level.accuracy / 30
+        if self.numerics.outer_radius is None:
+            level = reaching_far_enough(level, start, self._setting)
         try:
             state = self._solved(level, start, tolerance)
         except ConvergenceError as error:
@@ -171,61 +195,39 @@ class Climb:
                 raise
             start = starved_on_a_finer_mesh(self.comm, self.model, self.progress)
             state = self._solved(level, start, tolerance)
-        self._keep(state, level)
+        trial = self._keep(number, state, replace(level, parts=1))
+        if level.parts == 1:
+            return trial
+        level = replace(trial.resolution, parts=level.parts)
+        state = attached(divided_stage(self.comm, self._setting, level, state, tolerance))
+        return self._reported(number, state, level)
 
-    def _adapted(self, best: Measured, level: Resolution, tolerance: float) -> Measured:
+    def _adapted(self, number: int, level: Resolution, tolerance: float) -> Measured:
         """Refines the cells that hold the error, for as long as they are few and that pays."""
+        best = self._measured(self._advance(number, level), tolerance)
         for _ in range(_MOST_ROUNDS):
             if best.worst <= tolerance or not (marks := best.marks(tolerance)):
                 break
             self.progress(f"refining the cells that hold the error, most of it near {best.place}")
-            self._marks += marks
+            self._marks += [each.scaled(1 / level.cell_size) for each in marks]
             try:
-                self._advance(level)
-                before, best = best, min(best, self._measured(tolerance), key=lambda m: m.worst)
+                again = self._measured(self._advance(number, level), tolerance)
             except ConvergenceError:
                 del self._marks[-len(marks) :]
                 break
+            before, best = best, min(best, again, key=lambda each: each.worst)
             if best.worst > _WORTHWHILE * before.worst:
                 break
         return best
 
-    def _measured(self, tolerance: float, lender: State | None = None) -> Measured:
-        state, level = self._climbed[-1]
-        steps = probe(self.comm, self._setting, state, level, lender)
-        measured = Measured.of(self._trial(state, level), steps, self.model, self._scale)
+    def _measured(self, trial: Trial, tolerance: float, lender: State | None = None) -> Measured:
+        steps = probe(self.comm, self._setting, trial.state, trial.resolution, lender)
+        measured = Measured.of(trial, steps, self.model, self._scale)
         source = max(measured.sources, key=measured.sources.__getitem__)
         self.progress(
             f"relative error {measured.worst:.1e}, mostly from {source}; tolerance {tolerance:.1e}"
         )
         return measured
-
-    def _last_measurable(self, tolerance: float, cause: ConvergenceError) -> Measured:
-        while len(self._climbed) > 1:
-            with suppress(ConvergenceError):
-                return self._measured(tolerance)
-            self._climbed.pop()
-        raise cause
-
-    def _with_choices(self, finer: Measured, coarser: Resolution, numerics: Numerics) -> Measured:
-        chosen, tolerance = numerics.applied_to(coarser), finer.trial.resolution.accuracy / 10
-        return finer.measure(
-            self._trial(self._solved(chosen, finer.trial.state, tolerance), chosen)
-        )
-
-    def _refined(self, base: State, level: Resolution, finest: Measured, times: int) -> Measured:
-        require_room_to_refine(self.comm, self._setting, base.flux.unknowns, level.degree, times)
-        self.progress(f"refining {times} times")
-        state = refine_stage(
-            self.comm, self._setting, level, base, times, finest.trial.resolution.accuracy / 10
-        )
-        if self.obstacle == _NO_FINER_LEVEL:
-            self.obstacle = (
-                "refine halves the cells but keeps the splines and the outer radius of a coarser "
-                "level: leave it out"
-            )
-        self._keep(state, level)
-        return finest.measure(self._trial(state, level))
 
     def _solved(self, level: Resolution, start: State, tolerance: float) -> State:
         def solve() -> State:
@@ -237,11 +239,14 @@ class Climb:
 
     def _retry(self, setting: Setting, level: Resolution, start: State, tolerance: float) -> State:
         """Solve at `level`; if that fails, refine the mesh first and the spline after."""
-        level, marks = followed(setting, level, start, self.progress)
-        marks, narrowest = marks + self._marks, max(level.narrowest, -start.current.breaks[-2])
+        chosen = self.numerics.chosen()
+        level, marks = followed(setting, level, start, self.progress, "outer_radius" in chosen)
+        marks += [each.scaled(level.cell_size) for each in self._marks]
+        narrowest = max(level.narrowest, -start.current.breaks[-2])
+        size = "corner_size" if "cell_size" in chosen else "cell_size"
         for attempt in range(4):
             # A slightly different mesh also moves any quadrature point that caused the stall.
-            varied = replace(level, cell_size=level.cell_size * 0.96**attempt)
+            varied = replace(level, **{size: getattr(level, size) * 0.96**attempt})
             try:
                 if attempt:
                     self.progress("that mesh gave no convergence, trying a shorter step")
@@ -259,7 +264,7 @@ class Climb:
 
     def _explained(self, error: ConvergenceError) -> ConvergenceError:
         """A twist that the coarsest mesh bore may be past the true end of its branch."""
-        if self.model.is_twisted and not isinstance(error, OutOfMemoryError):
+        if self.model.is_twisted and 0 in self._climbed and not isinstance(error, OutOfMemoryError):
             try:
                 past_the_end(self.model, self._setting, self._climbed[0][0], error)
             except ConvergenceError as ended:
@@ -269,12 +274,15 @@ class Climb:
     def _figures(self, state: State) -> dict[str, float]:
         return diagnose(self.in_model_units(state), self.model)
 
-    def _trial(self, state: State, level: Resolution) -> Trial:
-        return Trial(state, level, self._figures(state))
+    def _keep(self, number: int, state: State, level: Resolution) -> Trial:
+        level = replace(level, outer_radius=round(state.flux.mesh.outer_radius, 9))
+        self._climbed = {n: kept for n, kept in self._climbed.items() if n < number}
+        self._climbed[number] = state, level
+        return self._reported(number, state, level)
 
-    def _keep(self, state: State, level: Resolution) -> None:
-        self._climbed.append((state, replace(level, outer_radius=state.flux.mesh.outer_radius)))
+    def _reported(self, number: int, state: State, level: Resolution) -> Trial:
         self.progress(
             f"degree {level.degree}, {state.flux.unknowns:,} unknowns: "
             f"open flux {self._scale * state.open_flux:.8f}"
         )
+        return Trial(state, level, number)

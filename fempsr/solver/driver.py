@@ -50,8 +50,8 @@ def solve(
         model: What to solve; by default the ideal magnetosphere with a sharp separatrix.
         tolerance: The relative error allowed in each diagnostic. The default is 2e-4, and 1e-3
             for a smeared separatrix.
-        refine: How many times to halve every cell of the coarser of the last two meshes,
-            before solving again there.
+        refine: Goes on from the solution that meets the tolerance to a finer one. Each step
+            gives four times the unknowns, from about 20,000 at 1 for the default request.
         numerics: Choices that override the solver's own.
         start: A solution of a nearby model, or the folder of one, to start from.
         petsc_options: Options for SNES and its linear solver, such as `{"snes_monitor": None}`
@@ -92,18 +92,20 @@ def solve(
         from fempsr.solver.checkpoint import Checkpoint
         from fempsr.solver.climb import Climb
         from fempsr.solver.following import require_resolvable_flux
-        from fempsr.solver.refinement import require_room_to_refine
+        from fempsr.solver.room import require_room_for
 
         tell = progress if progress is not None and world.rank == 0 else _stay_silent
         if refine:
-            require_room_to_refine(world, Setting.of(model), _FEWEST_UNKNOWNS, 2, refine)
+            require_room_for(
+                world, f"refine = {refine}", _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400), 2
+            )
         for caution in (model.cautions() + table_cautions(model)) * (world.rank == 0):
             warnings.warn(caution, ModelWarning, stacklevel=2)
         require_resolvable_flux(Setting.of(model))
-        climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell))
+        climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell), numerics)
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
         with threadpool_limits(1), petsc_options_set(options):
-            measured = climb.reach(start, tolerance, numerics, refine)
+            measured = climb.reach(start, tolerance, refine)
             sensitivity = climb.onset_sensitivity()
         model = frozen(model, largest_excess(measured.witness.state))
 
@@ -114,7 +116,7 @@ def solve(
     solution = Solution(
         model=model,
         state=own,
-        figures=measured.trial.figures,
+        figures=measured.figures,
         error=measured.errors,
         tolerance=tolerance,
         converged=measured.worst <= tolerance,
@@ -123,6 +125,7 @@ def solve(
         comm=world,
         witness=replace(measured.witness, state=other),
         onset_sensitivity=sensitivity,
+        refine=refine,
     )
     for caution in solution.field_cautions * (world.rank == 0):
         warnings.warn(caution, ModelWarning, stacklevel=2)

@@ -30,6 +30,8 @@ _GROWTH = 0.7
 _FARTHEST = 300.0
 """The supply is looked at out to here."""
 _WIDEST = 5000.0
+_CLEARANCE = 6.0
+"""The arc's error is judged from the field a third of the way out, where it must have settled."""
 _INTERVALS_IN_A_CELL = 2.5
 _THINNEST = 0.12
 _FOOT, _LEAST_CELL = 0.1, 0.05
@@ -45,6 +47,7 @@ def followed(
     level: Resolution,
     start: State | None,
     progress: Callable[[str], None] | None = None,
+    keep_radius: bool = False,
 ) -> tuple[Resolution, list[Feature]]:
     """The features that the user's functions ask for, and `level` with its arc well beyond them."""
     wishes = {"surface_flux": _on_star(setting, level)}
@@ -52,8 +55,16 @@ def followed(
         twist = "the shear" if isinstance(setting.twist, Shear) else "closed_current"
         wishes[twist] = _in_closed_zone(setting, level, start)
         wishes["sheet.supply"] = points, _ = _on_sheet(setting, level, start)
-        wider = min(level.outer_radius * 1.5 * points[:, 0].max(initial=0), _WIDEST)
-        level = replace(level, outer_radius=max(level.outer_radius, wider))
+        farthest = float(points[:, 0].max(initial=0))
+        if not keep_radius:
+            wider = min(level.outer_radius * 1.5 * farthest, _WIDEST)
+            level = replace(level, outer_radius=max(level.outer_radius, wider))
+        elif level.outer_radius < _CLEARANCE * farthest:
+            raise InputError(
+                f"outer_radius = {level.outer_radius:g} is too small for sheet.supply, which has "
+                f"detail out to x = {farthest:.3g}: give {np.ceil(_CLEARANCE * farthest):g} or "
+                "more, or leave it out"
+            )
     features = []
     for name, (points, sizes) in wishes.items():
         if len(sizes) and progress is not None:

@@ -1,11 +1,12 @@
 """The levels that a solve climbs, from coarse to fine."""
 
+import math
 from dataclasses import replace
 
 from fempsr.field.state import State
 from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.resolution import Resolution
+from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.setting import Setting
 
 _SHARP_LEVELS = (
@@ -14,7 +15,7 @@ _SHARP_LEVELS = (
     Resolution(5, 0.70, 16, 5, 80, 1e-4, 3e-4, 1e-6, 8e-6),
     Resolution(6, 0.52, 24, 5, 160, 1e-5, 3e-5, 1e-7, 6e-7),
     Resolution(6, 0.35, 36, 5, 320, 1e-6, 5e-6, 1e-8, 1.4e-7),
-    Resolution(6, 0.23, 56, 5, 640, 1e-7, 1e-6, 1e-9, 4e-8),
+    Resolution(6, 0.50, 56, 5, 640, 2e-7, 1e-6, 1e-9, 4e-8, parts=2),
 )
 _SMEARED_LEVELS = (
     Resolution(3, 1.20, 6, 5, 20, 2e-3, 3e-3, 2e-3, 5e-2),
@@ -29,6 +30,11 @@ _SHARP_ENDS, _SMEARED_ENDS = (1, 1e-3, 1.5e-5, 1e-6, 2e-7, 0), (1, 5e-3, 1.5e-4,
 """The tightest tolerance at which a solve may end on each level, however good its figures are
 there: the fields should improve with the tolerance too."""
 _IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
+_CELL_POWER = 1.7
+"""The cells' number goes as this power of 1/`cell_size`: under 2, for they grow by steps."""
+_UNDIVIDED = 0.5
+"""The `cell_size` of a mesh that is to be divided. It sets the border's size, and so its cost."""
+_LEAST_GAIN = 1.4
 
 
 def levels_for(model: Magnetosphere) -> list[Resolution]:
@@ -50,10 +56,74 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
     return levels
 
 
-def levels_required(model: Magnetosphere, tolerance: float) -> int:
-    """The number of the first level on which a solve to `tolerance` may end."""
-    ends = _SHARP_ENDS if model.is_sharp else _SMEARED_ENDS
-    return next(index for index, end in enumerate(ends) if tolerance >= end)
+class Levels:
+    """One model's levels by number, with an expert's choices in all but the coarsest."""
+
+    def __init__(self, model: Magnetosphere, numerics: Numerics) -> None:
+        self._model, self._numerics, self._usual = model, numerics, levels_for(model)
+
+    def __len__(self) -> int:
+        return len(self._usual)
+
+    def __getitem__(self, number: int) -> Resolution:
+        level = self._usual[number]
+        return self._numerics.applied_to(level) if number else level
+
+    def required(self, tolerance: float) -> int:
+        """The number of the first level on which a solve to `tolerance` may end."""
+        ends = _SHARP_ENDS if self._model.is_sharp else _SMEARED_ENDS
+        return next(number for number, end in enumerate(ends) if number and tolerance >= end)
+
+    def number_of(self, resolution: Resolution) -> int:
+        """That of the level from which `resolution` was made."""
+        return sum(each.accuracy >= resolution.accuracy for each in self._usual[1:])
+
+    def on_the_way(self, number: int, rough: float) -> tuple[Resolution, float | None]:
+        """A level that only leads to the next, and its iteration's tolerance if that is `rough`.
+
+        It has its own outer radius and corner, but few cells, unless it must resolve an onset.
+        """
+        level, coarse = replace(self._usual[number], parts=1), self._usual[1]
+        if self._numerics.outer_radius is not None:
+            level = replace(level, outer_radius=self._numerics.outer_radius)
+        if self._model.onset:
+            return level, None
+        few = {name: getattr(coarse, name) for name in ("degree", "cell_size")}
+        intervals = min(level.current_intervals, 3 * coarse.degree + 2)
+        return replace(level, current_intervals=intervals, **few), rough
+
+    def size_of(self, level: Resolution) -> float:
+        """In proportion to the level's unknowns. Each decade of length has about as many."""
+        decades = math.log10(level.outer_radius / (level.corner_size * self._model.star_radius))
+        return decades * (level.degree * level.parts) ** 2 / level.cell_size**_CELL_POWER
+
+    def refined_size(self, number: int, tolerance: float, refine: int) -> float:
+        """The size that `refine` asks for, where a solve without it ends on the level `number`.
+
+        It multiplies by 4, that many times, the size of the coarsest level that could meet the
+        tolerance, which is often the one before.
+        """
+        enough = self._numerics.applied_to(self._usual[number - 1])
+        enough = enough if enough.accuracy <= tolerance else self[number]
+        gains = self.size_of(enough) * 4.0 ** min(refine, 400)
+        return max(gains, self.size_of(self[number]) * _LEAST_GAIN ** min(refine, 400))
+
+    def number_for(self, size: float, above: int) -> int:
+        """That of the first level beyond `above` that is nearly as large, or else of the last."""
+        numbers = range(above + 1, len(self))
+        large = (n for n in numbers if _LEAST_GAIN * self.size_of(self._usual[n]) >= size)
+        return next(large, len(self) - 1)
+
+    def resized(self, number: int, size: float, plain: Resolution) -> Resolution:
+        """That level, with cells that give it about `size`, and are smaller than `plain`'s."""
+        chosen = self._numerics.cell_size
+        level = replace(self[number], cell_size=chosen or min(_UNDIVIDED, plain.cell_size), parts=1)
+        ratio = size / self.size_of(level)
+        if chosen:
+            return replace(level, parts=max(round(ratio**0.5), plain.parts + 1))
+        parts = max(round(ratio**0.5), plain.parts)
+        cell_size = level.cell_size * (parts**2 / ratio) ** (1 / _CELL_POWER)
+        return replace(level, cell_size=round(min(cell_size, plain.cell_size), 3), parts=parts)
 
 
 def reaching_far_enough(level: Resolution, state: State, setting: Setting) -> Resolution:

@@ -16,12 +16,12 @@ _INSIDE = 3.0
 
 
 def missing_load(problem: Problem, state: State) -> Array:
-    """The weak equation's term for the flux through the arc, on the owned unknowns. Collective.
+    """The weak equation's term for the flux through the arc, on the local unknowns.
 
     The slope there is judged from the field a third of the way out, as if it settled as 1/r.
     No wind settles more slowly, and any other has a smaller slope.
     """
-    mesh, load = problem.mesh, np.zeros((problem.mesh.size, 1))
+    mesh, load = problem.mesh, np.zeros(problem.mesh.size)
     cells, sides = mesh.facets_on(Boundary.OUTER_ARC).T
     along, weights = gauss(np.array([0.0, 1.0]), mesh.degree + 1)
     for side, (start, end) in enumerate(_CORNERS[EDGE_ENDS]):
@@ -38,6 +38,5 @@ def missing_load(problem: Problem, state: State) -> Array:
         gradient = normal * (outer - inner) / ((_INSIDE - 1) * np.hypot(x, z))
         flux = (energy.coefficients(state.spacetime, x, z).flux(gradient) * normal).sum(axis=0)
         through = (energy.side(x) * flux).reshape(len(own), -1) * np.hypot(*tangents.T).T * weights
-        mesh.add_into(load, own, -(through @ values)[..., None])
-    load[problem.field.fixed] = 0
-    return mesh.add_to_owners(load)[:, 0]
+        np.subtract.at(load, mesh.dofs[own], through @ values)
+    return load

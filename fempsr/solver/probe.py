@@ -9,14 +9,21 @@ from fempsr.equations.form import compiled_form
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import lagrange, quadrature, tabulate
+from fempsr.meshing.subdivision import Subdivision
 from fempsr.model.resolution import Resolution
 from fempsr.newton.closed_current import closed_current_of
-from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Step, Stepper
+from fempsr.newton.linearisation import (
+    BorrowedLinearisation,
+    Linearisation,
+    Step,
+    Stepper,
+    can_lend,
+)
 from fempsr.newton.problem import Problem
 from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import interpolate
-from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.parallel import Comm, on_root, total
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.design import separatrix_on
 from fempsr.solver.outer_arc import missing_load
@@ -31,14 +38,18 @@ class Probe:
     richer: State
     """With one degree more in the elements and the separatrix, and more intervals of the current.
     The step to it also finishes the iteration."""
+    witness: State
+    """That, with the flux through the outer arc."""
+    parts: Array
+    """(triangle,): the size of each one's part in the error of ln Ψ_open."""
+    undivided: State
+    """As `richer`, but on the undivided mesh, where the next two cost less."""
     with_arc: State
     """That, with the flux through the outer arc."""
     nearer: State | None
     """That, with the Y-point nudged toward its place, if it is held back from there."""
     gap: float
     """How far it is held back."""
-    parts: Array
-    """(triangle,): the size of each one's part in the error of ln Ψ_open."""
 
 
 @petsc_errors_explained()
@@ -47,59 +58,88 @@ def probe(
     comm: Comm, wanted: Setting, state: State, level: Resolution, lender: State | None = None
 ) -> Probe:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
-    gap, reach = level.y_gap, state.reach
-    setting = wanted.with_gap(gap)
-    closed = closed_current_of(setting, 1.5 * level.current_intervals)
+    undivided = replace(state, flux=state.flux.whole())
+    found, arc = _on_undivided_cells(comm, wanted, undivided, level, lender)
+    if level.parts == 1:
+        return found
+    with _enriched(comm, wanted.with_gap(level.y_gap), state, level, level.parts) as problem:
+        stepper, influence = _linearised(problem, found.witness)
+        start, mesh = (problem.field.excess.copy(), problem.border), problem.mesh
+        parts, step = _parts(problem, influence), stepper.step()
+        by_arc = field_on(mesh, found.with_arc) - field_on(mesh, found.undivided)
+        steps = step, replace(step, excess=step.excess + by_arc, border=step.border + arc)
+        richer, witness = (_after(problem, start, s, state.flux.comm is None) for s in steps)
+    return replace(found, richer=richer, witness=witness, parts=parts)
+
+
+def _on_undivided_cells(
+    comm: Comm, wanted: Setting, state: State, level: Resolution, lender: State | None
+) -> tuple[Probe, Array]:
+    """Also how far the flux through the arc moves the border."""
+    setting, nearer = wanted.with_gap(level.y_gap), None
+    gap = wanted.y_point - setting.y_point
+    with _enriched(comm, setting, state, level, 1) as problem:
+        stepper, influence = _linearised(problem, lender)
+        start, parts = (problem.field.excess.copy(), problem.border), _parts(problem, influence)
+        steps = stepper.step(), stepper.step(missing_load(problem, state))
+        richer, with_arc = (_after(problem, start, step) for step in steps)
+        if gap > 0:
+            closer = wanted.with_gap(level.y_gap - NUDGE * gap)
+            problem.separatrix.move_tip(closer.y_point)
+            problem.field.set_onset(closer.onset)
+            problem.update(*start)
+            nearer = _after(problem, start, stepper.step())
+    influence = problem.mesh.in_saved_order(influence)
+    witness = replace(with_arc, border_inverse=stepper.inverse, influence=influence)
+    found = Probe(richer, witness, parts, richer, with_arc, nearer, gap)
+    return found, steps[1].border - steps[0].border
+
+
+def _after(problem: Problem, start: tuple[Array, Array], step: Step, whole: bool = True) -> State:
+    # The figures are linear in so short a step, even if it folds a cell at the very tip.
+    problem.update(start[0] + step.excess, start[1] + step.border)
+    return state_of(problem, whole)
+
+
+def _enriched(comm: Comm, setting: Setting, state: State, level: Resolution, parts: int) -> Problem:
+    """The equations at one degree more, starting from `state`."""
+    reach, degree = state.reach, state.flux.degree + 1
     if reach is not None:
         reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
     separatrix = separatrix_on(state.flux.mesh, reach, setting, state, slight=True)
-    on_root(comm, lambda: compiled_form(state.flux.degree + 1) and None)
-    mesh = DistributedMesh(comm, separatrix.mesh, state.flux.degree + 1)
-    with Problem(mesh, setting, separatrix, state.current, closed) as problem:
-        problem.start_from(field_on(mesh, state))
-        stepper, influence = _linearised(problem, lender)
-        excess, border = problem.field.excess.copy(), problem.border
-        parts = mesh.in_saved_order(_parts(problem, influence))
-
-        def after(step: Step) -> State:
-            # The figures are linear in so short a step, even if it folds a cell at the very tip.
-            problem.update(excess + step.excess, border + step.border)
-            return state_of(problem, share_field=True)
-
-        steps = stepper.step(), stepper.step(missing_load(problem, state))
-        richer, with_arc = map(after, steps)
-        nearer = None
-        if setting.y_point < wanted.y_point:
-            closer = wanted.with_gap(gap - NUDGE * (wanted.y_point - setting.y_point))
-            separatrix.move_tip(closer.y_point)
-            problem.field.set_onset(closer.onset)
-            problem.update(excess, border)
-            nearer = after(stepper.step())
-    kept = {"border_inverse": stepper.inverse, "influence": mesh.in_saved_order(influence)}
-    return Probe(richer, replace(with_arc, **kept), nearer, wanted.y_point - setting.y_point, parts)  # type: ignore[arg-type]
+    on_root(comm, lambda: compiled_form(degree) and None)
+    mesh = DistributedMesh(comm, separatrix.mesh, degree, parts)
+    closed = closed_current_of(setting, 1.5 * level.current_intervals)
+    problem = Problem(mesh, setting, separatrix, state.current, closed)
+    problem.start_from(field_on(mesh, state))
+    return problem
 
 
 def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]:
     """With the current's finer intervals. Also the influence on ln Ψ_open, as (cell, node)."""
     mesh, current = problem.mesh, problem.field.current
-    if lender is not None and lender.border_inverse is not None and lender.influence is not None:
+    shape = len(mesh.base.triangles), mesh.dofs.shape[1]
+    if lender is not None and lender.influence is not None and lender.influence.shape == shape:
         problem.adopt(current.on_breaks(lender.current.breaks))
-        borrowed = BorrowedLinearisation(problem, lender.border_inverse, follow=True)
-        return borrowed, lender.influence[mesh.cell_numbers]
-    problem.adopt(current.on_breaks(current.finer_breaks(problem.cylinder_excess())))
+        if problem.setting.can_borrow and can_lend(lender.border_inverse, problem):
+            influence = mesh.interpolated(lender.influence, Subdivision(1), mesh.degree)
+            borrowed = BorrowedLinearisation(problem, lender.border_inverse, follow=True)
+            return borrowed, influence[mesh.dofs]
+    else:
+        problem.adopt(current.on_breaks(current.finer_breaks(problem.cylinder_excess())))
     own = Linearisation(problem)
     return own, own.influence(-problem.star_scale_slope())[mesh.dofs]
 
 
 def _parts(problem: Problem, influence: Array) -> Array:
     """Each cell's residual, weighted by the part of `influence` that the solve's elements lack;
-    and what the solve's quadrature missed of the current there."""
+    and what the solve's quadrature missed of the current there. Summed in each triangle."""
     mesh, field, degree = problem.mesh, problem.field, problem.mesh.degree
     down, up = (
         tabulate(a, lagrange(b).points)[0] for a, b in ((degree, degree - 1), (degree - 1, degree))
     )
-    sharing = np.bincount(mesh.dofs.ravel(), minlength=mesh.size)[:, None] * 1.0
-    residual = mesh.with_ghosts(field.residual()[:, None] / mesh.add_to_owners(sharing))[:, 0]
+    sharing = np.bincount(mesh.dofs.ravel(), minlength=mesh.size) * 1.0
+    residual = mesh.with_ghosts(field.residual() / mesh.add_to_owners(sharing))
     of_elements = (influence - influence @ (up @ down).T) * residual[mesh.dofs]
 
     def current_force(rule_degree: int) -> Array:
@@ -114,4 +154,8 @@ def _parts(problem: Problem, influence: Array) -> Array:
         return (weight * source * (influence @ values) * area) @ rule.weights
 
     of_quadrature = current_force(degree) - current_force(degree - 1)
-    return np.hypot(of_elements.sum(axis=1), of_quadrature)
+    count = len(mesh.base.triangles)
+    summed = [
+        np.bincount(mesh.parents, each, count) for each in (of_elements.sum(1), of_quadrature)
+    ]
+    return np.hypot(*total(mesh.comm, np.array(summed)))

@@ -18,7 +18,7 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_current_of
-from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Stepper
+from fempsr.newton.linearisation import borrowing
 from fempsr.newton.outer_loop import converge
 from fempsr.newton.problem import Problem
 from fempsr.newton.setting import Setting
@@ -76,23 +76,20 @@ def solve_stage(
 @petsc_errors_explained()
 @np.errstate(all="ignore")
 def solve_nearby(
-    comm: Comm, setting: Setting, level: Resolution, start: State, tolerance: float
+    comm: Comm,
+    setting: Setting,
+    level: Resolution,
+    start: State,
+    tolerance: float,
+    patient: bool = False,
 ) -> tuple[State, bool]:
     """Solve on the mesh of `start`, if that is near. Also whether its matrix served. Collective."""
     separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree)
     closed = closed_current_of(setting, level.current_intervals)
-    offered = [start.border_inverse] if setting.can_borrow else []
-
-    def linearise(problem: Problem) -> Stepper:
-        inverse = offered.pop() if offered else None
-        return (
-            Linearisation(problem) if inverse is None else BorrowedLinearisation(problem, inverse)
-        )
-
     with Problem(mesh, setting, separatrix, start.current, closed) as problem:
         problem.start_from(field_on(mesh, start))
-        stepper = converge(problem, tolerance, linearise, patient=False)
+        stepper = converge(problem, tolerance, borrowing(start.border_inverse), patient)
         state = replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
     return state, stepper.inverse is start.border_inverse
 
@@ -178,8 +175,12 @@ def _carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
 
 
 def field_on(mesh: DistributedMesh, state: State) -> Array:
-    """The field of `state` on a finer subdivision of its own mesh, or at another degree."""
-    return mesh.interpolated(state.flux.excess, state.flux.subdivision, state.flux.degree)
+    """The field of `state` on another subdivision of its own mesh, or at another degree.
+
+    One that is spread over the ranks must have the cells of `mesh`.
+    """
+    flux = state.flux
+    return mesh.interpolated(flux.excess, flux.subdivision, flux.degree, flux.first_cell)
 
 
 def state_of(problem: Problem, share_field: bool) -> State:

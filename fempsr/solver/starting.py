@@ -89,7 +89,7 @@ def from_neighbour(
     With it come the resolution in use, and a state that can lend its matrix to the error estimate.
     """
     setting, before, state = Setting.of(model), Setting.of(start.model), _state_of(start)
-    if start.resolution.cell_size > level.cell_size or not (
+    if start.resolution.divided_size > level.divided_size or not (
         setting.is_near(before) and setting.continues(before)
     ):
         return None
