@@ -27,7 +27,7 @@ SMALL = [
     "fermi vela",
     "--help",
 ]
-LARGE = ["solve --refine 4", "sweep --kappa " + ",".join(map(str, range(3, 27)))]
+SWEEP = "sweep --kappa " + ",".join(map(str, range(3, 27)))
 
 
 def process(arguments: str, ranks: int = 1) -> tuple[float, float]:
@@ -88,7 +88,7 @@ def error_against_time(path: str) -> None:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "large", "plot"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "sweep", "plot"]))
 @click.option("--repeats", default=3)
 @click.option("--out", default="output/error_against_time.png")
 def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
@@ -96,7 +96,7 @@ def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
     runners = {
         "small": lambda: report([(case, 1) for case in SMALL], repeats),
         "warm": lambda: warm_start(repeats),
-        "large": lambda: report([(case, ranks) for case in LARGE for ranks in (1, 2)], repeats),
+        "sweep": lambda: report([(SWEEP, ranks) for ranks in (1, 2)], repeats),
         "plot": lambda: error_against_time(out),
     }
     for part in parts or runners:

@@ -15,6 +15,9 @@ from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import BSpline, basis_on, interpolate
 
 DEGREE = 4
+_LOWEST = -1.001
+"""f goes on a little past the axis. Far up the light cylinder ψ is smaller than its error, and a
+kink at 0 would stall Newton's method there."""
 
 Spline = Callable[[Array], Array]
 
@@ -99,7 +102,9 @@ class Current:
         """df/dψ"""
         held = self._held(excess)
         easing = 1 - (held.clip(min=0) / self._slack) ** 2 if self.width == 0 else excess <= 0
-        on_open = self.basis.derivative.combined(self.coefficients)(held) * easing * (excess >= -1)
+        on_open = (
+            self.basis.derivative.combined(self.coefficients)(held) * easing * (excess >= _LOWEST)
+        )
         on_open = _blurred(on_open, self._open, excess, blur)
         if self.width == 0:
             return on_open
@@ -184,7 +189,7 @@ class Current:
 
     def _held(self, excess: Array) -> Array:
         """Where to read the spline. A kink at the last open line would stall Newton's method."""
-        held, over = excess.clip(-1, 0), (excess > 0) & (self.width == 0)
+        held, over = excess.clip(_LOWEST, 0), (excess > 0) & (self.width == 0)
         held[over] = self._slack * np.tanh(excess[over] / self._slack)
         return held
 

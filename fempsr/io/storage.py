@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fempsr.runtime.parallel import Comm
 
 _STATE, _FIELD, _WITNESS = "state.npz", "field.npy", "witness.npz"
+_WITNESS_FIELD = "witness.npy"
 _LARGEST_FIELD_IN_MEMORY = 8_000_000
 
 
@@ -84,6 +85,9 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
     comm = MPI.COMM_WORLD if solution.comm is None else solution.comm
     spread = solution.state.flux.comm is not None
     summary, poloidal = solution.summary(), solution.poloidal
+    states = {_FIELD: solution.state}
+    if solution.witness is not None:
+        states[_WITNESS_FIELD] = solution.witness.state
     for caution in table_cautions(solution.model) * (comm.rank == 0):
         warnings.warn(caution, ModelWarning, stacklevel=3)
     target = on_root(comm, lambda: check_destination(folder, overwrite))
@@ -94,16 +98,21 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
         name = f"fields-{comm.rank}.vtu" if spread else "fields.vtu"
         if not spread and comm.rank > 0:
             return {}
-        # A file for each rank: a network file system can garble parts of one that share a block.
-        rows = draft / f"rows-{comm.rank}"
-        rows.write_bytes(np.ascontiguousarray(solution.state.flux.excess, dtype="<f8").data)
         paraview.write_piece(draft / name, poloidal)
-        return {name: _sealed(draft / name), rows.name: _sealed(rows)}
+        # A file for each rank: a network file system can garble parts of one that share a block.
+        rows = {f"{owner}-{comm.rank}.rows": state.flux.excess for owner, state in states.items()}
+        for file, excess in rows.items():
+            (draft / file).write_bytes(np.ascontiguousarray(excess, dtype="<f8").data)
+        return {each: _sealed(draft / each) for each in (name, *rows)}
 
     @explaining(folder)
     def finish(written: dict[str, int]) -> None:
         pieces = {name: crc for name, crc in written.items() if name.endswith(".vtu")}
-        _join_rows(draft, solution.state, {k: v for k, v in written.items() if k not in pieces})
+        for owner, state in states.items():
+            parts = {name: crc for name, crc in written.items() if name.startswith(owner)}
+            _join_rows(draft / owner, state, parts)
+        if solution.witness is not None:
+            _pack_witness(draft, solution.witness)
         if spread:
             paraview.write_index(draft / "fields.pvtu", list(pieces))
         rest = {file.name: _sealed(file) for file in draft.iterdir() if file.name not in pieces}
@@ -130,18 +139,23 @@ def _begin(draft: Path, solution: Solution) -> None:
     draft.mkdir(parents=True)
     arrays = solution.state.small_arrays() | function_arrays(solution.model)
     np.savez_compressed(draft / _STATE, allow_pickle=False, **arrays)
-    if (witness := solution.witness) is not None:
-        worth = {
-            n: np.array(getattr(witness, n), dtype=float) for n in ("gain", "floor", "is_format_2")
-        }
-        arrays = witness.state.small_arrays() | worth | {"excess": witness.state.flux.excess}
-        np.savez(draft / _WITNESS, allow_pickle=False, **arrays)
 
 
-def _join_rows(draft: Path, state: State, parts: dict[str, int]) -> None:
-    """Make the field's file from each rank's rows, checking that they arrived as written."""
-    shape = state.flux.cell_count, state.flux.excess.shape[1]
-    with (draft / _FIELD).open("wb") as file:
+def _pack_witness(draft: Path, witness: Witness) -> None:
+    """Its field joins its other arrays, and is never whole in memory."""
+    worth = {
+        n: np.array(getattr(witness, n), dtype=float) for n in ("gain", "floor", "is_format_2")
+    }
+    field = {"excess": np.load(draft / _WITNESS_FIELD, mmap_mode="r")}
+    np.savez(draft / _WITNESS, allow_pickle=False, **witness.state.small_arrays(), **worth, **field)
+    del field  # A network file system cannot remove a file that is open.
+    (draft / _WITNESS_FIELD).unlink()
+
+
+def _join_rows(path: Path, state: State, parts: dict[str, int]) -> None:
+    """Make a field's file from each rank's rows, checking that they arrived as written."""
+    draft, shape = path.parent, (state.flux.cell_count, state.flux.excess.shape[1])
+    with path.open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         for name, expected in parts.items():

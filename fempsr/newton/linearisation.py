@@ -12,7 +12,6 @@ from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import largest, total
 
-_AT_ONCE = 48
 _SINGULAR = "the equations for I(Ψ) and the separatrix became singular"
 
 
@@ -58,7 +57,8 @@ class Linearisation:
         parts = (Part(r.cells, r.by_field, n) for r, n in zip(rows, firsts, strict=False))
         self._rows = mesh.assembled(parts, firsts[-1]).T.tocsr()
         direct = np.concatenate([each.by_border for each in rows]) + self._rows @ self._lifting
-        self.inverse = _inverted(total(mesh.comm, direct - self._through_field()))
+        through = field.jacobian.between(self._rows, self._columns.loads, self._columns.weights)
+        self.inverse = _inverted(total(mesh.comm, direct - through))
 
     def step(self, load: Array | float = 0) -> Step:
         problem, field = self._problem, self._problem.field
@@ -71,16 +71,6 @@ class Linearisation:
     def influence(self, goal: Array) -> Array:
         """How far a load on each local unknown moves `goal` · border: the adjoint. Collective."""
         return self._problem.field.jacobian.solve(goal @ self.inverse @ self._rows)
-
-    def _through_field(self) -> Array:
-        """This rank's part of rows · Jacobian⁻¹ · columns, a few columns at a time. Collective."""
-        jacobian, columns = self._problem.field.jacobian, self._columns
-        rows, loads = self._rows @ jacobian.extension, jacobian.extension.T.tocsr() @ columns.loads
-        found = self._rows @ jacobian.interior @ columns.loads @ columns.weights
-        for first in range(0, found.shape[1], _AT_ONCE):
-            weights = columns.weights[:, first : first + _AT_ONCE]
-            found[:, first : first + _AT_ONCE] += rows @ jacobian.solve_on_skeleton(loads @ weights)
-        return found
 
 
 class BorrowedLinearisation:

@@ -40,7 +40,7 @@ def twist_reach(state: State) -> float | None:
 
 def largest_excess(state: State) -> float:
     """For a field that is whole on this rank."""
-    return float(state.flux.excess.max())
+    return float(state.flux.whole().excess.max())
 
 
 def twist_angles(state: State, excess: Array, order: int | None = None) -> Array:

@@ -101,7 +101,9 @@ class Climb:
             level = level_at(number)
             try:
                 self._require_room(level, request, is_required=not found)
-                for lower in range(max(self._climbed) + 1, number):
+                for lower in range(
+                    max(self._climbed) + 1, number + (number > 2 and not self.model.onset)
+                ):
                     self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
                 found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:
@@ -199,7 +201,7 @@ class Climb:
         if level.parts == 1:
             return trial
         level = replace(trial.resolution, parts=level.parts)
-        state = attached(divided_stage(self.comm, self._setting, level, state, tolerance))
+        state = attached(divided_stage(self.comm, self._setting, level, state, 10 * tolerance))
         return self._reported(number, state, level)
 
     def _adapted(self, number: int, level: Resolution, tolerance: float) -> Measured:

@@ -1,0 +1,77 @@
+"""What each route to high resolution costs and gives. Run it on an idle machine.
+
+Each solve is a whole process, and D is the time of the default one for the same model. Fields are
+compared with those at a tolerance of 1e-7, and that solve's with the most refined one's.
+"""
+
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+from error_bars import at_points
+from speed import process
+
+import fempsr
+
+MODELS = {"kappa2": "--kappa 2", "vela": "--period 89.3ms --radius 12km --mass 1.4 --kappa 8"}
+TIGHT, FINEST = "--tolerance 1e-7", "--refine 4"
+REQUESTS = {
+    "": (1,),
+    "--refine 1": (1,),
+    "--refine 2": (1,),
+    "--refine 3": (1, 2),
+    FINEST: (1, 2),
+    "--tolerance 1e-6": (1,),
+    "--tolerance 1e-6 --refine 1": (1,),
+    TIGHT: (1, 2),
+}
+
+
+def accuracy(solution: fempsr.Solution, reference: fempsr.Solution) -> str:
+    points = at_points(solution, reference, seed=0)
+    return (
+        f"open flux off by {abs(solution.open_flux - reference.open_flux):.0e}, "
+        f"bar {solution.error['open_flux']:.0e}; B {np.percentile(points['B'], 99):.0e}; "
+        f"E_r {points['E_r']:.0e}; fields covered {(points['fields'] >= 1).mean():.1%}"
+    )
+
+
+def worse_bars(refined: fempsr.Solution, plain: fempsr.Solution) -> list[str]:
+    return [name for name, error in refined.error.items() if error > plain.error[name]]
+
+
+@click.command(help=__doc__)
+@click.argument("models", nargs=-1, type=click.Choice(list(MODELS)))
+@click.option("--repeats", default=1)
+def main(models: tuple[str, ...], repeats: int) -> None:
+    process("solve --tolerance 1e-6 --no-save")  # Compiles the forms.
+    worse = []
+    for model in models or MODELS:
+        with tempfile.TemporaryDirectory() as scratch:
+            folders = {request: Path(scratch, str(n)) for n, request in enumerate(REQUESTS)}
+            cases = [(request, ranks) for request, counts in REQUESTS.items() for ranks in counts]
+            commands = {
+                r: f"solve {MODELS[model]} {r} --out {folders[r]} --overwrite" for r in folders
+            }
+            runs = [[process(commands[r], ranks) for r, ranks in cases] for _ in range(repeats)]
+            costs = dict(zip(cases, np.median(runs, axis=0), strict=True))
+            solved = {request: fempsr.load(folder) for request, folder in folders.items()}
+            for request, solution in solved.items():
+                print(f"{model} {request}: {solution.unknowns:,} unknowns")
+                print("   ", accuracy(solution, solved[FINEST if request == TIGHT else TIGHT]))
+                for ranks in REQUESTS[request]:
+                    seconds, megabytes = costs[request, ranks]
+                    print(
+                        f"    {ranks} rank(s): {seconds:.1f} s, {seconds / costs['', 1][0]:.1f} D, "
+                        f"{megabytes:.0f} MB; {costs[request, 1][0] / seconds:.2f} times as fast",
+                        flush=True,
+                    )
+                plain = solved[request.partition("--refine")[0].strip()]
+                worse += [f"{model} {request}: {name}" for name in worse_bars(solution, plain)]
+    print("bars that refine made larger:", ", ".join(worse) or "none")
+    raise SystemExit(bool(worse))
+
+
+if __name__ == "__main__":
+    main()
