@@ -73,6 +73,7 @@ def exact_figures(model: fempsr.Magnetosphere) -> dict[str, float]:
     known = {
         "open_flux": exact_open_flux(model),
         "largest_twist_angle": model.shear and abs(model.shear),
+        "y_point_angle": 90 * (model.is_sharp and model.y_point < 1),  # Uzdensky (2003)
     }
     return {name: value for name, value in known.items() if value}
 

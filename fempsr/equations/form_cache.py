@@ -1,6 +1,7 @@
 """Compiles forms into a cache that survives races, kills and an unwritable home."""
 
 import hashlib
+import logging
 import os
 import shutil
 import sysconfig
@@ -79,8 +80,13 @@ def _vector_flags() -> list[str]:
 
 
 def _compile_in(folder: Path, forms: Sequence[ufl.Form]) -> list[CompiledForm]:
-    options = _jit_options(folder)
-    return [dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in forms]
+    options, root = _jit_options(folder), logging.getLogger()
+    handlers, level = list(root.handlers), root.level
+    try:
+        return [dolfinx.fem.compile_form(MPI.COMM_SELF, f, jit_options=options) for f in forms]
+    finally:  # FFCx takes the host's handlers away, and gives them back only if it succeeds.
+        root.handlers = handlers
+        root.setLevel(level)
 
 
 def _avoid_unreadable_settings() -> None:

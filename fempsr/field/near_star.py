@@ -19,9 +19,9 @@ from fempsr.numerics.arrays import COMPLEX_STEP, Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import basis_on
 
-_ORDERS = np.arange(1, 32, 2)
-_EIGENVALUES = _ORDERS * (_ORDERS + 1)
-_NORMS = _EIGENVALUES / (2 * _ORDERS + 1)
+ORDERS = np.arange(1, 32, 2)
+_EIGENVALUES = ORDERS * (ORDERS + 1)
+_NORMS = _EIGENVALUES / (2 * ORDERS + 1)
 """∫ S²/sin θ dθ over a hemisphere, for each multipole S."""
 _DEGREE, _INTERVAL = 5, 0.2
 
@@ -101,10 +101,10 @@ def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float) -> Depart
 
 def _multipoles(theta: Array) -> tuple[Array, Array]:
     """(..., order): each one's value, and its derivative by θ."""
-    sin, table = np.sin(theta)[..., None], legendre.legvander(np.cos(theta), _ORDERS[-1])
+    sin, table = np.sin(theta)[..., None], legendre.legvander(np.cos(theta), ORDERS[-1])
     # From the derivatives' own series, which keeps the digits of sin²θ next to the axis.
-    derivatives = table[..., :-1] @ legendre.legder(np.eye(_ORDERS[-1] + 1))[:, _ORDERS]
-    return sin**2 * derivatives, _EIGENVALUES * sin * table[..., _ORDERS]
+    derivatives = table[..., :-1] @ legendre.legder(np.eye(ORDERS[-1] + 1))[:, ORDERS]
+    return sin**2 * derivatives, _EIGENVALUES * sin * table[..., ORDERS]
 
 
 def _open_currents(state: State, rho: Array) -> Array:

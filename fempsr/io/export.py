@@ -1,8 +1,10 @@
 """Exports a solution: its profiles as tables, and its fields on a regular grid as HDF5."""
 
 import json
+import os
 import shutil
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -15,11 +17,13 @@ from fempsr.io.grid import Grid
 from fempsr.io.tables import profile_tables, write_legend, write_table
 from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import require_known
-from fempsr.runtime.files import StrPath, path_of, replacing, require_writable
+from fempsr.runtime.files import StrPath, explaining, path_of, replacing, require_writable
+from fempsr.solution.profiles import PROFILES
 from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
 
 __all__ = ["Grid", "export_all", "write_fields"]
 
+_LEGEND = "columns.txt"
 _POINTS_AT_ONCE = 200_000
 _BYTES_PER_POINT = 8 * (len(FIELD_NAMES) + 1) + 2
 _MASKS = {
@@ -42,14 +46,46 @@ def export_all(
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
     folder = path_of("the folder", folder)
     paths, tables = [folder / "fields.h5"], profile_tables(solution, scale)
+    earlier, its_tables = _subject_of(paths[0]), _tables_in(folder)
     write_fields(solution, paths[0], grid, scale)
     for name, table in tables.items():
         paths.append(folder / f"{name}.{suffix}")
         write_table(table, paths[-1])
     if suffix == "csv":
-        paths.append(folder / "columns.txt")
+        paths.append(folder / _LEGEND)
         write_legend(tables, paths[-1])
+    if earlier is None or earlier != _subject_of(paths[0]):
+        for stale in set(its_tables) - set(paths):
+            with explaining(stale):
+                stale.unlink()
     return paths
+
+
+def _subject_of(path: Path) -> list[str] | None:
+    """The solution and the units of an export's fields."""
+    if os.path.isfile(path):
+        with suppress(OSError), h5py.File(path) as file:
+            return [f"{k} {v}" for k, v in file.attrs.items() if k not in ("grid", "axes")]
+    return None
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """The tables of an earlier export, and no file of the user's that has such a name."""
+
+    def lines_of(name: str) -> list[str]:
+        if not os.path.isfile(folder / name):
+            return []
+        with explaining(folder / name), (folder / name).open(errors="replace") as file:
+            return file.read(50_000).splitlines()
+
+    listed = lines_of(_LEGEND)
+    names = [name for title in PROFILES if (name := f"{title}.csv") in listed]
+    names += [_LEGEND] * bool(names)
+    for name in (f"{title}.ecsv" for title in PROFILES):
+        names += [name] * any(
+            line[0:1] == "#" and "pressure_imbalance" in line for line in lines_of(name)
+        )
+    return [folder / name for name in names if os.path.isfile(folder / name)]
 
 
 def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | None = None) -> None:

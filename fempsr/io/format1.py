@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from fempsr.model.conditions import SheetCondition
-from fempsr.model.frozen import Tabulated
+from fempsr.model.user_functions import Tabulated
 from fempsr.numerics.arrays import Array
 
 _SHEET = ("sheet_depth", "sheet_inverse_x", "sheet_supply")

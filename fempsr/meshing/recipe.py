@@ -16,7 +16,9 @@ def common_features(
     h = resolution.cell_size
     # Each interval of the current's spline needs two nodes of its own on the light cylinder.
     along = min(h, 3.4 * resolution.degree / resolution.current_intervals)
-    cylinder = np.linspace(0.1, 2.5, int(12 / along))
+    # The interval next to the axis has its nodes high up.
+    top = max(2.5, min((resolution.current_intervals / 10.5) ** 2, resolution.outer_radius / 8))
+    cylinder = np.r_[np.linspace(0.1, 2.5, int(12 / along)), np.geomspace(2.5, top, 12)[1:]]
     equator = np.geomspace(1, resolution.outer_radius, int(3 * np.log(resolution.outer_radius) / h))
     return [
         _star_feature(h, spacetime, np.array(star_radius)),
@@ -33,12 +35,19 @@ def _star_feature(h: float, spacetime: Spacetime, r: Array) -> Feature:
     return Feature(np.zeros((1, 2)), -0.45 * h * rho * (1 - squeeze), 0.45 * h, 0)
 
 
-def sharp_features(resolution: Resolution, curve: SeparatrixCurve) -> list[Feature]:
-    """A separatrix that the mesh fits, and its tip, which is as round as it is far from x = 1."""
+def sharp_features(
+    resolution: Resolution, curve: SeparatrixCurve, pressure: float = 1.0
+) -> list[Feature]:
+    """A separatrix that the mesh fits, and its tip, which is as round as it is far from x = 1.
+
+    The toroidal field's `pressure` outside it, I²/Ψ_open², is what rounds the tip. Without that it
+    would be a wedge, in which (1 − x²)B² grows as the distance: the tip's radius is in proportion.
+    """
     h = resolution.cell_size
     tip = min(1 - curve.y_point, curve.y_point - curve.star_radius)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
+    tip_size *= float(np.clip(1.5 * pressure / (1 - curve.y_point**2), 1e-3, 1))
     # The farther the star is, the less of the curve's angle is left for the light cylinder.
     span = max(1, np.log(curve.y_point / curve.star_radius) / 3)
     along = curve.points(np.linspace(0, FOOTPOINT, int(40 * span / h)))

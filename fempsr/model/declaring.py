@@ -16,7 +16,7 @@ class Input:
     high: float = math.inf
     unit: str = ""
     """That of a bare number. An input with one also takes quantities, and text such as "12km"."""
-    kind: Literal["number", "whole", "flag"] = "number"
+    kind: Literal["number", "whole", "flag", "angle"] = "number"
     usual: str = ""
     """The default in words, where its value does not say it."""
     beside: str = ""
@@ -39,6 +39,10 @@ class Input:
             from fempsr.model.units import measured
 
             return measured(self.name, value, self.unit)
+        if self.kind == "angle":
+            from fempsr.model.units import in_degrees
+
+            value = in_degrees(self.name, value)
         check = whole_number if self.kind == "whole" else number
         return check(self.name, value, self.low, self.high)
 

@@ -4,7 +4,7 @@ objects do, and it saves as what it is."""
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,8 +14,16 @@ import numpy as np
 from fempsr.model.conditions import SheetCondition
 from fempsr.model.inputs import Bundle, dipole
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.user_functions import FAR_AWAY, Guarded, continuation_caution
+from fempsr.model.user_functions import (
+    FAR_AWAY,
+    Guarded,
+    Tabulated,
+    continuation_caution,
+    mirror_cautions,
+    southern_difference,
+)
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import SAMPLES
 from fempsr.numerics.tabulation import Table, tabulate
 
 _FAITHFUL = 1e-6
@@ -23,22 +31,23 @@ _SMALLEST = 1e-7
 """Below this, a function is taken to be linear: the user's arithmetic may run out of digits."""
 
 
-class Tabulated:
-    """A function that is saved as it stands."""
-
-    def arrays(self) -> dict[str, Array]:
-        raise NotImplementedError
-
-
 class Frozen(Tabulated):
     """Equals the function that it was made from, and has the attributes of a copy of that."""
 
     name = ""
+    _detail, _usual_detail = "detail", 0.0
+    """One more number that a kind may need: its name, and its value where none was saved."""
 
     def __init__(
-        self, table: Table, mismatch: float, reach: float = FAR_AWAY, original: object = None
+        self,
+        table: Table,
+        mismatch: float,
+        reach: float = FAR_AWAY,
+        original: object = None,
+        detail: Array | float | None = None,
     ) -> None:
         self._table, self._mismatch, self._reach = table, mismatch, reach
+        self._value = self._usual_detail if detail is None else float(detail)
         self._original = self._copy = original
         with suppress(Exception):
             self._copy = copy.deepcopy(original)
@@ -50,7 +59,11 @@ class Frozen(Tabulated):
 
     def matches(self, other: object) -> bool:
         """Whether `other` is a table of the same function, whatever that was made from."""
-        return isinstance(other, Frozen) and np.array_equal(self._table.values, other._table.values)
+        return (
+            isinstance(other, Frozen)
+            and self._value == other._value
+            and np.array_equal(self._table.values, other._table.values)
+        )
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Frozen):
@@ -65,14 +78,20 @@ class Frozen(Tabulated):
     def __repr__(self) -> str:
         return f"<tabulated {self.name}>"
 
-    def __reduce__(self) -> tuple[type, tuple[Table, float, float]]:
-        return type(self), (self._table, self._mismatch, self._reach)
+    def __reduce__(self) -> tuple[type, tuple[Table, float, float, None, float]]:
+        return type(self), (self._table, self._mismatch, self._reach, None, self._value)
 
     def arrays(self) -> dict[str, Array]:
-        return self._table.arrays(self.name) | {
-            f"{self.name}_mismatch": np.array(self._mismatch),
-            f"{self.name}_reach": np.array(self._reach),
-        }
+        is_usual = self._value == self._usual_detail
+        detail = {} if is_usual else {f"{self.name}_{self._detail}": np.array(self._value)}
+        return (
+            self._table.arrays(self.name)
+            | detail
+            | {
+                f"{self.name}_mismatch": np.array(self._mismatch),
+                f"{self.name}_reach": np.array(self._reach),
+            }
+        )
 
     def cautions(self) -> list[str]:
         found = [continuation_caution(self._reach)] * (self._reach < FAR_AWAY)
@@ -87,7 +106,10 @@ class Frozen(Tabulated):
 class FrozenFlux(Frozen):
     """The table is of the flux over sin²θ, which keeps the digits of a small polar cap."""
 
-    name = "surface_flux"
+    name, _detail = "surface_flux", "southern_difference"
+
+    def cautions(self) -> list[str]:
+        return mirror_cautions(self._value) + super().cautions()
 
     def __call__(self, theta: Array) -> Array:
         return dipole(theta) * self._table(np.asarray(theta, dtype=float))
@@ -112,12 +134,13 @@ class FrozenCurrent(Frozen):
 
 
 class FrozenShear(Frozen):
-    """The table is of the turn plus a constant, since it is judged by its relative error."""
+    """The table is of the turn in some unit, plus a constant, since its error is relative."""
 
     name, offset = "shear_profile", 1000.0
+    _detail, _usual_detail = "unit", 1.0
 
     def __call__(self, theta: Array) -> Array:
-        return self._table(np.asarray(theta, dtype=float)) - self.offset
+        return self._value * (self._table(np.asarray(theta, dtype=float)) - self.offset)
 
 
 _KINDS = FrozenFlux, FrozenSheet, FrozenCurrent, FrozenShear
@@ -129,6 +152,7 @@ def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
     low, reach = np.log(_SMALLEST), getattr(sheet, "reach", FAR_AWAY)
 
     turn = Guarded("shear_profile", model.shear_profile or np.zeros_like)
+    unit = min(float(np.abs(turn(np.linspace(0, np.pi / 2, SAMPLES + 1))).max()), 1)
 
     def supply(log_depth: Array, log_x: Array) -> Array:
         assert sheet is not None
@@ -138,10 +162,16 @@ def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
         (lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 512)]),
         (supply, [(low, 0, 32), (0, np.log(FAR_AWAY), 24)]),
         (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 1024)]),
-        (lambda theta: turn(theta) + FrozenShear.offset, [(0, np.pi / 2, 512)]),
+        (lambda theta: turn(theta) / (unit or 1) + FrozenShear.offset, [(0, np.pi / 2, 512)]),
     ]
+    details: dict[type, Callable[[Any], dict[str, float]]] = {
+        FrozenFlux: lambda original: {"detail": southern_difference(original)},
+        FrozenSheet: lambda _: {"reach": reach},
+        FrozenCurrent: lambda _: {},
+        FrozenShear: lambda _: {"detail": unit},
+    }
     tables: dict[str, Any] = {
-        kind.name: kind(*tabulate(*recipe), reach if kind is FrozenSheet else FAR_AWAY, original)
+        kind.name: kind(*tabulate(*recipe), original=original, **details[kind](original))
         for kind, recipe in zip(_KINDS, recipes, strict=True)
         if (original := getattr(model, kind.name)) is not None
         and original is not dipole
@@ -162,6 +192,7 @@ def functions_from(arrays: Mapping[str, Array]) -> dict[str, Any]:
             Table.from_arrays(arrays, kind.name),
             float(arrays[key]),
             float(arrays[f"{kind.name}_reach"]),
+            detail=arrays.get(f"{kind.name}_{kind._detail}"),
         )
         for kind in _KINDS
         if (key := f"{kind.name}_mismatch") in arrays

@@ -102,15 +102,15 @@ class Inputs:
     )  # fmt: skip
     shear: float | None = declared(
         None, "The largest turn that the crust gives a band of feet, in degrees.", -3600, 3600,
-        tag="s", since=3,
+        kind="angle", tag="s", since=3,
     )  # fmt: skip
     shear_start: float = declared(
         30.0, "The colatitude at which that band starts, in degrees.", 0, 90,
-        beside="shear", replaced_by="shear_profile", since=3,
+        kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_end: float = declared(
         70.0, "The colatitude at which it ends.", 0, 90,
-        beside="shear", replaced_by="shear_profile", since=3,
+        kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_profile: ShearProfile | None = None
 

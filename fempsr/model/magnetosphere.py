@@ -25,12 +25,16 @@ from fempsr.model.user_functions import (
     FAR_AWAY,
     Guarded,
     GuardedSheet,
+    Tabulated,
     check_closed_current,
     check_sheet,
     check_surface_flux,
     continuation_caution,
+    differentiable,
+    mirror_cautions,
     same_function,
     settled_reach,
+    southern_difference,
 )
 
 _LARGEST_FINITE_KAPPA = 1e30
@@ -164,7 +168,11 @@ class Magnetosphere(Inputs):
     @property
     def flux_pattern(self) -> SurfaceFlux:
         """`surface_flux`, safe to call on arrays."""
-        return dipole if self.surface_flux is dipole else Guarded("surface_flux", self.surface_flux)
+        return (
+            dipole
+            if self.surface_flux is dipole
+            else differentiable("surface_flux", self.surface_flux)
+        )
 
     @property
     def spacetime(self) -> Spacetime:
@@ -178,7 +186,7 @@ class Magnetosphere(Inputs):
         if self.shear_profile is not None:
             return Shear.of_profile(Guarded("shear_profile", self.shear_profile), self.flux_pattern)
         if callable(self.closed_current):
-            return Twist(1, Guarded("closed_current", self.closed_current))
+            return Twist(1, differentiable("closed_current", self.closed_current))
         if (bundle := self.bundle) and bundle.strength:
             return StarTwist(
                 bundle.strength, PowerLaw(bundle.reach, bundle.power), 1 / bundle.reach
@@ -263,6 +271,8 @@ class Magnetosphere(Inputs):
             )
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
+        if not (self.surface_flux is dipole or isinstance(self.surface_flux, Tabulated)):
+            found += mirror_cautions(southern_difference(self.surface_flux))
         return found
 
 

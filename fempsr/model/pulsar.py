@@ -15,12 +15,13 @@ from astropy import units as u
 from fempsr.errors import InputError, ModelWarning
 from fempsr.model import catalogue
 from fempsr.model.spacetime import spacetime_of
-from fempsr.model.star import Star
+from fempsr.model.star import ROUNDING, Star
 from fempsr.model.units import LIGHT_SPEED, compactness_of, light_cylinder, measured
 
 CHARGE: float = constants.e.gauss.value
 REST_ENERGY: float = (constants.m_e * constants.c**2).cgs.value
 _CATALOGUE_INERTIA = 1e45  # g cm²
+_SAME_PULSAR = 0.01
 _SCALINGS = {
     "b_star": "b_star is given",
     "period_derivative": "b_star is from the period's derivative, by the vacuum dipole's formula",
@@ -138,7 +139,7 @@ class Pulsar:
         whole = Star(self.period, self.radius, self.star.mass)
         if star is not None:
             # The solution's gravity is kept, which its mass would not give at another radius.
-            whole = self.star.completed_by(
+            whole = self._star_beside(star).completed_by(
                 star if self.star.radius is None else replace(star, mass=None)
             )
         scaled._adopt(whole, compactness if self.star.mass is None else whole.compactness)
@@ -157,7 +158,18 @@ class Pulsar:
                 mass=compactness / compactness_of(1, star.radius or size),
                 radius=star.radius or size,
             )
-        return self.star.differences_from(star)
+        found = self._star_beside(star).differences_from(star)
+        if self.star.mass is not None and not compactness:
+            found.append(
+                f"the pulsar has a mass of {self.star.mass:g} suns, but the solution is in flat "
+                "space: the mass only lowers the dipole moment that b_star implies. To count "
+                "gravity, solve with that mass"
+            )
+        return found
+
+    def _star_beside(self, solved: Star) -> Star:
+        """A solution for nearly the catalogue's period is of this pulsar, and keeps its own."""
+        return self.star.moved_to(solved, _SAME_PULSAR if self.name else ROUNDING)
 
     def summary(self) -> dict[str, Any]:
         """The period in s and the polar field in G, and where that comes from."""

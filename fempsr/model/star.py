@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fempsr.errors import InputError
 from fempsr.model.inputs import INPUTS
@@ -11,7 +11,10 @@ from fempsr.model.validation import number
 
 DEFAULT_RADIUS = 1e6
 _SMALLEST_RADIUS = 1e4
-_NOTICEABLE = 0.01
+ROUNDING = 1e-5
+"""Two values that are this close are one, typed to six digits."""
+_SLACK = {"period": ROUNDING, "radius": ROUNDING, "mass": 0.01}
+"""Any other period or radius would move the star's surface."""
 _SHOWN = {"period": (1, "s"), "radius": (1e5, "km"), "mass": (1, "suns")}
 
 
@@ -61,13 +64,24 @@ class Star:
     def completed_by(self, other: Star) -> Star:
         return Star(**{name: own or getattr(other, name) for name, own in vars(self).items()})
 
+    def moved_to(self, solved: Star, period_slack: float = ROUNDING) -> Star:
+        """With the period and the radius of `solved`, where they are nearly its own."""
+        slacks = {"period": period_slack, "radius": ROUNDING}
+        near = {
+            name: other
+            for name, slack in slacks.items()
+            if (own := getattr(self, name)) and (other := getattr(solved, name))
+            if abs(own / other - 1) <= slack
+        }
+        return replace(self, **near)
+
     def differences_from(self, solved: Star) -> list[str]:
         """One line for each value that both have, and on which they disagree."""
         return [
             f"the pulsar has {self._said(name)}, which is used, but the solution is of a star "
             f"with {solved._said(name)}"
             for name, own in vars(self).items()
-            if own and (other := getattr(solved, name)) and abs(own / other - 1) > _NOTICEABLE
+            if own and (other := getattr(solved, name)) and abs(own / other - 1) > _SLACK[name]
         ]
 
     def _in_range(self, name: str, value: float, given: str) -> tuple[float, str]:

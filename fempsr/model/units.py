@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.model.validation import plain, positive
+from fempsr.model.validation import number, plain, positive
 from fempsr.numerics.arrays import Array
 
 LIGHT_SPEED = 2.99792458e10
@@ -21,6 +21,9 @@ _COMMON = {
     "G": {"G": 1.0, "T": 1e4},
     "": {},
 }
+_DEGREES = dict.fromkeys(("deg", "degree", "degrees"), 1.0) | dict.fromkeys(
+    ("rad", "radian", "radians"), 180 / math.pi
+)
 _WITH_UNIT = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([A-Za-z_]*)\s*")
 
 
@@ -45,6 +48,24 @@ def measured(name: str, value: object, unit: str) -> float:
     except (TypeError, ValueError) as error:
         wanted = f"a number of {unit}, or carry a unit of that kind" if unit else "a number"
         raise InputError(f"{name} must be {wanted}, not {value!r}") from error
+
+
+def in_degrees(name: str, value: Any) -> object:
+    """An angle, as a quantity or as text such as "90 deg". A bare number is left as it is."""
+    typed = _WITH_UNIT.fullmatch(value.replace("°", "deg")) if isinstance(value, str) else None
+    if typed and typed[2] in _DEGREES:
+        return number(name, typed[1]) * _DEGREES[typed[2]]
+    if not ((typed and typed[2]) or str(getattr(value, "unit", ""))):
+        return value
+
+    from astropy import units as u
+
+    try:
+        return u.Quantity(value).to_value("deg")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a number of degrees, or carry a unit of angle, not {value!r}"
+        ) from error
 
 
 def numbers(name: str, values: Any) -> Array:

@@ -1,8 +1,11 @@
 """Checks a user's functions, and lets those that were written for one number take arrays."""
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +14,19 @@ from fempsr.errors import InputError
 from fempsr.model.conditions import ClosedCurrent, SheetCondition, SurfaceFlux
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.roughness import SAMPLES, UnresolvableError
+from fempsr.numerics.rounding import is_rounded, on_lattice
 
 FAR_AWAY = 1e8
 _DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
 _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
+_SAME = 1e-6
+_LATTICES = {
+    "surface_flux": (2e-4, math.pi / 2),
+    "closed_current": (2e-3, 1e12),
+    "sheet.supply": (2e-3, 1.0, 2.0),
+}
+"""For `Unrounded`, the spacing and the end; then a value of any second argument."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,79 @@ class Guarded:
         return float(values.item())
 
 
+class Tabulated:
+    """A function that is saved as it stands."""
+
+    def arrays(self) -> dict[str, Array]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Unrounded:
+    """A `function` of few digits, which vanishes where its first argument does, read on a lattice.
+
+    Difference quotients of the function itself would be noise. The lattice is even in the
+    logarithm of that argument, and ends at `high`.
+    """
+
+    function: Guarded
+    spacing: float
+    high: float
+
+    def __call__(self, first: Array, *others: Array) -> Array:
+        def in_logarithm(place: Array) -> Array:
+            return self.function(np.exp(place).clip(max=self.high), *others)
+
+        places = np.log(np.maximum(first, 1e-100))
+        return on_lattice(in_logarithm, places, self.spacing, math.log(self.high)) * (first > 0)
+
+
+def differentiable(name: str, function: Callable[..., Any]) -> Callable[..., Array]:
+    """The user's `function` of that `name`, guarded, and smooth even if it was rounded."""
+    guarded, (spacing, high, *others) = Guarded(name, function), _LATTICES[name]
+    with suppress(InputError):  # It will fail again where that matters.
+        if is_rounded(lambda first: guarded(first, *map(np.array, others)), 0, min(high, 1)):
+            return Unrounded(guarded, spacing, high)
+    return guarded
+
+
+@contextmanager
+def named_unresolvable(name: str, place: Callable[[float], str]) -> Iterator[None]:
+    try:
+        yield
+    except UnresolvableError as error:
+        raise InputError(
+            f"{name} {error} near {place(error.place)}, which no mesh can resolve: smooth it there"
+        ) from None
+
+
+def at_log_psi(log_psi: float) -> str:
+    return f"an excess of {np.expm1(log_psi):.5g}"
+
+
+def southern_difference(surface_flux: SurfaceFlux) -> float:
+    """How far its southern half is from the northern one's mirror image, beside its largest value.
+
+    It is 0 for a function that was written for the north alone, and so is no flux in the south.
+    """
+    theta, flux = np.linspace(0, np.pi / 2, SAMPLES), Guarded("surface_flux", surface_flux)
+    with suppress(InputError), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        north, south = flux(theta), flux(np.pi - theta)
+        if np.isfinite(south).all() and south[1:-1].all() and abs(south[0]) < _SAME * north.max():
+            difference = float(np.abs(south - north).max() / north.max())
+            return difference * (difference > _SAME)
+    return 0.0
+
+
+def mirror_cautions(difference: float) -> list[str]:
+    line = (
+        f"surface_flux differs between the hemispheres, by up to {difference:.2g} of its largest "
+        "value, but fempsr mirrors the northern one: this is not the magnetosphere of that "
+        "whole star"
+    )
+    return [line] * bool(difference)
+
+
 def same_function(one: Any, other: Any) -> bool:
     """Whether two values are equal, or are tables of one function."""
     return bool(one == other or (hasattr(type(one), "matches") and one.matches(other)))
@@ -90,14 +175,18 @@ class GuardedSheet(SheetCondition):
     reach: float = FAR_AWAY
 
     def supply(self, depth: Array, x: Array) -> Array:
-        return self._continued(Guarded("sheet.supply", self.own.supply), depth, x)
+        return self._continued(self._supply, depth, x)
 
     def slope(self, depth: Array, x: Array) -> Array:
         if type(self.own).slope is SheetCondition.slope:
             return super().slope(depth, x)
         return self._continued(Guarded("sheet.slope", self.own.slope), depth, x)
 
-    def _continued(self, function: Guarded, depth: Array, x: Array) -> Array:
+    @cached_property
+    def _supply(self) -> Callable[..., Array]:
+        return differentiable("sheet.supply", self.own.supply)
+
+    def _continued(self, function: Callable[..., Array], depth: Array, x: Array) -> Array:
         depth, x = np.broadcast_arrays(depth, x)
         values, beyond = function(depth, np.minimum(x, self.reach)), x > self.reach
         if self.reach < FAR_AWAY and beyond.any():

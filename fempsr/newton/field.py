@@ -16,6 +16,7 @@ from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
 from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
+from fempsr.model.user_functions import at_log_psi, named_unresolvable
 from fempsr.newton.condensed import CondensedJacobian
 from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
@@ -98,7 +99,8 @@ class FieldSolver:
         self.blur, self._last_residual = blur, _NO_RESIDUAL
         twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
         if not (twist.is_plain or isinstance(self._setting.twist, Shear)):
-            panels = twist.fine_detail(deepest)
+            with named_unresolvable("closed_current", at_log_psi):
+                panels = twist.fine_detail(deepest)
             self.rough = (
                 rough_blur(self.excess[self.mesh.dofs], self.mesh.degree, *panels) * ~self.is_open
             )

@@ -25,6 +25,9 @@ class UnresolvableError(Exception):
         super().__init__(what)
         self.place = place
 
+    def __reduce__(self) -> tuple[type, tuple[str, float]]:
+        return type(self), (str(self), self.place)
+
 
 def narrow_panels(
     function: Function,

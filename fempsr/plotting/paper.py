@@ -1,7 +1,8 @@
 """The five figures of Contopoulos, Pétri & Stefanou (2020)."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.patches import Circle
 
 import fempsr
 from fempsr.emission import fits
+from fempsr.errors import InputError
 from fempsr.plotting import maps, style
 from fempsr.plotting.figures import draw
 from fempsr.plotting.profiles import RADII
@@ -54,24 +56,39 @@ def orbits() -> Figure:
 @style.journal_style()
 def multiplicities(solutions: Sequence[Solution]) -> Figure:
     """One panel for each κ, with its η."""
-    figure = style.Picture((7.2, 8.4))
-    for axes, solution in zip(figure.subplots(3, 2).flat, solutions, strict=True):
+    solutions = _listed(solutions)
+    columns = min(len(solutions), 2)
+    rows = -(-len(solutions) // columns)
+    figure = style.Picture((1.2 + 3 * columns, 0.6 + 2.6 * rows))
+    for place, solution in enumerate(solutions, start=1):
+        axes = figure.add_subplot(rows, columns, place)
         maps.field_lines(axes, solution, legend=False)
         share = solution.dissipated_fraction
         axes.set_title(rf"{style.kappa_label(solution.model)}, $\eta = {share:.3g}$")
-        axes.label_outer()
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        if place + columns <= len(solutions):
+            axes.tick_params(labelbottom=False)
+            axes.set_xlabel("")
+        if (place - 1) % columns:
+            axes.tick_params(labelleft=False)
+            axes.set_ylabel("")
+    entries = {
+        label: handle
+        for each in figure.axes
+        for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=2 * columns)
     return figure
 
 
 @style.journal_style()
 def poynting_flux(solutions: Sequence[Solution]) -> Figure:
     """Ė(r) beside the paper's fit, in units of the first solution's spin-down."""
-    figure = style.Picture((5.0, 3.8))
+    solutions, figure = _listed(solutions), style.Picture((5.0, 3.8))
     axes = figure.add_subplot(xlabel=r"$r\ [r_\mathrm{lc}]$", xlim=(0.5, 5))
-    axes.set_ylabel(r"$\dot E(r)\,/\,\dot E_{\kappa=\infty}$")
+    first = style.kappa_label(solutions[0].model)
+    axes.set_ylabel(rf"$\dot E(r)\,/\,\dot E$({first})")
     unit = solutions[0].spin_down
-    for solution, colour in zip(solutions, style.SERIES, strict=True):
+    for solution, colour in zip(solutions, cycle(style.SERIES)):
         flux = solution.poynting_flux(RADII) / unit
         axes.plot(RADII, flux, color=colour, label=style.kappa_label(solution.model))
         fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down / unit)
@@ -79,6 +96,13 @@ def poynting_flux(solutions: Sequence[Solution]) -> Figure:
     axes.plot([], [], "k--", linewidth=0.8, label=r"fit, from each one's $\dot E$")
     axes.legend(loc="lower left")
     return figure
+
+
+def _listed(solutions: Sequence[Solution]) -> list[Solution]:
+    listed = list(solutions) if isinstance(solutions, Iterable) else [solutions]
+    if not listed or not all(isinstance(each, Solution) for each in listed):
+        raise InputError(f"this picture takes a list of one or more solutions, not {solutions!r}")
+    return listed
 
 
 def _orbit_panel(axes: Axes, sign: int) -> None:

@@ -25,6 +25,7 @@ from fempsr.solution.closed_zone import closed_lines, twist_reach
 from fempsr.solution.solution import Solution
 
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
+_ROOM_TO_ZOOM = 50
 _REGION_COLOURS = {Region.CLOSED: "#FBE3D4", Region.INNER: "#F4F4F4", Region.WIND: "#DCECF7"}
 
 
@@ -80,16 +81,17 @@ def view(
         if field is not None:
             add_field(plotter, solution, field, extent)
         if mesh:
-            add_mesh(plotter, solution, field is None, lift=1e-3 * extent)
+            add_mesh(plotter, solution, field is None, 1e-3 * extent)
         _face_the_plane(plotter, extent)
     try:
         if windowed:
             plotter.show()
             return None
-        if screenshot is None:
-            return Snapshot(plotter.screenshot(return_img=True))
-        with replacing(screenshot) as draft:
-            return Snapshot(plotter.screenshot(draft))
+        pixels = np.ascontiguousarray(plotter.screenshot(return_img=True))
+        if screenshot is not None:
+            with replacing(screenshot) as draft:
+                imsave(draft, pixels)
+        return Snapshot(pixels)
     finally:
         plotter.close()
 
@@ -131,7 +133,10 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
 def add_mesh(
     plotter: pyvista.Plotter, solution: Solution, with_regions: bool, lift: float = 1e-3
 ) -> None:
-    cells, edges = grids.mesh_grids(solution)
+    """`lift` puts the lines before the plane, and is a thousandth of the view's extent."""
+    extent = 1e3 * lift
+    # VTK draws in single precision about the middle of what it is given, so give it no more.
+    cells, edges = (_within(each, _ROOM_TO_ZOOM * extent) for each in grids.mesh_grids(solution))
     legend = []
     for region, colour in _REGION_COLOURS.items():
         if with_regions and (cells["region"] == region).any():
@@ -146,6 +151,10 @@ def add_mesh(
             plotter.add_mesh(line, color=colour, line_width=4, lighting=False)
             legend.append([f"{tag.value} {tag.name.lower()}", colour])
     plotter.add_legend(legend, bcolor="white", size=(0.2, 0.25), face="rectangle")
+
+
+def _within(grid: pyvista.PolyData, radius: float) -> pyvista.UnstructuredGrid:
+    return grid.extract_points(np.linalg.norm(grid.points, axis=1) < radius, adjacent_cells=True)
 
 
 def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: float) -> None:

@@ -20,7 +20,18 @@ def machine_memory(root: Path = Path("/")) -> int:
         for limit in ("sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
                 sizes.append(int((root / limit.format(group)).read_text()))
-    return min(sizes)
+    return min(sizes + _slurm_limits())
+
+
+def _slurm_limits() -> list[int]:
+    """Slurm need not put its limits in a cgroup. They are in MiB, and 0 means the whole node."""
+    counts = {"NODE": None, "CPU": "SLURM_CPUS_ON_NODE", "GPU": "SLURM_GPUS_ON_NODE"}
+    limits = []
+    for each, count in counts.items():
+        with suppress(KeyError, ValueError):
+            size = int(os.environ[f"SLURM_MEM_PER_{each}"]) * 2**20
+            limits.append(size * (int(os.environ[count]) if count else 1))
+    return [limit for limit in limits if limit > 0]
 
 
 def most_indexed(degree: int, ranks: int, largest_index: int) -> int:
@@ -36,7 +47,7 @@ def require_room(request: str, unknowns: float, bytes_each: int, memory: int, in
     most = min(memory // bytes_each, indexed)
     if unknowns > most:
         indices = "PETSc's indices, which count a rank's nonzeros: use more ranks or 64-bit indices"
-        reason = f"{memory / 1e9:.0f} GB of memory" if most < indexed else indices
+        reason = f"{memory / 1e9:.3g} GB of memory" if most < indexed else indices
         raise InputError(
             f"{request} needs at least {unknowns:.1e} unknowns, "
             f"but the limit is {most:.1e}, set by {reason}"

@@ -1,13 +1,17 @@
 """Small collective helpers. Every rank must call them together."""
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from fempsr.errors import OutOfMemoryError
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 
 Comm = MPI.Intracomm
+_PLAIN_ERRORS = ("fempsr.errors", "builtins")
 
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
@@ -21,16 +25,43 @@ def on_every_rank[T](comm: Comm, work: Callable[[], T]) -> list[T]:
     """Do `work`, which must not communicate. All get every result, or the first exception."""
     outcome: tuple[T | None, Exception | None]
     try:
-        outcome = work(), None
+        with memory_errors_named(MPI.COMM_SELF):  # Every rank will hear of it.
+            outcome = work(), None
     except Exception as error:
         if comm.size == 1:
             raise
         outcome = None, error
-    outcomes = comm.allgather(outcome)
+    outcomes = comm.allgather((outcome[0], outcome[1] and _portable(outcome[1])))
     for rank, (_, failure) in enumerate(outcomes):
         if failure is not None:
             raise outcome[1] if rank == comm.rank and outcome[1] else failure
     return [result for result, _ in outcomes]
+
+
+def _portable(error: Exception) -> Exception:
+    """`error` if another rank can rebuild it, or else its message in the nearest class that can."""
+    with suppress(Exception):
+        if str(pickle.loads(pickle.dumps(error))) == str(error):
+            return error
+    kinds = (each for each in type(error).__mro__ if each.__module__ in _PLAIN_ERRORS)
+    for kind in kinds:
+        with suppress(TypeError):
+            return kind(str(error))
+    raise AssertionError("every error is an Exception")
+
+
+@contextmanager
+def memory_errors_named(comm: Comm) -> Iterator[None]:
+    """A rank that is alone may try something smaller. One among others must end the job, for they
+    are waiting in a collective call: its error stays one that nothing in fempsr catches."""
+    try:
+        yield
+    except MemoryError as error:
+        if comm.size == 1:
+            raise OutOfMemoryError(f"the solve ran out of memory: {error}") from error
+        if "ran out of memory" in str(error):
+            raise
+        raise MemoryError(f"rank {comm.rank} ran out of memory: {error}") from error
 
 
 def total(comm: Comm, local: Array) -> Array:

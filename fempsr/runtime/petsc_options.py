@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from fempsr.errors import FempsrError, InputError, OutOfMemoryError
+from fempsr.errors import FempsrError, InputError
 from fempsr.runtime.petsc_words import parsed_options
 from fempsr.runtime.stack import PETSc
 
@@ -64,13 +64,11 @@ def petsc_errors_explained() -> Iterator[None]:
     """Turn PETSc's call stack, which cannot even be sent to other ranks, into one line."""
     try:
         yield
-    except MemoryError as error:
-        raise OutOfMemoryError(f"the solve ran out of memory: {error}") from error
     except PETSc.Error as error:
         if error.__cause__ is not None:  # Raised by Python code that PETSc called.
             raise error.__cause__ from None
         if error.ierr == _NO_MEMORY:
-            raise OutOfMemoryError("PETSc ran out of memory") from error
+            raise MemoryError("PETSc could not allocate more") from error
         lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()[1:]]
         causes = [line for line in lines if "() at " not in line]
         raise FempsrError("PETSc failed: " + (": ".join(causes) or str(error))) from error

@@ -4,9 +4,10 @@ import importlib
 import importlib.util
 import sys
 from contextlib import suppress
+from functools import cache
 
 from fempsr.runtime.hosting import process_kept
-from fempsr.runtime.mpi import MPI
+from fempsr.runtime.mpi import MPI, before_finalize
 from fempsr.runtime.parallel import Comm
 
 
@@ -19,8 +20,12 @@ def start_petsc(alone: bool = False) -> None:
     # Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
     if importlib.util.find_spec("dolfinx_solver") is not None:
         importlib.import_module("dolfinx_solver")
-    if _is_started():
-        return
+    if not _is_started():
+        _initialise(alone)
+    _end_petsc_with_mpi()
+
+
+def _initialise(alone: bool) -> None:
     import petsc4py
 
     # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
@@ -32,15 +37,12 @@ def start_petsc(alone: bool = False) -> None:
         PETSc.Sys.setDefaultComm(PETSc.COMM_WORLD)
 
 
-def end_petsc_with_mpi() -> None:
+@cache
+def _end_petsc_with_mpi() -> None:
     """If a script calls `MPI.Finalize` itself, PETSc must end first: at exit is too late."""
     from petsc4py import PETSc
 
-    def end(*_: object) -> None:
-        PETSc._finalize()
-
-    # The standard frees the attributes of this communicator before all else.
-    MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=end), True)
+    before_finalize(PETSc._finalize)
 
 
 def start_petsc_among(comm: Comm) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fempsr.errors import FempsrError
 from fempsr.runtime.hosting import process_kept
-from fempsr.runtime.petsc_start import end_petsc_with_mpi, start_petsc
+from fempsr.runtime.petsc_start import start_petsc
 
 __all__ = ["PETSc", "dolfinx", "library_versions"]
 
@@ -21,7 +21,6 @@ with process_kept():
         start_petsc()
         from petsc4py import PETSc
 
-        end_petsc_with_mpi()
         if np.dtype(PETSc.ScalarType) != np.float64:
             raise FempsrError(
                 f"this PETSc has {np.dtype(PETSc.ScalarType)} scalars, but fempsr needs real "

@@ -13,8 +13,9 @@ import numpy as np
 
 from fempsr.equations.energy import Coefficients
 from fempsr.errors import InputError
-from fempsr.field.near_star import departure, dipole_gradient, reach_of, vacuum_dipole
+from fempsr.field.near_star import ORDERS, departure, dipole_gradient, reach_of, vacuum_dipole
 from fempsr.field.poloidal import PoloidalField
+from fempsr.field.potential import potential_energies
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.tags import Region
 from fempsr.meshing.within import rule_within
@@ -57,6 +58,9 @@ def energy_within(field: PoloidalField, model: Magnetosphere, within: object) ->
     if reach:
         near = departure(field, pattern, min(edge, reach))
         of_change += near.energy - _on_cells(field, min(edge, reach), reach / 4)[0]
+        if pattern is not dipole:  # The multipoles beyond those of `departure` feel no rotation.
+            last = float(spacetime.radius(np.array(min(edge, reach))))
+            of_change += potential_energies(model, last)[1][len(ORDERS) :].sum()
         outer = near.moment if edge < reach else outer
 
     if edge > meshed:

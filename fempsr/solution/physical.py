@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from fempsr.field.potential import multipoles, potential_energies
+import numpy as np
+
+from fempsr.field.potential import potential_energies
 from fempsr.model.pulsar import Pulsar, scaled_pulsar
 from fempsr.model.units import light_cylinder
 from fempsr.solution.twist_budget import equatorial_flux
@@ -16,19 +17,22 @@ if TYPE_CHECKING:
 
 
 def in_cgs(solution: Solution, given: Pulsar | str) -> dict[str, Any]:
-    """A twist belongs to the star, so its figures rest on the moment and the radius alone."""
+    """A twist belongs to the star, so its figures rest on the surface field and the radius."""
     model, star = solution.model, solution.model.star
     if isinstance(given, Pulsar) and given.period is None and star.period is None:
         size = given.star.completed_by(star).size
         star = replace(star, period=size / model.star_radius / light_cylinder(1))
     pulsar = scaled_pulsar(given, solution.spin_down, model.compactness, star)
-    moment = float(pulsar.b_lc.value * pulsar.light_cylinder.value**3)
     length = float(pulsar.radius.value) / model.star_radius
-    potential = math.fsum(potential_energies(model, multipoles(model)))
+    # The model's own gravity, not the pulsar's, turns its unit of flux into that on the star.
+    on_star = float(pulsar.b_star.value * pulsar.radius.value**2) / 2
+    flux = on_star * model.star_radius / model.spacetime.dipole_gain(np.array(model.star_radius))
     units = {
         ("spin_down", "spin_down_erg_s"): float(pulsar.power_unit.value),
-        ("free_energy", "free_energy_erg"): potential * moment**2 / length**3,
-        ("helicity", "helicity_mx2"): (equatorial_flux(model) * moment / length) ** 2,
+        ("free_energy", "free_energy_erg"): float(
+            potential_energies(model)[1].sum() * flux**2 / length
+        ),
+        ("helicity", "helicity_mx2"): float(equatorial_flux(model) * flux) ** 2,
     }
     found = pulsar.summary() | {"radius": float(pulsar.radius.value)}
     for (name, key), unit in units.items():

@@ -41,10 +41,28 @@ def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
     y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
     extrapolated to the equator from two heights far above that tip and far below 1.
     """
+    assert state.reach is not None
+    gap = -np.log(state.flux.mesh.star_radius) - state.reach(0)
+    low = 0 if y_point < 1 else higher * gap**0.45 / state.reach(0)
+    return _extrapolated_angle(state, y_point, float(low))
 
-    reach, spacetime = state.reach, state.spacetime
+
+def y_point_angle_doubt(state: State, model: Magnetosphere) -> float:
+    """How far it moves when extrapolated from other heights: a rounded tip's are in its edge."""
+    assert state.reach is not None
+    own, edge = y_point_angle(state, model.y_point), np.unique(state.reach.t)[1]
+    if model.y_point < 1:
+        others = [_extrapolated_angle(state, model.y_point, part * edge) for part in (0.06, 0.12)]
+    else:
+        others = [y_point_angle(state, 1, higher) for higher in (0.5, 2)]
+    return sum(abs(other - own) for other in others)
+
+
+def _extrapolated_angle(state: State, y_point: float, low: float) -> float:
+    """From the separatrix's tangents at the parameters `low` and twice that."""
+    reach = state.reach
     assert reach is not None
-    radial, _, polar, _ = spacetime.medium(np.array(y_point), np.zeros(()))
+    radial, _, polar, _ = state.spacetime.medium(np.array(y_point), np.zeros(()))
 
     def tangent(angle: float) -> float:
         value, slope, cos, sin = reach(angle), reach(angle, 1), np.cos(angle), np.sin(angle)
@@ -53,19 +71,7 @@ def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
         slant = in_coordinates - np.arctan(np.sinh(value * sin))
         return float(np.degrees(np.arctan2(np.sqrt(radial / polar) * np.sin(slant), np.cos(slant))))
 
-    if y_point < 1:
-        return tangent(0)
-    gap = -np.log(state.flux.mesh.star_radius) - reach(0)
-    low = higher * gap**0.45 / reach(0)
     return 2 * tangent(low) - tangent(2 * low)
-
-
-def y_point_angle_doubt(state: State, model: Magnetosphere) -> float:
-    """A rounded tip has exactly 90° (Uzdensky 2003). A wedge is measured at other heights."""
-    own = y_point_angle(state, model.y_point)
-    if model.y_point < 1:
-        return abs(own - 90)
-    return sum(abs(y_point_angle(state, 1, higher) - own) for higher in (0.5, 2))
 
 
 def pressure_imbalance(state: State) -> float:

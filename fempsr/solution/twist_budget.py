@@ -5,7 +5,7 @@ import numpy as np
 from fempsr.equations.energy import Coefficients, coefficients
 from fempsr.field.flux import Flux
 from fempsr.field.near_star import dipole_gradient, vacuum_dipole
-from fempsr.field.potential import multipoles, potential_energies
+from fempsr.field.potential import HIGHEST, potential_energies
 from fempsr.field.state import State
 from fempsr.meshing.curved import barycentric, determinant
 from fempsr.meshing.element import quadrature
@@ -29,8 +29,8 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
 
     Every rule here gets finer with `parts`, so that a change in it shows their error.
     """
-    flux, spacetime, amplitudes = state.flux.whole(), state.spacetime, multipoles(model)
-    potential, edge = potential_energies(model, amplitudes), spacetime.mapped(np.ones(()))
+    flux, spacetime, edge = state.flux.whole(), state.spacetime, state.spacetime.mapped(np.ones(()))
+    moment, potential = potential_energies(model, highest=HIGHEST * parts // 2)
     points, areas, values, is_open = _within(flux, float(edge), depth=2 + 2 * parts)
     (x, z), rho = points.T, np.hypot(*points.T)
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
@@ -43,11 +43,11 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
         higher = 0
     else:
         vacuum = 0
-    changed = medium.squared(gradient - amplitudes[0] * dipole_gradient(spacetime, points))
+    changed = medium.squared(gradient - moment * dipole_gradient(spacetime, points))
     poloidal = (changed * (rho > vacuum / 3)) @ areas - higher
 
     theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 20 * parts + 1) ** 2), 5)
-    value, slope = amplitudes[0] * np.array(vacuum_dipole(spacetime, edge))
+    value, slope = moment * np.array(vacuum_dipole(spacetime, edge))
     on_sphere = state.open_flux * (1 + flux.at(edge * np.c_[np.sin(theta), np.cos(theta)])[0][:, 0])
     cross = (
         spacetime.medium(edge, np.zeros(()))[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fempsr.errors import ConvergenceError
 from fempsr.field.field_errors import Witness
 from fempsr.field.state import State
 from fempsr.meshing.curved import determinant
@@ -79,6 +80,8 @@ class Measured:
             name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
             for name in figures
         }
+        if unknown := [name for name in figures if np.isnan([figures[name], errors[name]]).any()]:
+            raise ConvergenceError(f"the error estimate gave no number for {unknown[0]}")
         floor = errors["open_flux"] / figures["open_flux"]
         witness = Witness(probe.witness, safety.RICHER, floor, is_format_2=False)
         sources = {source: _worst(share, figures) for source, share in shares.items()}
@@ -131,4 +134,4 @@ def _ripple(one: State, other: State, depth: float) -> float:
 
 
 def _worst(errors: Figures, figures: Figures) -> float:
-    return max(errors[name] / abs(figures[name]) for name in DIAGNOSTICS if figures[name])
+    return float(np.max([errors[n] / abs(figures[n]) for n in DIAGNOSTICS if figures[n]]))

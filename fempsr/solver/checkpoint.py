@@ -34,8 +34,7 @@ class Checkpoint:
         if self.folder is None:
             return solve()
         path = self.folder / f"stage-{self._key(resolution)}.npz"
-        arrays = on_root(self.comm, lambda: _read(path))
-        if arrays is not None:
+        if (arrays := on_root(self.comm, lambda: self._read(path))) is not None:
             self.progress("resuming: this stage was finished earlier")
             return State.from_arrays(arrays, arrays["excess"], self.model)
         solved = solve()
@@ -43,20 +42,34 @@ class Checkpoint:
         return solved
 
     def _key(self, resolution: object) -> str:
-        digest = hashlib.sha256(
-            repr((fempsr.__version__, inputs_of(self.model), resolution)).encode()
-        )
-        for table in function_arrays(frozen(self.model, 1)).values():
-            digest.update(table.tobytes())
-        return digest.hexdigest()[:16]
+        asked = repr((fempsr.__version__, inputs_of(self.model), resolution))
+        return hashlib.sha256(asked.encode() + self._functions(1)).hexdigest()[:16]
+
+    def _functions(self, deepest: float) -> bytes:
+        """A digest of the user's functions, with `closed_current` out to the excess `deepest`."""
+        tables = function_arrays(frozen(self.model, deepest)).values()
+        return hashlib.sha256(b"".join(table.tobytes() for table in tables)).digest()
+
+    def _used_by(self, excess: Array) -> Array:
+        """Only a solution shows how much of `closed_current` it has read."""
+        is_read = callable(self.model.closed_current)
+        return np.frombuffer(self._functions(float(excess.max())) if is_read else b"", np.uint8)
+
+    def _read(self, path: Path) -> dict[str, Array] | None:
+        unreadable = OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile
+        with suppress(*unreadable), path.open("rb") as file, np.load(file) as archive:
+            arrays = dict(archive)
+            if np.array_equal(arrays["functions"], self._used_by(arrays["excess"])):
+                return arrays
+        return None
 
     def _write(self, path: Path, state: State) -> None:
+        excess = state.flux.excess
+        arrays = state.small_arrays() | {"excess": excess, "functions": self._used_by(excess)}
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as draft:
-                np.savez(
-                    draft, allow_pickle=False, excess=state.flux.excess, **state.small_arrays()
-                )
+                np.savez(draft, allow_pickle=False, **arrays)
         except OSError as error:
             self.progress(f"going on without a checkpoint: {error}")
 
@@ -66,11 +79,3 @@ def discard_checkpoint(folder: Path) -> None:
         stage.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()
-
-
-def _read(path: Path) -> dict[str, Array] | None:
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return dict(arrays) if "excess" in arrays else None
-    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
-        return None

@@ -11,7 +11,7 @@ from fempsr.meshing.sizes import Feature
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.setting import Setting, flux_scale
-from fempsr.runtime.parallel import Comm
+from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.solution.figures import diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.accuracy import Measured, Trial, differences
@@ -101,11 +101,12 @@ class Climb:
             level = level_at(number)
             try:
                 self._require_room(level, request, is_required=not found)
-                for lower in range(
-                    max(self._climbed) + 1, number + (number > 2 and not self.model.onset)
-                ):
-                    self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
-                found.append(self._adapted(number, level, tolerance))
+                with memory_errors_named(self.comm):
+                    for lower in range(
+                        max(self._climbed) + 1, number + (number > 2 and not self.model.onset)
+                    ):
+                        self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
+                    found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:
                 failed = min(number, max(self._climbed) + 1)
                 is_early = failed == 2 and not isinstance(error, OutOfMemoryError)

@@ -157,6 +157,10 @@ class BranchEndError(ConvergenceError):
     last: tuple[Setting, State] | None = None
     cause = ""
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, str]]:
+        """Without `last`, whose functions cannot be pickled."""
+        return type(self), self.args, {"cause": self.cause}
+
 
 def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndError:
     got = replace(wanted, amplitude=reached.amplitude).said(wanted)

@@ -41,7 +41,9 @@ def design_mesh(
             if start.flux.degree == 2 < resolution.degree and is_dipole:
                 # Quadratic elements leave ripples on the narrow funnel above a small star.
                 curve = curve.on_dipole_line(start.open_flux, spacetime, DEEP)
-        features += recipe.sharp_features(resolution, curve)
+        # Quadratic elements only lead the way, and need not resolve a narrow tip.
+        pressure = 2 * start.current.total if start and resolution.degree > 2 else 1.0
+        features += recipe.sharp_features(resolution, curve, pressure)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, setting.width)
         features += recipe.smeared_features(resolution, y_point, setting.width, layer, thickness)

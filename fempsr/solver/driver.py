@@ -20,7 +20,7 @@ from fempsr.runtime.files import StrPath, path_of
 from fempsr.runtime.hosting import TURN
 from fempsr.runtime.launchers import launcher_caution
 from fempsr.runtime.mpi import MPI
-from fempsr.runtime.parallel import Comm
+from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
 from fempsr.solution.closed_zone import largest_excess
@@ -104,7 +104,7 @@ def solve(
         require_resolvable_flux(Setting.of(model))
         climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell), numerics)
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
-        with threadpool_limits(1), petsc_options_set(options):
+        with threadpool_limits(1), memory_errors_named(world), petsc_options_set(options):
             measured = climb.reach(start, tolerance, refine)
             sensitivity = climb.onset_sensitivity()
         model = frozen(model, largest_excess(measured.witness.state))

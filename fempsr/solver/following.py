@@ -3,8 +3,7 @@
 What remains after this is seen by the error estimate, which may ask for more.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +19,11 @@ from fempsr.model.conditions import SheetCondition, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.shear import Shear
-from fempsr.model.user_functions import GuardedSheet
+from fempsr.model.user_functions import GuardedSheet, at_log_psi, named_unresolvable
 from fempsr.newton.closed_current import shear_breaks
 from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.roughness import UnresolvableError, narrow_panels, require_continuous
+from fempsr.numerics.roughness import narrow_panels, require_continuous
 
 _GROWTH = 0.7
 _FARTHEST = 300.0
@@ -76,18 +75,8 @@ def followed(
 
 def require_resolvable_flux(setting: Setting) -> None:
     if setting.surface_flux is not dipole:
-        with _named("surface_flux", _colatitude):
+        with named_unresolvable("surface_flux", _colatitude):
             require_continuous(setting.surface_flux, 0, np.pi / 2)
-
-
-@contextmanager
-def _named(name: str, place: Callable[[float], str]) -> Iterator[None]:
-    try:
-        yield
-    except UnresolvableError as error:
-        raise InputError(
-            f"{name} {error} near {place(error.place)}, which no mesh can resolve: smooth it there"
-        ) from None
 
 
 def _colatitude(theta: float) -> str:
@@ -98,7 +87,7 @@ def _on_star(setting: Setting, level: Resolution) -> Wishes:
     """An error in the flux moves the figures by that error times the width over which it holds."""
     if setting.surface_flux is dipole:
         return _NONE
-    with _named("surface_flux", _colatitude):
+    with named_unresolvable("surface_flux", _colatitude):
         theta, widths = narrow_panels(
             setting.surface_flux, 0, np.pi / 2, 0.45 * level.cell_size, level.degree,
             lambda width: level.accuracy / 100 / width,
@@ -119,7 +108,7 @@ def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes
             flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)
         )
     deepest, allowed = np.log1p(flux.excess.max()), min(300 * level.accuracy, 1e-2)
-    with _named("closed_current", lambda log_psi: f"an excess of {np.expm1(log_psi):.5g}"):
+    with named_unresolvable("closed_current", at_log_psi):
         require_continuous(twist.pitch, 0, deepest)
         middles, widths = narrow_panels(
             lambda log_psi: twist.pitch(log_psi) ** 2 / 2, 0, deepest, level.cell_size,
@@ -168,7 +157,7 @@ def _on_sheet(setting: Setting, level: Resolution, start: State) -> Wishes:
     def panels(
         function: Callable[[Array], Array], high: float, place: Callable[[float], str]
     ) -> Wishes:
-        with _named("sheet.supply", place):
+        with named_unresolvable("sheet.supply", place):
             require_continuous(function, 0, high)
             return narrow_panels(
                 function,

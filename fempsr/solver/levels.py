@@ -32,7 +32,7 @@ there: the fields should improve with the tolerance too."""
 _IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
 _CELL_POWER = 1.7
 """The cells' number goes as this power of 1/`cell_size`: under 2, for they grow by steps."""
-_UNDIVIDED = 0.58
+_UNDIVIDED = 0.5
 """The `cell_size` of a mesh that is to be divided. It sets the border's size, and so its cost."""
 _LEAST_GAIN = 1.4
 
@@ -121,7 +121,7 @@ class Levels:
         ratio = size / self.size_of(level)
         if chosen:
             return replace(level, parts=max(round(ratio**0.5), plain.parts + 1))
-        parts = max(round(ratio**0.5), plain.parts)
+        parts = max(int(ratio**0.5 + 0.3), plain.parts)
         cell_size = level.cell_size * (parts**2 / ratio) ** (1 / _CELL_POWER)
         return replace(level, cell_size=round(min(cell_size, plain.cell_size), 3), parts=parts)
 

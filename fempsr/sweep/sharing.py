@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from fempsr.errors import FempsrError
-from fempsr.runtime.mpi import MPI
+from fempsr.runtime.mpi import MPI, before_finalize
 from fempsr.runtime.parallel import Comm
 from fempsr.sweep.table import Row
 
@@ -28,6 +28,11 @@ class _Channel:
         self.peers = set(range(1, world.size)) if world.rank == 0 else {0}
         self.present = set(self.peers)
         _unfinished.append(self)
+        if self.peers:
+            # Asked for anew, to come before PETSc's own ending, which waits for every rank.
+            atexit.unregister(_finish_all)
+            atexit.register(_finish_all)
+            before_finalize(_finish_all)
 
     def send(self, content: tuple[int, Row] | None) -> None:
         self._sent += [self._comm.isend(content, rank) for rank in self.peers]
@@ -58,7 +63,6 @@ class _Channel:
 _unfinished: list[_Channel] = []
 
 
-@atexit.register
 def _finish_all() -> None:
     for channel in list(_unfinished):
         channel.leave()

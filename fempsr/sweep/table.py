@@ -50,6 +50,17 @@ KEYS = (*INPUTS, "tolerance")
 """The columns that tell cases apart."""
 _DEFAULTS = {name: cell_of(each.default) for name, each in INPUTS.items()}
 _FLAGS = [name for name, each in INPUTS.items() if each.kind == "flag"]
+_WORDS = (
+    "TRUE/FALSE T/F YES/NO Y/N 1/0 1.0/0.0 1,0/0,0 WAHR/FALSCH WAAR/ONWAAR VRAI/FAUX "
+    "VERDADERO/FALSO VERO/FALSO VERDADEIRO/FALSO SANT/FALSKT SAND/FALSK SANN/USANN TOSI/EPÄTOSI "
+    "PRAWDA/FAŁSZ PRAVDA/NEPRAVDA IGAZ/HAMIS DOĞRU/YANLIŞ ИСТИНА/ЛОЖЬ ΑΛΗΘΕΣ/ΨΕΥΔΕΣ"
+)
+_TRUTH = {"": False} | {
+    word: truth
+    for pair in _WORDS.split()
+    for word, truth in zip(pair.split("/"), (True, False), strict=True)
+}
+"""As spreadsheets write it in their languages. Any other word is refused."""
 
 
 def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
@@ -130,7 +141,9 @@ def _plain(row: Row, number: int) -> Row:
     for name in _COLUMNS:
         row[name] = row[name].strip()
         if name in _FLAGS:
-            row[name] = cell_of(_is_true(row[name]))
+            if (truth := _TRUTH.get(row[name].upper())) is None:
+                raise ValueError(f"row {number} has {row[name]!r} for {name}: write true or false")
+            row[name] = cell_of(truth)
         is_text = name in ("message", "converged", "warnings", *_FLAGS)
         if is_text or not (row[name] or (name in KEYS and name in _FIRST_COLUMNS)):
             continue
@@ -142,13 +155,10 @@ def _plain(row: Row, number: int) -> Row:
             float(row[name])
         except ValueError:
             raise ValueError(f"row {number} has {typed!r} for {name}") from None
-    # Each language has its own TRUE, but only a converged row has all its figures and no message.
+    # Only a converged row has all its figures and no message, whatever its word for that.
     whole = all(row[f"{name}_error"] for name in (*DIAGNOSTICS, "polar_cap_angle"))
-    return row | {"converged": cell_of(whole and not row["message"] and _is_true(row["converged"]))}
-
-
-def _is_true(cell: str) -> bool:
-    return cell.lower()[:1] not in ("f", "n", "0", "")
+    is_denied = _TRUTH.get(row["converged"].upper()) is False
+    return row | {"converged": cell_of(whole and not row["message"] and not is_denied)}
 
 
 def _matches(row: Row, inputs: Row, same: Callable[[str, str, float], bool]) -> bool:
