@@ -1,7 +1,8 @@
 """What each route to high resolution costs and gives. Run it on an idle machine.
 
-Each solve is a whole process, and D is the time of the default one for the same model. Fields are
-compared with those at a tolerance of 1e-7, and that solve's with the most refined one's.
+Each solve is a whole process, and D is the time of the default one for the same model. Each is
+compared with the most refined solution, and that one with the solution at a tolerance of 1e-7. That
+has larger errors, so its distance is only an upper bound, and says nothing of the finer one's bars.
 """
 
 import tempfile
@@ -30,11 +31,12 @@ REQUESTS = {
 
 def accuracy(solution: fempsr.Solution, reference: fempsr.Solution) -> str:
     points = at_points(solution, reference, seed=0)
+    is_finer = reference.unknowns > solution.unknowns
     return (
         f"open flux off by {abs(solution.open_flux - reference.open_flux):.0e}, "
         f"bar {solution.error['open_flux']:.0e}; B {np.percentile(points['B'], 99):.0e}; "
-        f"E_r {points['E_r']:.0e}; fields covered {(points['fields'] >= 1).mean():.1%}"
-    )
+        f"E_r {points['E_r']:.0e}"
+    ) + f"; fields covered {(points['fields'] >= 1).mean():.1%}" * is_finer
 
 
 def worse_bars(refined: fempsr.Solution, plain: fempsr.Solution) -> list[str]:
@@ -59,7 +61,7 @@ def main(models: tuple[str, ...], repeats: int) -> None:
             solved = {request: fempsr.load(folder) for request, folder in folders.items()}
             for request, solution in solved.items():
                 print(f"{model} {request}: {solution.unknowns:,} unknowns")
-                print("   ", accuracy(solution, solved[FINEST if request == TIGHT else TIGHT]))
+                print("   ", accuracy(solution, solved[TIGHT if request == FINEST else FINEST]))
                 for ranks in REQUESTS[request]:
                     seconds, megabytes = costs[request, ranks]
                     print(

@@ -30,7 +30,7 @@ ACCURACY_OPTIONS = {
     "petsc_options": "For SNES and its linear solver, such as '-snes_monitor'.",
 }
 EXPERT_OPTIONS = {
-    "refine": "Halve the cells of the level before the last this many times, and solve again.",
+    "refine": "Go on to a finer solution: each step gives about four times the unknowns.",
     **{name: f"For experts. {each.description}" for name, each in inputs_in(Numerics).items()},
 }
 PULSAR_OPTIONS = {

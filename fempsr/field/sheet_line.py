@@ -14,7 +14,7 @@ from fempsr.field.sheet_pressure import shortfall_series
 from fempsr.field.state import State
 from fempsr.field.wind_modes import falling_powers, free_modes
 from fempsr.meshing.tags import Boundary
-from fempsr.model.conditions import Sheet
+from fempsr.model.conditions import Sheet, WithPrimaries
 from fempsr.model.spacetime import FLAT
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
@@ -44,7 +44,7 @@ class SheetLine:
         self.far_depth = sheet_depth(state.current, sheet)
         self.resolved = self.far_depth > _NEARLY_IDEAL
         ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CURRENT_SHEET), 0]) - 1
-        self.smooth_from = _smooth_from(ends[1:]) if self.resolved else 1.0
+        self.smooth_from = _smooth_from(state, sheet, ends[1:]) if self.resolved else 1.0
         usual = np.clip(self.resolved * mesh.outer_radius / 16, 1.6, 8)
         self.seam = float(max(usual, min(2 * self.smooth_from, mesh.outer_radius / 4)))
         """From here to half as far again, the series takes over."""
@@ -111,11 +111,17 @@ class SheetLine:
         return np.array([*depth, self._supply(x - 1)[0]])
 
 
-def _smooth_from(ends: Array) -> float:
-    """The x beyond which the mesh, whose edges end at these distances, has met no rough supply."""
+def _smooth_from(state: State, sheet: Sheet | None, ends: Array) -> float:
+    """The x beyond which the supply is smooth. The mesh's edges end at the distances `ends`.
+
+    They are short where a user's supply is rough. The primaries' ∫ |dI| bends where I(Ψ) turns.
+    """
     steps = np.diff(np.log(ends))
-    rough = (steps < 0.55 * steps[-1]) & (ends[1:] < ends[-1] / 12)
-    return float(1 + 1.3 * ends[1:][rough].max(initial=0))
+    rough = steps < 0.55 * steps[-1]
+    if isinstance(sheet, WithPrimaries):
+        depths = -state.flux.at(np.c_[1 + ends, 0 * ends])[0][:, 0]
+        rough |= np.diff(np.searchsorted(state.current.turning_depths[1:], depths)) > 0
+    return float(1 + 1.3 * ends[1:][rough & (ends[1:] < ends[-1] / 12)].max(initial=0))
 
 
 class _PowerLaw:

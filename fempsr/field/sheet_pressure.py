@@ -16,10 +16,10 @@ from fempsr.meshing.tags import Region
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import basis_on
 
-_NEAREST, _SPACING, _DEGREE = 0.15, 0.3, 5
+_NEAREST, _SPACING, _DEGREE = (0.15, 0.5), 0.3, 5
 """The lifts are B-splines in the logarithm of the distance from x = 1."""
 _MORE = 3
-"""The series has this many terms more than the elements' degree."""
+"""The series has this many terms more than the elements' degree, if it starts near x = 1."""
 _HIGHEST = 1.2
 """They fade out at this angle above the sheet."""
 
@@ -41,7 +41,8 @@ def shortfall_series(
     well it has converged, take some `fewer` terms.
     """
     flux, mesh = state.flux, state.flux.mesh
-    nearest = max(_NEAREST, smooth_from - 1)
+    # A series converges the faster the farther out it starts, but needs a long stretch to fit.
+    nearest = max(np.clip(mesh.outer_radius / 160, *_NEAREST), smooth_from - 1)
     knots = np.arange(np.log(nearest), np.log(0.6 * mesh.outer_radius), _SPACING)
     count = len(knots) - _DEGREE - 1
     padded = basis_on(knots, _DEGREE)
@@ -63,8 +64,8 @@ def shortfall_series(
     here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
     known = tests @ (here.tension[0, 0] * slope**2 / 2)
     # Elements of low degree cannot tell many powers apart.
-    most = min(count - 3, flux.degree + _MORE, 3 * flux.degree - 4)
-    powers = powers[: max(most - fewer, 2)]
+    needed = round(flux.degree + _MORE - 2 * np.log(1 + nearest))
+    powers = powers[: max(min(count - 3, needed, 3 * flux.degree - 4) - fewer, 2)]
     # The outer arc's condition is not exact, and adds the free modes that grow outward.
     terms = np.c_[
         (smooth_from / x[:, None]) ** powers, (x[:, None] / mesh.outer_radius) ** (free - 1)

@@ -57,7 +57,7 @@ def export_all(
     if earlier is None or earlier != _subject_of(paths[0]):
         for stale in set(its_tables) - set(paths):
             with explaining(stale):
-                stale.unlink()
+                stale.unlink(missing_ok=True)  # Another rank may have been first.
     return paths
 
 
@@ -73,10 +73,10 @@ def _tables_in(folder: Path) -> list[Path]:
     """The tables of an earlier export, and no file of the user's that has such a name."""
 
     def lines_of(name: str) -> list[str]:
-        if not os.path.isfile(folder / name):
-            return []
-        with explaining(folder / name), (folder / name).open(errors="replace") as file:
-            return file.read(50_000).splitlines()
+        if os.path.isfile(path := folder / name):
+            with explaining(path), suppress(FileNotFoundError), path.open(errors="replace") as file:
+                return file.read(50_000).splitlines()
+        return []
 
     listed = lines_of(_LEGEND)
     names = [name for title in PROFILES if (name := f"{title}.csv") in listed]

@@ -142,8 +142,8 @@ class DistributedMesh(Exchange):
             rows.append(dofs[block.row])
             columns.append(first + block.col.astype(np.int32))
             entries.append(block.data)
-        places = np.concatenate(rows), np.concatenate(columns)
-        return sparse.csr_array((np.concatenate(entries), places), (self.size, width))
+        where = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csr_array((np.concatenate(entries), where), (self.size, width))
 
     def as_load(self, owned: Array) -> Array:
         """Values on the owned unknowns, with zeros on the ghosts."""

@@ -164,7 +164,7 @@ def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
         (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 1024)]),
         (lambda theta: turn(theta) / (unit or 1) + FrozenShear.offset, [(0, np.pi / 2, 512)]),
     ]
-    details: dict[type, Callable[[Any], dict[str, float]]] = {
+    details: dict[type, Callable[[Any], dict[str, Any]]] = {
         FrozenFlux: lambda original: {"detail": southern_difference(original)},
         FrozenSheet: lambda _: {"reach": reach},
         FrozenCurrent: lambda _: {},

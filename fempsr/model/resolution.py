@@ -70,3 +70,7 @@ class Numerics:
     def applied_to(self, level: Resolution) -> Resolution:
         parts = level.parts if self.cell_size is None else 1
         return replace(level, parts=parts, **self.chosen())  # type: ignore[arg-type]
+
+    def cautions(self, model: Magnetosphere) -> list[str]:
+        is_idle = self.shape_degree is not None and not model.is_sharp
+        return ["shape_degree has no effect: a smeared separatrix is not a fitted curve"] * is_idle

@@ -101,27 +101,35 @@ class Unrounded:
     """A `function` of few digits, which vanishes where its first argument does, read on a lattice.
 
     Difference quotients of the function itself would be noise. The lattice is even in the
-    logarithm of that argument, and ends at `high`.
+    logarithm of that argument plus `offset`, and ends at `high`.
     """
 
     function: Guarded
     spacing: float
     high: float
+    offset: float
 
     def __call__(self, first: Array, *others: Array) -> Array:
         def in_logarithm(place: Array) -> Array:
-            return self.function(np.exp(place).clip(max=self.high), *others)
+            return self.function((np.exp(place) - self.offset).clip(0, self.high), *others)
 
-        places = np.log(np.maximum(first, 1e-100))
-        return on_lattice(in_logarithm, places, self.spacing, math.log(self.high)) * (first > 0)
+        ends = np.log(self.offset), np.log(self.offset + self.high)
+        places = np.log(self.offset + np.maximum(first, 0))
+        return on_lattice(in_logarithm, places, self.spacing, *ends) * (first > 0)
 
 
 def differentiable(name: str, function: Callable[..., Any]) -> Callable[..., Array]:
     """The user's `function` of that `name`, guarded, and smooth even if it was rounded."""
     guarded, (spacing, high, *others) = Guarded(name, function), _LATTICES[name]
+
+    def along_first(first: Array) -> Array:
+        return guarded(first, *map(np.array, others))
+
     with suppress(InputError):  # It will fail again where that matters.
-        if is_rounded(lambda first: guarded(first, *map(np.array, others)), 0, min(high, 1)):
-            return Unrounded(guarded, spacing, high)
+        if is_rounded(along_first, 0, min(high, 1)):
+            # One with a fixed number of decimals has no digits left for a fine lattice near 0.
+            offset = 1e-100 if along_first(np.array(1e-12)) else 0.01
+            return Unrounded(guarded, spacing, high, offset)
     return guarded
 
 

@@ -16,11 +16,13 @@ from fempsr.runtime.parallel import Comm, on_every_rank, share, total
 from fempsr.runtime.stack import PETSc, dolfinx
 
 _COLUMNS_AT_ONCE = 48
+_SMALL = 300_000
+"""Unknowns of a mesh whose skeleton each rank can afford to hold whole."""
 
 
 def skeleton_of(mesh: DistributedMesh, free: Array) -> "Skeleton":
     """`free` marks its local unknowns. Collective, as is every method of the result."""
-    is_small = mesh.subdivision.parts == 1
+    is_small = mesh.subdivision.parts == 1 and mesh.index_map.size_global < _SMALL
     return (WholeSkeleton if is_small and mesh.comm.size > 1 else Skeleton)(mesh, free)
 
 

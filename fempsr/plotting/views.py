@@ -81,7 +81,7 @@ def view(
         if field is not None:
             add_field(plotter, solution, field, extent)
         if mesh:
-            add_mesh(plotter, solution, field is None, 1e-3 * extent)
+            add_mesh(plotter, solution, field is None, extent)
         _face_the_plane(plotter, extent)
     try:
         if windowed:
@@ -131,10 +131,9 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
 
 
 def add_mesh(
-    plotter: pyvista.Plotter, solution: Solution, with_regions: bool, lift: float = 1e-3
+    plotter: pyvista.Plotter, solution: Solution, with_regions: bool, extent: float = 1.0
 ) -> None:
-    """`lift` puts the lines before the plane, and is a thousandth of the view's extent."""
-    extent = 1e3 * lift
+    lift = 1e-3 * extent  # Puts the lines before the plane.
     # VTK draws in single precision about the middle of what it is given, so give it no more.
     cells, edges = (_within(each, _ROOM_TO_ZOOM * extent) for each in grids.mesh_grids(solution))
     legend = []

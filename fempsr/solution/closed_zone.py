@@ -39,7 +39,7 @@ def twist_reach(state: State) -> float | None:
 
 
 def largest_excess(state: State) -> float:
-    """For a field that is whole on this rank."""
+    """Collective if the field is spread."""
     return float(state.flux.whole().excess.max())
 
 

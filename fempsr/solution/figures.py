@@ -14,9 +14,11 @@ import numpy as np
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.numerics.arrays import Array
 from fempsr.solution import closed_zone, separatrix, twist_budget
 
 Measure = Callable[[State, Magnetosphere], float]
+_DEPTHS = np.linspace(0, 1, 61) ** 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Figure:
     """Its value in a model to which it does not apply."""
     depth: Measure | None = None
     """That of the one inner line on which it reads I(Ψ), if so: the spline's ripples then count."""
+    partial_sums: Callable[[State], Array] | None = None
+    """If it is an integral, its values from 0 to the whole. Where the change of the whole cancels
+    by chance, theirs do not."""
     doubt: Callable[[State, State, Magnetosphere], float] | None = None
     """Given a state and a richer one, any error that the figure's own change would not show: that
     of a quadrature or an extrapolation in `measure`."""
@@ -69,7 +74,7 @@ def open_flux(state: State, model: Magnetosphere) -> float:
     return state.open_flux
 
 
-@figure(held=True, since=1)
+@figure(held=True, partial_sums=lambda state: state.current.power(_DEPTHS), since=1)
 def spin_down(state: State, model: Magnetosphere) -> float:
     """∫ I dΨ over the open lines: the power that both hemispheres lose."""
     return state.open_flux**2 * float(state.current.power())

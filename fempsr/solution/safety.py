@@ -4,9 +4,10 @@ RICHER = 4.0
 """On the change of a figure or a field in one step to a richer space. Where the field is singular,
 as at the Y-point, that step removes only about a third of the error."""
 
-CHANCE = 8.0
-"""On the root of the summed squares of the error's parts, which is what they typically add up to.
-It holds where a figure's own change vanishes by chance."""
+CHANCE = 2 * RICHER
+"""On the root of the summed squares of the cells' parts in that change, for where they cancel by
+chance. If their signs are random, that root is the standard deviation of their sum. The change that
+the cancellation hides is taken to be two of those, and it needs `RICHER` as any change does."""
 
 OUTER_ARC = 1.5
 """On the change from the flux through the arc, which is itself meant as an upper bound."""

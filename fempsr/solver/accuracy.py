@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,9 +55,12 @@ class Measured:
             ripple = size * _ripple(state, probe.richer, line(state, model)) if line else 0
             # The ripples are smooth, so the step removes them whole: they need no large factor.
             rest = max(abs(richer[name] - figures[name]) - ripple, 0)
+            if sums := FIGURES[name].partial_sums:
+                before, after = sums(state), sums(probe.richer)
+                rest = max(rest, size * np.ptp(after - before) / abs(before[-1]))
             return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
 
-        is_divided = probe.undivided is not probe.richer
+        is_divided = trial.resolution.parts > 1
         undivided = diagnose(probe.undivided.scaled(scale), model) if is_divided else richer
 
         def change_to(other: State) -> Figures:
@@ -86,6 +89,14 @@ class Measured:
         witness = Witness(probe.witness, safety.RICHER, floor, is_format_2=False)
         sources = {source: _worst(share, figures) for source, share in shares.items()}
         return cls(trial, figures, errors, witness, sources, probe.parts)
+
+    def beside(self, better: Measured) -> Measured:
+        """With the distances from a far `better` solution, where they give smaller bars."""
+        errors = {
+            name: min(self.errors[name], safety.DIRECT * distance + better.errors[name])
+            for name, distance in differences(self.figures, better.figures).items()
+        }
+        return replace(self, errors=errors)
 
     @property
     def worst(self) -> float:

@@ -32,6 +32,8 @@ from fempsr.solver.starting import (
 
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
+_USUAL = 2
+"""The number of the level on which a default solve ends."""
 _MOST_ROUNDS, _WORTHWHILE = 4, 0.7
 """Of local refinement on one level; and the factor on the error that earns another."""
 
@@ -71,18 +73,37 @@ class Climb:
             best = self._ascend(
                 levels.__getitem__, range(1, len(levels)), first, tolerance, request
             )
-        if not refine:
-            return best
-        reached, plain = best.trial.level, best.trial.resolution
+        if refine:
+            best = self._refined(best, tolerance, refine)
+        if best.worst > tolerance and self.numerics.chosen():
+            # The estimate is cautious, and what a choice costs can be measured.
+            self.progress("measuring the error against a solve without the chosen numerics")
+            with suppress(ConvergenceError, InputError):
+                free = replace(self, numerics=Numerics())
+                best = best.beside(free.reach(start, tolerance / 10, refine=0))
+        return best
+
+    def _refined(self, plain: Measured, tolerance: float, refine: int) -> Measured:
+        levels, reached = self._levels, plain.trial.level
         size = levels.refined_size(reached, tolerance, refine)
-        first = levels.number_for(size, above=reached)
-        return self._ascend(
-            lambda number: levels.resized(number, size, plain),
-            range(reached, first + 1),
-            first,
+        wanted, request = levels.number_for(size, above=reached), f"refine = {refine}"
+        found = self._ascend(
+            lambda number: levels.resized(number, size, plain.trial.resolution),
+            range(reached, wanted + 1),
+            wanted,
             tolerance,
-            f"refine = {refine}",
+            request,
         )
+        if _WORTHWHILE * found.worst > plain.worst:
+            self._warn(f"{request} gave larger errors, so this is the solution without it")
+            return plain
+        if found.trial.level < wanted:
+            self._warn(f"{request} refined little but the cells, because {self.obstacle}")
+        return found
+
+    def _warn(self, caution: str) -> None:
+        if self.comm.rank == 0:
+            warnings.warn(caution, ModelWarning, stacklevel=5)
 
     def _ascend(
         self,
@@ -101,15 +122,16 @@ class Climb:
             level = level_at(number)
             try:
                 self._require_room(level, request, is_required=not found)
+                # A fine level is first solved with few cells, where its new corner costs little.
+                is_rehearsed = number > _USUAL and not self.model.onset
                 with memory_errors_named(self.comm):
-                    for lower in range(
-                        max(self._climbed) + 1, number + (number > 2 and not self.model.onset)
-                    ):
+                    for lower in range(max(self._climbed) + 1, number + is_rehearsed):
                         self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
                     found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:
                 failed = min(number, max(self._climbed) + 1)
-                is_early = failed == 2 and not isinstance(error, OutOfMemoryError)
+                # A solution that only a coarser level finds may not exist.
+                is_early = failed == _USUAL and not isinstance(error, OutOfMemoryError)
                 if failed == numbers[0] or is_early:
                     raise self._explained(error) from None
                 self.obstacle = f"on a finer mesh, {error}"
@@ -133,7 +155,7 @@ class Climb:
         self.progress("tripling the sheet's onset")
         usual, level = self._climbed[min(self._climbed.keys() - {0})]
         setting = replace(self._setting, onset=3 * self._setting.onset)
-        with suppress(ConvergenceError):
+        with suppress(ConvergenceError), memory_errors_named(self.comm):
             on_mesh = setting.with_gap(level.y_gap), level, replace(usual, border_inverse=None)
             state, _ = solve_nearby(self.comm, *on_mesh, level.accuracy / 100, patient=True)
             return differences(self._figures(usual), self._figures(state))
@@ -141,7 +163,8 @@ class Climb:
             state = usual
             for factor in (0.5, 0.7, 1):
                 gentle = replace(setting, onset=factor * setting.onset)
-                state = self._retry(gentle, level, state, level.accuracy / 30)
+                with memory_errors_named(self.comm):
+                    state = self._retry(gentle, level, state, level.accuracy / 30)
         except ConvergenceError as error:
             warnings.warn(f"there is no onset_sensitivity: {error}", ModelWarning, stacklevel=3)
             return None
@@ -214,7 +237,8 @@ class Climb:
             self.progress(f"refining the cells that hold the error, most of it near {best.place}")
             self._marks += [each.scaled(1 / level.cell_size) for each in marks]
             try:
-                again = self._measured(self._advance(number, level), tolerance)
+                with memory_errors_named(self.comm):
+                    again = self._measured(self._advance(number, level), tolerance)
             except ConvergenceError:
                 del self._marks[-len(marks) :]
                 break
@@ -236,9 +260,8 @@ class Climb:
         def solve() -> State:
             return attached(self._retry(self._setting, level, start, tolerance))
 
-        return self.checkpoint.stage(
-            (level, tolerance, [len(m.points) for m in self._marks]), solve
-        )
+        marks = [len(each.points) for each in self._marks]
+        return self.checkpoint.stage((level, self.numerics, tolerance, marks), solve)
 
     def _retry(self, setting: Setting, level: Resolution, start: State, tolerance: float) -> State:
         """Solve at `level`; if that fails, refine the mesh first and the spline after."""

@@ -99,7 +99,8 @@ def solve(
             require_room_for(
                 world, f"refine = {refine}", _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400), 2
             )
-        for caution in (model.cautions() + table_cautions(model)) * (world.rank == 0):
+        cautions = model.cautions() + table_cautions(model) + numerics.cautions(model)
+        for caution in cautions * (world.rank == 0):
             warnings.warn(caution, ModelWarning, stacklevel=2)
         require_resolvable_flux(Setting.of(model))
         climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell), numerics)

@@ -10,6 +10,7 @@ from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Boundary
 from fempsr.model.resolution import Resolution
 from fempsr.newton.closed_current import closed_current_of
 from fempsr.newton.linearisation import (
@@ -69,6 +70,10 @@ def probe(
         by_arc = field_on(mesh, found.with_arc) - field_on(mesh, found.undivided)
         steps = step, replace(step, excess=step.excess + by_arc, border=step.border + arc)
         richer, witness = (_after(problem, start, s, state.flux.comm is None) for s in steps)
+    # The separatrix's spline has one interval for each undivided cell, and so keeps their error.
+    base = state.flux.mesh
+    on_curve = np.isin(base.triangles, base.tagged_vertices(Boundary.SEPARATRIX)).any(axis=1)
+    parts = np.hypot(parts, on_curve * found.parts)
     return replace(found, richer=richer, witness=witness, parts=parts)
 
 

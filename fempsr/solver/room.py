@@ -8,7 +8,7 @@ from fempsr.runtime.parallel import Comm
 from fempsr.runtime.stack import PETSc
 
 BYTES_PER_UNKNOWN = 3000
-"""A little above what benchmarks/speed.py measures. The error estimate sets the peak."""
+"""A little above what benchmarks/high_resolution.py measures. The error estimate sets the peak."""
 
 
 def require_room_for(comm: Comm, request: str, unknowns: float, degree: int) -> None:

@@ -29,6 +29,8 @@ from fempsr.solver.corner import Corner
 from fempsr.solver.design import DEEP, design_mesh, separatrix_on
 
 _ROUGH = 1e-2
+_WITHIN_INTERVAL = 0.03
+"""The tolerance that places the lines within an interval of the spline, beside its width."""
 
 
 @petsc_errors_explained()
@@ -62,12 +64,14 @@ def solve_stage(
                 with _holding_star_twist(problem, start):
                     _meet_moved_separatrix(problem, start)
         *on_the_way, last = _narrowing(current if start else None, resolution)
+        if _is_steep(current):  # A looser one cannot tell whether the last intervals converge.
+            tolerance = min(tolerance, _WITHIN_INTERVAL * last)
         if start is not None and _is_self_similar(setting, start, last):
             _guess_corner(problem, Corner(start), resolution)
         else:
             for narrowest in on_the_way:
                 _place_breaks(problem, resolution, narrowest)
-                converge(problem, max(tolerance, 0.03 * narrowest))
+                converge(problem, max(tolerance, _WITHIN_INTERVAL * narrowest))
             _place_breaks(problem, resolution, last)
         stepper = converge(problem, tolerance, patient=patient)
         return replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
@@ -103,9 +107,15 @@ def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
     width, last = 0.1 if old is None else -old.breaks[-2], resolution.narrowest
     if width <= last:
         return [last]
-    steep = old is not None and width < 1e-3 and np.diff(old.source(old.breaks[-2:]))[0] < 0
+    steep = old is not None and _is_steep(old)
     steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01)))
     return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
+
+
+def _is_steep(current: Current) -> bool:
+    """Whether f grows in size toward the last open line, in an interval that is already narrow."""
+    ends = current.breaks[-2:]
+    return bool(ends[0] > -1e-3 and np.diff(current.source(ends))[0] < 0)
 
 
 def _is_self_similar(setting: Setting, start: State, narrowest: float) -> bool:

@@ -42,8 +42,10 @@ def test_the_fits_agree_with_the_elements_where_those_suffice():
     assert np.percentile(miss, 95) < 3e-4
 
 
-def test_the_free_mode_of_michels_monopole():
-    assert free_modes(Current.michel(0), None).powers[0] == pytest.approx(3, abs=1e-4)
+def test_the_free_modes_of_michels_monopole():
+    """They are Gegenbauer polynomials of odd degree n, with λ(λ − 1) = n(n + 5)."""
+    powers = free_modes(Current.michel(0), None).powers
+    assert powers == pytest.approx([3, 0.5 + np.sqrt(24.25)], abs=1e-4)
 
 
 def test_the_far_wind_has_its_free_mode():
@@ -53,6 +55,16 @@ def test_the_far_wind_has_its_free_mode():
     assert (
         np.abs(found - expected) < np.minimum(errors + 1e-3, [0.005, 0.005, 0.01] * expected)
     ).all()
+    assert errors[-1] < 0.04 * found[-1]
+
+
+@pytest.mark.parametrize("kappa", [0, 0.25])
+def test_the_sheets_e_r_with_primaries_is_the_slope_of_a_finer_solves_flux(kappa):
+    """At κ = 0 the sheet takes lines from beyond the current's peak, which bends its supply."""
+    state, x = solved(kappa, 1e-5, primaries=True).state, np.geomspace(1.05, 30, 60)
+    behind, ahead = (state.flux.at(np.c_[x * f, 0 * x])[0][:, 0] for f in (0.998, 1.002))
+    expected = state.open_flux * (behind - ahead) / (0.004 * x)
+    assert solved(kappa, primaries=True).sheet(x).E_r == pytest.approx(expected, rel=0.01)
 
 
 def test_the_power_laws():

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 from astropy.table import QTable
-from support import DATA, ROOT, refusal, solved
+from support import DATA, ROOT, refusal, solved, vela
 
 import fempsr
 from fempsr import Magnetosphere, Pulsar
@@ -144,3 +144,14 @@ def test_the_pickles_of_format_2s_release_load():
     assert fempsr.radiate(old["accelerator"], old["pulsar"], old["meander"]).efficiency > 0
     solution.save("again")
     assert fempsr.load("again").error == solution.error
+
+
+def test_a_catalogue_name_leaves_the_solutions_own_star_in_place():
+    pulsar = vela().scaled("Vela")
+    surface = float(pulsar.radius / pulsar.light_cylinder)
+    assert surface == pytest.approx(vela().model.star_radius, rel=1e-14)
+    assert np.isfinite(vela().fields(0, surface).B_z)
+    power = catalogue.lookup("Vela").intrinsic_spin_down
+    assert vela().spin_down * pulsar.power_unit.value == pytest.approx(power)
+    with pytest.warns(fempsr.ModelWarning, match=r"period of 0\.0894 s.*0\.0893 s"):
+        vela().scaled(fempsr.Pulsar("89.4ms", 1e12))

@@ -124,7 +124,7 @@ def test_saving_says_when_no_table_can_match():
     )
     with pytest.warns(fempsr.ModelWarning, match="too rough to be saved exactly"):
         solution.save("rough")
-    assert "too rough" in fempsr.load("rough").summary()["warnings"][0]
+    assert any("too rough" in line for line in fempsr.load("rough").summary()["warnings"])
 
 
 @pytest.mark.parametrize(("scale", "width"), [(1e3, 0.1), (1e-6, 0)])

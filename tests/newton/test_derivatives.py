@@ -5,10 +5,15 @@ import pytest
 from mpi4py import MPI
 from support import solved
 
+import fempsr
 from fempsr.meshing.distributed import DistributedMesh
+from fempsr.meshing.tags import Boundary
+from fempsr.model import twists
+from fempsr.newton.closed_current import closed_current_of
 from fempsr.newton.problem import Problem
 from fempsr.newton.setting import Setting
 from fempsr.solver.design import separatrix_on
+from fempsr.solver.stage import field_on
 
 
 @pytest.mark.parametrize(
@@ -18,16 +23,23 @@ from fempsr.solver.design import separatrix_on
         {"separatrix_width": 0.3},
         {"star_radius": 0.2, "compactness": 0.25, "twist": 2},
         {"primaries": True},
+        {"shear": 40, "shear_start": 40},
+        {"closed_current": fempsr.Bundle(0.3, 3, 3)},
     ],
     ids=str,
 )
-def test_linearisation_matches_finite_differences(inputs):
+def test_linearisation_matches_finite_differences(inputs, monkeypatch):
     solution = solved(3, y_point=0.8, tolerance=0.1, **inputs)
+    # Newton's method takes this slope over a step that is wide enough for a user's noise.
+    monkeypatch.setattr(
+        twists.Twist, "source_slope", lambda own, at, _=None: twists._slope(own.source, at, 5e-5)
+    )
     state, setting = solution.state, Setting.of(solution.model)
     separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)
-    with Problem(mesh, setting, separatrix, state.current) as problem:
+    closed = closed_current_of(setting, solution.resolution.current_intervals)
+    with Problem(mesh, setting, separatrix, state.current, closed) as problem:
         problem.start_from(state.flux.at(mesh.dof_points)[0][:, 0])
         excess, border = problem.field.excess.copy(), problem.border
         d_border = random.normal(size=len(border))
@@ -42,8 +54,39 @@ def test_linearisation_matches_finite_differences(inputs):
             return (values[0] - values[1]) / 2e-7
 
         expected = slope(problem.field.residual, 0 * d_excess)
-        assert columns @ d_border == pytest.approx(expected, rel=1e-4, abs=1e-5)
+        assert (columns @ d_border) * ~problem.field.fixed == pytest.approx(
+            expected, rel=1e-4, abs=1e-5
+        )
         moved = (d_excess + lifting @ d_border)[mesh.dofs]
         found = [np.tensordot(moved[r.cells], r.by_field, 2) + r.by_border @ d_border for r in rows]
         expected = slope(problem.border_residual, d_excess)
         assert np.concatenate(found) == pytest.approx(expected, rel=1e-4, abs=1e-5)
+
+
+def test_the_condensed_jacobian_is_the_residuals_derivative_and_is_inverted():
+    solution = solved(3, y_point=0.8, tolerance=0.1)
+    state, setting = solution.state, Setting.of(solution.model)
+    separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
+    mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
+    with Problem(mesh, setting, separatrix, state.current) as problem:
+        problem.start_from(field_on(mesh, state))
+        field, excess = problem.field, problem.field.excess.copy()
+        field.factorise()
+        given, product = field._matrix.createVecs()
+        # To stay symmetric, the sheet's rows are exact only for a change that the mesh resolves.
+        rough = (
+            np.random.default_rng(0).normal(size=len(excess)),
+            mesh.dofs_on(Boundary.CURRENT_SHEET),
+        )
+        for shape, left_out in (rough, (1, field.fixed)):
+            given.array[:] = change = shape * excess * (1 + excess) * ~field.fixed
+            residuals = []
+            for step in (1e-6, -1e-6):
+                field.excess[:] = excess + step * change
+                residuals.append(field.residual())
+            expected = np.subtract(*residuals) / 2e-6
+            field._matrix.mult(given, product)
+            assert product.array[~left_out] == pytest.approx(
+                expected[~left_out], rel=1e-4, abs=1e-5
+            )
+            assert field.jacobian.solve(product.array) == pytest.approx(change, abs=1e-8)

@@ -131,6 +131,10 @@ def test_the_figures_in_cgs_and_the_pictures():
     found = json.loads(run("info", "r", "--b-star", "1e15G", "--json").stdout)
     assert found["free_energy_erg"] == pytest.approx(0.160977 * 1e30 * 1e18 / 12, rel=1e-3)
     assert found["helicity_mx2"] == pytest.approx(-5.07192 * (1e15 * 1e12 / 2) ** 2, rel=1e-3)
+    with pytest.warns(fempsr.ModelWarning, match="the solution is in flat space"):
+        massive = sheared().summary(fempsr.Pulsar(b_star=1e15, mass=1.4))
+    for name in ("free_energy_erg", "helicity_mx2"):  # Both rest on the surface field alone.
+        assert massive[name] == pytest.approx(found[name])
     assert " erg\n" in run("info", "r", "--b-star", "1e15G", "--radius", "12km").stdout
     sheared().export("e", "logarithmic", (8, 9))
     assert QTable.read("e/twist.ecsv")["twist_angle"].max().value == pytest.approx(120, rel=0.01)
@@ -154,7 +158,8 @@ def test_a_shear_is_refined_on_two_ranks_and_a_bundle_is_swept():
     )
     serial = solved(star_radius=0.05, y_point=0.9, tolerance=0.03, shear=60)
     for name in ("open_flux", "free_energy", "helicity"):
-        assert found[name] == pytest.approx(serial.figures[name], abs=found["error"][name])
+        assert found[name] == pytest.approx(serial.figures[name], abs=serial.error[name])
+        assert found["error"][name] < serial.error[name]
     run("sweep", *common, "--bundle-strength", "0.2,0.4", "--bundle-reach", 3)
     assert np.diff(QTable.read("sweep.csv")["free_energy"]) > 0
 

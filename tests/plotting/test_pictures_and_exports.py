@@ -3,6 +3,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import pyvista
 from astropy import units as u
 from astropy.table import QTable
 from matplotlib.image import imread
@@ -38,10 +39,12 @@ def test_plot_command(saved_kappa2, tmp_path):
     assert "did you mean 'sheet'" in refusal("plot", saved_kappa2, "shet")
 
 
-@pytest.mark.parametrize("arguments", [(), ("--mesh",), ("--field", "B_phi", "--mesh")], ids=str)
+@pytest.mark.parametrize(
+    "arguments", [(), ("--mesh", "--screenshot", "F.PNG"), ("--field", "B_phi", "--mesh")], ids=str
+)
 def test_views_render_with_no_screen(saved_kappa2, arguments):
     run("view", saved_kappa2, *arguments, env={"DISPLAY": "", "WAYLAND_DISPLAY": ""})
-    assert is_a_picture("view.png")
+    assert is_a_picture(arguments[-1] if "--screenshot" in arguments else "view.png")
 
 
 def test_to_pyvista():
@@ -161,3 +164,38 @@ def test_closed_lines_are_drawn_with_their_twist_and_a_notebook_gets_pictures():
     assert "open_flux" in solution._repr_html_()
     Path("view.png").write_bytes(vela().view(screenshot="v.png", extent=0.01)._repr_png_())
     assert is_a_picture("view.png")
+
+
+@pytest.mark.parametrize(("first", "second"), [("ecsv", "ecsv"), ("csv", "csv"), ("csv", "ecsv")])
+def test_an_export_leaves_no_table_of_another_solution(first, second):
+    twisted_star().export("out", shape=(4, 5), format=first)
+    Path("out/notes.csv").write_text("mine")
+    written = solved(2).export("out", shape=(4, 5), format=second)
+    assert set(Path("out").iterdir()) == {*written, Path("out/notes.csv")}
+
+
+def test_an_export_keeps_a_users_file_and_its_own_other_format():
+    written = solved(2).export("out", shape=(4, 5), format="csv")
+    for name in ("twist.csv", "twist.ecsv"):
+        Path("out", name).write_text("mine")
+    solved(2).export("out", shape=(4, 5))
+    assert all(path.exists() for path in written)
+    solved().export("out", shape=(4, 5))
+    assert {path.read_text() for path in Path("out").glob("twist.*")} == {"mine"}
+
+
+@pytest.mark.parametrize("count", [1, 2, 7])
+def test_any_number_of_solutions_can_be_compared(count):
+    assert len(fempsr.plots.multiplicities(count * [solved(2)]).axes) == count
+    assert len(fempsr.plots.poynting_flux(count * [solved(2)]).axes[0].lines) == 2 * count + 1
+    with pytest.raises(fempsr.InputError, match="one or more solutions"):
+        fempsr.plots.multiplicities([])
+
+
+def test_a_close_view_of_the_mesh_keeps_its_digits():
+    from fempsr.plotting.views import add_mesh
+
+    plotter, extent = pyvista.Plotter(off_screen=True), 3 * vela().model.star_radius
+    add_mesh(plotter, vela(), True, extent)
+    assert np.spacing(np.float32(np.abs(plotter.bounds).max())) < 1e-4 * extent
+    plotter.close()

@@ -19,11 +19,11 @@ PAGES = [ROOT / "README.md", ROOT / "meshes/README.md", *sorted((ROOT / "docs").
 
 @pytest.fixture(autouse=True)
 def reuse_solves(monkeypatch):
-    """The demos ask for models that other tests have solved."""
+    """The demos ask for models that other tests have solved. Warm starts are their own."""
     real = fempsr.solve
 
-    def solve(model, tolerance=None, start=None, **others):
-        if others:
+    def solve(model, tolerance=None, **others):
+        if any(value is not None for value in others.values()):
             return real(model, tolerance, **others)
         with monkeypatch.context() as undo:
             undo.setattr(fempsr, "solve", real)

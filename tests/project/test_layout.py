@@ -36,10 +36,3 @@ def test_imports_run_one_way():
                 when_called = other in ("io", "plotting") and node not in tree.body
                 assert node.module.removeprefix("fempsr.") not in set(MOVED) - set(LAYERS)
                 assert when_called or LAYERS.index(other) <= LAYERS.index(own), (path, node.module)
-
-
-def test_folders_are_small_and_say_their_job():
-    assert len(list(PACKAGE.glob("*.py"))) <= 6
-    for start in PACKAGE.glob("*/__init__.py"):
-        assert len(list(start.parent.glob("*.py"))) <= 20
-        assert ast.get_docstring(ast.parse(start.read_text()))

@@ -120,22 +120,48 @@ main()
     assert not list(Path().glob(".unfinished-*"))
 
 
-def test_hundreds_of_solves_leak_neither_memory_nor_communicators():
+def test_solves_leak_neither_memory_nor_communicators():
     script = """
-import gc, resource
+import contextlib, ctypes, gc
 from mpi4py import MPI
 import fempsr
 
-def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+class Heap(ctypes.Structure):
+    _fields_ = [(f"count{n}", ctypes.c_size_t) for n in range(10)]
+
+def in_use():
+    '''The C heap's bytes, and how many more communicators MPI would give.'''
+    libc, held = ctypes.CDLL(None), []
+    with contextlib.suppress(MPI.Exception):
+        while len(held) < 5000:
+            held.append(MPI.COMM_SELF.Dup())
+    for each in held:
+        each.Free()
+    libc.mallinfo2.restype = Heap
+    heap = libc.mallinfo2()
+    return heap.count4 + heap.count7, len(held)
 
 gc.disable()  # Nothing may wait for the collector, which ranks run at different times.
-# Hold most of MPICH's 2048 communicators, so that a leak of one a solve would run out.
-held = [MPI.COMM_WORLD.Dup() for _ in range(1900)]
-for count in range(200):
+for count in range(24):
     fempsr.solve(fempsr.Magnetosphere(y_point=0.5 + count / 2000, star_radius=0.3), 0.1)
-    if count == 30:
-        early = peak()
-print(peak() - early)
+    if count in (3, 23):
+        print(*in_use())
 """
-    assert float(run(script=script, timeout=280).stdout) < 40
+    early, free_early, late, free_late = map(int, run(script=script).stdout.split())
+    assert free_late == free_early
+    assert (late - early) / 20 < 230_000
+
+
+def test_a_failed_compile_leaves_the_hosts_logging_alone():
+    script = """
+import logging
+import fempsr
+
+logging.basicConfig()
+try:
+    fempsr.solve()
+except fempsr.FempsrError as error:
+    logging.warning("heard: %s", error)
+"""
+    done = run(script=script, env={"FEMPSR_CACHE": "cache", "TMPDIR": Path.cwd(), "CC": "false"})
+    assert "heard: cannot compile" in done.stderr

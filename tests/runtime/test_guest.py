@@ -133,7 +133,7 @@ def test_mumps_is_given_more_workspace_when_it_runs_out():
 def test_running_out_of_memory_is_named_and_keeps_the_level_reached():
     models = [fempsr.Magnetosphere(y_point=0.8)]
     with pytest.raises(fempsr.ToleranceError, match="ran out of memory") as caught:
-        fempsr.solve(models[0], 1e-6, petsc_options="-mat_mumps_icntl_23 18")
+        fempsr.solve(models[0], 1e-7, petsc_options="-mat_mumps_icntl_23 7")
     assert caught.value.solution.open_flux == pytest.approx(1.4504709, abs=2e-5)
     (row,) = fempsr.run_sweep(models, "t.csv", 1e-6, {"mat_mumps_icntl_23": 1})
     assert (row["converged"], "memory" in row["message"]) == ("false", True)
@@ -207,6 +207,21 @@ def test_the_memory_limit_is_that_of_the_job(tmp_path, membership, limit):
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text + "\n")
     assert limits.machine_memory(tmp_path) == 5_000_000
+
+
+@pytest.mark.parametrize(
+    ("env", "mebibytes"),
+    [
+        ({"SLURM_MEM_PER_NODE": "300"}, 300),
+        ({"SLURM_MEM_PER_CPU": "100", "SLURM_CPUS_ON_NODE": "4"}, 400),
+        ({"SLURM_MEM_PER_NODE": "0"}, None),
+    ],
+)
+def test_slurms_limit_needs_no_cgroup(env, mebibytes, monkeypatch):
+    whole = limits.machine_memory()
+    for name, value in env.items():
+        monkeypatch.setenv(name, value)
+    assert limits.machine_memory() == (mebibytes * 2**20 if mebibytes else whole)
 
 
 def test_the_index_limit_counts_a_ranks_nonzeros():

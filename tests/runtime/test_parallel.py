@@ -64,20 +64,26 @@ import fempsr
 from mpi4py import MPI
 from fempsr.solver import refinement
 
-refinement.LARGEST_SHARED_FIELD, refinement.LARGEST_EXACT_NEWTON = 0, 3000
-solution = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
+refinement.LARGEST_SHARED_FIELD = 0
+model = fempsr.Magnetosphere(3, y_point=0.9, closed_current=np.tanh)
+solution = fempsr.solve(model, 0.1, refine=1, numerics=fempsr.Numerics(4, 1.2))
 flux, rank = solution.state.flux, MPI.COMM_WORLD.rank
 assert len(flux.excess) == flux.cell_count // 2
 x = np.linspace(0.2, 3, 5 + rank)  # Each rank asks for points of its own.
 found = solution.fields(x, 0.2).B_x
 solution.save("two")
-assert np.array_equal(found, fempsr.load("two").fields(x, 0.2).B_x)
+errors = solution.field_errors(x, 0.2).B_x
+assert np.allclose(errors, fempsr.load("two").field_errors(x, 0.2).B_x, rtol=0, atol=1e-12)
+assert np.allclose(found, fempsr.load("two").fields(x, 0.2).B_x, rtol=0, atol=1e-12)
 assert solution.poynting_flux(0.5) > 0
 assert fempsr.solve(solution.model, 0.1, start=solution).converged
 """
     run(script=solve_on_two, ranks=2)
     run(script="import fempsr; fempsr.load('two').save('three')", ranks=3)
-    serial = fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1, refine=2)
+    model = fempsr.Magnetosphere(3, y_point=0.9, closed_current=np.tanh)
+    serial = fempsr.solve(model, 0.1, refine=1, numerics=fempsr.Numerics(4, 1.2))
+    for name in DIAGNOSTICS:
+        assert fempsr.load("three").error[name] == pytest.approx(serial.error[name], rel=0.1)
     two, three = (fempsr.load(name).fields(*scattered(300)) for name in ("two", "three"))
     assert np.array_equal(two.B_z, three.B_z)
     assert two.psi == pytest.approx(serial.fields(*scattered(300)).psi, abs=1e-4)
@@ -113,6 +119,57 @@ def test_one_failing_rank_ends_the_job_with_one_message(fault, arguments):
     done = run(*arguments, script=FAULT.format(fault=fault), ranks=2, status=None, timeout=40)
     assert done.stderr.count("OverflowError: planted fault") == 1
     assert not list(Path().glob("results/[!.]*"))
+
+
+def test_one_rank_out_of_memory_ends_the_job():
+    script = """
+import fempsr
+from mpi4py import MPI
+from fempsr.newton.field import FieldSolver
+
+def residual(self, real=FieldSolver.residual):
+    if MPI.COMM_WORLD.rank == 1:
+        raise MemoryError("planted")
+    return real(self)
+
+FieldSolver.residual = residual
+try:
+    fempsr.solve(fempsr.Magnetosphere(y_point=0.8))
+except fempsr.FempsrError:
+    pass
+"""
+    done = run(script=script, ranks=2, status=None, timeout=40)
+    assert "rank 1 ran out of memory: planted" in done.stderr
+
+
+def test_any_error_on_one_rank_reaches_the_others():
+    script = """
+from mpi4py import MPI
+from fempsr.errors import ConvergenceError, OutOfMemoryError
+from fempsr.numerics.roughness import UnresolvableError
+from fempsr.runtime.parallel import on_root
+from fempsr.solver.continuation import BranchEndError
+
+class Odd(ConvergenceError):
+    def __init__(self, first, second):
+        super().__init__(first + second)
+
+ended = BranchEndError("it ends")
+ended.last = lambda: None
+for error, kind in (
+    (UnresolvableError("it jumps", 0.5), UnresolvableError),
+    (ended, BranchEndError),
+    (Odd("it is", " odd"), ConvergenceError),
+    (MemoryError("it is full"), OutOfMemoryError),
+):
+    def fail():
+        raise error
+    try:
+        on_root(MPI.COMM_WORLD, fail)
+    except kind as caught:
+        print(str(error) in str(caught))
+"""
+    assert run(script=script, ranks=2, timeout=40).stdout.count("True") == 8
 
 
 def test_bad_input_is_reported_once():

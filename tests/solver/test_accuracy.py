@@ -10,7 +10,7 @@ import fempsr
 from fempsr.newton import outer_loop
 from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solution.formatting import with_error
-from fempsr.solver import climb, continuation, refinement
+from fempsr.solver import continuation
 
 
 def ratios(solution, reference):
@@ -59,24 +59,6 @@ def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
     assert min(ratios(tight, finest)) >= 1
 
 
-def test_refining_divides_the_coarser_mesh():
-    model, reference = quick().model, solved(y_point=0.8)
-    coarser = fempsr.solve(model, 0.05, numerics=fempsr.Numerics(degree=2)).state
-    refined = fempsr.solve(model, 0.05, refine=2)
-    assert refined.unknowns == pytest.approx(16 * coarser.flux.unknowns, rel=0.1)
-    assert abs(refined.open_flux - reference.open_flux) < abs(
-        coarser.open_flux - reference.open_flux
-    )
-    assert min(ratios(refined, reference)) >= 1
-
-
-def test_a_refinement_that_misses_the_tolerance_says_why(monkeypatch):
-    real = climb.refine_stage
-    monkeypatch.setattr(climb, "refine_stage", lambda *given: real(*given).scaled(1.1))
-    with pytest.raises(fempsr.ToleranceError, match="refine halves the cells but keeps"):
-        fempsr.solve(quick().model, 0.05, refine=1)
-
-
 def test_the_onsets_sensitivity_is_what_tripling_it_does():
     usual = solved(2, y_point=0.6)
     tripled = solved(2, y_point=0.6, sheet_onset=3 * usual.model.onset)
@@ -88,10 +70,11 @@ def test_the_onsets_sensitivity_is_what_tripling_it_does():
     assert solved(2).summary()["onset_sensitivity"] is None
 
 
-def test_the_papers_case_can_be_refined_past_the_exact_newton_limit():
+def test_the_papers_case_can_be_refined():
     usual = solved(2, separatrix_width=0.05)
     refined = fempsr.solve(usual.model, refine=2, start=usual)
-    assert refined.unknowns > refinement.LARGEST_EXACT_NEWTON
+    assert refined.unknowns > 2 * usual.unknowns
+    assert all(refined.error[name] < usual.error[name] for name in DIAGNOSTICS)
     assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 

@@ -158,3 +158,53 @@ for row in fempsr.run_sweep(map(fempsr.Magnetosphere, range(2, 10)), "c.csv"):
     run(script=script, ranks=2, timeout=60)
     assert sorted(float(row["kappa"]) for row in rows_of("b4.csv")) == [2.5, 4, 6, 7]
     assert len(rows_of("c.csv")) == 8
+
+
+def test_a_script_may_end_while_another_rank_reads_on():
+    script = """
+import time
+import fempsr
+from fempsr.sweep import running
+from mpi4py import MPI
+
+running.solve = lambda *_, **__: time.sleep(0.05)
+running._results = lambda _: {"converged": "true"}
+rows = fempsr.run_sweep(map(fempsr.Magnetosphere, range(2, 8)), "t.csv")
+try:
+    list(rows) if MPI.COMM_WORLD.rank else next(rows)
+except fempsr.FempsrError as error:
+    print(error)
+"""
+    assert "rank 0 has left" in run(script=script, ranks=2, timeout=40).stdout
+
+
+def test_a_script_may_finalize_mpi_after_a_sweep_with_an_idle_rank():
+    script = """
+import fempsr
+from fempsr.sweep import sharing
+from mpi4py import MPI
+
+list(fempsr.run_sweep([fempsr.Magnetosphere(y_point=0.8)], "t.csv", 0.05))
+MPI.Finalize()
+assert not sharing._unfinished
+"""
+    assert run(script=script, ranks=2, timeout=60).stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("true", "false"), [("WAAR", "ONWAAR"), ("Tosi", "Epätosi"), ("ИСТИНА", "ЛОЖЬ"), ("ja", "nee")]
+)
+def test_a_spreadsheets_word_for_a_flag_is_understood_or_refused(true, false, monkeypatch):
+    calls = []
+    monkeypatch.setattr(sweep, "solve", lambda model, *_, **__: calls.append(model) or quick())
+    models = [fempsr.Magnetosphere(2), fempsr.Magnetosphere(2, primaries=True)]
+    list(fempsr.run_sweep(models[:1], "t.csv"))
+    text = Path("t.csv").read_text().replace("true", true).replace("false", false)
+    Path("t.csv").write_text(text, encoding="utf-8")
+    if false == "nee":
+        with pytest.raises(fempsr.ResultError, match="row 2 has 'nee' for primaries"):
+            list(fempsr.run_sweep(models, "t.csv"))
+        assert Path("t.csv").read_text() == text
+    else:
+        list(fempsr.run_sweep(models[::-1], "t.csv"))
+        assert calls == models

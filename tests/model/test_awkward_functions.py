@@ -1,0 +1,112 @@
+"""Functions that are lopsided, narrow, tiny or short of digits."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from astropy import units as u
+from support import quick, solved
+
+import fempsr
+from fempsr.field.potential import potential_energies
+
+
+def test_a_southern_half_that_differs_is_mirrored_with_a_warning():
+    model = fempsr.Magnetosphere(
+        y_point=0.8, surface_flux=lambda t: np.sin(t) ** 2 * (1 + 0.5 * np.cos(t))
+    )
+    with pytest.warns(fempsr.ModelWarning, match="mirrors the northern") as caught:
+        solution = fempsr.solve(model, 0.05)
+    assert len(caught) == 1
+    solution.save("r")
+    for copy in (solution, fempsr.load("r"), pickle.loads(pickle.dumps(solution))):
+        assert copy.summary()["warnings"] == [str(caught[0].message)]
+
+
+@pytest.mark.parametrize(
+    ("flux", "differs"),
+    [
+        (lambda t: np.sin(t) ** 2 * (1 + 2 * np.cos(t)), True),
+        (lambda t: math.sin(t) ** 2 * (1 + 1e-3 * math.exp(-(((t - 0.8) / 0.002) ** 2))), True),
+        (lambda t: np.sin(t) ** 2 * (1 + 0.5 * np.cos(t) ** 2), False),
+        (lambda t: 1 - np.cos(t), False),
+        (lambda t: np.sin(t) ** 2 * (1 + np.sqrt(np.cos(t))), False),
+        (lambda t: np.interp(t, [0, 1, np.pi / 2], [0, 0.7, 1], right=0), False),
+    ],
+)
+def test_only_a_whole_stars_flux_counts_as_lopsided(flux, differs):
+    assert len(fempsr.Magnetosphere(surface_flux=flux).cautions()) == differs
+
+
+def spot(width):
+    return lambda t: np.sin(t) ** 2 * (1 + 0.01 * np.exp(-(((t - 0.8) / width) ** 2)))
+
+
+@pytest.mark.parametrize("compactness", [0, 0.3])
+def test_a_narrow_spot_has_the_energy_that_it_would_on_a_plane(compactness):
+    """There ∫ |k| |Ψ_k|² dk/2π is the square of a Gaussian's height, whatever its width."""
+    model = fempsr.Magnetosphere(star_radius=1e-3, compactness=compactness, surface_flux=spot(4e-4))
+    gain = model.spacetime.dipole_gain(np.array(1e-3))
+    exact = (0.01 * gain) ** 2 * np.sin(0.8) ** 3 * np.sqrt(1 - 2 * compactness) / 2e-9
+    assert potential_energies(model)[1][1:].sum() == pytest.approx(exact, rel=2e-3)
+
+
+def test_a_narrow_spot_holds_no_free_energy():
+    star = {"star_radius": 1e-3, "shear": 0}
+    spotted = fempsr.solve(fempsr.Magnetosphere(surface_flux=spot(0.002), **star))
+    assert (
+        abs(spotted.free_energy - solved(**star).free_energy) < spotted.error["free_energy"] < 1e-7
+    )
+    # The spot's own energy, and its part in the dipole.
+    expected = 1e9 * (1e-4 * np.sin(0.8) ** 3 / 2 + np.sqrt(np.pi) * 2e-5 * np.sin(0.8) ** 3)
+    assert spotted.energy(0.1) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("size", [0, 1e-9])
+def test_a_shear_profile_of_next_to_nothing(size):
+    def profile(theta):
+        return size * np.sin(np.pi * (theta - 0.5).clip(0, 0.8) / 0.8) ** 4
+
+    fempsr.solve(fempsr.Magnetosphere(y_point=0.8, shear_profile=profile), 0.05).save("r")
+    loaded = fempsr.load("r")
+    assert loaded.open_flux == pytest.approx(quick().open_flux, abs=quick().error["open_flux"])
+    assert loaded.model.shear_profile(0.9) == pytest.approx(size, rel=1e-6, abs=0)
+
+
+def test_a_current_in_single_precision():
+    solution = fempsr.solve(
+        fempsr.Magnetosphere(closed_current=lambda e: np.float32(2 * np.tanh(e)))
+    )
+    assert solution.open_flux == pytest.approx(1.384772, abs=solution.error["open_flux"])
+    assert not solution.cautions()
+
+
+class Rounded(fempsr.SheetCondition):
+    def supply(self, depth, x):
+        return np.float32(12 * depth)
+
+
+@pytest.mark.parametrize(
+    ("rounded", "exact"),
+    [
+        ({"surface_flux": lambda t: np.float32(np.sin(t) ** 2)}, {}),
+        ({"closed_current": lambda e: np.round(2 * e, 7)}, {"twist": 2}),
+        ({"sheet": Rounded()}, {"kappa": 3}),
+    ],
+    ids=lambda inputs: "".join(inputs),
+)
+def test_any_function_may_be_rounded(rounded, exact):
+    found = fempsr.solve(fempsr.Magnetosphere(y_point=0.9, **rounded))
+    assert found.open_flux == pytest.approx(solved(y_point=0.9, **exact).open_flux, rel=2e-6)
+
+
+@pytest.mark.parametrize("angle", ["90 deg", "90°", "1.5707963268rad", 90 * u.deg, "5400 arcmin"])
+def test_an_angle_may_have_a_unit(angle):
+    model = fempsr.Magnetosphere(shear=angle, shear_start="0.5 rad", shear_end="45deg")
+    assert (model.shear, model.shear_start, model.shear_end) == pytest.approx((90, 28.64789, 45))
+
+
+def test_an_angle_may_have_no_other_unit():
+    with pytest.raises(fempsr.InputError, match=r"shear must be.*angle, not '90 km'"):
+        fempsr.Magnetosphere(shear="90 km")

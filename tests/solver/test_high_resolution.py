@@ -1,0 +1,161 @@
+"""A tolerance, `refine` and `Numerics` lead up one ladder, with one estimate of the error."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support import quick, scattered, solved
+
+import fempsr
+from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solver import climb, room
+
+OPEN_FLUX = 1.27479185
+"""At κ = 2, from version 0.3 at a tolerance of 1e-7, on an undivided mesh."""
+
+
+class Spotted(fempsr.SheetCondition):
+    def supply(self, depth, x):
+        return 16 * depth * (1 + 0.5 * np.exp(-(((x - 3) / 0.1) ** 2)))
+
+
+def misses(solution, reference):
+    """The 99th centile of the poloidal field's relative error, and the worst of the sheet's E_r."""
+    own, exact = (each.fields(*scattered(2000, 0.1, 100)) for each in (solution, reference))
+    in_b = np.hypot(own.B_x - exact.B_x, own.B_z - exact.B_z) / np.hypot(exact.B_x, exact.B_z)
+    x = 1 + np.geomspace(0.01, 99, 200)
+    return np.percentile(in_b, 99), np.abs(solution.sheet(x).E_r / reference.sheet(x).E_r - 1).max()
+
+
+def test_each_refine_improves_every_bar_and_field():
+    steps = [solved(2), *(fempsr.solve(solved(2).model, refine=n) for n in (1, 3))]
+    plain, once, thrice = steps
+    assert [each.summary()["refine"] for each in steps] == [0, 1, 3]
+    assert (once.unknowns, thrice.unknowns) == pytest.approx((21_000, 334_000), rel=0.4)
+    for name, error in plain.error.items():
+        assert thrice.error[name] < once.error[name] < error
+        assert abs(once.figures[name] - thrice.figures[name]) < once.error[name]
+    assert np.less(misses(once, thrice), misses(plain, thrice)).all()
+    assert thrice.error["open_flux"] < 5e-7
+    assert max(thrice.error[name] / thrice.figures[name] for name in DIAGNOSTICS) < 2e-7
+    assert thrice.open_flux == pytest.approx(OPEN_FLUX, abs=3e-8)
+    assert thrice.y_point_angle == pytest.approx(77.3, abs=0.05)  # Gruzinov (2005)
+
+
+@pytest.mark.parametrize("inputs", [{}, {"kappa": 3, "separatrix_width": 0.3}], ids=str)
+def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
+    model, numerics = fempsr.Magnetosphere(y_point=0.8, **inputs), fempsr.Numerics(3, 1.2)
+    plain, refined = (fempsr.solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
+    reference = solved(tolerance=2e-5, y_point=0.8, **inputs)
+    assert (refined.resolution.cell_size, refined.resolution.parts) == (1.2, 2)
+    for name, error in refined.error.items():
+        assert abs(refined.figures[name] - reference.figures[name]) <= error <= plain.error[name]
+    refined.save("r")
+    for copy in (fempsr.load("r"), pickle.loads(pickle.dumps(refined))):
+        assert (copy.refine, copy.resolution) == (1, refined.resolution)
+
+
+def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
+    refined = fempsr.solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
+    assert refined.resolution.parts == 2
+    assert abs(refined.open_flux - OPEN_FLUX) < refined.error["open_flux"]
+
+
+def test_a_small_outer_radius_is_judged_by_its_true_error():
+    """The estimate alone is above the default tolerance, and the error far below it."""
+    near = fempsr.solve(solved(2).model, numerics=fempsr.Numerics(outer_radius=20))
+    assert near.resolution.outer_radius == 20
+    assert abs(near.open_flux - OPEN_FLUX) < near.error["open_flux"]
+
+
+def test_a_refinement_that_fails_on_its_level_takes_the_one_below(monkeypatch):
+    def solve_stage(comm, setting, level, *rest, real=climb.solve_stage):
+        if level.outer_radius > 80:
+            raise fempsr.ConvergenceError("no luck")
+        return real(comm, setting, level, *rest)
+
+    plain = solved(y_point=0.8)
+    monkeypatch.setattr(climb, "solve_stage", solve_stage)
+    with pytest.warns(fempsr.ModelWarning, match="little but the cells, because.*no luck"):
+        refined = fempsr.solve(plain.model, refine=1)
+    assert refined.resolution.outer_radius == 80
+    assert refined.unknowns > 1.2 * plain.unknowns
+
+
+def test_every_choice_is_in_the_result():
+    chosen = {"degree": 4, "cell_size": 1.0, "current_intervals": 40, "shape_degree": 4}
+    numerics = fempsr.Numerics(**chosen, outer_radius=30)
+    model = fempsr.Magnetosphere(y_point=0.8, sheet=Spotted())
+    solution = fempsr.solve(model, 0.01, numerics=numerics)
+    state = solution.state
+    assert vars(solution.resolution).items() >= numerics.chosen().items()
+    assert state.flux.mesh.outer_radius == pytest.approx(30)
+    assert (state.flux.degree, state.reach.k) == (4, 4)
+    assert np.diff(state.current.breaks).max() < 1.7 / 40
+
+
+def test_a_choice_that_cannot_be_honoured_is_refused_or_named():
+    model = fempsr.Magnetosphere(y_point=0.8, sheet=Spotted())
+    with pytest.raises(fempsr.InputError, match=r"outer_radius = 10 is too small.*x = 3"):
+        fempsr.solve(model, 0.01, numerics=fempsr.Numerics(outer_radius=10))
+    smeared = fempsr.Magnetosphere(y_point=0.8, separatrix_width=0.5)
+    with pytest.warns(fempsr.ModelWarning, match="shape_degree has no effect"):
+        fempsr.solve(smeared, 0.05, numerics=fempsr.Numerics(shape_degree=4))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "choices", "change"),
+    [
+        ({"kappa": 4}, {"outer_radius": 50}, {"kappa": 4.05}),
+        ({"y_point": 0.8, "shear": 0}, {}, {"shear": 2}),
+    ],
+    ids=str,
+)
+def test_a_start_lends_only_what_fits(inputs, choices, change):
+    start = fempsr.solve(fempsr.Magnetosphere(**inputs), 1e-3, numerics=fempsr.Numerics(**choices))
+    cold = solved(tolerance=1e-3, **inputs | change)
+    warm = fempsr.solve(cold.model, 1e-3, start=start)
+    assert warm.open_flux == pytest.approx(cold.open_flux, abs=2 * cold.error["open_flux"])
+
+
+def test_a_tolerance_too_tight_for_the_memory_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr(room, "machine_memory", lambda: 300_000_000)
+    lines = []
+    with pytest.raises(fempsr.InputError, match=r"a tolerance of 1e-07 needs.*0\.3 GB of memory"):
+        fempsr.solve(fempsr.Magnetosphere(2), 1e-7, progress=lines.append)
+    assert sum(line.startswith("degree") for line in lines) <= 1
+
+
+def test_a_narrow_tip_is_resolved():
+    """With few pairs, little current rounds the tip. It still has 90° (Uzdensky 2003)."""
+    star = {"star_radius": 4.257e-4, "compactness": 0.3, "moment_of_inertia": 0}
+    solution = solved(0.03276, y_point=0.4, primaries=True, **star)
+    assert abs(solution.y_point_angle - 90) < solution.error["y_point_angle"] < 0.5
+    assert solution.error["open_flux"] < 2e-5 * solution.open_flux
+
+
+def test_a_bar_that_is_no_number_is_never_converged(monkeypatch):
+    from fempsr.solver import accuracy
+
+    monkeypatch.setattr(accuracy, "doubts", lambda *_: {"peak_current": np.nan})
+    with pytest.raises(fempsr.ConvergenceError, match="no number for peak_current"):
+        fempsr.solve(quick().model, 0.05)
+
+
+def test_a_checkpoint_knows_all_of_the_current_that_it_read():
+    def model(deep):
+        return fempsr.Magnetosphere(
+            y_point=0.8, closed_current=lambda e: e + deep * (e - 1.5).clip(min=0) ** 3
+        )
+
+    def resumed(deep):
+        lines = []
+        fempsr.solve(model(deep), 0.05, checkpoint="kept", progress=lines.append)
+        return sum("resuming" in line for line in lines)
+
+    assert [resumed(0), resumed(0.02), resumed(0.02)] == [0, 0, 2]
+
+
+def test_a_line_search_gets_the_whole_jacobian():
+    found = fempsr.solve(quick().model, 0.05, petsc_options="-snes_linesearch_type bt")
+    assert found.open_flux == pytest.approx(quick().open_flux, rel=1e-5)
