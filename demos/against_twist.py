@@ -1,9 +1,9 @@
-"""Twisting the closed zone opens flux and raises the spin-down, until lines are cut off."""
+"""Twisting the closed zone opens flux and raises the spin-down."""
 
 import fempsr
 
 solution = None
-for twist in (0, 1, 2, 3, 4, 6, 8, 10):
+for twist in (0, 1, 2, 4, 6):
     solution = fempsr.solve(fempsr.Magnetosphere(twist=twist), start=solution)
     shown = {
         n: e for n, e in solution.error.items() if n in ("open_flux", "spin_down") or "twist" in n

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+import support
 from hypothesis import settings
 from support import quick, solved
 
@@ -16,6 +17,12 @@ def pytest_cmdline_main(config):
     if whole and unset and not hasattr(config, "workerinput") and (os.cpu_count() or 1) > 1:
         config.option.numprocesses, config.option.dist = 2, "worksteal"
     return (yield)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def share_solves(tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    support.shared_folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
 
 @pytest.fixture(autouse=True)

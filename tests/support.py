@@ -1,9 +1,12 @@
 """Shared solves, and running the product in another process."""
 
 import csv
+import fcntl
 import functools
+import hashlib
 import math
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -18,9 +21,22 @@ QUICK = ("--y-point", "0.8", "--tolerance", "0.05")
 """The cheapest solve that the command line offers."""
 
 
+shared_folder = None
+"""Where the processes of one test run leave their solutions for each other."""
+
+
 @functools.cache
 def _solved(model, tolerance):
-    return fempsr.solve(model, tolerance)
+    if shared_folder is None or model.has_functions:
+        return fempsr.solve(model, tolerance)
+    inputs = repr([tolerance, {**vars(model), "surface_flux": None}])
+    path = shared_folder / hashlib.sha256(inputs.encode()).hexdigest()
+    with path.open("a+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if not file.seek(0, os.SEEK_END):
+            file.write(pickle.dumps(fempsr.solve(model, tolerance)))
+        file.seek(0)
+        return pickle.load(file)  # A copy for all, so that no test depends on who was first.
 
 
 def solved(kappa=math.inf, tolerance=None, **others):

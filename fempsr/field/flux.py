@@ -82,13 +82,13 @@ class Flux:
         )
 
     def whole(self) -> Flux:
-        """This field if every rank holds it; otherwise its values on the undivided mesh."""
+        """This field if every rank holds it; otherwise on the undivided mesh, at a degree more."""
         if self.comm is None:
             return self
-        undivided, count = Subdivision(1), len(self.mesh.triangles)
-        nodes = undivided.to_parent(np.arange(count), lagrange(self.degree).points)
+        undivided, count, degree = Subdivision(1), len(self.mesh.triangles), self.degree + 1
+        nodes = undivided.to_parent(np.arange(count), lagrange(degree).points)
         excess = self.comm.allreduce(self.in_own_cells(*nodes)[:, 0])
-        return Flux(self.mesh, self.degree, undivided, excess.reshape(count, -1))
+        return Flux(self.mesh, degree, undivided, excess.reshape(count, -1))
 
     def in_own_cells(self, triangles: Array, reference: Array) -> Array:
         """As `inside`, without communication: zero in the cells of other ranks."""

@@ -18,6 +18,7 @@ from fempsr.numerics.splines import basis_on
 
 _NEAREST, _SPACING, _DEGREE = (0.15, 0.5), 0.3, 5
 """The lifts are B-splines in the logarithm of the distance from x = 1."""
+_FEWEST_LIFTS = 7
 _MORE = 3
 """The series has this many terms more than the elements' degree, if it starts near x = 1."""
 _HIGHEST = 1.2
@@ -43,7 +44,9 @@ def shortfall_series(
     flux, mesh = state.flux, state.flux.mesh
     # A series converges the faster the farther out it starts, but needs a long stretch to fit.
     nearest = max(np.clip(mesh.outer_radius / 160, *_NEAREST), smooth_from - 1)
-    knots = np.arange(np.log(nearest), np.log(0.6 * mesh.outer_radius), _SPACING)
+    first, last = np.log([nearest, 0.6 * mesh.outer_radius])
+    # A short stretch gets narrower lifts, for there must be more of them than terms to fit.
+    knots = np.arange(first, last, min(_SPACING, (last - first) / (_DEGREE + _FEWEST_LIFTS + 0.5)))
     count = len(knots) - _DEGREE - 1
     padded = basis_on(knots, _DEGREE)
 

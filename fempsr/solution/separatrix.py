@@ -52,7 +52,7 @@ def y_point_angle_doubt(state: State, model: Magnetosphere) -> float:
     assert state.reach is not None
     own, edge = y_point_angle(state, model.y_point), np.unique(state.reach.t)[1]
     if model.y_point < 1:
-        others = [_extrapolated_angle(state, model.y_point, part * edge) for part in (0.06, 0.12)]
+        others = [_extrapolated_angle(state, model.y_point, edge / n) for n in (16, 8, 4)]
     else:
         others = [y_point_angle(state, 1, higher) for higher in (0.5, 2)]
     return sum(abs(other - own) for other in others)

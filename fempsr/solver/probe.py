@@ -108,7 +108,7 @@ def _after(problem: Problem, start: tuple[Array, Array], step: Step, whole: bool
 
 def _enriched(comm: Comm, setting: Setting, state: State, level: Resolution, parts: int) -> Problem:
     """The equations at one degree more, starting from `state`."""
-    reach, degree = state.reach, state.flux.degree + 1
+    reach, degree = state.reach, level.degree + 1
     if reach is not None:
         reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
     separatrix = separatrix_on(state.flux.mesh, reach, setting, state, slight=True)

@@ -10,7 +10,7 @@ from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
-from fempsr.newton.setting import Setting, between, flux_scale
+from fempsr.newton.setting import Setting, flux_scale
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
@@ -68,13 +68,13 @@ def first_state(
 
 def starved_on_a_finer_mesh(comm: Comm, model: Magnetosphere, progress: Progress) -> State:
     """The coarsest mesh does not resolve the sheet's onset, on which a starved sheet can depend too
-    much for the next level to follow. So take the last pairs away on that level. Collective."""
+    much for the next level to follow. So take the pairs away on that level. Collective."""
     setting, (coarsest, finer) = Setting.of(model), levels_for(model)[:2]
-    fed = replace(setting, sheet=between(replace(setting, sheet=None), setting, 0.3).sheet)
+    fed = replace(setting, sheet=None)
 
     @petsc_errors_explained()
     def solve() -> State:
-        progress("continuation: starting again, and on a finer mesh for the last pairs")
+        progress("continuation: starting again, and taking the pairs away on a finer mesh")
         state = solve_alone(fed, finer, cold_start(fed, coarsest, progress), 1e-3)
         return follow(fed, setting, finer, state, progress).with_law_of(Twist())
 

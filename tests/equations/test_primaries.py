@@ -56,6 +56,13 @@ def test_the_elements_obey_the_condition_with_gravity_twist_and_an_inner_y_point
     assert -d_z * lag * np.sqrt(x**2 - 1) == pytest.approx(expected, rel=3e-3)
 
 
+def test_no_pairs_at_all_with_an_inner_y_point():
+    """The coarsest mesh is too poor a start for it. The energy's budget must still close."""
+    solution = starved(0, y_point=0.8, tolerance=0.01)
+    assert solution.poynting_flux(0.5) == pytest.approx(solution.spin_down, rel=1e-3)
+    assert 0 < solution.separatrix_current < 0.1 * solution.peak_current
+
+
 def test_a_current_with_several_peaks():
     current = Current.fitted(lambda u: (1 + u) * (0.5 + np.cos(14 * u)), np.linspace(-1, 0, 41), 0)
     depth = np.linspace(0, 0.8, 20_001)

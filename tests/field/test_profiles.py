@@ -5,6 +5,7 @@ import pytest
 from support import scattered, solved
 
 from fempsr.equations.current import Current
+from fempsr.field import sheet_line
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.field.wind_modes import free_modes
 
@@ -65,6 +66,17 @@ def test_the_sheets_e_r_with_primaries_is_the_slope_of_a_finer_solves_flux(kappa
     behind, ahead = (state.flux.at(np.c_[x * f, 0 * x])[0][:, 0] for f in (0.998, 1.002))
     expected = state.open_flux * (behind - ahead) / (0.004 * x)
     assert solved(kappa, primaries=True).sheet(x).E_r == pytest.approx(expected, rel=0.01)
+
+
+def test_the_sheets_series_can_be_fitted_to_a_short_stretch(monkeypatch):
+    """As where the supply's last bend lies far out."""
+    solution, x = solved(2), np.array([30.0, 100, 1000])
+    parts = solution.state, solution.model.sheet_condition, 0
+    expected = sheet_line.SheetLine(*parts).at(x).depth_slope
+    monkeypatch.setattr(
+        sheet_line, "_smooth_from", lambda *_: solution.resolution.outer_radius / 9.3
+    )
+    assert sheet_line.SheetLine(*parts).at(x).depth_slope == pytest.approx(expected, rel=0.05)
 
 
 def test_the_power_laws():

@@ -15,16 +15,21 @@ import fempsr
 from fempsr.cli.main import cli
 
 PAGES = [ROOT / "README.md", ROOT / "meshes/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WARM_STARTS = {}
 
 
 @pytest.fixture(autouse=True)
 def reuse_solves(monkeypatch):
-    """The demos ask for models that other tests have solved. Warm starts are their own."""
+    """The demos ask for models that other tests have solved. Each warm start runs once."""
     real = fempsr.solve
 
-    def solve(model, tolerance=None, **others):
+    def solve(model, tolerance=None, start=None, **others):
         if any(value is not None for value in others.values()):
-            return real(model, tolerance, **others)
+            return real(model, tolerance, start=start, **others)
+        if start is not None:
+            if (key := (model, tolerance, start.model)) not in WARM_STARTS:
+                WARM_STARTS[key] = real(model, tolerance, start=start)
+            return WARM_STARTS[key]
         with monkeypatch.context() as undo:
             undo.setattr(fempsr, "solve", real)
             return solved(tolerance=tolerance, **vars(model))
