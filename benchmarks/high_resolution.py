@@ -1,8 +1,8 @@
 """What each route to high resolution costs and gives. Run it on an idle machine.
 
 Each solve is a whole process, and D is the time of the default one for the same model. Each is
-compared with the most refined solution, and that one with the solution at a tolerance of 1e-7. That
-has larger errors, so its distance is only an upper bound, and says nothing of the finer one's bars.
+compared with a solution of 3 million unknowns on another mesh, which has finer splines too. That
+needs two ranks and about 10 GB.
 """
 
 import tempfile
@@ -16,27 +16,26 @@ from speed import process
 import fempsr
 
 MODELS = {"kappa2": "--kappa 2", "vela": "--period 89.3ms --radius 12km --mass 1.4 --kappa 8"}
-TIGHT, FINEST = "--tolerance 1e-7", "--refine 4"
+REFERENCE = "--refine 3 --cell-size 0.25"
 REQUESTS = {
     "": (1,),
     "--refine 1": (1,),
     "--refine 2": (1,),
     "--refine 3": (1, 2),
-    FINEST: (1, 2),
+    "--refine 4": (1, 2),
     "--tolerance 1e-6": (1,),
     "--tolerance 1e-6 --refine 1": (1,),
-    TIGHT: (1, 2),
+    "--tolerance 1e-7": (1, 2),
 }
 
 
 def accuracy(solution: fempsr.Solution, reference: fempsr.Solution) -> str:
     points = at_points(solution, reference, seed=0)
-    is_finer = reference.unknowns > solution.unknowns
     return (
         f"open flux off by {abs(solution.open_flux - reference.open_flux):.0e}, "
         f"bar {solution.error['open_flux']:.0e}; B {np.percentile(points['B'], 99):.0e}; "
-        f"E_r {points['E_r']:.0e}"
-    ) + f"; fields covered {(points['fields'] >= 1).mean():.1%}" * is_finer
+        f"E_r {points['E_r']:.0e}; fields covered {(points['fields'] >= 1).mean():.1%}"
+    )
 
 
 def worse_bars(refined: fempsr.Solution, plain: fempsr.Solution) -> list[str]:
@@ -58,10 +57,12 @@ def main(models: tuple[str, ...], repeats: int) -> None:
             }
             runs = [[process(commands[r], ranks) for r, ranks in cases] for _ in range(repeats)]
             costs = dict(zip(cases, np.median(runs, axis=0), strict=True))
+            process(f"solve {MODELS[model]} {REFERENCE} --out {scratch}/reference", ranks=2)
+            reference = fempsr.load(Path(scratch, "reference"))
             solved = {request: fempsr.load(folder) for request, folder in folders.items()}
             for request, solution in solved.items():
                 print(f"{model} {request}: {solution.unknowns:,} unknowns")
-                print("   ", accuracy(solution, solved[TIGHT if request == FINEST else FINEST]))
+                print("   ", accuracy(solution, reference))
                 for ranks in REQUESTS[request]:
                     seconds, megabytes = costs[request, ranks]
                     print(

@@ -18,6 +18,8 @@ DEGREE = 4
 _LOWEST = -1.001
 """f goes on a little past the axis. Far up the light cylinder ψ is smaller than its error, and a
 kink at 0 would stall Newton's method there."""
+_HALVED_FROM = (24, 34, 44, 54)
+"""The numbers of intervals from which the one that touches the axis is halved once more."""
 
 Spline = Callable[[Array], Array]
 
@@ -240,6 +242,12 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
             break
         wanted = max(chosen[-1] + min(1 / intervals, growth * chosen[-1]), depths[node])
         if wanted > 1 - 0.6 / intervals:
+            break
+        chosen.append(wanted)
+    # f has fractional powers of ψ on the axis, which limit a spline that is fine elsewhere.
+    for _ in range(sum(intervals >= least for least in _HALVED_FROM)):
+        wanted = (1 + chosen[-1]) / 2
+        if np.diff(np.searchsorted(depths, [chosen[-1], wanted, 1])).min() < 2:
             break
         chosen.append(wanted)
     return -np.r_[1, chosen[::-1], 0]

@@ -77,8 +77,8 @@ class Setting:
 
     @property
     def can_borrow(self) -> bool:
-        """A smeared layer next to a dissipative sheet slides too freely for a borrowed matrix."""
-        return self.width == 0 or self.sheet is None
+        """A smeared layer slides too freely for a matrix that is borrowed from another mesh."""
+        return self.width == 0
 
     @property
     def scarcity(self) -> float:

@@ -182,9 +182,9 @@ class Climb:
 
     def _require_room(self, level: Resolution, request: str, is_required: bool) -> None:
         known, at = self._climbed[max(self._climbed)]
-        size = self._levels.size_of(level) / self._levels.size_of(at)
+        unknowns = known.flux.unknowns * self._levels.size_of(level) / self._levels.size_of(at)
         try:
-            require_room_for(self.comm, request, known.flux.unknowns * size, level.degree)
+            require_room_for(self.comm, self.model, request, unknowns, level.degree)
         except InputError as error:
             if is_required:
                 raise

@@ -96,9 +96,8 @@ def solve(
 
         tell = progress if progress is not None and world.rank == 0 else _stay_silent
         if refine:
-            require_room_for(
-                world, f"refine = {refine}", _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400), 2
-            )
+            fewest = _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400)
+            require_room_for(world, model, f"refine = {refine}", fewest, degree=2)
         cautions = model.cautions() + table_cautions(model) + numerics.cautions(model)
         for caution in cautions * (world.rank == 0):
             warnings.warn(caution, ModelWarning, stacklevel=2)

@@ -121,9 +121,12 @@ class Levels:
         ratio = size / self.size_of(level)
         if chosen:
             return replace(level, parts=max(round(ratio**0.5), plain.parts + 1))
-        parts = max(int(ratio**0.5 + 0.3), plain.parts)
+        # A power of 2, so that a larger `refine` divides the same mesh further, not a coarser one.
+        parts = max(2 ** max(int(math.log(ratio, 4) + 0.23), 0), plain.parts)
         cell_size = level.cell_size * (parts**2 / ratio) ** (1 / _CELL_POWER)
-        return replace(level, cell_size=round(min(cell_size, plain.cell_size), 3), parts=parts)
+        # A smeared layer's source has kinks, so there a higher degree alone gains nothing.
+        largest = plain.cell_size if self._model.is_sharp else 0.9 * level.cell_size
+        return replace(level, cell_size=round(min(cell_size, largest), 3), parts=parts)
 
 
 def reaching_far_enough(level: Resolution, state: State, setting: Setting) -> Resolution:

@@ -2,22 +2,26 @@
 
 import numpy as np
 
+from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.runtime.limits import machine_memory, most_indexed, require_room
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.stack import PETSc
 
-BYTES_PER_UNKNOWN = 3000
-"""A little above what benchmarks/high_resolution.py measures. The error estimate sets the peak."""
+_SHARP_BYTES, _SMEARED_BYTES = 3000, 8000
+"""For each unknown, a little above what is measured. The error estimate sets the peak. A smeared
+layer returns the whole current, so each of its cells depends on every coefficient of the spline."""
 
 
-def require_room_for(comm: Comm, request: str, unknowns: float, degree: int) -> None:
+def require_room_for(
+    comm: Comm, model: Magnetosphere, request: str, unknowns: float, degree: int
+) -> None:
     """Collective."""
     memory_by_machine = dict(comm.allgather((MPI.Get_processor_name(), machine_memory())))
     require_room(
         request,
         unknowns,
-        BYTES_PER_UNKNOWN,
+        _SHARP_BYTES if model.is_sharp else _SMEARED_BYTES,
         sum(memory_by_machine.values()),
         most_indexed(degree, comm.size, np.iinfo(PETSc.IntType).max),
     )

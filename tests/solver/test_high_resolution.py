@@ -9,6 +9,7 @@ from support import quick, scattered, solved
 import fempsr
 from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solver import climb, room
+from fempsr.solver.levels import Levels
 
 OPEN_FLUX = 1.27479185
 """At κ = 2, from version 0.3 at a tolerance of 1e-7, on an undivided mesh."""
@@ -39,7 +40,23 @@ def test_each_refine_improves_every_bar_and_field():
     assert thrice.error["open_flux"] < 5e-7
     assert max(thrice.error[name] / thrice.figures[name] for name in DIAGNOSTICS) < 2e-7
     assert thrice.open_flux == pytest.approx(OPEN_FLUX, abs=3e-8)
+    widths = np.diff(thrice.state.current.breaks)  # Beside the axis, f limits the field.
+    assert widths[0] < widths.max() / 3
     assert thrice.y_point_angle == pytest.approx(77.3, abs=0.05)  # Gruzinov (2005)
+
+
+@pytest.mark.parametrize("width", [0, 0.05])
+def test_a_larger_refine_coarsens_nothing(width):
+    """The splines follow the undivided mesh, so dividing more must not start from a coarser one."""
+    levels = Levels(fempsr.Magnetosphere(2, separatrix_width=width), fempsr.Numerics())
+    before = plain = levels[2]
+    for refine in range(1, 7):
+        size = levels.refined_size(2, 1e-3 if width else 2e-4, refine)
+        level = levels.resized(levels.number_for(size, above=2), size, plain)
+        assert level.cell_size <= (before if before.parts > 1 else plain).cell_size
+        assert levels.size_of(level) > 1.3 * levels.size_of(before)
+        assert level.current_intervals >= before.current_intervals
+        before = level
 
 
 @pytest.mark.parametrize("inputs", [{}, {"kappa": 3, "separatrix_width": 0.3}], ids=str)
@@ -55,6 +72,14 @@ def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
     refined.save("r")
     for copy in (fempsr.load("r"), pickle.loads(pickle.dumps(refined))):
         assert (copy.refine, copy.resolution) == (1, refined.resolution)
+
+
+def test_a_thin_layer_beside_an_ideal_sheet_converges_on_a_divided_mesh():
+    """It does not with the undivided mesh's matrix for the border."""
+    usual = solved(separatrix_width=0.05)
+    refined = fempsr.solve(usual.model, 0.01, refine=2, numerics=fempsr.Numerics(4, 1.0))
+    assert refined.resolution.parts > 1
+    assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 
 def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
