@@ -27,6 +27,11 @@ REQUESTS = {
     "--tolerance 1e-6 --refine 1": (1,),
     "--tolerance 1e-7": (1, 2),
 }
+Costs = dict[tuple[str, int], np.ndarray]  # Seconds and megabytes, by request and ranks.
+
+
+def folder(scratch: Path, model: str, request: str) -> Path:
+    return scratch / (model + request.replace(" ", ""))
 
 
 def accuracy(solution: fempsr.Solution, reference: fempsr.Solution) -> str:
@@ -42,36 +47,48 @@ def worse_bars(refined: fempsr.Solution, plain: fempsr.Solution) -> list[str]:
     return [name for name, error in refined.error.items() if error > plain.error[name]]
 
 
+def solved_and_timed(model: str, scratch: Path, repeats: int) -> Costs:
+    """The requests take turns, so that a slow minute slows them all alike."""
+    cases = [(request, ranks) for request, counts in REQUESTS.items() for ranks in counts]
+
+    def solve(request: str, ranks: int) -> tuple[float, float]:
+        out = folder(scratch, model, request)
+        return process(f"solve {MODELS[model]} {request} --out {out} --overwrite", ranks)
+
+    runs = [[solve(*case) for case in cases] for _ in range(repeats)]
+    solve(REFERENCE, ranks=2)
+    return dict(zip(cases, np.median(runs, axis=0), strict=True))
+
+
+def report(model: str, scratch: Path, costs: Costs) -> list[str]:
+    """Prints each request's accuracy and cost, and returns the bars that refine made larger."""
+    reference = fempsr.load(folder(scratch, model, REFERENCE))
+    solved = {request: fempsr.load(folder(scratch, model, request)) for request in REQUESTS}
+    worse = []
+    for request, solution in solved.items():
+        print(f"{model} {request}: {solution.unknowns:,} unknowns")
+        print("   ", accuracy(solution, reference))
+        for ranks in REQUESTS[request]:
+            seconds, megabytes = costs[request, ranks]
+            print(
+                f"    {ranks} rank(s): {seconds:.1f} s, {seconds / costs['', 1][0]:.1f} D, "
+                f"{megabytes:.0f} MB; {costs[request, 1][0] / seconds:.2f} times as fast",
+                flush=True,
+            )
+        plain = solved[request.partition("--refine")[0].strip()]
+        worse += [f"{model} {request}: {name}" for name in worse_bars(solution, plain)]
+    return worse
+
+
 @click.command(help=__doc__)
 @click.argument("models", nargs=-1, type=click.Choice(list(MODELS)))
 @click.option("--repeats", default=1)
 def main(models: tuple[str, ...], repeats: int) -> None:
     process("solve --tolerance 1e-6 --no-save")  # Compiles the forms.
-    worse = []
-    for model in models or MODELS:
-        with tempfile.TemporaryDirectory() as scratch:
-            folders = {request: Path(scratch, str(n)) for n, request in enumerate(REQUESTS)}
-            cases = [(request, ranks) for request, counts in REQUESTS.items() for ranks in counts]
-            commands = {
-                r: f"solve {MODELS[model]} {r} --out {folders[r]} --overwrite" for r in folders
-            }
-            runs = [[process(commands[r], ranks) for r, ranks in cases] for _ in range(repeats)]
-            costs = dict(zip(cases, np.median(runs, axis=0), strict=True))
-            process(f"solve {MODELS[model]} {REFERENCE} --out {scratch}/reference", ranks=2)
-            reference = fempsr.load(Path(scratch, "reference"))
-            solved = {request: fempsr.load(folder) for request, folder in folders.items()}
-            for request, solution in solved.items():
-                print(f"{model} {request}: {solution.unknowns:,} unknowns")
-                print("   ", accuracy(solution, reference))
-                for ranks in REQUESTS[request]:
-                    seconds, megabytes = costs[request, ranks]
-                    print(
-                        f"    {ranks} rank(s): {seconds:.1f} s, {seconds / costs['', 1][0]:.1f} D, "
-                        f"{megabytes:.0f} MB; {costs[request, 1][0] / seconds:.2f} times as fast",
-                        flush=True,
-                    )
-                plain = solved[request.partition("--refine")[0].strip()]
-                worse += [f"{model} {request}: {name}" for name in worse_bars(solution, plain)]
+    with tempfile.TemporaryDirectory() as scratch:
+        # A child's peak memory starts at its parent's, so nothing is loaded until all are timed.
+        costs = {m: solved_and_timed(m, Path(scratch), repeats) for m in models or MODELS}
+        worse = [bar for model in costs for bar in report(model, Path(scratch), costs[model])]
     print("bars that refine made larger:", ", ".join(worse) or "none")
     raise SystemExit(bool(worse))
 
