@@ -106,8 +106,8 @@ class Cells:
         """(cell, point): the quadrature rule for ∫ w dx dz."""
         return self._here.weight * self._measure
 
-    def residual_by_nodes(self) -> Array:
-        """(cell, node, node, 2)"""
+    def residual_by_nodes(self) -> list[Array]:
+        """By the nodes' x and by their z, each (cell, node, node)."""
         gradient, flux, source, parts = self._gradient, self._flux, self.source, []
         for a, slope in enumerate(self._slopes):
             integrand = np.zeros((3, 3, *source.shape))
@@ -117,7 +117,7 @@ class Cells:
             integrand[1:, 1 + a] += flux
             integrand[1 + a, 1:] -= flux
             parts.append(self._matrix(integrand))
-        return np.stack(parts, axis=-1)
+        return parts
 
     def force(self) -> Array:
         """(cell, node, 2): the derivative of the energy by the nodes' positions."""
@@ -125,8 +125,8 @@ class Cells:
             [self._vector(np.array([self._push[a], *self._stress[a]])) for a in _AXES], axis=-1
         )
 
-    def force_by_nodes(self) -> Array:
-        """(cell, node, 2, node, 2)"""
+    def force_by_nodes(self) -> list[list[Array]]:
+        """For the force along x and along z, as `residual_by_nodes`."""
         gradient, flux, push, stress = self._gradient, self._flux, self._push, self._stress
         turned = [slope.flux(gradient) for slope in self._slopes]
         curvatures = energy.curvatures(self._spacetime, *self._points, self._slopes)
@@ -145,14 +145,11 @@ class Cells:
             return self._matrix(integrand)
 
         across = block(0, 1)
-        rows = (block(0, 0), across), (across.swapaxes(1, 2), block(1, 1))
-        return np.stack([np.stack(row, axis=-1) for row in rows], axis=2)
+        return [[block(0, 0), across], [across.swapaxes(1, 2), block(1, 1)]]
 
     def force_by_current(self) -> Array:
         """(cell, node, 2, coefficient)"""
-        integrals = self._zones.open.basis_integrals
-        pressures = integrals(self.excess.clip(-1, 0)) - integrals(-1)
-        return self.force_of(pressures, self._open)
+        return self.force_of(self._zones.open.basis_integrals(self.excess.clip(-1, 0)), self._open)
 
     def force_of(self, pressures: Array, where: Array | bool = True) -> Array:
         """(cell, node, 2, column): the part of `force` from each G (cell, point, column)."""
@@ -161,9 +158,10 @@ class Cells:
             integrand = np.zeros((3, *self.excess.shape))
             integrand[0], integrand[1 + a] = -slope.weight, -self._here.weight
             weights = self._on_reference(integrand) * self._measure * np.reshape(where, (-1, 1))
-            tested = sum(t.T * w[:, None] for t, w in zip(self._basis, weights, strict=True))
-            parts.append(tested @ pressures)
-        return np.stack(parts, axis=2)
+            parts.append(sum(t.T * w[:, None] for t, w in zip(self._basis, weights, strict=True)))
+        tested = np.stack(parts, axis=2)
+        cells, nodes, _, points = tested.shape
+        return (tested.reshape(cells, -1, points) @ pressures).reshape(cells, nodes, 2, -1)
 
     @cached_property
     def source(self) -> Array:

@@ -20,6 +20,8 @@ from fempsr.runtime.stack import dolfinx
 
 type CompiledForm = dolfinx.fem.forms.CompiledForm
 _FLAGS = "cffi_extra_compile_args"
+_SUMS_IN_ANY_ORDER = ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math")
+"""Unlike -ffast-math, these keep NaNs, and leave the host's floating-point mode alone."""
 
 
 def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
@@ -66,7 +68,8 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
 def _jit_options(folder: Path) -> dict[str, object]:
     flags = dolfinx.jit.get_options()[_FLAGS]
     if flags == dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS[_FLAGS][0]:  # A user's own choice stands.
-        flags = [*flags, "-O3", *_vector_flags()]  # Vectorised, assembly takes half the time.
+        # Vectorised, assembly takes less than half the time.
+        flags = [*flags, "-O3", *_SUMS_IN_ANY_ORDER, *_vector_flags()]
     return {"cache_dir": folder, "timeout": 1, _FLAGS: flags}
 
 

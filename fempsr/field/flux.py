@@ -90,6 +90,14 @@ class Flux:
         excess = self.comm.allreduce(self.in_own_cells(*nodes)[:, 0])
         return Flux(self.mesh, degree, undivided, excess.reshape(count, -1))
 
+    def in_every_own_cell(self, local: Array) -> Array:
+        """As `inside`, at the same `local` points of each of this rank's cells in turn."""
+        cells = self.first_cell + np.arange(len(self.excess))
+        found = (self.excess @ tabulate(self.degree, local).swapaxes(1, 2)).reshape(3, -1).T
+        triangles, reference = self.subdivision.to_parent(cells, local)
+        scale = self.subdivision.scales(cells).repeat(len(local))
+        return self._with_slopes_by_x_and_z(found, triangles, reference, scale)
+
     def in_own_cells(self, triangles: Array, reference: Array) -> Array:
         """As `inside`, without communication: zero in the cells of other ranks."""
         cells, local, scale = self.subdivision.to_child(triangles, reference)
@@ -100,8 +108,14 @@ class Flux:
             part = own[start : start + _CHUNK]
             tables = tabulate(self.degree, local[part])
             found = np.einsum("dpn,pn->pd", tables, self.excess[cells[part]])
-            to_reference = inverse(self.mesh.map(triangles[part], reference[part])[1])
-            values[part, 0] = found[:, 0]
-            values[part, 1:] = np.einsum("pb,pba->pa", found[:, 1:], to_reference)
-            values[part, 1:] *= scale[part, None]
+            where = triangles[part], reference[part], scale[part]
+            values[part] = self._with_slopes_by_x_and_z(found, *where)
         return values
+
+    def _with_slopes_by_x_and_z(
+        self, found: Array, triangles: Array, reference: Array, scale: Array
+    ) -> Array:
+        """From (point, 3) values with their slopes by the coordinates of each one's cell."""
+        to_reference = inverse(self.mesh.map(triangles, reference)[1])
+        slopes = np.einsum("pb,pba->pa", found[:, 1:], to_reference)
+        return np.c_[found[:, 0], slopes * scale[:, None]]

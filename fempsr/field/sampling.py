@@ -15,8 +15,8 @@ class Lattice:
     """Each cell has points of its own, so that a jump between cells stays sharp."""
 
     parents: Array
-    reference: Array
-    """(point, 2): coordinates in the parent triangle."""
+    local: Array
+    """(point of a cell, 2): the coordinates within a cell, which are the same in all."""
     points: Array
     triangles: Array
 
@@ -27,11 +27,11 @@ def lattice(flux: Flux, cells: Array, inset: float) -> Lattice:
     cuts = max(1, min(flux.degree, 2 * flux.degree // flux.subdivision.parts))
     corners = Subdivision(cuts).corners.reshape(-1, 2)
     nodes, links = np.unique(corners, axis=0, return_inverse=True)
-    nodes = nodes / cuts
-    parents, reference = flux.subdivision.to_parent(cells, nodes + inset * (1 / 3 - nodes))
+    nodes = nodes / cuts + inset * (1 / 3 - nodes / cuts)
+    parents, reference = flux.subdivision.to_parent(cells, nodes)
     triangles = np.arange(len(cells))[:, None] * len(nodes) + links.ravel()
     points = flux.mesh.map(parents, reference)[0]
-    return Lattice(parents, reference, points, triangles.reshape(-1, 3))
+    return Lattice(parents, nodes, points, triangles.reshape(-1, 3))
 
 
 def cell_outlines(state: State, subdivision: Subdivision, points: int) -> Array:

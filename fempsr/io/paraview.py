@@ -18,7 +18,7 @@ def write_piece(path: Path, field: PoloidalField) -> None:
     """This rank's cells, in the plane (x, 0, z); vectors are (x, φ, z). Does not communicate."""
     state, flux = field.state, field.state.flux
     grid = lattice(flux, flux.first_cell + np.arange(len(flux.excess)), inset=1e-7)
-    found = field.at(grid.points, (flux.in_own_cells(grid.parents, grid.reference), grid.parents))
+    found = field.at(grid.points, (flux.in_every_own_cell(grid.local), grid.parents))
     seen, psi = Observed(state, grid.points, found), state.open_flux * (1 + found.excess)
     magnetic, electric = np.c_[seen.B_x, seen.B_phi, seen.B_z], np.c_[seen.E_x, 0 * psi, seen.E_z]
     x, z = state.spacetime.from_plane(grid.points).T

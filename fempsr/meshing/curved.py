@@ -26,7 +26,8 @@ _BARYCENTRIC_GRADIENTS = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
 
 def barycentric(reference: Array) -> Array:
     """Barycentric coordinates of points (..., 2) of the reference triangle."""
-    return np.concatenate([1 - reference.sum(axis=-1, keepdims=True), reference], axis=-1)
+    xi, eta = np.moveaxis(reference, -1, 0)
+    return np.stack([1 - (xi + eta), xi, eta], axis=-1)
 
 
 def determinant(matrices: Array) -> Array:

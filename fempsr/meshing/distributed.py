@@ -104,20 +104,21 @@ class DistributedMesh(Exchange):
         count = self.dofs.shape[1]
         return self._placement[(cells[:, None] * count + np.arange(count)).ravel()]
 
-    def by_controls(self, cells: Array, by_nodes: Array) -> sparse.csr_array:
-        """(cell · row, 2 · control): derivatives (cell, row, node, 2), taken by the controls."""
-        count, rows, nodes, _ = by_nodes.shape
+    def by_controls(self, cells: Array, by_nodes: Sequence[Array]) -> sparse.csr_array:
+        """(cell · row, 2 · control), from the derivatives (cell, row, node) by x and by z."""
+        count, rows, nodes = by_nodes[0].shape
         placement = self.node_placement(cells)
         columns = np.arange(count * nodes, dtype=np.int32).reshape(count, 1, nodes).repeat(rows, 1)
         layout = columns.ravel(), np.arange(0, columns.size + 1, nodes, dtype=np.int32)
         shape = count * rows, count * nodes
-        parts = [sparse.csr_array((by_nodes[..., a].ravel(), *layout), shape) for a in (0, 1)]
+        parts = [sparse.csr_array((each.ravel(), *layout), shape) for each in by_nodes]
         return sparse.hstack([part @ placement for part in parts], format="csr")
 
     def dofs_on(self, *tags: Boundary) -> Array:
         """A mask of the local unknowns on the given lines. Collective."""
         tagged = np.isin(self.base.side_tags[self.parents], tags)
-        return self._marked(self.dofs[(self._on_side & tagged[:, None]).any(axis=2)])
+        cells, sides = np.nonzero(tagged)
+        return self._marked(self.dofs[cells][self._on_side[cells, :, sides]])
 
     def dofs_in(self, region: Region) -> Array:
         """A mask of the local unknowns in a region or on its border. Collective."""

@@ -49,8 +49,11 @@ class Subdivision:
         local = scaled - np.stack([i, j], axis=-1)
         flipped = (local.sum(axis=1) > 1) & (i + j + 1 < self.parts)
         cells = triangles * self.children + self._child_numbers[i, j, flipped.astype(int)]
-        scale = np.where(flipped, -self.parts, self.parts)
-        return cells, np.where(flipped[:, None], 1 - local, local), scale
+        return cells, np.where(flipped[:, None], 1 - local, local), self.scales(cells)
+
+    def scales(self, cells: Array) -> Array:
+        """Of each cell's coordinates against its parent's: negative if it is upside down."""
+        return self.parts * (self.corners[:, 1, 0] - self.corners[:, 0, 0])[cells % self.children]
 
     def vertex_count(self, mesh: CurvedMesh) -> int:
         inner = self.parts - 1

@@ -148,9 +148,9 @@ class Problem:
         self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
         self.field.set_sampling(self.separatrix.blur(self))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
-        self._cylinder_tests = (
-            current.basis(excess) * self._on_cylinder[self._cylinder_cells, :, None]
-        )
+        on_cylinder = self._on_cylinder[self._cylinder_cells]
+        self._cylinder_tests = np.zeros((*excess.shape, len(current.coefficients)))
+        self._cylinder_tests[on_cylinder] = current.basis(excess[on_cylinder])
 
     def cells(self, numbers: Array) -> Cells:
         mesh, field = self.mesh, self.field

@@ -17,6 +17,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, greville
 
 if TYPE_CHECKING:
+    from fempsr.meshing.distributed import DistributedMesh
     from fempsr.newton.problem import Problem
 
 
@@ -85,30 +86,33 @@ class SharpSeparatrix(Separatrix):
         touching = self._touching[mesh.parents]
         by_field, by_border = [np.empty((0, nodes, count))], np.zeros((count, len(problem.border)))
         for numbers in mesh.batches(touching):
-            cells, placement = problem.cells(numbers), mesh.node_placement(numbers)
             # Mixed derivatives of the energy commute.
             by_moves = problem.residual_by_controls(numbers) @ self._virtual_moves
             by_field.append(by_moves.toarray().reshape(-1, nodes, count))
-            by_current, by_nodes = cells.force_by_current(), cells.force_by_nodes()
-            controls = placement.shape[1]
-            for axis in (0, 1):
-                moves = (placement @ self._virtual_moves[axis * controls :][:controls]).T
-                by_border[:, : by_current.shape[-1]] += moves @ by_current[:, :, axis].reshape(
-                    moves.shape[1], -1
-                )
-                by_shape = moves @ mesh.by_controls(numbers, by_nodes[:, :, axis])
-                by_border[:, -count:] += by_shape @ modes
+            by_nodes = problem.cells(numbers).force_by_nodes()
+            for moves, along in zip(self._moves_of(mesh, numbers), by_nodes, strict=True):
+                by_border[:, -count:] += moves @ mesh.by_controls(numbers, along) @ modes
+        for numbers in mesh.batches(touching & problem.field.is_open):
+            work = self._work_of(mesh, numbers, problem.cells(numbers).force_by_current())
+            by_border[:, : work.shape[1]] += work
         for batch in problem.closed.batches(problem):
             if len(numbers := batch[touching[batch]]):
-                cells, placement = problem.cells(numbers), mesh.node_placement(numbers)
+                cells = problem.cells(numbers)
                 force = cells.force_of(problem.closed.derivatives(cells, problem.field.twist)[1])
-                by_controls = [
-                    placement.T @ force[:, :, a].reshape(-1, force.shape[-1]) for a in (0, 1)
-                ]
-                by_border += (
-                    self._virtual_moves.T @ np.vstack(by_controls) @ problem.closed_by_border()
-                )
+                by_border += self._work_of(mesh, numbers, force) @ problem.closed_by_border()
         return Rows(np.flatnonzero(touching), np.concatenate(by_field), by_border)
+
+    def _moves_of(self, mesh: DistributedMesh, numbers: Array) -> list[sparse.csc_array]:
+        """For x and for z, (unknown, cell · node): the virtual moves of these cells' nodes."""
+        placement = mesh.node_placement(numbers)
+        controls = placement.shape[1]
+        return [(placement @ self._virtual_moves[a * controls :][:controls]).T for a in (0, 1)]
+
+    def _work_of(self, mesh: DistributedMesh, numbers: Array, forces: Array) -> Array:
+        """(unknown, column): the virtual work of `forces` (cell, node, 2, column)."""
+        along_x, along_z = self._moves_of(mesh, numbers)
+        on_x, on_z = (forces[:, :, a].reshape(-1, forces.shape[-1]) for a in (0, 1))
+        return along_x @ on_x + along_z @ on_z
 
     def _coefficients(self, unknowns: Array) -> Array:
         return np.r_[self._tip, unknowns]

@@ -207,7 +207,7 @@ class Climb:
     def _advance(self, number: int, level: Resolution, tolerance: float | None = None) -> Trial:
         """Solve at `level`, from the last solution on a level no higher than `number`."""
         start, _ = self._climbed[max(each for each in self._climbed if each <= number)]
-        tolerance = tolerance or level.accuracy / 30
+        tolerance = tolerance or level.accuracy / (30 if level.parts == 1 else 3)
         if self.numerics.outer_radius is None:
             level = reaching_far_enough(level, start, self._setting)
         try:
@@ -225,7 +225,7 @@ class Climb:
         if level.parts == 1:
             return trial
         level = replace(trial.resolution, parts=level.parts)
-        state = attached(divided_stage(self.comm, self._setting, level, state, 10 * tolerance))
+        state = attached(divided_stage(self.comm, self._setting, level, state, tolerance))
         return self._reported(number, state, level)
 
     def _adapted(self, number: int, level: Resolution, tolerance: float) -> Measured:

@@ -13,6 +13,8 @@ from support import DATA, contents, quick, refusal, run, scattered, solved
 
 import fempsr
 from fempsr.io.manifest import FORMAT_VERSION
+from fempsr.meshing.element import lagrange
+from fempsr.meshing.subdivision import Subdivision
 from fempsr.runtime import files
 
 
@@ -101,6 +103,17 @@ def test_a_result_names_its_libraries_holds_no_pickle_and_opens_in_vtk(saved_kap
     miss = np.linalg.norm(grid["B"] - field, axis=1) / np.linalg.norm(field, axis=1)
     assert np.percentile(miss, 95) < 1e-4
     assert np.median(miss[x < 1e-5]) < 0.05
+
+
+def test_the_slopes_that_are_drawn_have_the_right_sign_in_upside_down_cells():
+    flux = solved(2).state.flux
+    halves = Subdivision(2)
+    cells = np.arange(4 * flux.cell_count)
+    nodal = flux.inside(*halves.to_parent(cells, lagrange(flux.degree).points))[:, 0]
+    divided = replace(flux, subdivision=halves, excess=nodal.reshape(len(cells), -1))
+    local = np.array([[0.2, 0.3], [0.6, 0.1]])
+    expected = flux.inside(*halves.to_parent(cells, local))
+    assert divided.in_every_own_cell(local) == pytest.approx(expected, rel=1e-7, abs=1e-7)
 
 
 @pytest.mark.parametrize("one_step", [True, False])
