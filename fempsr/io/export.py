@@ -80,11 +80,11 @@ def _tables_in(folder: Path) -> list[Path]:
 
     listed = lines_of(_LEGEND)
     names = [name for title in PROFILES if (name := f"{title}.csv") in listed]
-    names += [_LEGEND] * bool(names)
+    if names:
+        names.append(_LEGEND)
     for name in (f"{title}.ecsv" for title in PROFILES):
-        names += [name] * any(
-            line[0:1] == "#" and "pressure_imbalance" in line for line in lines_of(name)
-        )
+        if any(line.startswith("#") and "pressure_imbalance" in line for line in lines_of(name)):
+            names.append(name)
     return [folder / name for name in names if os.path.isfile(folder / name)]
 
 

@@ -76,6 +76,10 @@ class CurvedMesh:
     def tagged_vertices(self, *tags: Boundary) -> Array:
         return np.unique(self.edges[np.isin(self.edge_tags, tags)])
 
+    def touching(self, tag: Boundary) -> Array:
+        """A mask of the triangles that have a vertex on that line."""
+        return np.isin(self.triangles, self.tagged_vertices(tag)).any(axis=1)
+
     @cached_property
     def star_radius(self) -> float:
         return float(np.hypot(*self.vertices.T).min())

@@ -4,10 +4,10 @@ objects do, and it saves as what it is."""
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class Frozen(Tabulated):
         if name.startswith("__") or self.__dict__.get("_copy") is None:
             raise AttributeError(name)
         return getattr(self._copy, name)
+
+    @classmethod
+    def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
+        raise NotImplementedError
 
     def matches(self, other: object) -> bool:
         """Whether `other` is a table of the same function, whatever that was made from."""
@@ -108,6 +112,12 @@ class FrozenFlux(Frozen):
 
     name, _detail = "surface_flux", "southern_difference"
 
+    @classmethod
+    def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
+        flux, original = model.flux_pattern, model.surface_flux
+        table = tabulate(lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 512)])
+        return cls(*table, original=original, detail=southern_difference(original))
+
     def cautions(self) -> list[str]:
         return mirror_cautions(self._value) + super().cautions()
 
@@ -120,6 +130,17 @@ class FrozenSheet(Frozen, SheetCondition):
 
     name = "sheet"
 
+    @classmethod
+    def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
+        sheet = model.pair_supply
+
+        def supply(log_depth: Array, log_x: Array) -> Array:
+            assert sheet is not None
+            return sheet.supply(np.exp(log_depth), np.exp(log_x)) / np.exp(log_depth)
+
+        table = tabulate(supply, [(np.log(_SMALLEST), 0, 32), (0, np.log(FAR_AWAY), 24)])
+        return cls(*table, reach=getattr(sheet, "reach", FAR_AWAY), original=model.sheet)
+
     def supply(self, depth: Array, x: Array) -> Array:
         return depth * self._table(np.log(np.maximum(depth, _SMALLEST)), np.log(x))
 
@@ -128,6 +149,12 @@ class FrozenCurrent(Frozen):
     """The table is of the current over the excess, against ln excess."""
 
     name = "closed_current"
+
+    @classmethod
+    def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
+        law, ends = model.closed_zone.law, (np.log(_SMALLEST), np.log(1.01 * max(deepest, 1)))
+        table = tabulate(lambda u: law(np.exp(u)) / np.exp(u), [(*ends, 1024)])
+        return cls(*table, original=model.closed_current)
 
     def __call__(self, excess: Array) -> Array:
         return excess * self._table(np.log(np.maximum(excess, _SMALLEST)))
@@ -139,6 +166,14 @@ class FrozenShear(Frozen):
     name, offset = "shear_profile", 1000.0
     _detail, _usual_detail = "unit", 1.0
 
+    @classmethod
+    def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
+        assert model.shear_profile is not None
+        turn = Guarded("shear_profile", model.shear_profile)
+        unit = min(float(np.abs(turn(np.linspace(0, np.pi / 2, SAMPLES + 1))).max()), 1)
+        table = tabulate(lambda t: turn(t) / (unit or 1) + cls.offset, [(0, np.pi / 2, 512)])
+        return cls(*table, original=model.shear_profile, detail=unit)
+
     def __call__(self, theta: Array) -> Array:
         return self._value * (self._table(np.asarray(theta, dtype=float)) - self.offset)
 
@@ -148,31 +183,9 @@ _KINDS = FrozenFlux, FrozenSheet, FrozenCurrent, FrozenShear
 
 def frozen(model: Magnetosphere, deepest: float) -> Magnetosphere:
     """`model` with tables for its functions. `deepest` is the largest excess on a closed line."""
-    flux, sheet, law = model.flux_pattern, model.pair_supply, model.closed_zone.law
-    low, reach = np.log(_SMALLEST), getattr(sheet, "reach", FAR_AWAY)
-
-    turn = Guarded("shear_profile", model.shear_profile or np.zeros_like)
-    unit = min(float(np.abs(turn(np.linspace(0, np.pi / 2, SAMPLES + 1))).max()), 1)
-
-    def supply(log_depth: Array, log_x: Array) -> Array:
-        assert sheet is not None
-        return sheet.supply(np.exp(log_depth), np.exp(log_x)) / np.exp(log_depth)
-
-    recipes: list[tuple[Any, list[tuple[float, float, int]]]] = [
-        (lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 512)]),
-        (supply, [(low, 0, 32), (0, np.log(FAR_AWAY), 24)]),
-        (lambda u: law(np.exp(u)) / np.exp(u), [(low, np.log(1.01 * max(deepest, 1)), 1024)]),
-        (lambda theta: turn(theta) / (unit or 1) + FrozenShear.offset, [(0, np.pi / 2, 512)]),
-    ]
-    details: dict[type, Callable[[Any], dict[str, Any]]] = {
-        FrozenFlux: lambda original: {"detail": southern_difference(original)},
-        FrozenSheet: lambda _: {"reach": reach},
-        FrozenCurrent: lambda _: {},
-        FrozenShear: lambda _: {"detail": unit},
-    }
     tables: dict[str, Any] = {
-        kind.name: kind(*tabulate(*recipe), original=original, **details[kind](original))
-        for kind, recipe in zip(_KINDS, recipes, strict=True)
+        kind.name: kind._made_from(model, deepest)
+        for kind in _KINDS
         if (original := getattr(model, kind.name)) is not None
         and original is not dipole
         and not isinstance(original, Tabulated | Bundle)

@@ -44,8 +44,7 @@ class SharpSeparatrix(Separatrix):
         gap = -np.log(star_radius) - reach.c[0]
         # Changes near the Y-point count for more, but not so much that their round-off shows.
         self.scales = np.sqrt(gap + greville(reach)[1:] * reach.c[1:])
-        on_curve = np.isin(mesh.triangles, mesh.tagged_vertices(Boundary.SEPARATRIX))
-        self._touching = on_curve.any(axis=1)
+        self._touching = mesh.touching(Boundary.SEPARATRIX)
 
     def star_scale(self, unknowns: Array) -> float:
         latitude = log_polar(1, np.array([FOOTPOINT]), unknowns[-1:])[1]

@@ -71,9 +71,7 @@ def probe(
         steps = step, replace(step, excess=step.excess + by_arc, border=step.border + arc)
         richer, witness = (_after(problem, start, s, state.flux.comm is None) for s in steps)
     # The separatrix's spline has one interval for each undivided cell, and so keeps their error.
-    base = state.flux.mesh
-    on_curve = np.isin(base.triangles, base.tagged_vertices(Boundary.SEPARATRIX)).any(axis=1)
-    parts = np.hypot(parts, on_curve * found.parts)
+    parts = np.hypot(parts, state.flux.mesh.touching(Boundary.SEPARATRIX) * found.parts)
     return replace(found, richer=richer, witness=witness, parts=parts)
 
 
