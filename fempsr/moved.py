@@ -22,6 +22,7 @@ MOVED = {
     "mpi": "runtime.mpi",
     "parallel": "runtime.parallel",
     "petsc_start": "runtime.petsc_start",
+    "plotting.lines": "plotting.contours",
     "pulsar": "model.pulsar",
     "quadrature": "numerics.quadrature",
     "resolution": "model.resolution solver.levels",

@@ -11,6 +11,8 @@ from fempsr.cli.ranks import first_rank_only
 from fempsr.cli.report import show_summary, tell, warn
 from fempsr.errors import InputError
 
+_EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
+
 
 @click.command()
 @opt.result_argument
@@ -33,15 +35,22 @@ def info(folder: Path, json: bool, **given: Any) -> None:
 @opt.result_argument
 @click.argument("what", default="overview")
 @click.option("--out", type=opt.PATH, metavar="FILE", help="PNG or PDF.  [default: WHAT.png]")
+@click.option("--extent", metavar="VALUE", help=f"For a map. {_EXTENT}")
+@click.option("--title", metavar="TEXT", help="In place of the model's inputs.")
+@click.option("--no-title", is_flag=True, help="Leave the title out.")
 @first_rank_only
-def plot(folder: Path, what: str, out: Path | None) -> None:
+def plot(
+    folder: Path, what: str, out: Path | None, extent: Any, title: str | None, no_title: bool
+) -> None:
     """Draw a figure.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
     carriers, poynting, polar-cap, cap-close-up, log-radius, twist, near-star, error or mesh.
     """
     out = out or Path(f"{what}.png")
-    fempsr.load(folder).plot(what, out)
+    fempsr.load(folder).plot(
+        what, out, extent=extent, title=not no_title and (title is None or title)
+    )
     click.echo(out)
 
 
@@ -49,9 +58,7 @@ def plot(folder: Path, what: str, out: Path | None) -> None:
 @opt.result_argument
 @click.option("--field", metavar="NAME", help="Colour the meridional plane by this field.")
 @click.option("--mesh", is_flag=True, help="Show the mesh; alone, with its tags.")
-@click.option(
-    "--extent", metavar="VALUE", help="How far out.  [default: 2.5, or a magnetar's twist]"
-)
+@click.option("--extent", metavar="VALUE", help=f"{_EXTENT}  [default: 2.5, or a magnetar's twist]")
 @click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG; open no window.")
 @first_rank_only
 def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: Path | None) -> None:
@@ -69,17 +76,38 @@ def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: P
         click.echo(screenshot)
 
 
-@click.command()
+class _Export(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Click's options have one length, but a cube's --shape may have a third number."""
+        if "--shape" in args and {"cartesian", "--grid=cartesian"} & set(args):
+            third = args.index("--shape") + 3
+            if third < len(args) and args[third].isdigit():
+                args = [
+                    *args[: third - 1],
+                    " ".join(args[third - 1 : third + 1]),
+                    *args[third + 1 :],
+                ]
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Export)
 @opt.result_argument
 @click.option("--out", type=opt.PATH, metavar="DIR", help="[default: DIR-export]")
 @click.option("--format", "suffix", type=click.Choice(["ecsv", "csv"]), default="ecsv")
 @click.option(
     "--grid",
-    type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap"]),
+    type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian"]),
     default="cylindrical",
 )
-@click.option("--shape", nargs=2, metavar="N M", help="Points in x and z, or r and θ.")
-@click.option("--extent", metavar="VALUE", default="5", help="How far out.  [default: 5]")
+@click.option(
+    "--shape", nargs=2, metavar="N M [K]", help="Nodes in x and z, in r and θ, or in x, y and z."
+)
+@click.option("--extent", metavar="VALUE", default="5", help=f"{_EXTENT}  [default: 5]")
+@click.option("--staggered", is_flag=True, help="Put B on the cells' faces and E on their edges.")
+@click.option("--lines", metavar="LIST", help="Write the field lines from these colatitudes: 5,10")
+@click.option(
+    "--through", nargs=3, multiple=True, metavar="X Y Z", help="Write the line through this point."
+)
 @click.option("--units", type=click.Choice(["code", "cgs"]), help="cgs needs a pulsar.")
 @opt.options(opt.PULSAR_OPTIONS)
 @first_rank_only
@@ -90,19 +118,29 @@ def export(
     grid: str,
     shape: Any,
     extent: Any,
+    staggered: bool,
+    lines: str | None,
+    through: Any,
     units: str | None,
     **given: Any,
 ) -> None:
-    """Write the profiles as tables, and the fields on a regular grid as HDF5."""
-    from fempsr.io.export import Grid, export_all
-
+    """Write the profiles and any field lines as tables, and the fields on a grid as HDF5."""
     has_pulsar = any(value is not None for value in given.values())
     if units == "code" and has_pulsar:
         raise InputError("a pulsar's period and field serve only --units cgs")
-    layout = Grid(grid, shape or (256, 513), extent)
     solution = fempsr.load(folder)
     pulsar = opt.pulsar_of(given, solution.model) if units == "cgs" or has_pulsar else None
     warn(*solution.cautions())
-    out = out or Path(f"{folder.resolve()}-export")
-    for path in export_all(solution, out, layout, pulsar, suffix):
+    shape = shape and " ".join(shape).split()
+    for path in solution.export(
+        out or Path(f"{folder.resolve()}-export"),
+        grid,
+        shape,
+        extent,
+        pulsar,
+        suffix,
+        staggered=staggered,
+        lines=None if lines is None else lines.split(","),
+        through=through or None,
+    ):
         click.echo(path)

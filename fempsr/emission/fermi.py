@@ -27,6 +27,7 @@ from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FAMILIES = {
@@ -91,12 +92,14 @@ class FermiMatch:
             "credit": catalogue.CREDIT,
         }
 
-    def plot(self, out: StrPath | None = None) -> Figure:
+    def plot(
+        self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
+    ) -> Figure:
         """The model over the measured points. It shows in a notebook, and is saved to `out`."""
         from fempsr.plotting.fermi import over_measurements
         from fempsr.plotting.style import finished
 
-        return finished(over_measurements(self), out)
+        return finished(over_measurements(self, ax, title), out)
 
 
 def match_fermi(

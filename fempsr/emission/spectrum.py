@@ -18,6 +18,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 POPULATIONS = {
@@ -177,9 +178,11 @@ class Emission:
             table[name].info.description = f"The part of E_dL_dE from {POPULATIONS[name]}"
         return table
 
-    def plot(self, out: StrPath | None = None) -> Figure:
+    def plot(
+        self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
+    ) -> Figure:
         """The spectrum and its populations. It shows in a notebook, and is saved to `out`."""
         from fempsr.plotting.spectra import spectra
         from fempsr.plotting.style import finished
 
-        return finished(spectra({self.pulsar.label: self}), out)
+        return finished(spectra({self.pulsar.label: self}, ax=ax, title=title), out)

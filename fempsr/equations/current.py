@@ -137,7 +137,7 @@ class Current:
         """G = ∫₀^ψ f = I²/2Ψ_open²"""
         on_open = self._integral(excess.clip(-1, 0))
         if self.width == 0:
-            return on_open + self._open(0) * excess.clip(min=0)
+            return on_open + self.coefficients[-1] * excess.clip(min=0)
         t = (excess / self.width).clip(0, 1)
         return on_open * (1 - t) ** 3 * (1 + 3 * t + 6 * t**2)
 

@@ -7,17 +7,21 @@ that of the right side, so B² − E², which is a part in ρ² of B², keeps it
 distance.
 """
 
+from functools import cached_property
+
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from fempsr.field.sheet_line import SheetLine
 from fempsr.field.state import State
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, powers_of, radius_of
 from fempsr.numerics.quadrature import gauss
-from fempsr.numerics.splines import fitted
+from fempsr.numerics.splines import BSpline, fitted, interpolate
 
 _INNERMOST = 1e-4
 """Nearer the axis than this ψ, I is taken to be 2Ψ, as regularity has it."""
+_TABLE_ENDS = 1e4
+"""Out to this ρ, the values on the equator are read from a spline, which is far quicker."""
 
 
 class FarField:
@@ -54,23 +58,35 @@ class FarField:
         series.flat[unknown] = np.linalg.lstsq(
             terms[:, unknown] * weights[:, None], shift * weights
         )[0]
-        self._series = series[:-1].T
+        to_powers = np.linalg.inv(
+            [
+                np.pad(chebyshev.poly2cheb(row), (0, degree - n))
+                for n, row in enumerate(np.eye(degree + 1))
+            ]
+        )
+        own = series[:-1] @ to_powers
+        self._series = np.array(
+            [own, np.pad(2 * polynomial.polyder(own, axis=1), ((0, 0), (0, 1)))]
+        )
+        """(2, power of 1/ρ, power of 2 cos θ − 1): w's terms, and their slopes by cos θ."""
 
     def at(self, points: Array) -> Array:
         """(3, point): the excess, and the B_x and B_z of a unit open flux."""
-        rho = np.hypot(*points.T)
+        rho = radius_of(*points.T)
         true_sin, mu = points.T / rho
-        sin = true_sin.clip(min=1e-5)
-        falling = (self.seam / rho) ** self._powers[:, None]
-        polar = chebyshev.chebval(2 * mu - 1, self._series)
-        polar_slope = 2 * chebyshev.chebval(2 * mu - 1, chebyshev.chebder(self._series))
-        shift, by_log_rho, lean, lean_by_log_rho = self._on_equator(rho)
+        sin = np.maximum(true_sin, 1e-5)
+        falling = np.exp(self._powers[:, None] * np.log(self.seam / rho))
+        polar, polar_slope = self._series @ powers_of(2 * mu - 1, self._series.shape[2])
+        on_equator = self._equator_spline(np.log(np.minimum(rho, _TABLE_ENDS))).T
+        if (beyond := rho > _TABLE_ENDS).any():
+            on_equator[:, beyond] = self._on_equator(rho[beyond])
+        shift, by_log_rho, lean, lean_by_log_rho = on_equator
         shift += mu * lean + mu**2 * (polar * falling).sum(axis=0)
         by_log_rho += mu * lean_by_log_rho - mu**2 * (self._powers @ (polar * falling))
         by_y = 1 - sin**2 * (lean + mu * ((2 * polar + mu * polar_slope) * falling).sum(axis=0))
 
         y = np.minimum(np.log(sin / (1 + mu)) + shift, 0)
-        known = y.clip(min=self._lowest)
+        known = np.maximum(y, self._lowest)
         log_psi = np.minimum(self._log_psi_of(known), 0)
         strength = self._current.strength(np.expm1(log_psi)) * np.exp(2 * (y - known))
         log_psi += 2 * (y - known)
@@ -80,6 +96,11 @@ class FarField:
         return np.array(
             [excess, radial * true_sin + polar_field * mu, radial * mu - polar_field * true_sin]
         )
+
+    @cached_property
+    def _equator_spline(self) -> BSpline:
+        breaks = np.log(np.geomspace(self.seam, _TABLE_ENDS, 140))
+        return interpolate(lambda log_rho: self._on_equator(np.exp(log_rho)).T, breaks, 5)
 
     def _on_equator(self, rho: Array) -> Array:
         """w on the sheet and its derivative by ln ρ; then the same for its derivative by cos θ."""

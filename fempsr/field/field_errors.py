@@ -59,7 +59,7 @@ class Comparison:
         for pair in _VECTORS:
             least = 0.3 * np.hypot(*(found[name] for name in pair)) * off_sheet
             found |= {name: np.maximum(found[name], least) for name in pair}
-        return Fields(**{name: spread_over(valid, each) for name, each in found.items()})
+        return Fields(**{name: spread_over(valid, each)[()] for name, each in found.items()})
 
     def of_sheet(self, x: ArrayLike) -> Sheet:
         here = sheet_profiles(self.own, x)
@@ -103,9 +103,7 @@ class Comparison:
 
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
         """The fields, how far the witness's are from them, and where it sees the other zone."""
-        first, second = self.own.at(points), self.other.at(points)
-        own = np.array(list(upper_fields(self.own, points, first).values()))
-        other = np.array(list(upper_fields(self.other, points, second).values()))
+        (own, first), (other, second) = (upper_fields(f, points) for f in (self.own, self.other))
         return own, np.abs(own - other), first.is_open != second.is_open
 
     def _reach(self, points: Array) -> Array:

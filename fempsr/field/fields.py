@@ -1,6 +1,7 @@
 """The electromagnetic field, charge and current at any points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,17 @@ from fempsr.errors import InputError
 from fempsr.field.poloidal import Poloidal, PoloidalField
 from fempsr.field.state import State
 from fempsr.model.units import numbers
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, radius_of
 
 FIELD_NAMES = ("psi", "B_x", "B_z", "B_phi", "E_x", "E_z", "charge_density", "J_x", "J_z", "J_phi")
-_ODD_IN_Z = ("B_x", "E_z")
-_ODD_IF_OPEN = ("B_phi", "J_z")
+# The closed lines' current flows through the equator, and so keeps its sense below it.
+_ODD_IF_CLOSED, _ODD_IF_OPEN = ("B_x", "E_z", "J_x"), ("B_x", "E_z", "B_phi", "J_z")
+_PARITIES = np.array(
+    [
+        [1.0 - 2 * (name in odd) for odd in ((), _ODD_IF_CLOSED, _ODD_IF_OPEN)]
+        for name in FIELD_NAMES
+    ]
+)
 _NEAR_CYLINDER = 0.05
 
 
@@ -52,51 +59,66 @@ class Fields:
 def fields_at(field: PoloidalField, x: ArrayLike, z: ArrayLike) -> Fields:
     """x and z are r sin θ and r cos θ, with Schwarzschild's r."""
     points, valid, below = upper_points(field.state, x, z)
-    poloidal = field.at(points)
-    found = upper_fields(field, points, poloidal)
-    below, twisted = below[valid], ~poloidal.is_open
-    # The closed lines' current flows through the equator, and so keeps its sense below it.
-    for name in _ODD_IN_Z:
-        found[name][below] *= -1
-    for name in _ODD_IF_OPEN:
-        found[name][below & ~twisted] *= -1
-    found["J_x"][below & twisted] *= -1
-    return Fields(**{name: spread_over(valid, values) for name, values in found.items()})
+    found, below = np.empty((len(FIELD_NAMES), len(points))), below[valid]
+    for part in field.batches(len(points)):
+        found[:, part] = mirrored(*upper_fields(field, points[part]), below[part])
+    return Fields(*spread_over(valid, found))
+
+
+def mirrored(upper: Array, poloidal: Poloidal, below: Array) -> Array:
+    """The fields at the mirror images of those points that are to be `below` the equator."""
+    if not below.any():
+        return upper
+    return upper * _PARITIES.take(below * (1 + poloidal.is_open), axis=1)
 
 
 def upper_points(state: State, x: ArrayLike, z: ArrayLike) -> tuple[Array, Array, Array]:
     """The points outside the star, in the upper half of the solver's plane. Then two masks, shaped
     as x and z: which points those are, and which lie below the equator."""
     x, z = numbers("x", x), numbers("z", z)
-    try:
-        x, z = np.broadcast_arrays(x, z)
-    except ValueError as error:
-        raise InputError(f"x and z must be numbers with matching shapes: {error}") from error
+    if x.shape != z.shape:
+        try:
+            x, z = np.broadcast_arrays(x, z)
+        except ValueError as error:
+            raise InputError(f"x and z must be numbers with matching shapes: {error}") from error
     if (x < 0).any():
         raise InputError("x is the distance from the axis, and cannot be negative")
-    radius, star = np.hypot(x, z), state.spacetime.radius(np.array(state.flux.mesh.star_radius))
-    valid = np.asarray(np.isfinite(radius) & (radius >= star * (1 - 1e-9)))
-    return state.spacetime.to_plane(np.c_[x[valid], np.abs(z[valid])]), valid, np.asarray(z < 0)
+    valid = np.asarray(is_outside(state, np.hypot(x, z)))
+    points = np.array([x[valid], np.abs(z[valid])]).T
+    return state.spacetime.to_plane(points), valid, np.asarray(z < 0)
+
+
+def is_outside(state: State, radius: Array) -> Array:
+    """Whether there is a field at this Schwarzschild radius."""
+    return (radius >= state.star_radius * (1 - 1e-9)) & (radius < np.inf)
 
 
 def spread_over(valid: Array, values: Array) -> Array:
-    full = np.full(valid.shape, np.nan)
-    full[valid] = values
-    return full[()]
+    """From (..., valid point) to (..., *valid.shape), with NaN at the other points."""
+    if values.shape[-1] == valid.size:
+        return values.reshape(values.shape[:-1] + valid.shape)
+    full = np.full((*values.shape[:-1], valid.size), np.nan)
+    for row, own in zip(np.atleast_2d(full), np.atleast_2d(values), strict=True):
+        row[valid.ravel()] = own
+    return full.reshape(values.shape[:-1] + valid.shape)
 
 
-def upper_fields(field: PoloidalField, points: Array, poloidal: Poloidal) -> dict[str, Array]:
-    """Every field by name, at `points` of the solver's plane."""
-    seen, speed = Observed(field.state, points, poloidal), points[:, 0]
-    density = _charge(field, points, seen) / (4 * np.pi)
-    slope = field.state.zones.strength_slope(poloidal.excess, poloidal.is_open)
-    along = -slope / (4 * np.pi * seen.lapse)
+def upper_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:
+    """(field, point) as in `FIELD_NAMES`, at `points` of the solver's plane; and their source."""
+    state, count, bridge = field.state, len(points), _Bridge(field, points)
+    every = np.concatenate([points.T, bridge.ends], axis=1).T
+    poloidal = field.at(every)
+    seen = Observed(state, every, poloidal)
+    density = bridge.mended(seen.charge(), poloidal.is_open) / (4 * np.pi)
+    along = seen.current_slope() / (-4 * np.pi * seen.lapse)
     values = (
-        *(field.state.open_flux * (1 + poloidal.excess), seen.B_x, seen.B_z, seen.B_phi),
+        *(state.open_flux * (1 + poloidal.excess), seen.B_x, seen.B_z, seen.B_phi),
         *(seen.E_x, seen.E_z, density),
-        *(along * seen.B_x, along * seen.B_z, density * speed + along * seen.B_phi),
+        *(along * seen.B_x, along * seen.B_z, density * every[:, 0] + along * seen.B_phi),
     )
-    return dict(zip(FIELD_NAMES, values, strict=True))
+    return np.array(values)[:, :count], Poloidal(
+        *(each[:count] for each in vars(poloidal).values())
+    )
 
 
 class Observed:
@@ -104,52 +126,73 @@ class Observed:
 
     def __init__(self, state: State, points: Array, poloidal: Poloidal) -> None:
         self._state, self.poloidal, self._speed = state, poloidal, points[:, 0]
-        rho = np.hypot(*points.T)
+        rho = radius_of(*points.T)
         sin, cos = self._direction = points.T / rho
         r = self._radius = state.spacetime.radius(rho)
         self.lapse = state.spacetime.lapse(r)
         self._squeeze = self.lapse * state.spacetime.stretch(r) * r / rho
         # Taken as a change to the plane's own field, which keeps the digits of a small component.
         change = (self._squeeze - 1) * (poloidal.b_x * cos - poloidal.b_z * sin)
-        self.B_x = (rho / r) ** 2 * (poloidal.b_x + change * cos)
-        self.B_z = (rho / r) ** 2 * (poloidal.b_z - change * sin)
+        thinning = (rho / r) ** 2
+        self.B_x = thinning * (poloidal.b_x + change * cos)
+        self.B_z = thinning * (poloidal.b_z - change * sin)
         self.E_x, self.E_z = -self._speed * self.B_z, self._speed * self.B_x
-        current = state.open_flux * state.zones.strength(poloidal.excess, poloidal.is_open)
+        self._strength = state.zones.strength(poloidal.excess, poloidal.is_open)
+        current = state.open_flux * self._strength
         self.B_phi = -current / np.where(sin > 0, self.lapse * r * sin, np.inf)
+
+    @cached_property
+    def _source(self) -> Array:
+        return self._state.zones.source(self.poloidal.excess, self.poloidal.is_open)
+
+    def current_slope(self) -> Array:
+        """dI/dΨ, from I and II′ where those are not both 0."""
+        faint = np.abs(self._strength) < 1e-8
+        slope = self._source / np.where(faint, 1, self._strength)
+        if faint.any():
+            lines = self.poloidal.excess[faint], self.poloidal.is_open[faint]
+            slope[faint] = self._state.zones.strength_slope(*lines)
+        return slope
 
     def charge(self) -> Array:
         """4πρ = ∇·E, with the field's equation in place of its second derivatives."""
         state, r, (sin, cos) = self._state, self._radius, self._direction
         radial, polar = self.B_x * sin + self.B_z * cos, self.B_x * cos - self.B_z * sin
-        source = state.open_flux * state.zones.source(self.poloidal.excess, self.poloidal.is_open)
+        source = state.open_flux * self._source
         irregular = source / self.lapse**2 - 2 * (radial * cos - self._squeeze * polar * sin)
         with np.errstate(divide="ignore", invalid="ignore"):
             turning = (1 - state.spacetime.drag(r)) / self.lapse * irregular / inertia(self._speed)
         return turning + state.spacetime.drag_slope(r) * r * sin * polar
 
 
-def _charge(field: PoloidalField, points: Array, seen: Observed) -> Array:
-    """4πρ, mended where its formula fails."""
-    charge, core = seen.charge(), field.sheet.core
-    offset = points - [1, 0]
-    distance = np.hypot(*offset.T)
-    # It may have no limit at x = 1 on the equator. The open lines take it from the core's edge.
-    in_core = (distance < core) & seen.poloidal.is_open
-    direction = np.arctan2(offset[in_core, 1], offset[in_core, 0].clip(min=0))
-    moved = points.copy()
-    moved[in_core] = [1, 0] + core * np.c_[np.cos(direction), np.sin(direction)]
+class _Bridge:
+    """Mends the charge density where its formula fails, from its values at the points `ends`."""
 
-    # It is 0/0 on the light cylinder, so bridge a narrow band there.
-    gap = min(1 - field.state.flux.mesh.y_point, field.onset or 1)
-    band = _NEAR_CYLINDER * moved[:, 1].clip(max(gap, core), 6)
-    across = (moved[:, 0] - 1) / band
-    bridged = np.abs(across) < 1
-    redone = in_core | bridged
-    inner, outer = (
-        np.c_[np.where(bridged, 1 + side * band, moved[:, 0]), moved[:, 1]][redone]
-        for side in (-1, 1)
-    )
-    both = np.r_[inner, outer]
-    inner, outer = np.split(Observed(field.state, both, field.at(both)).charge(), 2)
-    charge[redone] = (inner + outer) / 2 + (outer - inner) / 2 * across[redone].clip(-1, 1)
-    return charge
+    def __init__(self, field: PoloidalField, points: Array) -> None:
+        (x, z), core = points.T, field.sheet.core
+        # It is 0/0 on the light cylinder, so bridge a narrow band there.
+        least = max(min(1 - field.state.flux.mesh.y_point, field.onset or 1), core)
+        offset = x - 1
+        band = _NEAR_CYLINDER * np.minimum(np.maximum(z, least), 6)
+        # It may have no limit at x = 1 on the equator. The open lines take it from the core's edge.
+        in_core = radius_of(offset, z) < core
+        self._redone = (in_core | (np.abs(offset) < band)).nonzero()[0]
+        self.ends = np.empty((2, 0))
+        if not len(self._redone):
+            return
+        offset, z, band, self._in_core = (each[self._redone] for each in (offset, z, band, in_core))
+        if (inner := self._in_core).any():
+            direction = np.arctan2(z[inner], offset[inner].clip(min=0))
+            offset[inner], z[inner] = core * np.cos(direction), core * np.sin(direction)
+            band[inner] = _NEAR_CYLINDER * least
+        self._across = offset / band
+        sides = [np.where(np.abs(self._across) < 1, side, offset) for side in (-band, band)]
+        self.ends = np.array([1 + np.concatenate(sides), np.concatenate([z, z])])
+
+    def mended(self, charge: Array, is_open: Array) -> Array:
+        """Given those of the points, and then of the `ends`."""
+        if len(redone := self._redone):
+            inner, outer = charge[-2 * len(redone) :].reshape(2, -1)
+            bridged = (inner + outer) / 2 + (outer - inner) / 2 * self._across.clip(-1, 1)
+            charge[redone] = np.where(self._in_core & ~is_open[redone], charge[redone], bridged)
+        return charge

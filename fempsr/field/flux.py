@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fempsr.meshing.curved import CurvedMesh, inverse
-from fempsr.meshing.element import lagrange, tabulate
+from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.element import evaluate, lagrange, tabulate
 from fempsr.meshing.locate import locate
 from fempsr.meshing.subdivision import Subdivision
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, batches
 
 if TYPE_CHECKING:
     from fempsr.runtime.parallel import Comm
-
-_CHUNK = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,29 +91,29 @@ class Flux:
     def in_every_own_cell(self, local: Array) -> Array:
         """As `inside`, at the same `local` points of each of this rank's cells in turn."""
         cells = self.first_cell + np.arange(len(self.excess))
-        found = (self.excess @ tabulate(self.degree, local).swapaxes(1, 2)).reshape(3, -1).T
-        triangles, reference = self.subdivision.to_parent(cells, local)
-        scale = self.subdivision.scales(cells).repeat(len(local))
-        return self._with_slopes_by_x_and_z(found, triangles, reference, scale)
+        found = (self.excess @ tabulate(self.degree, local).swapaxes(1, 2)).reshape(3, -1)
+        found[1:] *= self.subdivision.scales(cells).repeat(len(local))
+        return self._with_slopes_by_x_and_z(found, *self.subdivision.to_parent(cells, local)).T
 
     def in_own_cells(self, triangles: Array, reference: Array) -> Array:
         """As `inside`, without communication: zero in the cells of other ranks."""
-        cells, local, scale = self.subdivision.to_child(triangles, reference)
-        cells = cells - self.first_cell
-        own = np.flatnonzero((cells >= 0) & (cells < len(self.excess)))
-        values = np.zeros((len(cells), 3))
-        for start in range(0, len(own), _CHUNK):
-            part = own[start : start + _CHUNK]
-            tables = tabulate(self.degree, local[part])
-            found = np.einsum("dpn,pn->pd", tables, self.excess[cells[part]])
-            where = triangles[part], reference[part], scale[part]
-            values[part] = self._with_slopes_by_x_and_z(found, *where)
-        return values
+        values = np.zeros((3, len(triangles)))
+        for part in batches(len(triangles)):
+            where = triangles[part], reference[part]
+            if self.comm is None and self.subdivision.parts == 1:
+                found = evaluate(self.degree, self.excess.take(where[0], axis=0), where[1])
+            else:
+                cells, local, scale = self.subdivision.to_child(*where)
+                cells, found = cells - self.first_cell, values[:, part]
+                own = (cells >= 0) & (cells < len(self.excess))
+                found[:, own] = evaluate(self.degree, self.excess[cells[own]], local[own])
+                found[1:] *= scale
+            values[:, part] = self._with_slopes_by_x_and_z(found, *where)
+        return values.T
 
-    def _with_slopes_by_x_and_z(
-        self, found: Array, triangles: Array, reference: Array, scale: Array
-    ) -> Array:
-        """From (point, 3) values with their slopes by the coordinates of each one's cell."""
-        to_reference = inverse(self.mesh.map(triangles, reference)[1])
-        slopes = np.einsum("pb,pba->pa", found[:, 1:], to_reference)
-        return np.c_[found[:, 0], slopes * scale[:, None]]
+    def _with_slopes_by_x_and_z(self, found: Array, triangles: Array, reference: Array) -> Array:
+        """From (3, point) values with their slopes by the coordinates of each one's triangle."""
+        (x_xi, z_xi), (x_eta, z_eta) = self.mesh.map(triangles, reference)[1].T
+        by_xi, by_eta = found[1:] / (x_xi * z_eta - x_eta * z_xi)
+        found[1], found[2] = by_xi * z_eta - by_eta * z_xi, by_eta * x_xi - by_xi * x_eta
+        return found

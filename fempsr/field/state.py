@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class State:
     @property
     def zones(self) -> Zones:
         return Zones(self.current, self.twist)
+
+    @cached_property
+    def star_radius(self) -> float:
+        """Schwarzschild's r of the surface. The mesh's is ρ."""
+        return float(self.spacetime.radius(np.array(self.flux.mesh.star_radius)))
 
     def current_at(self, psi: Array) -> Array:
         return self.open_flux * self.strength_at(psi / self.open_flux - 1)

@@ -1,11 +1,14 @@
 """Every exported quantity: its unit, and a description with its sign and convention."""
 
 from fempsr.model.pulsar import Pulsar
-from fempsr.model.units import LIGHT_SPEED
+from fempsr.solution.scale import unit_in
 
+MIDDLE = "_middle"
+"""Ends the name of a staggered grid's axis that lies midway between the nodes."""
 _ABOVE = "just above the sheet"
 _ALONG = {
     "x": "away from the axis",
+    "y": "along y",
     "z": "along the spin axis",
     "r": "away from the star",
     "theta": "southward",
@@ -15,6 +18,7 @@ _VECTORS = {
     "B": ("field", "Magnetic field"),
     "E": ("electric", "Electric field"),
     "J": ("current density", "Current density, without the sheets'"),
+    "A": ("potential", "Vector potential, which continues into the star"),
 }
 _CARRIERS = {
     "positron": "the pairs' positrons",
@@ -23,6 +27,7 @@ _CARRIERS = {
 }
 _QUANTITIES = {
     "x": ("length", "Distance from the axis, r sin(theta)"),
+    "y": ("length", "Cartesian coordinate, r sin(theta) sin(phi)"),
     "z": ("length", "Height above the equator, r cos(theta); Omega and the dipole point to +z"),
     "r": ("length", "Spherical radius, Schwarzschild's if space is curved"),
     "theta": ("angle", "Colatitude"),
@@ -32,6 +37,20 @@ _QUANTITIES = {
         for vector, (kind, what) in _VECTORS.items()
         for axis, sense in _ALONG.items()
     },
+    **{
+        f"area_{axis}": ("area", f"Proper area of each face that holds B_{axis}") for axis in _ALONG
+    },
+    "line": ("ratio", "The field line's number, from 0"),
+    "colatitude": ("angle", "Colatitude of the line's foot"),
+    "is_open": ("ratio", "Whether the line crosses the light cylinder"),
+    "turn": (
+        "angle",
+        "phi where B leaves the star less phi where it enters; nan if the line is open",
+    ),
+    "phi": ("angle", "Azimuth, positive in the sense of rotation"),
+    "length": ("length", "Proper length along the line, from its foot"),
+    "B": ("field", "Strength of the magnetic field"),
+    "curvature_radius": ("length", "The line's radius of curvature in three dimensions"),
     "charge_density": ("charge", "Charge density, without the sheets'; negative over the poles"),
     "sigma": ("electric", f"The sheet's whole charge per unit area, E_z/2 pi {_ABOVE}"),
     "dissipation": ("power per length", "Power into both faces of the sheet, per unit x"),
@@ -60,19 +79,6 @@ _QUANTITIES = {
         "Current along the field over c rho_GJ, positive where their signs agree",
     ),
 }
-_CODE_UNITS = {
-    "length": "r_lc",
-    "angle": "deg",
-    "flux": "B_lc r_lc^2",
-    "field": "B_lc",
-    "electric": "B_lc",
-    "charge": "B_lc / r_lc",
-    "current": "c B_lc r_lc",
-    "current density": "c B_lc / r_lc",
-    "power": "c B_lc^2 r_lc^2",
-    "power per length": "c B_lc^2 r_lc",
-    "ratio": "",
-}
 
 
 def description_of(name: str, table: str = "") -> str:
@@ -82,23 +88,32 @@ def description_of(name: str, table: str = "") -> str:
     return f"{text}, {_ABOVE}" if table == "sheet" and name[:2] in ("B_", "E_") else text
 
 
+def grid_description(name: str, grid: str, staggered: bool) -> str:
+    """Of a dataset in a file of the fields."""
+    if name == "inside_star":
+        zero = "the densities hold 0" if staggered else "every field holds 0"
+        return f"True where the node is inside the star, and {zero}"
+    if name == "singular":
+        return "True where a density has no limit, and holds its neighbours' median"
+    text = description_of(name.removesuffix(MIDDLE))
+    if grid == "cartesian":
+        text = text.replace(_ALONG["x"], "along x").replace(
+            _QUANTITIES["x"][1], "Cartesian coordinate, r sin(theta) cos(phi)"
+        )
+    means = {
+        "B_": "; its flux through each face, over the area",
+        "E_": "; its mean along each edge",
+    }
+    return (
+        text
+        + "; midway between the nodes" * name.endswith(MIDDLE)
+        + means.get(name[:2], "") * staggered
+    )
+
+
 def unit_of(name: str, pulsar: Pulsar | None) -> tuple[float, str]:
     """The factor that takes a quantity out of code units, and the name of its unit."""
-    kind = _QUANTITIES[name.removesuffix("_error")][0]
-    if pulsar is None or kind in ("angle", "ratio"):
-        return 1.0, _CODE_UNITS[kind]
-    b, r, c = float(pulsar.b_lc.value), float(pulsar.light_cylinder.value), LIGHT_SPEED
-    return {
-        "length": (r, "cm"),
-        "flux": (b * r**2, "G cm2"),
-        "field": (b, "G"),
-        "electric": (b, "statC / cm2"),
-        "charge": (b / r, "statC / cm3"),
-        "current": (c * b * r, "statA"),
-        "current density": (c * b / r, "statA / cm2"),
-        "power": (c * b**2 * r**2, "erg / s"),
-        "power per length": (c * b**2 * r, "erg / (s cm)"),
-    }[kind]
+    return unit_in(_QUANTITIES[name.removesuffix("_error").removesuffix(MIDDLE)][0], pulsar)
 
 
 def scale_of(pulsar: Pulsar) -> dict[str, object]:

@@ -4,19 +4,23 @@ import json
 import os
 import shutil
 import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from math import prod
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.field.fields import FIELD_NAMES
-from fempsr.io.columns import description_of, scale_of, unit_of
-from fempsr.io.grid import Grid
+from fempsr.field.lines import FieldLine
+from fempsr.io.columns import MIDDLE, grid_description, scale_of, unit_of
+from fempsr.io.grid import Block, Grid
+from fempsr.io.staggered import Middles, middles_of, staggered_fields
 from fempsr.io.tables import profile_tables, write_legend, write_table
 from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import require_known
+from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath, explaining, path_of, replacing, require_writable
 from fempsr.solution.profiles import PROFILES
 from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
@@ -24,12 +28,10 @@ from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
 __all__ = ["Grid", "export_all", "write_fields"]
 
 _LEGEND = "columns.txt"
-_POINTS_AT_ONCE = 200_000
-_BYTES_PER_POINT = 8 * (len(FIELD_NAMES) + 1) + 2
-_MASKS = {
-    "inside_star": "True where the node is inside the star, and every field holds 0",
-    "singular": "True where a density has no limit, and holds its neighbours' median",
-}
+_OF_THE_GRID = ("grid", "axes", "staggered")
+_BYTES_PER_POINT = 8 * 14 + 2
+"""At most."""
+_TITLES = (*PROFILES, "field_lines")
 
 
 def export_all(
@@ -38,14 +40,15 @@ def export_all(
     grid: Grid,
     pulsar: Pulsar | str | None,
     suffix: str = "ecsv",
+    lines: Sequence[FieldLine] = (),
 ) -> list[Path]:
-    """Write every profile and the fields into `folder`: in cgs units if a pulsar is given."""
+    """Write every profile, the fields and any `lines` into `folder`: in cgs, given a pulsar."""
     require_known("format", suffix, ("ecsv", "csv"))
     scale = None if pulsar is None else solution.scaled(pulsar)
     if solution.witness is None:
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
     folder = path_of("the folder", folder)
-    paths, tables = [folder / "fields.h5"], profile_tables(solution, scale)
+    paths, tables = [folder / "fields.h5"], profile_tables(solution, scale, lines)
     earlier, its_tables = _subject_of(paths[0]), _tables_in(folder)
     write_fields(solution, paths[0], grid, scale)
     for name, table in tables.items():
@@ -65,7 +68,7 @@ def _subject_of(path: Path) -> list[str] | None:
     """The solution and the units of an export's fields."""
     if os.path.isfile(path):
         with suppress(OSError), h5py.File(path) as file:
-            return [f"{k} {v}" for k, v in file.attrs.items() if k not in ("grid", "axes")]
+            return [f"{k} {v}" for k, v in file.attrs.items() if k not in _OF_THE_GRID]
     return None
 
 
@@ -79,10 +82,10 @@ def _tables_in(folder: Path) -> list[Path]:
         return []
 
     listed = lines_of(_LEGEND)
-    names = [name for title in PROFILES if (name := f"{title}.csv") in listed]
+    names = [name for title in _TITLES if (name := f"{title}.csv") in listed]
     if names:
         names.append(_LEGEND)
-    for name in (f"{title}.ecsv" for title in PROFILES):
+    for name in (f"{title}.ecsv" for title in _TITLES):
         if any(line.startswith("#") and "pressure_imbalance" in line for line in lines_of(name)):
             names.append(name)
     return [folder / name for name in names if os.path.isfile(folder / name)]
@@ -90,38 +93,45 @@ def _tables_in(folder: Path) -> list[Path]:
 
 def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | None = None) -> None:
     require_writable(path)
-    needed = _BYTES_PER_POINT * grid.shape[0] * grid.shape[1]
+    needed = _BYTES_PER_POINT * prod(grid.shape)
     free = shutil.disk_usage(next(up for up in path.absolute().parents if up.exists())).free
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
-    axes = grid.axes(solution.model.star_radius, solution.polar_cap_angle)
-    (first, second), model = axes.values(), solution.model
+    axes, model = grid.axes(solution.model.star_radius, solution.polar_cap_angle), solution.model
     pulsar = pulsar and pulsar.scaled_to(solution.spin_down, model.compactness, model.star)
     with replacing(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(grid=grid.kind, units="cgs" if pulsar else "code", axes=list(axes))
         file.attrs.update(
             scale_of(pulsar) if pulsar else {}, solution=json.dumps(solution.summary())
         )
+        file.attrs.update(staggered=grid.staggered)
 
-        def dataset(name: str, shape: tuple[int, ...]) -> h5py.Dataset:
-            made = file.require_dataset(name, shape, float)
-            made.attrs.update(unit=unit_of(name, pulsar)[1], description=description_of(name))
+        def write(name: str, shape: list[int], starts: list[int], values: Array) -> h5py.Dataset:
+            is_mask = values.dtype == bool
+            factor, unit = (True, "") if is_mask else unit_of(name, pulsar)
+            made = file.require_dataset(name, tuple(shape), values.dtype)
+            made.attrs.update(
+                unit=unit, description=grid_description(name, grid.kind, grid.staggered)
+            )
+            runs = (slice(start, start + n) for start, n in zip(starts, values.shape, strict=True))
+            made[tuple(runs)] = np.nan_to_num(values) * factor
             return made
 
-        for name, values in axes.items():
-            dataset(name, values.shape)[:] = values * unit_of(name, pulsar)[0]
-        for name, text in _MASKS.items():
-            file.create_dataset(name, grid.shape, dtype=bool).attrs.update(
-                unit="", description=text
-            )
-        step = max(1, _POINTS_AT_ONCE // len(second))
-        for start in range(0, len(first), step):
-            for left in range(0, len(second), _POINTS_AT_ONCE):
-                block = slice(start, start + step), slice(left, left + _POINTS_AT_ONCE)
-                found = grid.components(solution, first, second, *block)
-                file["inside_star"][block] = np.isnan(found["psi"])
-                file["singular"][block] = found.pop("singular")
-                for name, values in found.items():
-                    dataset(name, grid.shape)[block] = (
-                        np.nan_to_num(values) * unit_of(name, pulsar)[0]
-                    )
+        for name, nodes in axes.items():
+            write(name, [len(nodes)], [0], nodes)
+            if grid.staggered:
+                write(name + MIDDLE, [len(nodes) - 1], [0], middles_of(grid, name, nodes))
+        for block in grid.blocks():
+            found = (staggered_fields if grid.staggered else _on_nodes)(solution, grid, axes, block)
+            for name, middles, values in found:
+                shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
+                made = write(name, shape, [run.start for run in block], values)
+                made.attrs["axes"] = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
+
+
+def _on_nodes(
+    solution: Solution, grid: Grid, axes: dict[str, Array], block: Block
+) -> Iterator[tuple[str, Middles, Array]]:
+    found = grid.components(solution, list(axes.values()), block)
+    for name, values in (found | {"inside_star": np.isnan(found["psi"])}).items():
+        yield name, (), values

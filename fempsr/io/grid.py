@@ -1,18 +1,22 @@
 """A regular grid, and the fields on a block of it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
+from math import prod
 
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.model.validation import positive, require_known, whole_number
+from fempsr.model.validation import flag, positive, require_known, whole_number
 from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
-GRIDS = ("cylindrical", "spherical", "logarithmic", "polar-cap")
+GRIDS = ("cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian")
 MOST_GRID_POINTS = 100_000_000
-_DENSITIES = ("charge_density", "J_x", "J_z", "J_phi")
-_AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
+_POINTS_AT_ONCE = 200_000
+
+Block = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -20,30 +24,47 @@ class Grid:
     """Over both hemispheres to `extent`: even in (x, z), or in (r, θ) or (ln r, θ) from the star.
 
     The "polar-cap" grid is even in (ln r, θ) too, to twice the cap's angle and two stellar radii.
+    The "cartesian" one is a cube. Of two numbers in its `shape`, the first serves both x and y.
     """
 
     kind: str = "cylindrical"
-    shape: tuple[int, int] = (256, 513)
+    shape: tuple[int, ...] = ()
+    """The numbers of nodes. By default 256 by 513, or for a cube 65 each way."""
     extent: float = 5.0
+    staggered: bool = False
 
     def __post_init__(self) -> None:
         require_known("grid", self.kind, GRIDS)
-        if np.shape(self.shape) != (2,):
-            raise InputError(f"the grid's shape must be two whole numbers, not {self.shape!r}")
-        rows, columns = (whole_number("the grid's shape", n, 2, 1e100) for n in self.shape)
-        if rows * columns > MOST_GRID_POINTS:
+        is_cube, shape = self.kind == "cartesian", self.shape
+        if shape is None or np.shape(shape) == (0,):
+            shape = (65, 65) if is_cube else (256, 513)
+        if np.shape(shape) not in ((2,), (2 + is_cube,)):
+            count = "two or three" if is_cube else "two"
+            raise InputError(f"the grid's shape must be {count} whole numbers, not {shape!r}")
+        shape = tuple(whole_number("the grid's shape", n, 2, 1e100) for n in shape)
+        shape = shape[: 2 + is_cube - len(shape)] + shape
+        if prod(shape) > MOST_GRID_POINTS:
             raise InputError(
-                f"the grid has {rows * columns:.1e} points, but the limit is {MOST_GRID_POINTS:.0e}"
+                f"the grid has {prod(shape):.1e} points, but the limit is {MOST_GRID_POINTS:.0e}"
             )
-        object.__setattr__(self, "shape", (rows, columns))
+        object.__setattr__(self, "shape", shape)
         object.__setattr__(self, "extent", positive("extent", self.extent))
+        object.__setattr__(self, "staggered", flag("staggered", self.staggered))
+
+    @property
+    def directions(self) -> tuple[str, str, str]:
+        """Those of a vector's components. A grid in the meridional plane has no axis for φ."""
+        known = {"cylindrical": ("x", "z", "phi"), "cartesian": ("x", "y", "z")}
+        return known.get(self.kind, ("r", "theta", "phi"))
 
     def axes(self, star_radius: float, cap_angle: float = 90.0) -> dict[str, Array]:
         if self.extent <= star_radius:
             raise InputError(f"extent must lie beyond the star's radius, {star_radius:g}")
-        rows, columns = self.shape
         # Built from integers, so that the middle point of an odd count is exactly the equator.
-        across = np.arange(1 - columns, columns, 2) / (columns - 1)
+        spans = [np.arange(1 - count, count, 2) / (count - 1) for count in self.shape]
+        rows, across = self.shape[0], spans[-1]
+        if self.kind == "cartesian":
+            return {name: self.extent * span for name, span in zip("xyz", spans, strict=True)}
         if self.kind == "cylindrical":
             return {"x": np.linspace(0, self.extent, rows), "z": self.extent * across}
         if self.kind == "polar-cap":
@@ -52,48 +73,99 @@ class Grid:
         spacing = np.linspace if self.kind == "spherical" else np.geomspace
         return {"r": spacing(star_radius, self.extent, rows), "theta": 90 * (1 + across)}
 
+    def blocks(self) -> Iterator[Block]:
+        """Of nodes, few enough to hold in memory. Neighbours share a layer of them."""
+        side, sizes, room = round(_POINTS_AT_ONCE ** (1 / len(self.shape))), [], _POINTS_AT_ONCE
+        for place, count in enumerate(self.shape):
+            later = prod(min(each, side) for each in self.shape[place + 1 :])
+            sizes.append(min(count, max(room // later, 2)))
+            room //= sizes[-1]
+        runs = [
+            [slice(start, min(start + size, count)) for start in range(0, count - 1, size - 1)]
+            for count, size in zip(self.shape, sizes, strict=True)
+        ]
+        return product(*runs)
+
+    def frame(self, coordinates: Sequence[Array]) -> tuple[Array, Array]:
+        """The Cartesian points (..., 3), and the unit vectors (direction, ..., 3) there.
+
+        The meridional plane is y = 0.
+        """
+        first, *others = np.broadcast_arrays(*coordinates)
+        zero, one = np.zeros(first.shape), np.ones(first.shape)
+        if self.kind == "cartesian":
+            point, units = (
+                [first, *others],
+                [[one, zero, zero], [zero, one, zero], [zero, zero, one]],
+            )
+        elif self.kind == "cylindrical":
+            point = [first, zero, others[0]]
+            units = [[one, zero, zero], [zero, zero, one], [zero, one, zero]]
+        else:
+            # Exactly 0 at both poles, and on the equator.
+            sin = np.sin(np.radians(np.minimum(others[0], 180 - others[0])))
+            cos = np.sin(np.radians(90 - others[0]))
+            point, units = (
+                [first * sin, zero, first * cos],
+                [[sin, zero, cos], [cos, zero, -sin], [zero, one, zero]],
+            )
+        return np.stack(point, axis=-1), np.moveaxis(np.array(units), 1, -1)
+
     def components(
-        self, solution: Solution, first: Array, second: Array, rows: slice, columns: slice
+        self, solution: Solution, axes: Sequence[Array], block: Block
     ) -> dict[str, Array]:
-        """The fields at `first[rows]` by `second[columns]`, with a mask of the `singular` nodes."""
-        x, z, sin, cos = self._points(first[rows, None], second[columns])
-        found = vars(solution.fields(x, z)) | {"singular": np.zeros(x.shape, dtype=bool)}
-        for i, j in self._nodes_at_corners(solution, first, second):
-            if not (rows.start <= i < rows.stop and columns.start <= j < columns.stop):
-                continue
-            # The densities have no limit there, so a node that hits it cannot stand for its cell.
-            near_i, near_j = np.add(_AROUND, (i, j)).clip(0, np.subtract(self.shape, 1)).T
-            other = (near_i != i) | (near_j != j)
-            around = solution.fields(*self._points(first[near_i], second[near_j])[:2])
-            node = i - rows.start, j - columns.start
-            for name in _DENSITIES:
-                values = np.nan_to_num(getattr(around, name)[other])
-                if abs(found[name][node]) > np.abs(values).max():
-                    found[name][node], found["singular"][node] = np.median(values), True
-        found["E_phi"] = 0 * found["psi"]
-        for vector in "BEJ" * (self.kind != "cylindrical"):
-            along_x, along_z = found.pop(f"{vector}_x"), found.pop(f"{vector}_z")
-            found[f"{vector}_r"] = along_x * sin + along_z * cos
-            found[f"{vector}_theta"] = along_x * cos - along_z * sin
+        """The fields at a block of these axes' points, with a mask of the `singular` ones."""
+        found = self._at(
+            solution, np.ix_(*(axis[run] for axis, run in zip(axes, block, strict=True)))
+        )
+        densities = [name for name in found if name == "charge_density" or name[0] == "J"]
+        found["singular"] = np.zeros(found["psi"].shape, dtype=bool)
+        nodes, starts = self._nodes_at_corners(solution, axes), [run.start for run in block]
+        nodes = nodes[
+            ((nodes >= starts) & (nodes < np.add(starts, found["psi"].shape))).all(axis=1)
+        ]
+        # The densities have no limit there, so a node that hits it cannot stand for its cell.
+        steps = np.array(list(product((-1, 0, 1), repeat=len(axes))))
+        near = (nodes[:, None] + steps).clip(0, [len(axis) - 1 for axis in axes])
+        around = self._at(solution, [axis[near[..., n]] for n, axis in enumerate(axes)])
+        for number, node in enumerate(nodes):
+            other, own = (near[number] != node).any(axis=1), tuple(node - starts)
+            for name in densities * bool(other.any()):
+                values = np.nan_to_num(around[name][number, other])
+                if abs(found[name][own]) > np.abs(values).max():
+                    found[name][own], found["singular"][own] = np.median(values), True
         return found
 
-    def _points(self, first: Array, second: Array) -> list[Array]:
-        """x and z, and for a spherical grid sin θ and cos θ."""
-        if self.kind == "cylindrical":
-            return list(np.broadcast_arrays(first, second, 0, 0))
-        # Exactly 0 at both poles, and on the equator.
-        sin = np.sin(np.radians(np.minimum(second, 180 - second)))
-        cos = np.sin(np.radians(90 - second))
-        return [first * sin, first * cos, sin, cos]
+    def _at(self, solution: Solution, coordinates: Sequence[Array]) -> dict[str, Array]:
+        points, units = self.frame(coordinates)
+        x, y, z = np.moveaxis(points, -1, 0)
+        if self.kind == "cartesian":
+            cube = solution.cartesian(points)
+            vectors = {"B": cube.B, "E": cube.E, "J": cube.J, "A": cube.vector_potential}
+            psi = x * cube.vector_potential[..., 1] - y * cube.vector_potential[..., 0]
+            found = {"psi": psi + 0 * cube.charge_density, "charge_density": cube.charge_density}
+        else:
+            plane = vars(solution.fields(x, z)) | {"E_phi": 0 * x}
+            found = {name: plane[name] for name in ("psi", "charge_density")}
+            vectors = {
+                v: np.stack([plane[f"{v}_{n}"] for n in ("x", "phi", "z")], -1) for v in "BEJ"
+            }
+        for name, vector in vectors.items():
+            for direction, unit in zip(self.directions, units, strict=True):
+                found[f"{name}_{direction}"] = np.einsum("...i,...i->...", vector, unit)
+        return found
 
-    def _nodes_at_corners(
-        self, solution: Solution, first: Array, second: Array
-    ) -> set[tuple[int, int]]:
-        """The nodes whose cells hold the Y-point, or the light surface's foot."""
-        middle = 0 if self.kind == "cylindrical" else 90
+    def _nodes_at_corners(self, solution: Solution, axes: Sequence[Array]) -> Array:
+        """(node, axis): those whose cells hold the Y-point, or the light surface's foot."""
+        middle = 90 * (self.directions[0] == "r")
         corners = solution.model.spacetime.radius(np.array([solution.model.y_point, 1]))
-        if second[-1] < middle:
-            return set()
-        rows = [int(np.abs(first - x).argmin()) for x in corners if x <= 1.01 * first[-1]]
-        offset = np.abs(second - middle)
-        return {(i, int(j)) for i in rows for j in np.flatnonzero(offset <= 1.01 * offset.min())}
+        offset, nodes = np.abs(axes[-1] - middle), set()
+        for corner in corners[(corners <= 1.01 * axes[0][-1]) & (axes[-1][-1] >= middle)]:
+            if self.kind == "cartesian":
+                spacing = 2 * self.extent / (min(self.shape[:2]) - 1)
+                rings = np.argwhere(np.abs(np.hypot(*np.ix_(*axes[:2])) - corner) < spacing / 4)
+            else:
+                rings = np.abs(axes[0] - corner).argmin().reshape(1, 1)
+            heights = np.flatnonzero(offset <= 1.01 * offset.min())
+            nodes |= {(*ring, height) for ring in rings for height in heights}
+        return np.array(sorted(nodes), dtype=int).reshape(-1, len(axes))

@@ -56,7 +56,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
     return Solution(
         model=model,
         state=State.from_arrays(arrays, excess, model),
-        figures={name: summary[name] for name in summary["error"]},
+        figures={name: float(summary[name]) for name in summary["error"]},
         error=summary["error"],
         tolerance=summary["tolerance"],
         converged=summary["converged"],

@@ -1,20 +1,25 @@
 """A solution's profiles as astropy tables, in code or cgs units."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
+from fempsr.field.lines import ARRAYS, FieldLine
 from fempsr.io.columns import description_of, scale_of, unit_of
 from fempsr.model.pulsar import Pulsar
 from fempsr.runtime.files import replacing
-from fempsr.solution.profiles import PROFILES
+from fempsr.solution.profiles import PROFILES, Columns
 from fempsr.solution.solution import Solution
 
 __all__ = ["profile_tables", "unit_of", "write_table"]
 
 
-def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str, QTable]:
+def profile_tables(
+    solution: Solution, pulsar: Pulsar | None = None, lines: Sequence[FieldLine] = ()
+) -> dict[str, QTable]:
     meta, tables = solution.summary(), {}
     if pulsar is not None:
         pulsar = pulsar.scaled_to(
@@ -22,18 +27,41 @@ def profile_tables(solution: Solution, pulsar: Pulsar | None = None) -> dict[str
         )
         meta["pulsar"] = scale = scale_of(pulsar)
         meta |= {name: scale[name] for name in ("period", "b_star", "radius")}
-    for title, profile in PROFILES.items():
-        if not (columns := profile(solution)):
+    every = {title: profile(solution) for title, profile in PROFILES.items()}
+    for title, columns in (every | {"field_lines": _line_columns(lines)}).items():
+        if not columns:
             continue
         table = tables[title] = QTable(meta=meta)
         for name, values in columns.items():
             (factor, unit), text = unit_of(name, pulsar), description_of(name, title)
-            if pulsar is None and unit != "deg":
+            if values.dtype.kind != "f" or (pulsar is None and unit != "deg"):
                 table[name], text = values, f"{text}; in {unit}" if unit else text
             else:
                 table[name] = values * factor * u.Unit(unit)
             table[name].info.description = text
     return tables
+
+
+def _line_columns(lines: Sequence[FieldLine]) -> Columns:
+    """One row for each point. What is the whole line's repeats."""
+    if not lines:
+        return {}
+    counts = [len(line.x) for line in lines]
+    own = {
+        name: np.array([getattr(line, name) for line in lines], dtype=kind)
+        for name, kind in (
+            ("colatitude", float),
+            ("psi", float),
+            ("is_open", bool),
+            ("turn", float),
+        )
+    }
+    columns = {
+        name: each.repeat(counts) for name, each in ({"line": np.arange(len(lines))} | own).items()
+    }
+    return columns | {
+        name: np.concatenate([getattr(line, name) for line in lines]) for name in ARRAYS
+    }
 
 
 def write_table(table: QTable, path: Path) -> None:

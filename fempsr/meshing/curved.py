@@ -11,7 +11,7 @@ from numpy.polynomial import legendre, polynomial
 from scipy import sparse
 
 from fempsr.meshing.tags import Boundary
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, powers_of
 
 # A curved edge is the degree-7 polynomial through its ends and these Lobatto points of (-1, 1).
 _LOBATTO: Array = legendre.Legendre.basis(7).deriv().roots().real
@@ -22,6 +22,7 @@ EDGE_ENDS = np.array([[1, 2], [2, 0], [0, 1]])
 """Edge k of a triangle faces vertex k."""
 
 _BARYCENTRIC_GRADIENTS = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
+_COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 def barycentric(reference: Array) -> Array:
@@ -36,7 +37,7 @@ def determinant(matrices: Array) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Inverses of a stack of 2 × 2 matrices, far faster than LAPACK's."""
-    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * np.array([[1, -1], [-1, 1]])
+    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * _COFACTOR_SIGNS
     return adjugate / determinant(matrices)[..., None, None]
 
 
@@ -150,20 +151,50 @@ class CurvedMesh:
 
     def map(self, triangles: Array, reference: Array) -> tuple[Array, Array]:
         """Positions (point, 2) and Jacobians (point, 2, 2) at points of the given triangles."""
-        corners = self.vertices[self.triangles]
-        jacobian = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)[triangles]
-        position = corners[triangles, 0] + np.einsum("pab,pb->pa", jacobian, reference)
-        weights = barycentric(reference)
-        for points, edges, first, second in self._curved_sides(triangles):
-            start, end = weights[points, first, None], weights[points, second, None]
-            d_start, d_end = _BARYCENTRIC_GRADIENTS[first], _BARYCENTRIC_GRADIENTS[second]
-            series = (_BULGE_BASIS @ self.bulges)[edges].swapaxes(0, 1)
-            bulge = polynomial.polyval(end - start, series, tensor=False)
-            slope = polynomial.polyval(end - start, polynomial.polyder(series), tensor=False)
-            position[points] += start * end * bulge
-            jacobian[points] += bulge[:, :, None] * (end * d_start + start * d_end)[:, None]
-            jacobian[points] += (start * end * slope)[:, :, None] * (d_end - d_start)[:, None]
-        return position, jacobian
+        terms = self.straight_maps.take(triangles, axis=2)
+        jacobian, (xi, eta) = terms[1:], reference.T
+        position = terms[0] + jacobian[0] * xi + jacobian[1] * eta
+        for numbers, ends, series in self._bends:
+            bends = numbers[triangles]
+            points = (bends >= 0).nonzero()[0]
+            if len(points) == 0:
+                break
+            at: Array | slice = slice(None) if len(points) == len(bends) else points
+            own = ends.take(bends[at], axis=2)
+            start, end = own[0] + own[1] * xi[at] + own[2] * eta[at]
+            powers = powers_of(end - start, len(_LOBATTO))
+            bulge, slope = np.einsum("dnap,np->dap", series.take(bends[at], axis=3), powers)
+            d_start, d_end, product = own[1:, :1], own[1:, 1:], start * end
+            position[:, at] += product * bulge
+            jacobian[..., at] += (end * d_start + start * d_end) * bulge + (
+                product * (d_end - d_start) * slope
+            )
+        return position.T, jacobian.T
+
+    @cached_property
+    def straight_maps(self) -> Array:
+        """(3, 2, triangle): the first corner, and the steps from there to the other two."""
+        corners = self.vertices[self.triangles].transpose(1, 2, 0)
+        return np.ascontiguousarray([corners[0], *(corners[1:] - corners[0])])
+
+    @cached_property
+    def _bends(self) -> list[tuple[Array, Array, Array]]:
+        """For each triangle's first curved side, then its second: the side's number, or -1; the
+        weights of its two ends, by 1, ξ and η; and the series of its bulge and of that's slope."""
+        count = len(self.triangles)
+        triangles, edges, *ends = map(
+            np.concatenate, zip(*self._curved_sides(np.arange(count)), strict=True)
+        )
+        weights = np.array([[1.0, 0, 0], *_BARYCENTRIC_GRADIENTS.T]).take(ends, axis=1)
+        series = (_BULGE_BASIS @ self.bulges[edges]).transpose(1, 2, 0)
+        slopes = np.pad(polynomial.polyder(series), ((0, 1), (0, 0), (0, 0)))
+        found, left = [], np.arange(len(triangles))
+        while len(left):
+            numbers = np.full(count, -1)
+            numbers[triangles[left]] = left
+            found.append((numbers, weights, np.ascontiguousarray([series, slopes])))
+            left = left[numbers[triangles[left]] != left]
+        return found
 
     def _curved_sides(self, triangles: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
         """For each side: the points whose triangle bends there, the edge, and its local ends."""

@@ -166,6 +166,11 @@ class Magnetosphere(Inputs):
         return Star(self.period, self.radius, self.mass)
 
     @property
+    def length_unit(self) -> float | None:
+        """The light cylinder's radius in cm, if the star is a real one."""
+        return None if self.radius is None else self.radius / self.star_radius
+
+    @property
     def flux_pattern(self) -> SurfaceFlux:
         """`surface_flux`, safe to call on arrays."""
         return (

@@ -87,6 +87,7 @@ class Pulsar:
             b_star=None if b_star is None else measured("b_star", b_star, "G") * u.G,
             source="catalogue" if name else "period_derivative" if b_star is None else "b_star",
             name=name,
+            _awaits_solution=name is not None,
         )
         self._adopt(self.star, self.star.compactness)
 
@@ -128,7 +129,7 @@ class Pulsar:
             )
         slowing = entry.period_derivative * entry.intrinsic_spin_down / entry.spin_down
         pulsar = cls(entry.period, None, slowing, radius, mass)
-        vars(pulsar).update(source="catalogue", name=entry.name)
+        vars(pulsar).update(source="catalogue", name=entry.name, _awaits_solution=True)
         return pulsar
 
     def scaled_to(
@@ -136,6 +137,7 @@ class Pulsar:
     ) -> Pulsar:
         """This pulsar with a magnetosphere of that power, in μ²Ω⁴/c³, compactness and star."""
         scaled = copy.copy(self)
+        vars(scaled)["_awaits_solution"] = False
         whole = Star(self.period, self.radius, self.star.mass)
         if star is not None:
             # The solution's gravity is kept, which its mass would not give at another radius.
@@ -202,7 +204,18 @@ class Pulsar:
 
     @property
     def b_lc(self) -> u.Quantity:
-        """μ/r_lc³, the unit of field; in flat space B_* r_*³/2r_lc³."""
+        """μ/r_lc³, the unit of field; in flat space B_* r_*³/2r_lc³.
+
+        A named pulsar's depends on the solution, so take it from `solution.scaled(pulsar)`.
+        """
+        if vars(self).get("_awaits_solution"):
+            warnings.warn(
+                f"these units of {self.label} rest on the vacuum dipole's formula, and are not "
+                "those of any solution. For fields in cgs, give the pulsar to solution.cartesian, "
+                "field_line or export; for the units themselves, use solution.scaled(pulsar)",
+                ModelWarning,
+                skip_file_prefixes=(__file__.removesuffix(".py"),),
+            )
         falloff = float(self.radius.value / self.light_cylinder.value) ** 3
         return self.b_star * (falloff / 2 / _surface_gain(self.compactness))
 

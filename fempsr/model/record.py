@@ -10,15 +10,20 @@ from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, dipole
 from fempsr.model.magnetosphere import Magnetosphere
 
 
+def in_json(value: Any) -> Any:
+    """Strict JSON has no infinity, so that is "inf"."""
+    return "inf" if value == math.inf else value
+
+
 def inputs_of(model: Magnetosphere) -> dict[str, Any]:
-    """Strict JSON has no infinity, so that is "inf". What a user's function replaces is null."""
+    """What a user's function replaces is null."""
 
     def value_of(name: str, replaced_by: str) -> Any:
         if replaced_by and callable(getattr(model, replaced_by)):
             return None
         if name.startswith(BUNDLE):
             return getattr(model.bundle, name.removeprefix(BUNDLE), None)
-        return "inf" if getattr(model, name) == math.inf else getattr(model, name)
+        return in_json(getattr(model, name))
 
     return {name: value_of(name, each.replaced_by) for name, each in INPUTS.items()} | {
         "sheet_onset": model.onset,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.numerics.arrays import COMPLEX_STEP, Array
+from fempsr.numerics.arrays import Array, radius_of
 
 type Values = Array | float
 
@@ -26,6 +26,10 @@ class Spacetime(ABC):
     @abstractmethod
     def drag(self, r: Array) -> Array:
         """ω"""
+
+    @abstractmethod
+    def drag_slope(self, r: Array) -> Array:
+        """dω/dr"""
 
     @abstractmethod
     def stretch(self, r: Array) -> Array:
@@ -53,9 +57,6 @@ class Spacetime(ABC):
         r = r.reshape(np.shape(rho))
         return r + (rho - self.mapped(r)) / self.stretch(r)
 
-    def drag_slope(self, r: Array) -> Array:
-        return self.drag(r + 1j * COMPLEX_STEP).imag / COMPLEX_STEP
-
     def medium(self, x: Array, z: Array) -> tuple[Values, Values, Values, Values]:
         """A_xx, A_xz, A_zz and c of `equations.energy`, at points of the solver's plane."""
         rho_squared = x * x + z * z
@@ -67,11 +68,11 @@ class Spacetime(ABC):
 
     def to_plane(self, points: Array) -> Array:
         """Points (..., 2), from r sin θ and r cos θ to the solver's x and z."""
-        r = np.hypot(points[..., :1], points[..., 1:])
+        r = radius_of(points[..., :1], points[..., 1:])
         return points * (self.mapped(r) / r)
 
     def from_plane(self, points: Array) -> Array:
-        rho = np.hypot(points[..., :1], points[..., 1:])
+        rho = radius_of(points[..., :1], points[..., 1:])
         return points * (self.radius(rho) / rho)
 
     @property
@@ -89,9 +90,13 @@ class Flat(Spacetime):
         return np.zeros_like(r)
 
     stretch = dipole_gain = lapse
+    drag_slope = drag
 
     def radius(self, rho: Array) -> Array:
         return rho
+
+    def to_plane(self, points: Array) -> Array:
+        return points
 
     def medium(self, x: Array, z: Array) -> tuple[Values, Values, Values, Values]:
         return 1.0, 0.0, 1.0, 1.0
@@ -109,6 +114,9 @@ class SlowRotation(Spacetime):
 
     def drag(self, r: Array) -> Array:
         return 2 * self.spin / (r * r * r)
+
+    def drag_slope(self, r: Array) -> Array:
+        return -3 * self.drag(r) / r
 
     def stretch(self, r: Array) -> Array:
         lapse, drag = self.lapse(r), self.drag(r)

@@ -68,6 +68,14 @@ def in_degrees(name: str, value: Any) -> object:
         ) from error
 
 
+def angles(name: str, values: Any) -> Array:
+    """`values` in degrees. Each may be as `in_degrees` takes it."""
+    if isinstance(values, list | tuple):
+        return numbers(name, [angles(name, each) for each in values])
+    found = in_degrees(name, values)
+    return np.array(number(name, found)) if isinstance(found, str) else numbers(name, found)
+
+
 def numbers(name: str, values: Any) -> Array:
     """`values` as an array of floats. A ratio of quantities is reduced, and a unit refused."""
     if isinstance(values, list | tuple) and not all(isinstance(v, int | float) for v in values):
@@ -81,6 +89,28 @@ def numbers(name: str, values: Any) -> Array:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from error
+
+
+def lengths(name: str, values: Any, unit: float | None) -> Array:
+    """`values` in light-cylinder radii, which are `unit` cm if that is known. They may be bare
+    numbers of those, astropy lengths, or text such as "30km"."""
+    if isinstance(values, list | tuple) and not all(isinstance(v, int | float) for v in values):
+        return numbers(name, [lengths(name, each, unit) for each in values])
+    if isinstance(values, str):
+        typed = _WITH_UNIT.fullmatch(values)
+        if not (typed and typed[2]):
+            return np.array(number(name, values))
+        centimetres = np.array(measured(name, values, "cm"))
+    elif hasattr(values, "unit") and values.unit is not None and values.unit.is_equivalent("cm"):
+        centimetres = getattr(values, "quantity", values).to_value("cm")
+    else:
+        return numbers(name, values)
+    if unit is None:
+        raise InputError(
+            f"{name} has a unit of length, but this solution has no size: give it in "
+            "light-cylinder radii, or solve with the star's period"
+        )
+    return numbers(name, centimetres) / unit
 
 
 def light_cylinder(period: float) -> float:

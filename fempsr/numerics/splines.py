@@ -12,7 +12,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, powers_of
+
+_FEW_COLUMNS = 4
+"""With more, it is quicker to sort the points by their pieces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +32,27 @@ class BSpline:
     def __call__(self, x: ArrayLike, derivatives: int = 0) -> Array:
         if derivatives:
             return self.derivative(x, derivatives - 1)
-        flat = np.ravel(x)
-        piece = np.searchsorted(self._breaks[1:-1], flat, side="right")
-        offset = flat - self._breaks[piece]
+        x = np.asarray(x)
+        flat = x.ravel()
+        piece = self.breaks[1:-1].searchsorted(flat, side="right")
+        offset = flat - self.breaks[piece]
         if self.c.ndim == 2:
-            return self._columns_at(piece, offset).reshape(*np.shape(x), self.c.shape[1])
-        values = self._taylor[-1][piece]
-        for row in self._taylor[-2::-1]:
+            return self._columns_at(piece, offset).reshape(*x.shape, self.c.shape[1])
+        values = self.taylor[-1][piece]
+        for row in self.taylor[-2::-1]:
             values *= offset
             values += row[piece]
-        return values.reshape(np.shape(x))
+        return values.reshape(x.shape)
 
     def combined(self, coefficients: Array) -> BSpline:
         """The sum of its columns with these weights."""
         spline = BSpline(self.t, self.c @ coefficients, self.k)
-        vars(spline)["_taylor"] = self._taylor @ coefficients
+        vars(spline)["taylor"] = self.taylor @ coefficients
         return spline
 
     def columns(self, which: slice) -> BSpline:
         spline = BSpline(self.t, self.c[:, which], self.k)
-        vars(spline)["_taylor"] = self._taylor[..., which]
+        vars(spline)["taylor"] = self.taylor[..., which]
         return spline
 
     @cached_property
@@ -64,25 +68,28 @@ class BSpline:
         return BSpline(np.pad(self.t, 1, mode="edge"), sums, self.k + 1)
 
     @cached_property
-    def _breaks(self) -> Array:
+    def breaks(self) -> Array:
         return self.t[self.k : len(self.t) - self.k]
 
     @cached_property
-    def _taylor(self) -> Array:
+    def taylor(self) -> Array:
         """(power, piece, ...): each piece's polynomial about its first break, by de Boor."""
-        k, pieces = self.k, np.arange(len(self._breaks) - 1)
+        k, pieces = self.k, np.arange(len(self.breaks) - 1)
         points = self.c[pieces + np.arange(k + 1)[:, None]].T.astype(float)
         for step in range(1, k + 1):
             first = pieces[:, None] + np.arange(step, k + 1)
             low, high = self.t[first], self.t[first + k + 1 - step]
-            share = (self._breaks[:-1, None] - low) / (high - low)
+            share = (self.breaks[:-1, None] - low) / (high - low)
             points = points[..., :-1] + share * np.diff(points)
         value = points[..., 0].T[None]
         if k == 0:
             return value
-        return np.concatenate([value, (self.derivative._taylor.T / np.arange(1, k + 1)).T])
+        return np.concatenate([value, (self.derivative.taylor.T / np.arange(1, k + 1)).T])
 
     def _columns_at(self, piece: Array, offset: Array) -> Array:
+        if self.c.shape[1] <= _FEW_COLUMNS:
+            terms = self.taylor.take(piece, axis=1)
+            return np.einsum("npc,np->pc", terms, powers_of(offset, self.k + 1))
         powers, values = (
             np.vander(offset, self.k + 1, True),
             np.empty((len(piece), self.c.shape[1])),
@@ -91,7 +98,7 @@ class BSpline:
         for rows in (
             np.split(order, np.flatnonzero(np.diff(piece[order])) + 1) if len(piece) else ()
         ):
-            values[rows] = powers[rows] @ self._taylor[:, piece[rows[0]]]
+            values[rows] = powers[rows] @ self.taylor[:, piece[rows[0]]]
         return values
 
 
@@ -117,3 +124,9 @@ def fitted(places: Array, values: Array, breaks: Array, degree: int) -> BSpline:
     """The spline nearest to `values`, by least squares. Its ends are those of `places`."""
     basis = basis_on(np.r_[places[0], breaks[1:-1], places[-1]], degree)
     return BSpline(basis.t, np.linalg.lstsq(basis(places), values)[0], degree)
+
+
+def through(places: Array, values: Array) -> BSpline:
+    """The cubic spline through four or more `values`, at rising `places`."""
+    basis = basis_on(np.r_[places[0], places[2:-2], places[-1]], 3)
+    return BSpline(basis.t, np.linalg.solve(basis(places), values), 3)

@@ -5,13 +5,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from fempsr.plotting import style
+from fempsr.plotting.maps import window_of
+from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
 _SHARES = np.linspace(0.1, 0.9, 9) ** 2
 
 
-def cap_close_up(axes: Axes, solution: Solution) -> None:
-    """The lines that leave the polar cap, and their current. In metres if the star is known."""
+def cap_close_up(axes: Axes, solution: Solution, extent: object = None) -> None:
+    """The lines that leave the polar cap, and their current. In metres if the star is known.
+
+    `extent` is the distance from the axis.
+    """
     model, cap = solution.model, np.radians(solution.polar_cap_angle)
     star, width = model.star_radius, model.star_radius * np.sin(cap)
     unit, name = (
@@ -19,7 +24,9 @@ def cap_close_up(axes: Axes, solution: Solution) -> None:
         if model.radius is None
         else (star / model.radius * 100, r"\mathrm{m}")
     )
-    theta = np.linspace(0, min(2.2 * cap, np.pi / 2), 330)
+    if extent is not None:
+        width = solution.scale().length("extent", extent, width / 100, 1.9 * star) / 1.9
+    theta = np.linspace(0, min(2.2 * np.arcsin(width / star), np.pi / 2), 330)
     radius = star + width * np.linspace(0, 3, 120)[:, None]
     x, z = radius * np.sin(theta), radius * np.cos(theta)
     found, across, up = solution.fields(x, z), x / unit, (z - star) / unit
@@ -49,15 +56,18 @@ def cap_close_up(axes: Axes, solution: Solution) -> None:
     axes.set(xlabel=rf"$x\ [{name}]$", ylabel=rf"height above the pole $[{name}]$")
 
 
-def log_radius(axes: Axes, solution: Solution) -> None:
+def log_radius(axes: Axes, solution: Solution, extent: object = None) -> None:
     """The whole magnetosphere, against the logarithms of the radius and the colatitude."""
     star, cap = solution.model.star_radius, solution.polar_cap_angle
-    radius, theta = np.meshgrid(np.geomspace(star, 10, 400), np.geomspace(cap / 12, 90, 400))
+    window = window_of(solution, extent, lambda _: Window(10, 10))
+    radius, theta = np.meshgrid(
+        np.geomspace(star, window.right, 400), np.geomspace(cap / 12, 90, 400)
+    )
     angle = np.radians(theta)
     share = solution.fields(radius * np.sin(angle), radius * np.cos(angle)).psi / solution.open_flux
     closed = np.geomspace(1, max(share.max(), 1.1), 12)[1:-1]
     axes.contour(
-        radius,
+        window.shown(radius),
         theta,
         np.log(share),
         np.log(np.r_[_SHARES, closed]),
@@ -67,9 +77,14 @@ def log_radius(axes: Axes, solution: Solution) -> None:
     )
     for (x, z), look in (
         (solution.separatrix(2000), {"color": style.RED, "linewidth": 1.6, "label": "separatrix"}),
-        (solution.light_surface(10), style.LIGHT_SURFACE),
+        (solution.light_surface(window.right), style.LIGHT_SURFACE),
     ):
-        axes.plot(np.hypot(x, z), np.degrees(np.arctan2(x, z)), **look)  # type: ignore[arg-type]
-    axes.set(xscale="log", yscale="log", xlim=(star, 10), ylim=(90, cap / 12))
-    axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=r"colatitude $[^\circ]$")
+        axes.plot(window.shown(np.hypot(x, z)), np.degrees(np.arctan2(x, z)), **look)  # type: ignore[arg-type]
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlim=window.shown(np.array([star, window.right])),
+        ylim=(90, cap / 12),
+    )
+    axes.set(xlabel=window.unit.label("r"), ylabel=r"colatitude $[^\circ]$")
     axes.legend(loc="upper right", **style.OPAQUE_LEGEND)

@@ -18,13 +18,27 @@ _MILLISECOND = 0.03
 """Pulsars with shorter periods, in seconds, are drawn apart, unless they are young."""
 
 
-@style.journal_style()
-def over_measurements(match: FermiMatch) -> Figure:
-    entry, emission, heights = match.entry, match.emission, []
-    if entry.bands is None and emission is None:
+def over_measurements(
+    match: FermiMatch, ax: Axes | None = None, title: bool | str = True
+) -> Figure:
+    entry = match.entry
+    if entry.bands is None and match.emission is None:
         raise InputError(f"{entry.label} has neither a measured spectrum nor a model to draw")
-    figure = style.Picture((5.6, 4.3))
-    axes = figure.add_subplot(xlabel="photon energy [GeV]", xscale="log", yscale="log")
+    name = f"{entry.label.replace('-', '−')}, $P$ = {1e3 * entry.period:.3g} ms"
+    with style.canvas(ax, (5.6, 4.3)) as axes:
+        notes, heading = _draw_match(axes, match), style.chosen_title(title, name)
+        if title is True and ax is None:
+            axes.figure.suptitle(heading)
+            axes.set_title(stated(notes), fontsize=7)
+        elif heading:
+            axes.set_title(heading)
+    return style.figure_of(axes)
+
+
+def _draw_match(axes: Axes, match: FermiMatch) -> list[str]:
+    """Returns the assumptions that the model rests on."""
+    entry, emission, heights = match.entry, match.emission, []
+    axes.set(xlabel="photon energy [GeV]", xscale="log", yscale="log")
     axes.set_ylabel(r"$E^2\,dN/dE$ [erg cm$^{-2}$ s$^{-1}$]")
     if entry.bands is not None:
         _measured(axes, entry.bands)
@@ -40,10 +54,8 @@ def over_measurements(match: FermiMatch) -> Figure:
     if entry.bands is not None:
         lowest = max(min(lowest, 0.4 * entry.bands.flux.min()), 1e-5 * max(heights))
     axes.set(xlim=(0.02, 1200), ylim=(lowest, 5 * max(heights)))
-    figure.suptitle(f"{entry.label.replace('-', '−')}, $P$ = {1e3 * entry.period:.3g} ms")
-    axes.set_title(stated(notes), fontsize=7)
     axes.legend(loc="lower left")
-    return figure
+    return notes
 
 
 @style.journal_style()

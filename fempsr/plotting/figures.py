@@ -5,15 +5,17 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fempsr.errors import InputError
 from fempsr.model.validation import require_known
-from fempsr.plotting import close_ups, maps, profiles
-from fempsr.plotting.near_star import near_star
-from fempsr.plotting.style import Picture, journal_style, model_label
+from fempsr.plotting import close_ups, maps, near_star, profiles
+from fempsr.plotting.style import Picture, canvas, chosen_title, figure_of, journal_style
+from fempsr.plotting.titles import model_label
+from fempsr.plotting.window import Window, is_magnetar
 from fempsr.solution.formatting import with_error
 from fempsr.solution.solution import Solution
 
-_MAP, _PROFILE = (6.0, 4.6), (4.0, 3.1)
-PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]] = {
+_MAP, _PROFILE, _UPRIGHT = (6.0, 4.6), (4.0, 3.1), (4.6, 5.6)
+PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "field-lines": (maps.field_lines, _MAP),
     "y-point": (maps.y_point, (6.0, 4.0)),
     "charge-density": (maps.charge_density, (6.0, 4.1)),
@@ -25,38 +27,81 @@ PANELS: dict[str, tuple[Callable[[Axes, Solution], object], tuple[float, float]]
     "cap-close-up": (close_ups.cap_close_up, (6.0, 3.6)),
     "log-radius": (close_ups.log_radius, (6.0, 4.0)),
     "twist": (profiles.twist, _PROFILE),
+    "twist-current": (near_star.twist_current, _UPRIGHT),
+    "surface-current": (near_star.surface_current, _PROFILE),
     "error": (maps.error, (6.0, 4.0)),
     "mesh": (maps.mesh, _MAP),
 }
+"""A map also takes an extent."""
+_PAGES = ("overview", "near-star")
+_SYMBOLS = {
+    "open_flux": r"$\Psi_\mathrm{open}$ = {}",
+    "spin_down": r"$\dot E$ = {}",
+    "dissipated_fraction": r"$\eta$ = {}",
+    "largest_twist_angle": "largest turn = {}°",
+    "free_energy": "free energy = {}",
+}
 
 
-@journal_style()
-def draw(solution: Solution, what: str = "overview") -> Figure:
+def draw(
+    solution: Solution,
+    what: str = "overview",
+    ax: Axes | None = None,
+    extent: object = None,
+    title: bool | str = True,
+) -> Figure:
     """One of `PANELS`, or a page of several."""
     what = str(what).lower().replace("_", "-")
-    pages = {"overview": _overview, "near-star": near_star}
-    require_known("figure", what, [*pages, *PANELS])
-    if what in pages:
-        return pages[what](solution)
+    require_known("figure", what, [*_PAGES, *PANELS])
+    heading = chosen_title(title, model_label(solution.model))
+    if what in _PAGES:
+        if ax is not None:
+            raise InputError(f"{what} has several panels, so it takes no ax: draw one of them")
+        with journal_style():
+            figure = (_overview if what == "overview" else _near_star)(solution, extent)
+            if heading:
+                figure.suptitle(heading)
+        return figure
     panel, size = PANELS[what]
-    figure = Picture(size, layout="compressed" if size[0] > 5 else "constrained")
-    panel(figure.add_subplot(title=model_label(solution.model)), solution)
+    if extent is not None and size == _PROFILE:
+        raise InputError(f"{what} is no map, so it takes no extent")
+    if what in ("field-lines", "charge-density") and (extent is not None or is_magnetar(solution)):
+        size = _UPRIGHT
+    with canvas(ax, size, "constrained" if size == _PROFILE else "compressed") as axes:
+        panel(axes, solution, *[extent] * (extent is not None))
+        if heading:
+            axes.set_title(heading)
+    return figure_of(axes)
+
+
+def _overview(solution: Solution, extent: object) -> Figure:
+    figure, model = Picture((7.5, 8.0)), solution.model
+    if is_magnetar(solution):
+        layout = [
+            ["twist-current", "twist"],
+            ["twist-current", "surface-current"],
+            ["field-lines", "current"],
+        ]
+        extents = {"twist-current": extent, "field-lines": Window()}
+    else:
+        last = "twist" if model.is_twisted else "poynting"
+        layout = [["field-lines", "charge-density"], ["current", "sheet"], [last, "polar-cap"]]
+        extents = dict.fromkeys(layout[0], extent)
+    for what, axes in figure.subplot_mosaic(layout).items():  # type: ignore[arg-type]
+        PANELS[str(what)][0](axes, solution, *[extents.get(str(what))] * (what in extents))
+    shown = [name for name in _SYMBOLS if solution.figures.get(name)][:4]
+    values = (
+        _SYMBOLS[name].replace("{}", with_error(solution.figures[name], solution.error[name]))
+        for name in shown
+    )
+    figure.supxlabel(",    ".join(values).replace("inf°", "∞"), fontsize=9)
     return figure
 
 
-def _overview(solution: Solution) -> Figure:
-    figure = Picture((7.5, 8.0))
-    layout = [["field-lines", "charge-density"], ["current", "sheet"], ["poynting", "polar-cap"]]
-    for what, axes in figure.subplot_mosaic(layout).items():  # type: ignore[arg-type]
-        PANELS[str(what)][0](axes, solution)
-    symbols = {
-        "open_flux": r"\Psi_\mathrm{open}",
-        "spin_down": r"\dot E",
-        "dissipated_fraction": r"\eta",
-    }
-    figures = [
-        f"${symbol}$ = {with_error(solution.figures[name], solution.error[name])}"
-        for name, symbol in symbols.items()
-    ]
-    figure.suptitle(model_label(solution.model) + "\n" + ",    ".join(figures))
+def _near_star(solution: Solution, extent: object) -> Figure:
+    figure = Picture((7.6, 4.3))
+    panels = figure.subplot_mosaic([["lines", "density"], ["lines", "turn"]], width_ratios=[1.5, 1])
+    near_star.twist_current(panels["lines"], solution, extent)
+    near_star.surface_current(panels["density"], solution)
+    near_star.turn_of_feet(panels["turn"], solution)
     return figure

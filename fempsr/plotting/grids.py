@@ -1,8 +1,11 @@
-"""A solution as PyVista data sets, in the plane (x, 0, z)."""
+"""A solution as PyVista data sets. Its meridional plane is (x, 0, z)."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pyvista
 
+from fempsr.field.lines import ARRAYS, FieldLine
 from fempsr.field.sampling import cell_outlines, lattice
 from fempsr.meshing.msh import side_tags
 from fempsr.numerics.arrays import Array
@@ -29,6 +32,23 @@ def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
     grid.cell_data["region"] = flux.mesh.regions[sampled.parents[sampled.triangles[:, 0]]]
     grid.set_active_scalars("psi")
     return grid
+
+
+def polylines(lines: Sequence[FieldLine]) -> pyvista.PolyData:
+    """Quantities lose their units, and keep their values."""
+    if not lines:
+        return pyvista.PolyData()
+    counts = [len(line.x) for line in lines]
+    cells = np.insert(np.arange(sum(counts)), np.cumsum(counts) - counts, counts)
+    data = pyvista.PolyData(
+        np.concatenate([np.asarray(line.points) for line in lines]), lines=cells
+    )
+    for name in ARRAYS[2:]:
+        data.point_data[name] = np.concatenate([np.asarray(getattr(line, name)) for line in lines])
+    for name in ("colatitude", "psi", "is_open", "turn"):
+        data.cell_data[name] = np.array([np.asarray(getattr(line, name), float) for line in lines])
+    data.set_active_scalars("B")
+    return data
 
 
 def mesh_grids(solution: Solution) -> tuple[pyvista.PolyData, pyvista.PolyData]:

@@ -1,5 +1,7 @@
 """Panels that show the meridional plane."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -11,13 +13,11 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
-from fempsr.plotting.lines import FieldLines
+from fempsr.plotting.contours import Contours
+from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
-Window = tuple[float, float, float, float]
-"""The least and greatest x, then z."""
-
-WIDE: Window = (0, 3, -1.1, 1.1)
+_TWISTED = {"color": style.GREEN, "linewidth": 0.8, "label": "twisted lines"}
 TAG_COLOURS = dict(
     zip(
         Boundary,
@@ -36,38 +36,67 @@ TAG_COLOURS = dict(
 )
 
 
+def window_of(
+    solution: Solution, extent: object, usual: Callable[[Solution], Window] = Window.usual
+) -> Window:
+    if isinstance(extent, Window):
+        return extent
+    return usual(solution) if extent is None else Window.asked(solution, extent)
+
+
 def field_lines(
     axes: Axes,
     solution: Solution,
-    window: Window = WIDE,
+    extent: object = None,
     spacing: float = 0.05,
     legend: bool = True,
-) -> FieldLines:
+) -> Contours:
     """Lines `spacing` apart in Ψ, with the separatrix, the last open line and the sheet."""
-    lines = FieldLines(solution, 1.02 * np.hypot(window[1], max(-window[2], window[3])))
+    window, model = window_of(solution, extent), solution.model
+    lines, separatrix = Contours(solution, window.corner), np.c_[solution.separatrix()]
+    has_wind = window.right > separatrix[-1, 0]
     # Deep in the closed zone, evenly spaced lines would merge into black.
-    spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
-    even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
-    levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
-    thin = [piece for level in levels for piece in lines.at(level)]
-    _mirrored(axes, thin, color="0.35", linewidth=0.35)
-    separatrix = np.c_[solution.separatrix()]
-    _mirrored(axes, [separatrix], color=style.RED, linewidth=1.6, label="separatrix")
-    if not solution.model.is_ideal:
+    if has_wind:
+        spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
+        even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
+        levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
+    else:
+        outermost = solution.fields(window.right, 0).psi
+        levels = outermost * np.r_[np.linspace(0, 1, 13)[1:] ** 2, 1.12 ** np.arange(1, 30)]
+    is_twisted = (levels > solution.open_flux) & model.is_twisted
+    is_twisted &= np.abs(solution.current(levels)) > 1e-9 * levels / model.star_radius
+    for chosen, look in (
+        (~is_twisted, {"color": "0.35", "linewidth": 0.35}),
+        (is_twisted, _TWISTED),
+    ):
+        if pieces := [piece for level in levels[chosen] for piece in lines.at(level)]:
+            _mirrored(axes, window, pieces, **look)
+    _mirrored(axes, window, [separatrix], color=style.RED, linewidth=1.6, label="separatrix")
+    if not model.is_ideal and has_wind:
         last_open = lines.at(solution.open_flux - solution.ecs_flux)
-        _mirrored(axes, last_open, color=style.BLUE, linewidth=1.6, label="last open line")
-    sheet = [separatrix[-1, 0], window[1]]
-    axes.plot(sheet, [0, 0], color=style.ORANGE, linewidth=2.2, label="current sheet")
-    _frame(axes, solution, window)
+        _mirrored(axes, window, last_open, color=style.BLUE, linewidth=1.6, label="last open line")
+    if has_wind:
+        sheet = window.shown(np.array([separatrix[-1, 0], window.right]))
+        axes.plot(sheet, [0, 0], color=style.ORANGE, linewidth=2.2, label="current sheet")
+    frame(axes, solution, window)
     if legend:
         axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
     return lines
 
 
-def y_point(axes: Axes, solution: Solution) -> None:
-    """The tip of the closed zone, with the flows that feed the sheet."""
+def y_point(axes: Axes, solution: Solution, extent: object = None) -> None:
+    """The tip of the closed zone, with the flows that feed the sheet.
+
+    `extent` is the distance from the Y-point.
+    """
     tip = solution.separatrix(2)[0][-1]
-    lines = field_lines(axes, solution, (tip - 0.25, 1.75, -0.3, 0.3), spacing=0.01, legend=False)
+    window = Window(1.75, 0.3, tip - 0.25)
+    if extent is not None:
+        reach = solution.scale().length("extent", extent, 0.01, 100)
+        window = Window(tip + reach, 0.6 * reach, max(tip - reach, 0))
+    lines = field_lines(
+        axes, solution, window, min(max(window.height / 30, 0.003), 0.05), legend=False
+    )
     if not solution.model.is_ideal:
         for share in (0.15, 0.35, 0.55):
             for line in lines.at(solution.open_flux - share * solution.ecs_flux)[:1]:
@@ -80,30 +109,39 @@ def y_point(axes: Axes, solution: Solution) -> None:
     axes.legend(loc="upper right", ncols=2, **style.OPAQUE_LEGEND)
 
 
-def charge_density(axes: Axes, solution: Solution) -> None:
-    x, z = np.meshgrid(np.linspace(*WIDE[:2], 500), np.linspace(*WIDE[2:], 400))
+def charge_density(axes: Axes, solution: Solution, extent: object = None) -> None:
+    window = window_of(solution, extent)
+    x, z = np.meshgrid(np.linspace(0, window.right, 500), window.height * np.linspace(-1, 1, 400))
     density = solution.fields(x, z).charge_density
-    norm = SymLogNorm(0.01, vmin=-30, vmax=30)
-    image = axes.pcolormesh(x, z, density, cmap="RdBu_r", norm=norm, rasterized=True)
-    label = r"$\rho\ [B_\mathrm{lc}/r_\mathrm{lc}]$"
-    ticks = [-10, -1, -0.1, 0, 0.1, 1, 10]
-    axes.figure.colorbar(
-        image, ax=axes, label=label, ticks=ticks, extend="both", shrink=0.8, pad=0.02
+    # The colours start from about the density at the picture's edge.
+    power = (
+        round(np.log10(np.nanmedian(np.abs(density[:, -1]))) + 0.3) if window != Window() else -2
     )
-    _mirrored(axes, [np.c_[solution.separatrix()]], color="k", linewidth=0.7)
-    _frame(axes, solution, WIDE)
+    norm = SymLogNorm(10.0**power, vmin=-3e3 * 10.0**power, vmax=3e3 * 10.0**power)
+    image = axes.pcolormesh(
+        window.shown(x), window.shown(z), density, cmap="RdBu_r", norm=norm, rasterized=True
+    )
+    label = r"$\rho\ [B_\mathrm{lc}/r_\mathrm{lc}]$"
+    ticks = 10.0**power * np.array([-1000, -100, -10, 0, 10, 100, 1000])
+    axes.figure.colorbar(
+        image, ax=axes, label=label, ticks=list(ticks), extend="both", shrink=0.8, pad=0.02
+    )
+    _mirrored(axes, window, [np.c_[solution.separatrix()]], color="k", linewidth=0.7)
+    frame(axes, solution, window)
 
 
-def error(axes: Axes, solution: Solution) -> None:
+def error(axes: Axes, solution: Solution, extent: object = None) -> None:
     """The poloidal field's relative error at every scale, over the mesh."""
-    star, top = solution.model.star_radius, 10.0
-    radius, theta = np.meshgrid(np.geomspace(star, top, 170), np.linspace(0, np.pi / 2, 100))
+    window, star = window_of(solution, extent, lambda _: Window(10, 10)), solution.model.star_radius
+    radius, theta = np.meshgrid(
+        np.geomspace(star, window.right, 170), np.linspace(0, np.pi / 2, 100)
+    )
     points = radius * np.sin(theta), radius * np.cos(theta)
     found, errors = solution.fields(*points), solution.field_errors(*points)
     share = (np.hypot(errors.B_x, errors.B_z) / np.hypot(found.B_x, found.B_z)).clip(1e-12, 1)
     norm = LogNorm(np.percentile(share, 2), np.percentile(share, 99.9))
     image = axes.pcolormesh(
-        radius,
+        window.shown(radius),
         np.degrees(theta),
         share,
         cmap="magma_r",
@@ -113,37 +151,44 @@ def error(axes: Axes, solution: Solution) -> None:
     )
     axes.figure.colorbar(image, ax=axes, label="relative error of the poloidal $B$", extend="both")
     x, z = cell_outlines(solution.state, Subdivision(1), 6).reshape(-1, 6, 2).transpose(2, 0, 1)
-    edges = np.stack([np.hypot(x, z), np.degrees(np.arctan2(x, z))], axis=-1)
+    edges = np.stack([window.shown(np.hypot(x, z)), np.degrees(np.arctan2(x, z))], axis=-1)
     axes.add_collection(LineCollection(list(edges), color="0.4", linewidth=0.12))
-    axes.set(xscale="log", xlim=(star, top), ylim=(90, 0))
-    axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=r"colatitude $[^\circ]$")
+    axes.set(xscale="log", xlim=window.shown(np.array([star, window.right])), ylim=(90, 0))
+    axes.set(xlabel=window.unit.label("r"), ylabel=r"colatitude $[^\circ]$")
 
 
-def mesh(axes: Axes, solution: Solution) -> None:
+def mesh(axes: Axes, solution: Solution, extent: object = None) -> None:
     """The undivided mesh, with its curved edges and their tags."""
-    base = solution.state.flux.mesh
-    edges = cell_outlines(solution.state, Subdivision(1), 6)
+    base, window = solution.state.flux.mesh, window_of(solution, extent, lambda _: Window())
+    edges = window.shown(cell_outlines(solution.state, Subdivision(1), 6))
     edges, tags = edges.reshape(-1, *edges.shape[2:]), base.side_tags.ravel()
     axes.add_collection(LineCollection(list(edges), color="0.5", linewidth=0.3))
     for tag, colour in TAG_COLOURS.items():
         if tag is not Boundary.OUTER_ARC and (tags == tag).any():
             name = tag.name.lower().replace("_", " ")
             axes.add_collection(LineCollection(list(edges[tags == tag]), color=colour, label=name))
-    axes.set(
-        xlim=(-0.03, 3), ylim=(-0.03, 2.1), xlabel=style.X_LABEL, ylabel=style.Z_LABEL, aspect=1
-    )
+    limits = window.shown(window.right * np.array([[-0.01, 1], [-0.01, 0.7]]))
+    axes.set(xlim=limits[0], ylim=limits[1], aspect=1)
+    axes.set(xlabel=window.unit.label("x"), ylabel=window.unit.label("z"))
     axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
 
 
-def _mirrored(axes: Axes, lines: list[Array], **looks: object) -> None:
-    axes.add_collection(LineCollection([*lines, *(line * [1, -1] for line in lines)], **looks))  # type: ignore[arg-type]
+def _mirrored(axes: Axes, window: Window, lines: list[Array], **looks: object) -> None:
+    both = [window.shown(line * [1, side]) for side in (1, -1) for line in lines]
+    axes.add_collection(LineCollection(both, **looks))  # type: ignore[arg-type]
 
 
-def _frame(axes: Axes, solution: Solution, window: Window) -> None:
-    axes.add_patch(Circle((0, 0), solution.model.star_radius, color="0.2", zorder=3))
-    x, z = solution.light_surface(1.5 * max(-window[2], window[3]))
-    axes.plot(np.r_[x[::-1], x], np.r_[-z[::-1], z], **style.LIGHT_SURFACE)  # type: ignore[arg-type]
-    axes.set(xlim=window[:2], ylim=window[2:], xlabel=style.X_LABEL, ylabel=style.Z_LABEL, aspect=1)
+def frame(axes: Axes, solution: Solution, window: Window) -> None:
+    """The star, the light surface and the axes."""
+    axes.add_patch(
+        Circle((0, 0), solution.model.star_radius / window.unit.size, color="0.3", zorder=3)
+    )
+    if window.right > solution.model.spacetime.light_radius:
+        x, z = window.shown(np.array(solution.light_surface(1.5 * window.height)))
+        axes.plot(np.r_[x[::-1], x], np.r_[-z[::-1], z], **style.LIGHT_SURFACE)  # type: ignore[arg-type]
+    limits = window.shown(np.array([[window.left, window.right], [-window.height, window.height]]))
+    axes.set(xlim=limits[0], ylim=limits[1], aspect=1)
+    axes.set(xlabel=window.unit.label("x"), ylabel=window.unit.label("z"))
 
 
 def _pair_arrows(axes: Axes, line: Array) -> None:

@@ -3,61 +3,61 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
-from fempsr.plotting import style
-from fempsr.solution.closed_zone import twist_reach
+from fempsr.numerics.arrays import Array
+from fempsr.plotting import maps, style
+from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 from fempsr.solution.twist_budget import equatorial_flux
 
-
-def near_star(solution: Solution) -> Figure:
-    figure = style.Picture((7.6, 4.3))
-    panels = figure.subplot_mosaic([["lines", "density"], ["lines", "turn"]], width_ratios=[1.5, 1])
-    _lines(panels["lines"], solution)
-    _surface(panels["density"], panels["turn"], solution)
-    figure.suptitle(style.model_label(solution.model))
-    return figure
+_COLATITUDE = r"colatitude $[^\circ]$"
 
 
-def _lines(axes: Axes, solution: Solution) -> None:
+def twist_current(axes: Axes, solution: Solution, extent: object = None) -> None:
+    window = maps.window_of(solution, extent, Window.round_twist)
     star, unit = solution.model.star_radius, equatorial_flux(solution.model)
-    extent = 1.12 * (twist_reach(solution.state) or 5 * star) / star
-    radius, theta = np.meshgrid(np.geomspace(1, 1.3 * extent, 260), np.linspace(0, np.pi, 401))
-    x, z = radius * np.sin(theta), radius * np.cos(theta)
-    psi = solution.fields(star * x, star * z).psi
-    current = solution.current(psi) * star / unit
+    # The points crowd toward the star, the equator and the cap, where the thinnest currents lie.
+    radius = star * (window.corner / star) ** np.linspace(0, 1, 300) ** 1.5
+    by_pole = 90 - np.geomspace(solution.polar_cap_angle / 5, 30, 150)
+    upper = np.radians(np.union1d(90 * np.linspace(0, 1, 200) ** 1.5, by_pole))
+    latitude = np.r_[-upper[:0:-1], upper][:, None]
+    x, z = radius * np.cos(latitude), radius * np.sin(latitude)
+    psi = solution.fields(x, z).psi
+    current, (x, z) = solution.current(psi) * star / unit, window.shown(np.array([x, z]))
     norm = CenteredNorm(0, np.abs(current).max() or 1)
     image = axes.pcolormesh(
         x, z, current, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True
     )
     label = r"current $I\ [\Psi_\mathrm{eq}/r_*]$"
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.85, pad=0.02)
-    axes.contour(
-        x,
-        z,
-        psi / unit,
-        np.linspace(0.03, 0.97, 24) ** 1.5 * psi.max() / unit,
-        colors="0.15",
-        linewidths=0.4,
-    )
-    axes.add_patch(Circle((0, 0), 1, color="0.35", zorder=3))
-    axes.set(xlim=(0, extent), ylim=(-0.6 * extent, 0.6 * extent), aspect=1)
-    axes.set(xlabel=r"$x\ [r_*]$", ylabel=r"$z\ [r_*]$")
+    levels = np.linspace(0.03, 0.97, 24) ** 1.5 * psi.max()
+    axes.contour(x, z, psi, levels, colors="0.15", linewidths=0.4)
+    maps.frame(axes, solution, window)
 
 
-def _surface(density: Axes, turn: Axes, solution: Solution) -> None:
-    star, degrees = solution.model.star_radius, np.linspace(0.1, 89.9, 240)
+def surface_current(axes: Axes, solution: Solution) -> None:
+    star, degrees = solution.model.star_radius, _twisted_feet(solution, 400)
     sin, cos = np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
     found = solution.fields(star * sin, star * cos)
     outward = (found.J_x * sin + found.J_z * cos) * star**3 / equatorial_flux(solution.model)
-    density.axhline(0, color=style.GREY, linewidth=0.5)
-    density.plot(degrees, outward)
-    density.set(
-        xlim=(0, 90), ylabel=r"$J_r\ [c\Psi_\mathrm{eq}/r_*^3]$", xlabel=r"colatitude $[^\circ]$"
+    axes.axhline(0, color=style.GREY, linewidth=0.5)
+    axes.plot(degrees, outward)
+    axes.set(xlim=degrees[[0, -1]], xlabel=_COLATITUDE, ylabel=r"$J_r\ [c\Psi_\mathrm{eq}/r_*^3]$")
+
+
+def turn_of_feet(axes: Axes, solution: Solution) -> None:
+    degrees = _twisted_feet(solution, 240) if solution.model.is_twisted else np.linspace(0, 90, 90)
+    axes.plot(degrees, solution.closed_zone.turn_from(degrees), color=style.RED)
+    axes.set(xlim=degrees[[0, -1]], xlabel=_COLATITUDE, ylabel=r"turn between the feet $[^\circ]$")
+
+
+def _twisted_feet(solution: Solution, count: int) -> Array:
+    """Colatitudes that span the feet of the twisted lines, or else the cap, with a margin."""
+    star, theta = solution.model.star_radius, np.pi / 2 * np.linspace(0, 1, 20_001) ** 2
+    psi = solution.fields(star * np.sin(theta), star * np.cos(theta)).psi
+    current = np.abs(solution.current(psi)) * (
+        (psi > solution.open_flux) == solution.model.is_twisted
     )
-    turn.plot(degrees, solution.twist_angle(found.psi), color=style.RED)
-    turn.set(
-        xlim=(0, 90), xlabel=r"colatitude $[^\circ]$", ylabel=r"turn between the feet $[^\circ]$"
-    )
+    first, last = np.degrees(theta[current >= 1e-6 * current.max()][[0, -1]])
+    margin = 0.12 * (last - first) + 0.02
+    return np.linspace(max(first - margin, 0), min(last + margin, 90), count)

@@ -15,6 +15,8 @@ from fempsr.errors import InputError
 from fempsr.plotting import maps, style
 from fempsr.plotting.figures import draw
 from fempsr.plotting.profiles import RADII
+from fempsr.plotting.titles import kappa_label
+from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
 KAPPAS = (math.inf, 40, 8, 4, 2, 1)
@@ -62,9 +64,9 @@ def multiplicities(solutions: Sequence[Solution]) -> Figure:
     figure = style.Picture((1.2 + 3 * columns, 0.6 + 2.6 * rows))
     for place, solution in enumerate(solutions, start=1):
         axes = figure.add_subplot(rows, columns, place)
-        maps.field_lines(axes, solution, legend=False)
+        maps.field_lines(axes, solution, Window(), legend=False)
         share = solution.dissipated_fraction
-        axes.set_title(rf"{style.kappa_label(solution.model)}, $\eta = {share:.3g}$")
+        axes.set_title(rf"{kappa_label(solution.model)}, $\eta = {share:.3g}$")
         if place + columns <= len(solutions):
             axes.tick_params(labelbottom=False)
             axes.set_xlabel("")
@@ -80,22 +82,21 @@ def multiplicities(solutions: Sequence[Solution]) -> Figure:
     return figure
 
 
-@style.journal_style()
-def poynting_flux(solutions: Sequence[Solution]) -> Figure:
+def poynting_flux(solutions: Sequence[Solution], *, ax: Axes | None = None) -> Figure:
     """Ė(r) beside the paper's fit, in units of the first solution's spin-down."""
-    solutions, figure = _listed(solutions), style.Picture((5.0, 3.8))
-    axes = figure.add_subplot(xlabel=r"$r\ [r_\mathrm{lc}]$", xlim=(0.5, 5))
-    first = style.kappa_label(solutions[0].model)
-    axes.set_ylabel(rf"$\dot E(r)\,/\,\dot E$({first})")
-    unit = solutions[0].spin_down
-    for solution, colour in zip(solutions, cycle(style.SERIES)):
-        flux = solution.poynting_flux(RADII) / unit
-        axes.plot(RADII, flux, color=colour, label=style.kappa_label(solution.model))
-        fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down / unit)
-        axes.plot(RADII, fit, "--", color=colour, linewidth=0.8)
-    axes.plot([], [], "k--", linewidth=0.8, label=r"fit, from each one's $\dot E$")
-    axes.legend(loc="lower left")
-    return figure
+    solutions = _listed(solutions)
+    first, unit = kappa_label(solutions[0].model), solutions[0].spin_down
+    with style.canvas(ax, (5.0, 3.8)) as axes:
+        axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", xlim=(0.5, 5))
+        axes.set_ylabel(rf"$\dot E(r)\,/\,\dot E$({first})")
+        for solution, colour in zip(solutions, cycle(style.SERIES)):
+            flux = solution.poynting_flux(RADII) / unit
+            axes.plot(RADII, flux, color=colour, label=kappa_label(solution.model))
+            fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down / unit)
+            axes.plot(RADII, fit, "--", color=colour, linewidth=0.8)
+        axes.plot([], [], "k--", linewidth=0.8, label=r"fit, from each one's $\dot E$")
+        axes.legend(loc="lower left")
+    return style.figure_of(axes)
 
 
 def _listed(solutions: Sequence[Solution]) -> list[Solution]:

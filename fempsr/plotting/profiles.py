@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fempsr.emission import fits
+from fempsr.model.inputs import dipole
 from fempsr.numerics.arrays import Array
-from fempsr.plotting import style
+from fempsr.plotting import near_star, style
+from fempsr.plotting.window import is_magnetar
 from fempsr.solution import profiles
-from fempsr.solution.closed_zone import closed_lines
 from fempsr.solution.solution import Solution
 
 _ALONG_SHEET = 1 + 4 * np.linspace(0.01, 1, 200) ** 2
@@ -20,7 +21,7 @@ _FIT: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8
 def current(axes: Axes, solution: Solution) -> None:
     open_flux, model = solution.open_flux, solution.model
     psi = open_flux * np.linspace(0, 1, 300)
-    span = max(0.08, model.separatrix_width, 0.3 * model.is_twisted)
+    span = max(0.08, model.separatrix_width, 0.3 * (model.is_twisted and not is_magnetar(solution)))
     beyond = open_flux * (1 + np.linspace(1e-9, span, 80))
     found = profiles.current(solution, np.r_[psi, beyond])
     _banded(axes, found["psi"], found, "current", label="solution")
@@ -38,11 +39,13 @@ def sheet(axes: Axes, solution: Solution) -> None:
     _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
     if np.isfinite(model.kappa) and not model.primaries:
         _banded(axes, x, found, "E_r", model.kappa, label=r"$\kappa E_r$")
-        axes.plot(_ALONG_SHEET, model.kappa * fits.e_r(_ALONG_SHEET, model.kappa), **_FIT)
+        if _is_the_papers(solution):
+            axes.plot(_ALONG_SHEET, model.kappa * fits.e_r(_ALONG_SHEET, model.kappa), **_FIT)
     elif not model.is_ideal:
         _banded(axes, x, found, "E_r", label=r"$E_r$")
-    fit = _ALONG_SHEET**2 * fits.b_r(_ALONG_SHEET)
-    axes.plot(_ALONG_SHEET, fit, label="the paper's fits", **_FIT)
+    if _is_the_papers(solution):
+        fit = _ALONG_SHEET**2 * fits.b_r(_ALONG_SHEET)
+        axes.plot(_ALONG_SHEET, fit, label="the paper's fits", **_FIT)
     axes.set(xlabel=style.X_LABEL, ylabel=r"above the sheet $[B_\mathrm{lc}]$", xlim=(light, x[-1]))
     axes.set_ylim(0, 1.1 * np.abs(x * found["B_phi"]).max())
     axes.legend(loc="center right")
@@ -63,7 +66,7 @@ def carriers(axes: Axes, solution: Solution) -> None:
 def poynting(axes: Axes, solution: Solution) -> None:
     radii = RADII * solution.model.spacetime.light_radius
     _banded(axes, radii, profiles.poynting(solution, radii), "poynting_flux", label="solution")
-    if solution.model.sheet is None and not solution.model.primaries:
+    if _is_the_papers(solution):
         fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down)
         axes.plot(RADII, fit, label="the paper's fit", **_FIT)
     lost = max(1.2 * solution.dissipated_fraction, 0.02)
@@ -82,10 +85,26 @@ def polar_cap(axes: Axes, solution: Solution) -> None:
 
 
 def twist(axes: Axes, solution: Solution) -> None:
-    shares = 1 + np.r_[1e-6, closed_lines(solution.state, 100)]
-    axes.semilogx(shares, solution.twist_angle(shares * solution.open_flux))
+    """Against the feet's colatitude, or against Ψ where the whole closed zone is twisted."""
+    if is_magnetar(solution) or solution.nulls():
+        return near_star.turn_of_feet(axes, solution)
+    shares = 1 + np.r_[1e-6, solution.closed_zone.lines(100)]
+    turns = solution.twist_angle(shares * solution.open_flux)
+    axes.semilogx(shares, turns, color=style.RED)
     axes.set(xlabel=r"$\Psi/\Psi_\mathrm{open}$", ylabel=r"turn between the feet $[^\circ]$")
-    axes.set_xlim(1, shares[-1])
+    axes.set_xlim(1, shares[np.abs(turns) >= 0.01 * np.abs(turns).max()][-1])
+    axes.xaxis.set_major_formatter("{x:g}")
+    if axes.get_xlim()[1] < 30:
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:g}"[0] in "2346"))
+    return None
+
+
+def _is_the_papers(solution: Solution) -> bool:
+    """Whether the paper's fits apply: to its own sheet, round a dipole, where space is flat."""
+    model = solution.model
+    is_plain = model.sheet is None and model.surface_flux is dipole and model.y_point == 1
+    is_flat = abs(model.spacetime.light_radius - 1) < 0.01
+    return is_plain and is_flat and not (model.primaries or model.is_twisted)
 
 
 def _banded(

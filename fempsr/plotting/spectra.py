@@ -19,11 +19,20 @@ _SYMBOLS = {
 }
 
 
-@style.journal_style()
-def spectra(emissions: Mapping[str, Emission]) -> Figure:
+def spectra(
+    emissions: Mapping[str, Emission], *, ax: Axes | None = None, title: bool | str = True
+) -> Figure:
     """One labelled curve for each, under the assumptions that they rest on."""
-    figure = style.Picture((5.4, 3.9))
-    axes = figure.add_subplot(xlabel="photon energy [GeV]", ylabel=r"$E\,dL/dE$ [erg s$^{-1}$]")
+    notes = {note: 0 for each in emissions.values() for note in (each.assumption, *each.cautions)}
+    with style.canvas(ax, (5.4, 3.9)) as axes:
+        _draw_spectra(axes, emissions)
+        if heading := style.chosen_title(title, stated(notes)):
+            axes.set_title(heading, fontsize=7 if title is True else None)
+    return style.figure_of(axes)
+
+
+def _draw_spectra(axes: Axes, emissions: Mapping[str, Emission]) -> None:
+    axes.set(xlabel="photon energy [GeV]", ylabel=r"$E\,dL/dE$ [erg s$^{-1}$]")
     peaks, heights = [], []
     for label, emission in emissions.items():
         if emission.peak_energy is None:
@@ -34,10 +43,7 @@ def spectra(emissions: Mapping[str, Emission]) -> Figure:
     axes.set(
         xlim=(1e-4 * min(peaks), 100 * max(peaks)), ylim=(1e-4 * min(heights), 5 * max(heights))
     )
-    notes = {note: 0 for each in emissions.values() for note in (each.assumption, *each.cautions)}
-    axes.set_title(stated(notes), fontsize=7)
     axes.legend(loc="lower center")
-    return figure
 
 
 def draw_emission(

@@ -1,22 +1,18 @@
 """The look of every figure, and saving one. No screen or pyplot is needed."""
 
 import io
-import math
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from fempsr.errors import InputError
-from fempsr.model.inputs import dipole, in_use
-from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.record import inputs_of
+from fempsr.model.validation import flag
 from fempsr.runtime.files import StrPath, path_of, replacing
-from fempsr.solution.formatting import described
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
@@ -24,7 +20,7 @@ BLUE, RED, PURPLE = "#0072B2", "#D55E00", "#CC79A7"
 GREY = "#666666"
 SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
 
-X_LABEL, Z_LABEL = r"$x\ [r_\mathrm{lc}]$", r"$z\ [r_\mathrm{lc}]$"
+X_LABEL = r"$x\ [r_\mathrm{lc}]$"
 POWER_UNIT = r"\mu^2\Omega^4/c^3"
 LIGHT_SURFACE = {"color": "k", "linestyle": "--", "linewidth": 0.7, "label": "light surface"}
 OPAQUE_LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.95, "edgecolor": "none"}
@@ -70,32 +66,31 @@ def finished(figure: Figure, out: StrPath | None) -> Figure:
     return figure
 
 
-def _typeset(value: float) -> str:
-    mantissa, _, power = f"{value:.3g}".partition("e")
-    return rf"{mantissa}\times10^{{{int(power)}}}".removeprefix(r"1\times") if power else mantissa
+@contextmanager
+def canvas(
+    ax: Axes | None, size: tuple[float, float], layout: Any = "constrained"
+) -> Iterator[Axes]:
+    """A new figure's axes, in the project's look; or the user's `ax`, which keep their own."""
+    if ax is None:
+        with journal_style():
+            yield Picture(size, layout=layout).add_subplot()
+    elif isinstance(ax, Axes):
+        yield ax
+    else:
+        raise InputError(f"ax must be one set of Matplotlib axes, not {ax!r}")
 
 
-def kappa_label(model: Magnetosphere) -> str:
-    if model.sheet is not None:
-        return "custom sheet"
-    return (
-        r"$\kappa = \infty$" if math.isinf(model.kappa) else rf"$\kappa = {_typeset(model.kappa)}$"
-    )
+def figure_of(axes: Axes) -> Figure:
+    figure = axes.figure.figure  # That of a subfigure is the whole one.
+    assert isinstance(figure, Figure)
+    return figure
 
 
-def model_label(model: Magnetosphere) -> str:
-    width = "sharp separatrix" if model.is_sharp else f"separatrix width {model.separatrix_width:g}"
-    sizes = rf"$x_\mathrm{{Y}} = {model.y_point:g}$, $r_* = {_typeset(model.star_radius)}$"
-    extras = ["custom surface flux"] * (model.surface_flux is not dipole)
-    extras += ["custom shear"] * (model.shear_profile is not None)
-    record = inputs_of(model) | {"sheet_onset": None}
-    extras += [
-        f"{name.replace('_', ' ')} {described(name, record[name], 3)}".removesuffix(" true")
-        for name in in_use(record)
-    ]
-    unbroken = ", ".join(each.replace(" ", "~") for each in extras)
-    more = textwrap.fill(unbroken, 66).replace("~", " ")
-    return f"{kappa_label(model)}, {sizes}, {width}\n{more}".strip()
+def chosen_title(title: object, usual: str) -> str:
+    """The user's own text; or the `usual` one, unless it is turned off."""
+    if isinstance(title, str):
+        return title
+    return usual if title is not None and flag("title", title) else ""
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:

@@ -1,168 +1,238 @@
-"""The twisted closed zone: how far its lines turn, and whether they all reach the star."""
+"""The closed zone's lines: how deep they go, and how far a twist turns them.
+
+A line is known by the height asinh(z/x) of its northern foot, which is 0 on the equator.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from fempsr.equations import energy
-from fempsr.field.contour import trace_line
+from fempsr.field.course import Course
+from fempsr.field.nulls import Null
 from fempsr.field.state import State
-from fempsr.meshing.curve import FOOTPOINT
-from fempsr.meshing.tags import Boundary, Region
+from fempsr.field.tracing import Tracer, rho_of
 from fempsr.model.twists import StarTwist
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.quadrature import gauss
+from fempsr.numerics.roots import rising_root
+from fempsr.numerics.splines import BSpline, through
 
-_CUTS = FOOTPOINT * np.r_[0, np.geomspace(4e-4, 0.2, 10), np.linspace(0.3, 1, 8)]
+_ORDER = 6
+"""Of Gauss's rule on each step of a line."""
 _SCAN = 20_000
 """The lines on which the current is read in the search for the largest turn."""
+_FAINT = 1e-6
+"""A current below this part of the largest is a table's round-off."""
+_SEEDS = np.array([0, 0.04, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1])
+_BESIDE = np.array([-0.6, -0.3, 0, 0.3, 0.6])
 
 
-def deepest_line(state: State) -> float:
-    """The excess where the star meets the equator."""
-    return float(state.flux.whole().at(np.array([[state.flux.mesh.star_radius, 0]]))[0][0, 0])
+@dataclass(frozen=True, eq=False)
+class _Arcade:
+    """The feet from `low` to `high`. Between them Ψ is monotonic and the lines change smoothly."""
+
+    low: float
+    high: float
+    level: BSpline
+    """ln Ψ/Ψ_open against the height."""
+
+    def heights_of(self, levels: Array) -> Array:
+        """Of those `levels` that it has, and NaN for the others."""
+        heights = np.linspace(self.low, self.high, 4000)
+        known = self.level(heights)
+        order = np.argsort(known)
+        return np.interp(levels, known[order], heights[order], np.nan, np.nan)
 
 
-def closed_lines(state: State, count: int) -> Array:
-    """The excess of about twice `count` lines, which show both the separatrix and the star."""
-    deepest = 0.999 * deepest_line(state)
-    return np.union1d(np.geomspace(1e-3, deepest, count), np.linspace(0, deepest, count + 1)[1:-1])
+class ClosedZone:
+    """Making one is collective if the field is spread. Using it never is."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self.tracer = state, Tracer(state)
+        tracer = self.tracer
+        # The last open line's foot, which even round the smallest star is below this height.
+        rim = (
+            rising_root(lambda heights: -self._levels_at(heights), 0, 3 - 1.2 * tracer.surface)
+            - 1e-9
+        )
+        grazing = tracer.grazing[tracer.grazing < rim]
+        slopes = [self._arcade(*ends) for ends in pairwise([*grazing, rim])]
+        # The lines change abruptly at one that runs into a null, or that touches the star.
+        psi = np.array([null.psi for null in tracer.nulls])
+        forks = np.r_[np.log(psi / state.open_flux), self._levels_at(grazing)]
+        self._arcades: list[_Arcade] = []
+        for each in slopes:
+            cuts = np.unique(each.heights_of(forks))
+            cuts = cuts[(cuts > each.low + 1e-3) & (cuts < each.high - 1e-3)]
+            ends = pairwise([each.low, *cuts, each.high])
+            self._arcades += [_Arcade(low, high, each.level) for low, high in ends]
+        self.deepest = float(np.expm1(self._levels_at(grazing).max()))
+        """The largest excess on the star."""
+
+    def lines(self, count: int) -> Array:
+        """The excess of about twice `count` lines, which show both the separatrix and the star."""
+        deepest = 0.999 * self.deepest
+        return np.union1d(
+            np.geomspace(1e-3, deepest, count), np.linspace(0, deepest, count + 1)[1:-1]
+        )
+
+    def turn_of(self, psi: ArrayLike) -> Array:
+        """In degrees. Of lines that share a Ψ, that of the one whose foot is nearest the pole."""
+        excess = numbers("psi", psi) / self.state.open_flux - 1
+        closed = (excess >= 0) & (excess <= self.deepest * (1 + 1e-6) + 1e-6)
+        turns, strength = np.where(closed, 0.0, np.nan), np.zeros(excess.shape)
+        strength[closed] = self.state.twist.strength(excess[closed])
+        twisted = (strength != 0) & (excess > 0) & (excess < self.deepest)
+        levels = np.log1p(excess[twisted].clip(min=1e-7))
+        paths = self.tracer.from_star(self._feet_of(levels), levels)
+        turns[twisted] = np.degrees(strength[twisted] * Course(self.tracer, paths, _ORDER).turns)
+        return turns[()]
+
+    def turn_from(self, colatitudes: Array) -> Array:
+        """Likewise, for the lines whose northern feet are at these degrees."""
+        heights = np.arcsinh(np.tan(np.radians(90 - colatitudes)))
+        closed, turns = heights < self._arcades[-1].high, np.full(len(heights), np.nan)
+        paths = self.tracer.from_star(self.tracer.with_length(heights[closed]))
+        strength = self.state.twist.strength(np.expm1(paths.levels))
+        turns[closed] = np.degrees(strength * Course(self.tracer, paths, _ORDER).turns)
+        return turns
+
+    @cached_property
+    def reach(self) -> float | None:
+        """How far from the centre a twist that is fixed to the star extends."""
+        if not isinstance(twist := self.state.twist, StarTwist):
+            return None
+        level = np.log([twist.outermost / twist.open_share])
+        paths = self.tracer.from_star(self._feet_of(level), level)
+        return float(self.state.spacetime.radius(rho_of(paths.starts + paths.chords).max()))
+
+    def winding_nulls(self) -> list[Null]:
+        """Those that carry the twist's current. Lines beside one turn without bound."""
+        largest = np.abs(self.state.twist.strength(self.lines(200))).max() * self.state.open_flux
+        closed = [null for null in self.tracer.nulls if null.psi > self.state.open_flux]
+        return [null for null in closed if largest and abs(null.current) > _FAINT * largest]
+
+    def cautions(self) -> list[str]:
+        return [
+            f"the twist's current flows through a null of the poloidal field at x = {null.x:.4g}, "
+            f"z = {null.z:.4g}. The nearer a line passes to it, the more it turns, without bound: "
+            "so largest_twist_angle is infinite. field_line gives the turn of any one line"
+            for null in self.winding_nulls()[:1]
+        ]
+
+    def largest_turn(self) -> tuple[float, float]:
+        """In degrees, and the foot of that line.
+
+        The turn for a unit current is smooth in each arcade, so a few lines give it. The current
+        itself may have narrow peaks, and is read on many.
+        """
+        if self.winding_nulls():
+            return np.inf, np.nan
+        wanted, best = [self._seeds(each) for each in self._arcades], (0.0, 0.0)
+        known = [np.empty((2, 0))] * len(wanted)
+        for is_first in [True, *[False] * 7]:
+            found = self._rates(np.concatenate(wanted), _ORDER)
+            rates = np.split(found, np.cumsum([len(each) for each in wanted])[:-1])
+            known = [np.c_[old, new] for old, *new in zip(known, wanted, rates, strict=True)]
+            known = [each[:, np.unique(each[0], return_index=True)[1]] for each in known]
+            peaks = [self._peaks(*pair) for pair in zip(self._arcades, known, strict=True)]
+            before, best = best, max((turn, foot) for own in peaks for turn, foot in own)
+            if not is_first and abs(best[0] - before[0]) <= 1e-3 * best[0]:
+                break
+            wanted = [
+                _around(each[0], [foot for turn, foot in own if turn >= 0.8 * best[0]])
+                for each, own in zip(known, peaks, strict=True)
+            ]
+        return float(np.degrees(best[0])), float(best[1])
+
+    def doubt(self, richer: State) -> float:
+        """The search's and the rule's own errors, and how far the lines close by change in
+        `richer`: on any one line that change may vanish by chance."""
+        turn, foot = self.largest_turn()
+        if not 0 < turn < np.inf:
+            return 0.0
+        own = next(each for each in self._arcades if each.low <= foot <= each.high)
+        span = min(foot - own.low, own.high - foot, 0.1) / 2
+        feet = foot + span * np.array([0, -1, -0.6, -0.3, -0.02, 0.02, 0.3, 0.6, 1])
+        levels, rates = self._levels_at(feet), self._rates(feet, 2 * _ORDER)
+        direct = np.degrees(np.abs(self.state.twist.strength(np.expm1(levels)))) * rates
+        direct *= np.exp(-2 * levels)
+        other = Tracer(richer)
+        paths = other.from_star(feet)
+        changed = Course(other, paths, _ORDER).turns * np.exp(2 * paths.levels) / rates - 1
+        return float(
+            2 * (abs(direct[0] - turn) + np.abs(changed).max() * turn) + direct.max() - direct[0]
+        )
+
+    def _levels_at(self, heights: Array) -> Array:
+        return self.tracer.level_at(self.tracer.surface + 1j * heights)[0]
+
+    def _arcade(self, low: float, high: float) -> _Arcade:
+        heights = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 120))) / 2
+        return _Arcade(low, high, through(heights, self._levels_at(heights)))
+
+    def _feet_of(self, levels: Array) -> Array:
+        """The one nearest the pole for each."""
+        top = self._arcades[-1].high
+        feet = np.where(levels < self._arcades[-1].level(top) + 1e-3, top, np.nan)
+        for each in self._arcades:
+            own = each.heights_of(levels)
+            feet = np.where(np.isnan(own), feet, own)
+        grazing = self.tracer.grazing
+        nearest = np.abs(levels[:, None] - self._levels_at(grazing)).argmin(axis=1)
+        return np.where(np.isnan(feet), grazing[nearest] + 1e-6, feet)
+
+    def _seeds(self, arcade: _Arcade) -> Array:
+        """Feet that are spread along the star, and those of lines spread along the equator. Near
+        the end of a branch Ψ has a ledge there, and the lines that pass it turn far more."""
+        mesh, width = self.state.flux.mesh, arcade.high - arcade.low
+        count = max(len(_SEEDS), int(5 * width))
+        shares = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(_SEEDS)), _SEEDS)
+        feet = arcade.low + width * shares.clip(1e-5, 1 - 1e-5)
+        x = np.linspace(mesh.star_radius, mesh.y_point, 16)[1:-1]
+        for foot in arcade.heights_of(self.tracer.level_at(np.log(x) / 2 + 0j)[0]):
+            if np.abs(feet - foot).min() > 1e-4 * width:
+                feet = np.r_[feet, foot]
+        return feet
+
+    def _rates(self, feet: Array, order: int) -> Array:
+        """The turn for a unit current, times ψ². For a dipole that is as cos θ."""
+        paths = self.tracer.from_star(feet)
+        return Course(self.tracer, paths, order).turns * np.exp(2 * paths.levels)
+
+    def _peaks(self, arcade: _Arcade, known: Array) -> list[tuple[float, float]]:
+        """The highest few peaks of the turn, each with its foot, from the `known` rates."""
+        rate = through(*known)
+
+        def turns(feet: Array) -> Array:
+            levels = arcade.level(feet)
+            strength = self.state.twist.strength(np.expm1(levels))
+            return np.abs(strength) * rate(feet) * np.exp(-2 * levels)
+
+        feet = np.linspace(known[0, 0], known[0, -1], _SCAN)
+        found = np.pad(turns(feet), 1, constant_values=-1)
+        tops = np.flatnonzero((found[1:-1] > found[:-2]) & (found[1:-1] >= found[2:]))
+        peaks = []
+        for top in tops[np.argsort(-found[1 + tops])[:4]]:
+            close = np.linspace(feet[max(top - 1, 0)], feet[min(top + 1, _SCAN - 1)], 101)
+            peaks.append(max(zip(turns(close), close, strict=True)))
+        return peaks
 
 
-def twist_reach(state: State) -> float | None:
-    """The radius at which the outermost line of a twist fixed to the star crosses the equator."""
-    if not isinstance(twist := state.twist, StarTwist):
-        return None
-    point = trace_line(state.flux.whole(), twist.outermost / twist.open_share - 1, np.zeros(1))[0]
-    return float(state.spacetime.from_plane(point)[0, 0])
+def _around(known: Array, peaks: list[float]) -> Array:
+    """New feet on and beside each peak, between the `known` ones."""
+    feet = known
+    for peak in peaks:
+        spacing = np.sort(np.abs(known - peak))[1]
+        for foot in (peak + spacing * _BESIDE).clip(known[0], known[-1]):
+            if np.abs(feet - foot).min() > 0.1 * spacing:
+                feet = np.r_[feet, foot]
+    return feet[len(known) :]
 
 
 def largest_excess(state: State) -> float:
     """Collective if the field is spread."""
     return float(state.flux.whole().excess.max())
-
-
-def twist_angles(state: State, excess: Array, order: int | None = None) -> Array:
-    """In degrees, between the feet of each closed line: Δφ = I ∮ w dl/|∇Ψ|"""
-    return state.twist.strength(excess) * _turn_per_current(
-        state, excess, order or state.flux.degree + 1
-    )
-
-
-def _turn_per_current(state: State, excess: Array, order: int) -> Array:
-    flux, (angles, weights) = state.flux.whole(), gauss(_CUTS, order)
-    angle = np.tile(angles, len(excess))
-    (x, z), (d_x, d_z) = (each.T for each in trace_line(flux, excess.repeat(len(angles)), angle))
-    # In the conformal coordinates of `meshing.curve`, the line is a reach for each angle.
-    rho = np.hypot(x, z)
-    reach = np.hypot(np.log(rho / flux.mesh.star_radius), np.arcsinh(z / x))
-    slope = (x * d_x + z * d_z) * np.cos(angle) + (x * d_z - z * d_x) * x / rho * np.sin(angle)
-    area = energy.coefficients(state.spacetime, x, z).weight * rho * x * reach / np.abs(slope)
-    return np.degrees(2 * area.reshape(-1, len(angles)) @ weights)
-
-
-def turn_of(state: State, psi: ArrayLike) -> Array:
-    """`twist_angles` for any Ψ: NaN where it is no closed line."""
-    excess = numbers("psi", psi) / state.open_flux - 1
-    closed = (excess >= 0) & (excess <= deepest_line(state) * (1 + 1e-6))
-    turns = np.where(closed, 0.0, np.nan)
-    twisted = closed & (excess > 0) & (excess < deepest_line(state)) & (state.twist.amplitude != 0)
-    turns[twisted] = twist_angles(state, excess[twisted])
-    return turns[()]
-
-
-def largest_twist_angle(state: State) -> float:
-    return float(np.abs(twist_angles(state, _most_turned(state)))[0])
-
-
-def largest_twist_doubt(state: State, richer: State) -> float:
-    """The search's and the rule's own errors, and how far the lines close by change in `richer`:
-    on any one line that change may vanish by chance."""
-    line, order = _most_turned(state), state.flux.degree + 1
-    close = np.abs(twist_angles(state, line * np.array([1, 0.997, 0.999, 1.001, 1.003])))
-    finer = np.abs(twist_angles(state, line, 2 * order))[0]
-    around = ((1 + line) * np.linspace(0.9, 1.1, 7) - 1).clip(
-        line / 2, (line + deepest_line(state)) / 2
-    )
-    before, after = (_turn_per_current(each, around, order) for each in (state, richer))
-    nearby = np.abs(after / before - 1).max() * close[0]
-    return float(2 * (abs(finer - close[0]) + nearby) + close.max() - close[0])
-
-
-def _most_turned(state: State) -> Array:
-    """The excess of the line that turns the most, at whatever scale.
-
-    Lines are told by where they cross the equator: near the end of a branch Ψ has a ledge there,
-    and those that pass it turn far more than their neighbours. The turn for a unit current is
-    smooth, so a few lines give it, and the current itself is read on many.
-    """
-    flux = state.flux.whole()
-    star, tip = flux.mesh.star_radius, 0.999 * flux.mesh.y_point
-
-    def crossing(log_x: Array) -> Array:
-        return flux.at(np.c_[np.exp(log_x), 0 * log_x])[0][:, 0].clip(min=1e-9)
-
-    def turns(log_x: Array, log_rates: Array) -> tuple[Array, Array, Array]:
-        known = np.linspace(log_x[0], log_x[-1], min(len(log_x), 600))
-        lines = np.expm1(np.interp(log_x, known, np.log1p(crossing(known))))
-        currents = np.abs(state.twist.strength(lines))
-        return lines, currents, currents * np.exp(log_rates)
-
-    outer = np.log(np.linspace(max(star, tip / 4), tip, 14)[1:] / star)
-    inner = np.r_[
-        np.geomspace(1e-3, 0.7, 9) * min(outer[0], 1),
-        np.linspace(0, outer[0], 2 + int(outer[0]))[1:-1],
-    ]
-    places = np.log(star) + np.sort(np.r_[inner, outer])
-    first, last = places[[0, -1]]
-    fine, rates = (
-        np.linspace(first, last, _SCAN),
-        np.log(_turn_per_current(state, crossing(places), 2)),
-    )
-    _, currents, found = turns(fine, np.interp(fine, places, rates))
-    top = found.argmax()
-    # A peak of the current may be far narrower than the lines are apart.
-    peak_width = np.abs(fine - fine[top])[currents < 0.5 * currents[top]].min(initial=np.inf)
-    centre, reach = (
-        fine[top],
-        min(np.interp(fine[top], places, np.gradient(places)), 2 * peak_width),
-    )
-    narrowings = 0
-    for _ in range(8):
-        places = np.linspace(max(centre - reach, first), min(centre + reach, last), 6)
-        rates = np.log(_turn_per_current(state, crossing(places), 3 + 2 * narrowings))
-        fine = np.linspace(places[0], places[-1], 500)
-        lines, _, found = turns(fine, Polynomial.fit(places, rates, 4)(fine))
-        centre = fine[top := found.argmax()]
-        if 0 < top < len(fine) - 1 or centre in (first, last):
-            narrowings, reach = narrowings + 1, reach / 5
-        if narrowings == 2:
-            break
-    return lines[[top]]
-
-
-def has_cut_off_lines(state: State) -> bool:
-    """Whether Ψ has a maximum off the star. Without a twist it cannot."""
-    if state.twist.amplitude == 0:
-        return False
-    flux = state.flux.whole()
-    mesh = flux.mesh
-    # It first appears on the equator, where a saddle between two loops must not count.
-    x = np.geomspace(mesh.star_radius, 0.99 * mesh.y_point, 600)
-    rising = flux.at(np.c_[x, 0 * x])[0][:, 1] > 0
-    tops = x[1:][rising[:-1] & ~rising[1:]]
-    if len(tops) and (flux.at(np.c_[tops, 0.02 * tops])[0][:, 2] < 0).any():
-        return True
-    closed = np.unique(mesh.triangles[mesh.regions == Region.CLOSED])
-    return bool(flux.at(mesh.vertices[closed])[0][:, 0].max() > 1.001 * _on_star(state).max())
-
-
-def _on_star(state: State) -> Array:
-    mesh = state.flux.mesh
-    theta = np.r_[
-        np.linspace(0, np.pi / 2, 200),
-        np.arctan2(*mesh.vertices[mesh.tagged_vertices(Boundary.STAR)].T),
-    ]
-    rim = state.flux.mesh.star_radius * np.c_[np.sin(theta), np.cos(theta)]
-    return state.flux.whole().at(rim)[0][:, 0]

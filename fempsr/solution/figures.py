@@ -15,7 +15,8 @@ from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.numerics.arrays import Array
-from fempsr.solution import closed_zone, separatrix, twist_budget
+from fempsr.solution import separatrix, twist_budget
+from fempsr.solution.closed_zone import ClosedZone
 
 Measure = Callable[[State, Magnetosphere], float]
 _DEPTHS = np.linspace(0, 1, 61) ** 3
@@ -124,12 +125,15 @@ def y_point_angle(state: State, model: Magnetosphere) -> float:
 @figure(
     applies=lambda model: model.is_twisted,
     otherwise=0.0,
-    doubt=lambda state, richer, _: closed_zone.largest_twist_doubt(state, richer),
+    doubt=lambda state, richer, _: ClosedZone(state).doubt(richer),
     since=2,
 )
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
-    """The most that any closed line turns between its feet, in degrees."""
-    return closed_zone.largest_twist_angle(state)
+    """The most that any closed line turns between its feet, in degrees.
+
+    It is infinite if the current flows through one of the field's `nulls`.
+    """
+    return ClosedZone(state).largest_turn()[0]
 
 
 def _stored(measure: Callable[..., float]) -> dict[str, Any]:

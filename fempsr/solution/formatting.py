@@ -11,8 +11,8 @@ _IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2":
 
 def with_error(value: float, error: float) -> str:
     """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
-    if error == 0:
-        return f"{value:g}"
+    if error == 0 or math.isinf(value) or math.isinf(error):
+        return f"{value:g}" + " ± inf" * math.isinf(error)
     if 0 < abs(value) < 1e-4 or abs(value) >= 1e7:
         power = math.floor(math.log10(abs(value)))
         return f"({with_error(value / 10**power, error / 10**power)})e{power}"
@@ -46,7 +46,7 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Each figure's name, and its value with its error and its sensitivity to the onset."""
     moved, rows = summary.get("onset_sensitivity") or {}, []
     for name, error in summary["error"].items():
-        text = with_error(summary[name], error) + " degrees" * name.endswith("_angle")
+        text = with_error(float(summary[name]), error) + " degrees" * name.endswith("_angle")
         rows.append((name, f"{text:<32}(onset: {moved[name]:.1e})" if name in moved else text))
     if (metres := summary.get("polar_cap_radius_m")) is not None:
         error = metres * summary["error"]["polar_cap_angle"] / summary["polar_cap_angle"]

@@ -8,7 +8,7 @@ from fempsr.field.poloidal import PoloidalField
 from fempsr.field.sheet import poynting_flux
 from fempsr.numerics.arrays import Array
 from fempsr.solution import separatrix
-from fempsr.solution.closed_zone import closed_lines, turn_of
+from fempsr.solution.closed_zone import ClosedZone
 from fempsr.solution.polar_cap import cap_profiles
 from fempsr.solution.solution import Solution
 
@@ -29,7 +29,7 @@ def current(solution: Solution, psi: Array | None = None) -> Columns:
     if psi is None:
         psi = solution.open_flux * (1 - np.linspace(1, 0, 201) ** 2)
         if solution.model.is_twisted:
-            psi = np.r_[psi, solution.open_flux * (1 + closed_lines(solution.state, 60))]
+            psi = np.r_[psi, solution.open_flux * (1 + solution.closed_zone.lines(60))]
     # I jumps on the last open line, so compare two solutions on lines at the same share of it.
     shares = psi / solution.open_flux
 
@@ -64,9 +64,9 @@ def separatrix_curve(solution: Solution) -> Columns:
 def twist(solution: Solution) -> Columns:
     if not solution.model.is_twisted:
         return {}
-    psi = solution.open_flux * (1 + closed_lines(solution.state, 60))
+    psi = solution.open_flux * (1 + solution.closed_zone.lines(60))
     return {"psi": psi} | _with_errors(
-        solution, lambda field: {"twist_angle": turn_of(field.state, psi)}
+        solution, lambda field: {"twist_angle": ClosedZone(field.state).turn_of(psi)}
     )
 
 

@@ -11,16 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.errors import ResultError
+from fempsr.field.cartesian import CartesianFields, cartesian_fields
 from fempsr.field.dominance import electric_cautions
 from fempsr.field.field_errors import Comparison, Witness
 from fempsr.field.fields import Fields, fields_at
+from fempsr.field.lines import LineFinder
+from fempsr.field.nulls import Null, nulls_of
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.released_errors import Format2Comparison
 from fempsr.field.sheet import Sheet, poynting_flux, sheet_profiles
 from fempsr.field.state import State
+from fempsr.field.vector_potential import VectorPotential
 from fempsr.model.frozen import table_cautions
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.record import inputs_of
+from fempsr.model.record import in_json, inputs_of
 from fempsr.model.resolution import Resolution
 from fempsr.model.units import numbers
 from fempsr.model.validation import number, whole_number
@@ -28,14 +32,17 @@ from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.hosting import TURN
 from fempsr.solution import separatrix
-from fempsr.solution.closed_zone import turn_of
+from fempsr.solution.asked_lines import asked_lines, lines_to_export
+from fempsr.solution.closed_zone import ClosedZone
 from fempsr.solution.energy import energy_within
 from fempsr.solution.figures import FIGURES
 from fempsr.solution.formatting import html_table
 from fempsr.solution.polar_cap import PolarCap, cap_profiles
+from fempsr.solution.scale import Scale
 
 if TYPE_CHECKING:
     import pyvista
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from fempsr.model.pulsar import Pulsar
@@ -96,6 +103,24 @@ class Solution:
         return PoloidalField(self.state, self.model.sheet_condition, self.model.onset)
 
     @cached_property
+    def closed_zone(self) -> ClosedZone:
+        return ClosedZone(self.state)
+
+    @cached_property
+    def potential(self) -> VectorPotential:
+        return VectorPotential(self.poloidal, separatrix.curve(self.state, 300))
+
+    @cached_property
+    def line_finder(self) -> LineFinder:
+        has_richer = self.witness is not None and not self.witness.is_format_2
+        richer = self.comparison.other if has_richer else None
+        return LineFinder(self.poloidal, richer, self.polar_cap_angle)
+
+    @cached_property
+    def _nulls(self) -> list[Null]:
+        return nulls_of(self.state)
+
+    @cached_property
     def comparison(self) -> Comparison:
         if self.witness is None:
             raise ResultError(NO_FIELD_ERRORS)
@@ -145,7 +170,9 @@ class Solution:
             "converged": self.converged,
             "unknowns": self.unknowns,
             **{
-                name: self.figures.get(name, None if each.applies(self.model) else each.otherwise)
+                name: in_json(
+                    self.figures.get(name, None if each.applies(self.model) else each.otherwise)
+                )
                 for name, each in FIGURES.items()
             },
             "pressure_imbalance": self.pressure_imbalance,
@@ -163,15 +190,30 @@ class Solution:
     @cached_property
     def field_cautions(self) -> list[str]:
         """Those that only the solved field shows."""
-        return electric_cautions(
+        found = electric_cautions(
             self.state, self.fields, self.field_errors if self.witness else None
+        )
+        return found + (
+            self.closed_zone.cautions() if self.model.is_twisted and self._nulls else []
         )
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
-        """`pulsar` as it serves this solution, whose star gives what it leaves out."""
+        """`pulsar` as it serves this solution, whose star gives what it leaves out.
+
+        Its `b_lc`, `light_cylinder` and `power_unit` are the sizes of this solution's units.
+        """
         from fempsr.model.pulsar import scaled_pulsar
 
         return scaled_pulsar(pulsar, self.spin_down, self.model.compactness, self.model.star)
+
+    def scale(self, pulsar: Pulsar | str | None = None) -> Scale:
+        """The last one is kept, for a program that asks for one point at a time."""
+        last = vars(self).get("_last_scale")
+        if last is None or not (
+            last[0] is pulsar or (isinstance(pulsar, str) and last[0] == pulsar)
+        ):
+            last = vars(self)["_last_scale"] = pulsar, Scale(self, pulsar)
+        return last[1]
 
     def current(self, psi: ArrayLike) -> Array:
         """I(Ψ), with Ψ as in `fields`: from 0 on the axis to `open_flux`, then the closed lines."""
@@ -180,6 +222,41 @@ class Solution:
     def fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
         """The fields at points of either hemisphere; on the equator, those just above it."""
         return fields_at(self.poloidal, x, z)
+
+    def cartesian(self, points: ArrayLike, pulsar: Pulsar | str | None = None) -> CartesianFields:
+        """B, E, J, the charge density and the vector potential at `points` (..., 3).
+
+        The points are in light-cylinder radii, or are astropy lengths. With a `pulsar`, the results
+        are quantities in cgs units.
+        """
+        scale = self.scale(pulsar)
+        found = cartesian_fields(self.poloidal, self.potential, scale.points("points", points))
+        return scale.applied(found)
+
+    def field_line(
+        self,
+        colatitude: ArrayLike | None = None,
+        within: float | str | None = None,
+        *,
+        through: ArrayLike | None = None,
+        pulsar: Pulsar | str | None = None,
+    ) -> Any:
+        """The `FieldLine` whose foot is at `colatitude`, or that passes `through` a point.
+
+        It runs from its foot to its other foot, into the current sheet, or to the radius `within`.
+
+        Args:
+            colatitude: In degrees, from 0 to 180. An array gives a list, `FieldLines`.
+            within: In light-cylinder radii, or with a unit such as "30km". By default 10, or as far
+                as the farthest point of `through`.
+            through: Cartesian points (..., 3), as for `cartesian`. Several give a list.
+            pulsar: With one, the lengths and the field are quantities in cgs units.
+        """
+        return asked_lines(self, colatitude, through, within, pulsar)
+
+    def nulls(self) -> list[Null]:
+        """The rings outside the star on which the poloidal field vanishes, but for the Y-point."""
+        return list(self._nulls)
 
     def field_errors(self, x: ArrayLike, z: ArrayLike) -> Fields:
         """An estimate of the absolute error of each of `fields`."""
@@ -218,8 +295,11 @@ class Solution:
         return cap_profiles(self.poloidal, self.model, points)
 
     def twist_angle(self, psi: ArrayLike) -> Array:
-        """How far each closed line Ψ turns between its feet, in degrees; NaN for any other Ψ."""
-        return turn_of(self.state, psi)
+        """How far each closed line Ψ turns between its feet, in degrees; NaN for any other Ψ.
+
+        Where several lines share a Ψ, it is that of the one whose foot is nearest to the pole.
+        """
+        return self.closed_zone.turn_of(psi)
 
     def energy(self, within: float) -> float:
         """∫ (B² + E²)/8π out to the radius `within`, less the vacuum dipole's, in μ²/r_lc³."""
@@ -251,29 +331,66 @@ class Solution:
         self,
         folder: StrPath,
         grid: str = "cylindrical",
-        shape: tuple[int, int] = (256, 513),
-        extent: float = 5.0,
+        shape: tuple[int, ...] | None = None,
+        extent: float | str = 5.0,
         pulsar: Pulsar | str | None = None,
         format: str = "ecsv",
+        *,
+        staggered: bool = False,
+        lines: ArrayLike | None = None,
+        through: ArrayLike | None = None,
     ) -> list[Path]:
-        """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`."""
+        """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`.
+
+        Args:
+            folder: Where to write.
+            grid: "cylindrical", "spherical", "logarithmic", "polar-cap" or "cartesian".
+            shape: The numbers of nodes. By default (256, 513), or (65, 65, 65) if "cartesian".
+            extent: How far the grid and the lines reach, as `within` in `field_line`.
+            pulsar: Gives the units their sizes.
+            format: That of the tables, "ecsv" or "csv".
+            staggered: Puts B on the cells' faces and E on their edges, so that ∇·B is exactly 0.
+            lines: The colatitudes of field lines to write as a table.
+            through: Cartesian points (..., 3), whose field lines join that table.
+        """
         from fempsr.io.export import Grid, export_all
 
-        return export_all(self, folder, Grid(grid, shape, extent), pulsar, format)
+        scale = self.scale(pulsar)
+        layout = Grid(
+            grid, () if shape is None else shape, scale.length("extent", extent), staggered
+        )
+        traced = lines_to_export(self, lines, through, layout.extent, scale)
+        return export_all(self, folder, layout, pulsar, format, traced)
 
-    def plot(self, what: str = "overview", out: StrPath | None = None) -> Figure:
-        """A figure, as `fempsr plot` draws it. It shows in a notebook, and is saved to `out`."""
+    def plot(
+        self,
+        what: str = "overview",
+        out: StrPath | None = None,
+        *,
+        ax: Axes | None = None,
+        extent: float | str | None = None,
+        title: bool | str = True,
+    ) -> Figure:
+        """A figure, as `fempsr plot` draws it. It shows in a notebook, and is saved to `out`.
+
+        Args:
+            what: Its kind, such as "field-lines".
+            out: A PNG, PDF or SVG file.
+            ax: Your own Matplotlib axes, for any kind but "overview" and "near-star".
+            extent: How far a map reaches: in light-cylinder radii, or with a unit such as "30km".
+            title: False for none, or your own text.
+        """
         from fempsr.plotting.figures import draw
         from fempsr.plotting.style import finished
 
-        return finished(draw(self, what), out)
+        return finished(draw(self, what, ax, extent, title), out)
 
     def view(
         self,
         field: str | None = None,
         mesh: bool = False,
         screenshot: StrPath | None = None,
-        extent: float | None = None,
+        extent: float | str | None = None,
     ) -> object:
         """As `fempsr view`: in a window, or to `screenshot`. A notebook shows the picture."""
         from fempsr.plotting.views import view

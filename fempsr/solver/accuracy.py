@@ -49,12 +49,14 @@ class Measured:
         state = trial.state
         figures, richer = (diagnose(each.scaled(scale), model) for each in (state, probe.richer))
         scatter = safety.CHANCE * float(np.linalg.norm(probe.parts))
+        changes = differences(figures, richer)
+        sizes = {name: abs(value) if np.isfinite(value) else 0 for name, value in figures.items()}
 
         def in_richer_space(name: str) -> float:
-            size, line = abs(figures[name]), FIGURES[name].depth
+            size, line = sizes[name], FIGURES[name].depth
             ripple = size * _ripple(state, probe.richer, line(state, model)) if line else 0
             # The ripples are smooth, so the step removes them whole: they need no large factor.
-            rest = max(abs(richer[name] - figures[name]) - ripple, 0)
+            rest = max(changes[name] - ripple, 0)
             if sums := FIGURES[name].partial_sums:
                 before, after = sums(state), sums(probe.richer)
                 rest = max(rest, size * np.ptp(after - before) / abs(before[-1]))
@@ -75,7 +77,7 @@ class Measured:
         if probe.nearer is not None:
             # A figure may swing about its limit, so that its rate of change is small by chance.
             shares["the Y-point's gap"] = {
-                name: safety.GAP * max(change / NUDGE, probe.gap * abs(figures[name]))
+                name: safety.GAP * max(change / NUDGE, probe.gap * sizes[name])
                 for name, change in change_to(probe.nearer).items()
             }
         own = doubts(state.scaled(scale), probe.richer, model)
@@ -135,7 +137,11 @@ class Measured:
 
 
 def differences(one: Figures, other: Figures) -> Figures:
-    return {name: abs(value - other[name]) for name, value in one.items()}
+    """Two infinite values do not differ."""
+    return {
+        name: 0.0 if value == other[name] else abs(value - other[name])
+        for name, value in one.items()
+    }
 
 
 def _ripple(one: State, other: State, depth: float) -> float:

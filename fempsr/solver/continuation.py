@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from fempsr.errors import ConvergenceError, OutOfMemoryError
+from fempsr.field.nulls import nulls_of
 from fempsr.field.state import State
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.setting import Setting, between
 from fempsr.runtime.mpi import MPI
-from fempsr.solution.closed_zone import has_cut_off_lines
 from fempsr.solver.following import followed
 from fempsr.solver.stage import solve_stage
 
@@ -146,7 +146,8 @@ def attached(state: State) -> State:
     """`state`, unless its twist has cut lines off from the star, or has opened its own."""
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
         raise ConvergenceError("the open lines take in the outermost twisted ones")
-    if has_cut_off_lines(state):
+    # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
+    if state.twist.amplitude and any(null.kind != "saddle" for null in nulls_of(state)):
         raise ConvergenceError("the closed zone has lines that are cut off from the star")
     return state
 

@@ -12,7 +12,6 @@ from support import assert_nothing_is_cut_off, refusal, run, solved, twisted_sta
 
 import fempsr
 from fempsr.plotting.figures import PANELS, draw
-from fempsr.plotting.lines import FieldLines, twisted
 from fempsr.plotting.style import save_figure
 
 
@@ -52,14 +51,6 @@ def test_to_pyvista():
     assert grid.area == pytest.approx(np.pi / 4 * 80**2, rel=1e-3)
     assert grid["psi"].max() == pytest.approx(10, rel=1e-4)
     assert np.abs(np.einsum("ij,ij->i", grid["E"], grid["B"])).max() < 1e-8
-
-
-def test_far_field_lines_are_archimedean_spirals():
-    line = FieldLines(solved(), 30).at(0.7)[0]
-    radius, azimuth = np.hypot(*line.T), twisted(solved(), line)
-    assert np.polyfit(radius[radius > 10], azimuth[radius > 10], 1)[0] == pytest.approx(
-        -1, abs=0.01
-    )
 
 
 def test_export_in_code_units(saved_kappa2):
@@ -154,10 +145,8 @@ def test_a_small_stars_grids(grid, outermost):
         assert file["J_r"][0, 0] == pytest.approx(solution.polar_cap().J_r[0], rel=1e-3)
 
 
-def test_closed_lines_are_drawn_with_their_twist_and_a_notebook_gets_pictures():
-    solution, psi = twisted_star(), 1.5 * twisted_star().open_flux
-    turn = 2 * np.degrees(twisted(solution, FieldLines(solution, 2).at(psi)[0])[-1])
-    assert -turn == pytest.approx(solution.twist_angle(psi), rel=2e-3)
+def test_a_notebook_gets_pictures():
+    solution = twisted_star()
     x, _, z = solution.to_pyvista().points.T
     assert np.hypot(x, z).min() == pytest.approx(0.2, rel=1e-5)
     assert_nothing_is_cut_off(solution.plot())

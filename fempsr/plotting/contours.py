@@ -7,7 +7,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
 
-class FieldLines:
+class Contours:
     """The lines of the upper hemisphere, out to the radius `extent`."""
 
     def __init__(self, solution: Solution, extent: float) -> None:
@@ -27,14 +27,3 @@ class FieldLines:
         """The pieces (point, 2) of the line Ψ = `psi`, each starting nearest to the star."""
         pieces = [np.asarray(piece) for piece in self._contours.lines(psi)]
         return [p if np.hypot(*p[0]) < np.hypot(*p[-1]) else p[::-1] for p in pieces]
-
-
-def twisted(solution: Solution, line: Array) -> Array:
-    """The azimuth along a poloidal `line` that starts on the star: dφ = B_φ dl/(x B_p)."""
-    middle, step = (line[1:] + line[:-1]) / 2, np.diff(line, axis=0)
-    there, r = solution.fields(*middle.T), np.hypot(*middle.T)[:, None]
-    # Gravity lengthens a step along the radius.
-    longer = 1 / solution.model.spacetime.lapse(r.clip(min=solution.model.star_radius)) - 1
-    step = step + longer * middle / r * (step * middle / r).sum(axis=1, keepdims=True)
-    along = (there.B_x * step[:, 0] + there.B_z * step[:, 1]) / (there.B_x**2 + there.B_z**2)
-    return np.r_[0, np.cumsum(np.nan_to_num(there.B_phi * along / middle[:, 0]))]

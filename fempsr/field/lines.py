@@ -1,0 +1,248 @@
+"""Whole field lines in three dimensions, from their feet or from points on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fempsr.field.course import Course
+from fempsr.field.curvature import Curvatures
+from fempsr.field.fields import Observed
+from fempsr.field.poloidal import PoloidalField
+from fempsr.field.tracing import EQUATOR, SPHERE, STAR, Paths, Tracer, place_of, point_of, rho_of
+from fempsr.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    import pyvista
+
+ARRAYS = ("x", "z", "phi", "length", "B", "curvature_radius", "curvature_radius_error")
+_INNERMOST = 1e-6
+"""A line nearer the axis than this Ψ/Ψ_open is a thinner copy of that one."""
+_BESIDE_SEPARATRIX = 1e-6
+"""A line is kept so far from it in Ψ/Ψ_open, which is less than the error of its place."""
+_SPACING = 0.03
+"""Of the points on a line: in ln r, in the latitude, and in radians round the axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class FieldLine:
+    """A magnetic field line at one instant, as points in order from its foot.
+
+    Lengths are in light-cylinder radii and `B` is in B_lc. Given a pulsar, they are quantities in
+    cm and G. With gravity, `length` and `curvature_radius` are those that rulers at rest measure.
+    """
+
+    x: Array
+    """The distance from the axis."""
+    z: Array
+    phi: Array
+    """The azimuth in degrees, positive in the sense of rotation. It is not wrapped."""
+    length: Array
+    """Along the line, from its foot."""
+    B: Array
+    """The strength of the whole field."""
+    curvature_radius: Array
+    curvature_radius_error: Array
+    """An estimate of its absolute error. It is NaN for a result that was saved before format 3."""
+    colatitude: float
+    """That of the foot, in degrees."""
+    psi: float
+    is_open: bool
+    """Whether it crosses the light cylinder."""
+    turn: float | None
+    """For a closed line, `phi` where B leaves the star less `phi` where it enters, in degrees."""
+    ending: str
+    """Where it stops: on the "star", in the current "sheet", or on the sphere "within"."""
+
+    def __repr__(self) -> str:
+        kind = "open" if self.is_open else "closed"
+        return f"<{kind} FieldLine from {self.colatitude:.6g} degrees, of {len(self.x)} points>"
+
+    @property
+    def points(self) -> Array:
+        """(point, 3): Cartesian coordinates, with the spin along the third axis."""
+        phi = np.radians(self.phi)
+        return np.stack([self.x * np.cos(phi), self.x * np.sin(phi), self.z], axis=-1)
+
+    def to_pyvista(self) -> pyvista.PolyData:
+        """A polyline, with the arrays as point data."""
+        return FieldLines([self]).to_pyvista()
+
+
+class FieldLines(list[FieldLine]):
+    """A list of field lines."""
+
+    def to_pyvista(self) -> pyvista.PolyData:
+        """One polyline for each, with its arrays as point data and its numbers as cell data."""
+        from fempsr.plotting.grids import polylines
+
+        return polylines(self)
+
+
+class LineFinder:
+    """Making one is collective if the fields are spread. Using it never is.
+
+    `richer` is the solution that the errors are measured against, and `rim` the polar cap's angle.
+    """
+
+    def __init__(self, field: PoloidalField, richer: PoloidalField | None, rim: float) -> None:
+        self._field, self._rim = field.gathered, rim
+        self._state = self._field.state
+        self._tracer = Tracer(self._state, self._field.slopes)
+        self._richer = Tracer(richer.gathered.state, richer.gathered.slopes) if richer else None
+
+    def from_feet(self, colatitudes: Array, within: float) -> FieldLines:
+        northern = np.minimum(colatitudes, 180 - colatitudes)
+        theta, tracer = np.radians(northern), self._tracer
+        feet = self._state.flux.mesh.star_radius * np.c_[np.sin(theta), np.cos(theta)]
+        places, thinning = self._off_axis(feet)
+        heights = tracer.with_length(places.imag)
+        levels = self._levels(tracer.surface + 1j * heights, northern <= self._rim)
+        found = self._lines(heights, levels, thinning, within)
+        return FieldLines(
+            replace(self._in_hemisphere(line, theta > 90), colatitude=float(theta))
+            for line, theta in zip(found, colatitudes, strict=True)
+        )
+
+    def through(self, points: Array, within: float) -> FieldLines:
+        """Each from its foot in the hemisphere of its point, which it includes."""
+        x, z, tracer = np.hypot(*points.T[:2]), points[:, 2], self._tracer
+        in_plane = self._state.spacetime.to_plane(np.c_[x, np.abs(z)])
+        places, thinning = self._off_axis(in_plane)
+        levels = self._levels(places, self._field.at(in_plane).excess <= 0)
+        edge = 3 * rho_of(places).max(initial=1)
+        back = tracer.follow(places, levels, -np.ones(len(x)), edge)
+        # Under a null there are loops that run from the south to the north.
+        back = tracer.follow(places, levels, np.where(back.endings == STAR, -1, 1), edge)
+        last, feet = back.firsts[1:] - 1, back.ends.imag
+        arcs = Course(tracer, back, 8).run_to(last, np.ones(len(x)))[0]
+        found = self._lines(feet, levels, thinning, within, arcs)
+        lines = FieldLines()
+        for line, own, (across, sideways, up) in zip(found, x, points, strict=True):
+            line = self._in_hemisphere(line, up < 0)
+            phi = line.phi[np.hypot(line.x - own, line.z - up).argmin()]
+            lines.append(
+                replace(line, phi=line.phi - phi + np.degrees(np.arctan2(sideways, across)))
+            )
+        return lines
+
+    def _off_axis(self, points: Array) -> tuple[Array, Array]:
+        """Places whose Ψ has digits enough, and each point's distance from the axis over theirs."""
+        rho = np.hypot(*points.T)
+        sin = points[:, 0] / rho
+        moved = np.maximum(sin, 1e-5 * np.sqrt(np.minimum(rho, 1)))
+
+        def places(sin: Array) -> Array:
+            z = np.where(sin < 0.5, rho * np.sqrt(1 - np.minimum(sin, 1) ** 2), points[:, 1])
+            return place_of(np.c_[rho * sin, z])
+
+        moved *= np.sqrt(
+            np.maximum(_INNERMOST / np.exp(self._tracer.level_at(places(moved))[0]), 1)
+        )
+        return places(moved), sin / moved
+
+    def _levels(self, places: Array, is_open: Array) -> Array:
+        found, least = self._tracer.level_at(places)[0], _BESIDE_SEPARATRIX
+        return np.where(is_open, np.minimum(found, -least), np.maximum(found, least))
+
+    def _lines(
+        self,
+        heights: Array,
+        levels: Array,
+        thinning: Array,
+        within: float,
+        marked: Array | None = None,
+    ) -> list[FieldLine]:
+        """From feet in the north. Each has a point at its `marked` arc."""
+        if not len(heights):
+            return []
+        tracer, state, edge = (
+            self._tracer,
+            self._state,
+            float(self._state.spacetime.mapped(np.array(within))),
+        )
+        # A closed line's turn needs all of it, and a fit is best away from its ends.
+        whole = Course(tracer, tracer.from_star(heights, levels, 3 * max(edge, 1)), 16)
+        curvatures, paths = Curvatures(whole, tracer, self._richer), tracer.cut(whole.paths, edge)
+        strengths = state.strength_at(np.expm1(levels)) * (state.reach is not None)
+        course = Course(tracer, paths, 8)
+        steps, shares = _spaced(course, marked)
+        places = tracer.on_steps(paths, steps, shares)[0]
+        is_first = np.diff(paths.lines[steps], prepend=-1) > 0
+        places[is_first], places[shares == 1] = paths.starts[paths.firsts[:-1]], paths.ends
+        arcs, turns, lengths = course.run_to(steps, shares)
+        own = thinning[paths.lines[steps]]
+        x, z = point_of(np.maximum(places.real, tracer.surface) + 1j * np.maximum(places.imag, 0)).T
+        points = np.c_[x * own, np.sqrt(z * z + x * x * (1 - own**2))]
+        seen = Observed(state, points, self._field.at(points))
+        strength = np.sqrt(seen.B_x**2 + seen.B_z**2 + seen.B_phi**2)
+        senses = -np.sign(tracer.level_at(paths.starts[paths.firsts[:-1]])[1].imag)
+        rows = np.c_[
+            state.spacetime.from_plane(points), -np.degrees(turns), lengths, strength, arcs
+        ]
+        lines = []
+        for number, part in enumerate(np.split(rows, np.searchsorted(steps, paths.firsts[1:-1]))):
+            part[:, 2] *= senses[number]
+            with np.errstate(divide="ignore"):  # The axis is straight.
+                radii = np.array(curvatures.radii(number, part[:, 5])) / thinning[number]
+            columns, is_open = np.r_[part.T[:5], radii], bool(levels[number] < 0)
+            ending = {STAR: "star", SPHERE: "within"}.get(
+                paths.endings[number], "sheet" if is_open else "star"
+            )
+            if paths.endings[number] == EQUATOR and not is_open:
+                columns = _with_southern_half(columns, goes_on_turning=state.reach is not None)
+            numbers: dict[str, Any] = {
+                "colatitude": float(np.degrees(np.arctan2(*part[0, :2]))),
+                "psi": float(state.open_flux * np.exp(levels[number]) * thinning[number] ** 2),
+                "turn": None
+                if is_open
+                else float(np.degrees(strengths[number] * whole.turns[number])),
+            }
+            lines.append(
+                FieldLine(
+                    **dict(zip(ARRAYS, columns, strict=True)),
+                    is_open=is_open,
+                    ending=ending,
+                    **numbers,
+                )
+            )
+        return lines
+
+    def _in_hemisphere(self, line: FieldLine, is_southern: bool) -> FieldLine:
+        if not is_southern:
+            return line
+        # The wind sweeps both hemispheres' lines back, but a twist turns them in opposite senses.
+        phi = line.phi if line.is_open or self._state.reach is None else -line.phi
+        return replace(line, z=-line.z, phi=phi, colatitude=180 - line.colatitude)
+
+
+def _spaced(course: Course, marked: Array | None) -> tuple[Array, Array]:
+    """Steps and shares of them, in order along each line: its ends, its mark, and even points."""
+    paths: Paths = course.paths
+    every, last = np.arange(len(paths.lines)), paths.firsts[1:] - 1
+    before, after = (course.run_to(every, np.full(len(every), share)) for share in (0.0, 1.0))
+    counts = np.ceil(np.abs(after - before)[:2].max(axis=0) / _SPACING).clip(5, 2000).astype(int)
+    steps = every.repeat(counts)
+    shares = (np.arange(len(steps)) - (counts.cumsum() - counts)[steps]) / counts[steps]
+    steps, shares = np.r_[steps, last], np.r_[shares, np.ones(len(last))]
+    if marked is not None:
+        passed = np.bincount(paths.lines, after[0] < marked[paths.lines]).astype(int)
+        own, share = np.minimum(paths.firsts[:-1] + passed, last), np.full(len(last), 0.5)
+        for _ in range(6):
+            share += (marked - course.run_to(own, share)[0]) / (after - before)[0, own]
+        # A mark that falls on a point, or on an end, is there already.
+        is_new = (share > 0) & (share < 1) & (np.abs((share * counts[own] + 0.5) % 1 - 0.5) > 1e-5)
+        steps, shares = np.r_[steps, own[is_new]], np.r_[shares, share[is_new]]
+    order = np.lexsort([shares, steps])
+    return steps[order], shares[order]
+
+
+def _with_southern_half(northern: Array, goes_on_turning: bool) -> Array:
+    """Given the `ARRAYS` down to the equator. A smeared separatrix's B_φ changes its sign there."""
+    southern = northern[:, -2::-1].copy()
+    southern[1] *= -1
+    for row in (2, 3) if goes_on_turning else (3,):
+        southern[row] = 2 * northern[row, -1] - southern[row]
+    return np.c_[northern, southern]

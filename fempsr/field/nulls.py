@@ -1,0 +1,110 @@
+"""The nulls of the poloidal field: the saddles and the extrema of Ψ outside the star."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempsr.equations import energy
+from fempsr.field.flux import Flux
+from fempsr.field.state import State
+from fempsr.meshing.curved import determinant, inverse
+from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Boundary, Region
+from fempsr.numerics.arrays import Array, radius_of
+
+_SAMPLES = np.unique(Subdivision(4).corners.reshape(-1, 2), axis=0) / 4 * 0.997 + 0.001
+_BY_Y_POINT = 0.02
+"""Within this part of the closed zone's width of the Y-point, the field may fade with no null."""
+
+
+@dataclass(frozen=True)
+class Null:
+    """A ring on which the poloidal field vanishes."""
+
+    x: float
+    z: float
+    psi: float
+    kind: str
+    """"saddle", where two field lines cross; or "maximum" or "minimum", which lines circle."""
+    current: float
+    """I(Ψ) there. Unless that is 0, the field is purely toroidal on the ring."""
+
+
+def nulls_of(state: State) -> list[Null]:
+    """Those of both hemispheres, from the north southward and then outward."""
+    flux = state.flux.whole()
+    points, bends = map(np.concatenate, zip(_on_equator(flux), _off_equator(flux), strict=True))
+    excess = flux.at(points)[0][:, 0]
+    is_open = (excess <= 0) | (state.reach is None)
+    here = energy.coefficients(state.spacetime, *points.T)
+    # At a null the equation is K:∇∇ψ = −w f. It gives the elements' least certain derivative.
+    (k_xx, k_xz, k_zz), (by_xx, by_xz) = here.packed[:3], bends.T
+    by_zz = -(here.weight * state.zones.source(excess, is_open) + k_xx * by_xx + 2 * k_xz * by_xz)
+    is_saddle = by_xx * by_zz / k_zz <= by_xz**2
+    kinds = np.where(is_saddle, "saddle", np.where(by_xx < 0, "maximum", "minimum"))
+    psi = state.open_flux * (1 + excess)
+    rows = state.spacetime.from_plane(points), psi, kinds, state.current_at(psi)
+    found = [
+        Null(x, height, own, kind, current)
+        for (x, z), own, kind, current in zip(*(each.tolist() for each in rows), strict=True)
+        for height in {z, -z}
+    ]
+    return sorted(found, key=lambda null: (-null.z, null.x))
+
+
+def _on_equator(flux: Flux) -> tuple[Array, Array]:
+    """(null, 2) twice: the places, and there ∂ψ/∂x's derivatives by x and z."""
+    mesh = flux.mesh
+    ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CLOSED_EQUATOR), 0])
+    x = np.interp(np.arange(0, len(ends) - 1, 1 / 12), np.arange(len(ends)), ends)
+    x = x[mesh.y_point - x > _BY_Y_POINT * (mesh.y_point - mesh.star_radius)]
+
+    def slope(x: Array) -> Array:
+        return flux.at(np.c_[x, 0 * x])[0][:, 1]
+
+    slopes = slope(x)
+    before = np.flatnonzero((slopes[:-1] > 0) != (slopes[1:] > 0))
+    low, high = x[before], x[before + 1]
+    bends, roots = (slopes[before + 1] - slopes[before]) / (high - low), (low + high) / 2
+    for _ in range(8 * (len(before) > 0)):
+        roots = (roots - slope(roots) / bends).clip(low, high)
+    return np.c_[roots, 0 * roots], np.c_[bends, 0 * bends]
+
+
+def _off_equator(flux: Flux) -> tuple[Array, Array]:
+    """Likewise, by Newton's method from each cell in which the field turns far or fades."""
+    mesh = flux.mesh
+    inside = np.flatnonzero(mesh.regions != Region.WIND)
+    points, areas, values = flux.in_triangles(inside, _SAMPLES)
+    field = ((values[1] + 1j * values[2]) / points[:, 0]).reshape(-1, len(_SAMPLES))
+    along = (field * field.mean(axis=1, keepdims=True).conj()).real
+    cells = np.flatnonzero(along.min(axis=1) < 0.05 * along.max(axis=1))
+    weakest = cells * len(_SAMPLES) + np.abs(field[cells]).argmin(axis=1)
+    points, sizes = points[weakest], np.sqrt(np.abs(areas[weakest]))
+
+    def is_clear(points: Array, sizes: Array) -> Array:
+        """Of the equator, the axis, the star and the Y-point."""
+        (x, z), width = points.T, mesh.y_point - mesh.star_radius
+        is_inside = (radius_of(x, z) > mesh.star_radius) & (x < 1) & (x > 0.1 * sizes)
+        return is_inside & (z > 0) & (radius_of(x - mesh.y_point, z) > _BY_Y_POINT * width)
+
+    moved, bends = np.zeros(len(points)), np.zeros((len(points), 2, 2))
+    for _ in range(12):
+        kept = is_clear(points, sizes)
+        points, sizes, moved, bends = points[kept], sizes[kept], moved[kept], bends[kept]
+        if not len(points):
+            break
+        reach = 0.02 * sizes[:, None]
+        around = points + reach * np.array([[[0, 0]], [[1, 0]], [[0, 1]]])
+        here, *beside = flux.at(around.reshape(-1, 2))[0][:, 1:].reshape(around.shape)
+        bends = np.stack([(each - here) / reach for each in beside], axis=-1)
+        bends[determinant(bends) == 0] = np.eye(2)
+        step = np.einsum("pab,pb->pa", inverse(bends), here)
+        moved = radius_of(*step.T) / sizes
+        points = points - step / np.maximum(2 * moved, 1)[:, None]
+    # The field jumps slightly between cells, so a null on a side is never reached exactly.
+    kept = is_clear(points, sizes) & (moved < 0.02) & (points[:, 1] > 0.25 * sizes)
+    points, sizes, bends = points[kept], sizes[kept], bends[kept]
+    apart = np.linalg.norm(points[:, None] - points, axis=-1) > 0.2 * sizes
+    first = ~np.tril(~apart, -1).any(axis=1)
+    return points[first], bends[first, 0]

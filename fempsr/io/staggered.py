@@ -1,0 +1,136 @@
+"""The fields on a staggered (Yee) grid: B on the cells' faces, and E and J on their edges.
+
+A face's flux is the vector potential's circulation round it. Each edge then counts once in each
+sense in a cell, so the fluxes out of every cell sum to zero, whatever the field does inside.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from fempsr.io.grid import Block, Grid
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.quadrature import gauss
+from fempsr.solution.solution import Solution
+
+Middles = tuple[int, ...]
+"""The axes along which a dataset lies midway between the nodes."""
+Integrand = Callable[[Array, list[Array]], Array]
+"""Of Cartesian points, and of the sides of the element at each."""
+
+
+def middles_of(grid: Grid, name: str, nodes: Array) -> Array:
+    if name == "r" and grid.kind != "spherical":
+        return np.sqrt(nodes[1:] * nodes[:-1])
+    return (nodes[1:] + nodes[:-1]) / 2
+
+
+def staggered_fields(
+    solution: Solution, grid: Grid, axes: dict[str, Array], block: Block
+) -> Iterator[tuple[str, Middles, Array]]:
+    """Each dataset's name, where it lies, and its values on a block of the nodes."""
+    whole, count = list(axes.values()), len(axes)
+    cells = _Cells(solution, grid, [axis[run] for axis, run in zip(whole, block, strict=True)])
+    on_nodes, psi = grid.components(solution, whole, block), cells.psi()
+    yield "inside_star", (), np.isnan(on_nodes["psi"])
+    yield from ((name, (), on_nodes[name]) for name in ("singular", "charge_density"))
+    yield "psi", (), psi
+    circulations = [cells.circulation(axis) for axis in range(3)]
+    for axis, name in enumerate(grid.directions):
+        first, second = (axis + 1) % 3, (axis + 2) % 3
+        flux = _change(circulations[second], first) - _change(circulations[first], second)
+        flux *= -1 if grid.kind == "cylindrical" else 1  # (x, z, φ) is left-handed.
+        area, face = cells.area(first, second), tuple(n for n in (first, second) if n < count)
+        yield f"B_{name}", face, flux / np.where(area > 0, area, np.inf)
+        yield f"area_{name}", face, area
+        if axis == count:
+            yield from ((f"{vector}_phi", (), on_nodes[f"{vector}_phi"]) for vector in "EJ")
+            continue
+        yield f"E_{name}", (axis,), -np.diff(psi, axis=axis) * cells.field_per_flux(axis)
+        places, runs = whole.copy(), list(block)
+        places[axis] = middles_of(grid, name, whole[axis])
+        runs[axis] = slice(block[axis].start, block[axis].stop - 1)
+        yield f"J_{name}", (axis,), grid.components(solution, places, tuple(runs))[f"J_{name}"]
+
+
+def _change(values: Array, axis: int) -> Array | float:
+    """Across each cell. Nothing changes with φ."""
+    return np.diff(values, axis=axis) if axis < values.ndim else 0.0
+
+
+class _Cells:
+    """Integrals over the edges and faces between some `nodes`. A cell of a plane grid is a ring."""
+
+    def __init__(self, solution: Solution, grid: Grid, nodes: Sequence[Array]) -> None:
+        self._solution, self._grid, self._nodes = solution, grid, nodes
+        self._spacetime, self._star = solution.model.spacetime, solution.model.star_radius
+
+    def psi(self) -> Array:
+        return self._integral((), 1, self._psi)
+
+    def circulation(self, axis: int) -> Array:
+        def along(points: Array, sides: list[Array]) -> Array:
+            return (self._solution.cartesian(points).vector_potential * sides[0]).sum(axis=-1)
+
+        return self._integral((axis,), 3, along)
+
+    def area(self, first: int, second: int) -> Array:
+        def element(points: Array, sides: list[Array]) -> Array:
+            return np.linalg.norm(np.cross(sides[0], sides[1]), axis=-1)
+
+        # A ring's is exact to round-off, as is a flat square's.
+        return self._integral((first, second), 2 if len(self._nodes) == 3 else 7, element)
+
+    def field_per_flux(self, axis: int) -> Array:
+        """The mean of E = −(1 − ω)∇Ψ/α along an edge, for each unit by which Ψ falls."""
+
+        def length(points: Array, sides: list[Array]) -> Array:
+            return np.linalg.norm(sides[0], axis=-1)
+
+        def weighted(points: Array, sides: list[Array]) -> Array:
+            r = np.maximum(np.linalg.norm(points, axis=-1), self._star)
+            return length(points, sides) * self._spacetime.mapped(r) / r
+
+        return self._integral((axis,), 2, weighted) / self._integral((axis,), 2, length) ** 2
+
+    def _psi(self, points: Array, sides: list[Array]) -> Array:
+        return np.cross(points, self._solution.cartesian(points).vector_potential)[..., 2]
+
+    def _integral(self, axes: Middles, order: int, integrand: Integrand) -> Array:
+        """By Gauss's rule, over each cell's extent along these axes."""
+        shares, weights = gauss(np.array([0.0, 1]), order)
+        spanned = [axis for axis in axes if axis < len(self._nodes)]
+        total = np.zeros(())
+        for numbers in np.ndindex(*(order,) * len(spanned)):
+            places, widths = list(self._nodes), [np.ones(1)] * len(self._nodes)
+            for axis, number in zip(spanned, numbers, strict=True):
+                steps = np.diff(places[axis])
+                places[axis], widths[axis] = (
+                    places[axis][:-1] + shares[number] * steps,
+                    weights[number] * steps,
+                )
+            points, units = self._grid.frame(np.ix_(*places))
+            sides = [
+                units[axis] * self._size(axis, points, np.ix_(*widths))[..., None] for axis in axes
+            ]
+            total = total + integrand(points, [self._stretched(side, points) for side in sides])
+        return total
+
+    def _size(self, axis: int, points: Array, widths: Sequence[Array]) -> Array:
+        """That of a step along an axis, as if space were flat."""
+        if (name := self._grid.directions[axis]) == "phi":
+            return 2 * np.pi * points[..., 0]
+        if name == "theta":
+            return np.radians(widths[axis]) * np.linalg.norm(points, axis=-1)
+        return widths[axis]
+
+    def _stretched(self, steps: Array, points: Array) -> Array:
+        """Gravity lengthens a step along the radius. In the star it does so as in a uniform one."""
+        if not self._solution.model.compactness:
+            return steps
+        r = np.linalg.norm(points, axis=-1, keepdims=True).clip(min=1e-100)
+        depth = (1 - self._spacetime.lapse(r.clip(min=self._star)) ** 2) * (r / self._star).clip(
+            max=1
+        ) ** 2
+        outward = (steps * points).sum(axis=-1, keepdims=True) * points / r**2
+        return steps + ((1 - depth) ** -0.5 - 1) * outward

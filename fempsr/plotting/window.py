@@ -1,0 +1,83 @@
+"""The part of the meridional plane that a picture shows, and the unit of its axes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fempsr.numerics.arrays import Array
+from fempsr.solution.solution import Solution
+
+NEAR_STAR = 0.5
+"""A picture that reaches less far shows nothing of the wind."""
+_LARGEST = 1000
+
+
+@dataclass(frozen=True)
+class Unit:
+    size: float = 1.0
+    """In light-cylinder radii."""
+    plain: str = "r_lc"
+    typeset: str = r"r_\mathrm{lc}"
+
+    @classmethod
+    def near_star(cls, solution: Solution) -> Unit:
+        """Kilometres round a real star, and otherwise its radius."""
+        if (length := solution.model.length_unit) is None:
+            return cls(solution.model.star_radius, "r_star", "r_*")
+        return cls(1e5 / length, "km", r"\mathrm{km}")
+
+    def label(self, symbol: str) -> str:
+        return rf"${symbol}\ [{self.typeset}]$"
+
+
+@dataclass(frozen=True)
+class Window:
+    """From `left` to `right`, and `height` to either side of the equator, in the code's unit."""
+
+    right: float = 3.0
+    height: float = 1.1
+    left: float = 0.0
+    unit: Unit = Unit()
+
+    @classmethod
+    def asked(cls, solution: Solution, extent: object) -> Window:
+        """The axes are in kilometres if `extent` has a unit."""
+        reach = extent_of(solution, extent)
+        has_unit = str(getattr(extent, "unit", "")) or (
+            isinstance(extent, str) and _has_unit(extent)
+        )
+        is_real = solution.model.length_unit is not None
+        return cls(reach, reach, unit=Unit.near_star(solution) if has_unit and is_real else Unit())
+
+    @classmethod
+    def usual(cls, solution: Solution) -> Window:
+        """Round a twist that lies next to the star, or else out into the wind."""
+        return cls.round_twist(solution) if is_magnetar(solution) else cls()
+
+    @classmethod
+    def round_twist(cls, solution: Solution) -> Window:
+        star = solution.model.star_radius
+        reach = max(1.12 * (solution.closed_zone.reach or 5 * star), 1.8 * star)
+        return cls(reach, max(0.6 * reach, 1.3 * star), unit=Unit.near_star(solution))
+
+    @property
+    def corner(self) -> float:
+        """The radius that holds it all."""
+        return 1.02 * (self.right**2 + self.height**2) ** 0.5
+
+    def shown(self, values: Array) -> Array:
+        return values / self.unit.size
+
+
+def extent_of(solution: Solution, extent: object) -> float:
+    """In light-cylinder radii."""
+    return solution.scale().length("extent", extent, 1.1 * solution.model.star_radius, _LARGEST)
+
+
+def is_magnetar(solution: Solution) -> bool:
+    """Whether its twist is fixed to the star, as a shear or a bundle is."""
+    return solution.model.is_twisted and solution.closed_zone.reach is not None
+
+
+def _has_unit(text: str) -> bool:
+    return text.strip()[-1:].isalpha()

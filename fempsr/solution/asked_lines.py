@@ -1,0 +1,68 @@
+"""A user's request for field lines, checked."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.field.fields import is_outside
+from fempsr.field.lines import FieldLine, FieldLines
+from fempsr.model.units import angles
+
+if TYPE_CHECKING:
+    from fempsr.model.pulsar import Pulsar
+    from fempsr.solution.scale import Scale
+    from fempsr.solution.solution import Solution
+
+_USUAL_RADIUS, _LARGEST_RADIUS = 10.0, 1e4
+
+
+def asked_lines(
+    solution: Solution,
+    colatitude: object,
+    through: object,
+    within: object,
+    pulsar: Pulsar | str | None,
+) -> FieldLine | FieldLines:
+    """As `Solution.field_line`."""
+    if (colatitude is None) == (through is None):
+        raise InputError("give either the colatitude of a line's foot, or a point as through")
+    scale, least = solution.scale(pulsar), solution.model.star_radius * (1 + 1e-6)
+    radius = (
+        _USUAL_RADIUS if within is None else scale.length("within", within, least, _LARGEST_RADIUS)
+    )
+    if through is None:
+        feet = angles("colatitude", colatitude)
+        if (wrong := feet[~((feet >= 0) & (feet <= 180))]).size:
+            raise InputError(f"colatitude must be from 0 to 180 degrees, not {wrong[0]:g}")
+        is_one, lines = feet.ndim == 0, solution.line_finder.from_feet(feet.ravel(), radius)
+    else:
+        points = scale.points("through", through)
+        is_one, radii = points.ndim == 1, np.linalg.norm(points, axis=-1).ravel()
+        most = _LARGEST_RADIUS if within is None else radius
+        if (wrong := radii[~(is_outside(solution.state, radii) & (radii <= most))]).size:
+            raise InputError(
+                f"through must lie between the star's radius, {solution.model.star_radius:g}, and "
+                f"within = {most:g}, but a point is at the radius {wrong[0]:g}"
+            )
+        lines = solution.line_finder.through(points.reshape(-1, 3), radii.max(initial=radius))
+    lines = FieldLines(map(scale.applied, lines))
+    return lines[0] if is_one else lines
+
+
+def lines_to_export(
+    solution: Solution, colatitudes: object, through: object, extent: float, scale: Scale
+) -> list[FieldLine]:
+    """In the code's units, out to `extent`, or to the farthest point `through` which one passes."""
+    lines, extent = [], min(extent, _LARGEST_RADIUS)
+    if colatitudes is not None:
+        lines += solution.field_line(np.ravel(angles("lines", colatitudes)), extent)
+    if through is not None:
+        points = scale.points("through", through).reshape(-1, 3)
+        within = min(
+            float(np.nanmax(np.linalg.norm(points, axis=1), initial=extent)), _LARGEST_RADIUS
+        )
+        lines += solution.field_line(through=points, within=within)
+    return lines
