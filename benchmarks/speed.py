@@ -63,6 +63,30 @@ def warm_start(repeats: int) -> None:
     print(f"kappa 5.1: {cold:.2f} s cold, {warm:.2f} s from kappa 5, a ratio of {warm / cold:.2f}")
 
 
+def after_a_solve(repeats: int) -> None:
+    """In this process, each for the first time on a new solution."""
+    points = np.random.default_rng(0).uniform(-3, 3, (1_000_000, 3))
+    vela = fempsr.Magnetosphere(8, period="89.3ms", radius="12km", mass=1.4)
+    for name, model in (("default", fempsr.Magnetosphere()), ("Vela", vela)):
+        rows = []
+        for _ in range(repeats):
+            marks = [time.perf_counter()]
+            solution = fempsr.solve(model)
+            marks.append(time.perf_counter())
+            solution.field_line(solution.polar_cap_angle * np.linspace(0, 1, 100))
+            marks.append(time.perf_counter())
+            solution.cartesian(points)
+            marks.append(time.perf_counter())
+            for point in points[:1000]:
+                solution.cartesian(point)
+            rows.append(np.diff([*marks, time.perf_counter()]))
+        solve, lines, many, one = np.median(rows, axis=0)
+        print(
+            f"{name}: the solve {solve:.2f} s, 100 lines {lines:.2f} s, "
+            f"a million points {many:.2f} s, one point {one:.2f} ms"
+        )
+
+
 @journal_style()
 def error_against_time(path: str) -> None:
     figure = Figure((4.6, 3.3))
@@ -88,7 +112,7 @@ def error_against_time(path: str) -> None:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "sweep", "plot"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "fields", "sweep", "plot"]))
 @click.option("--repeats", default=3)
 @click.option("--out", default="output/error_against_time.png")
 def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
@@ -96,6 +120,7 @@ def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
     runners = {
         "small": lambda: report([(case, 1) for case in SMALL], repeats),
         "warm": lambda: warm_start(repeats),
+        "fields": lambda: after_a_solve(repeats),
         "sweep": lambda: report([(SWEEP, ranks) for ranks in (1, 2)], repeats),
         "plot": lambda: error_against_time(out),
     }

@@ -45,7 +45,8 @@ def plot(
     """Draw a figure.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
-    carriers, poynting, polar-cap, cap-close-up, log-radius, twist, near-star, error or mesh.
+    carriers, poynting, polar-cap, cap-close-up, log-radius, twist, twist-current,
+    surface-current, near-star, error or mesh.
     """
     out = out or Path(f"{what}.png")
     fempsr.load(folder).plot(

@@ -116,9 +116,7 @@ class LineFinder:
         back = tracer.follow(places, levels, -np.ones(len(x)), edge)
         # Under a null there are loops that run from the south to the north.
         back = tracer.follow(places, levels, np.where(back.endings == STAR, -1, 1), edge)
-        last, feet = back.firsts[1:] - 1, back.ends.imag
-        arcs = Course(tracer, back, 8).run_to(last, np.ones(len(x)))[0]
-        found = self._lines(feet, levels, thinning, within, arcs)
+        found = self._lines(back.ends.imag, levels, thinning, within, places)
         lines = FieldLines()
         for line, own, (across, sideways, up) in zip(found, x, points, strict=True):
             line = self._in_hemisphere(line, up < 0)
@@ -155,7 +153,7 @@ class LineFinder:
         within: float,
         marked: Array | None = None,
     ) -> list[FieldLine]:
-        """From feet in the north. Each has a point at its `marked` arc."""
+        """From feet in the north. Each has a point at its `marked` place."""
         if not len(heights):
             return []
         tracer, state, edge = (
@@ -228,10 +226,10 @@ def _spaced(course: Course, marked: Array | None) -> tuple[Array, Array]:
     shares = (np.arange(len(steps)) - (counts.cumsum() - counts)[steps]) / counts[steps]
     steps, shares = np.r_[steps, last], np.r_[shares, np.ones(len(last))]
     if marked is not None:
-        passed = np.bincount(paths.lines, after[0] < marked[paths.lines]).astype(int)
-        own, share = np.minimum(paths.firsts[:-1] + passed, last), np.full(len(last), 0.5)
-        for _ in range(6):
-            share += (marked - course.run_to(own, share)[0]) / (after - before)[0, own]
+        beside = (marked[paths.lines] - paths.starts) / paths.chords
+        distances = np.abs((beside - beside.real.clip(0, 1)) * paths.chords)
+        own = np.lexsort([distances, paths.lines])[paths.firsts[:-1]]
+        share = beside.real[own]
         # A mark that falls on a point, or on an end, is there already.
         is_new = (share > 0) & (share < 1) & (np.abs((share * counts[own] + 0.5) % 1 - 0.5) > 1e-5)
         steps, shares = np.r_[steps, own[is_new]], np.r_[shares, share[is_new]]

@@ -6,7 +6,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from fempsr.numerics.arrays import Array, powers_of
+from fempsr.numerics.arrays import Array
 
 VARIANT = basix.LagrangeVariant.gll_warped
 
@@ -23,26 +23,30 @@ def tabulate(degree: int, reference: Array) -> Array:
 
 def evaluate(degree: int, nodal: Array, reference: Array) -> Array:
     """(3, point): the value and its two derivatives, given each point's own `nodal` values."""
-    i, j, to_series, slopes = _monomials(degree)
-    xi, eta = reference.T
-    terms = powers_of(xi - 1 / 3, degree + 1)[i]
-    terms *= powers_of(eta - 1 / 3, degree + 1)[j]
+    xi, eta = np.ascontiguousarray(reference.T) - 1 / 3
     # Less the first node's value, so that round-off is a part of the change across the cell.
-    series = to_series @ (nodal - nodal[:, :1]).T
-    value = nodal[:, 0] + np.einsum("np,np->p", series, terms)
-    lower = terms[: len(terms) - degree - 1]
-    return np.array([value, *(np.einsum("np,np->p", each @ series, lower) for each in slopes)])
+    terms = iter(_to_series(degree) @ (nodal - nodal[:, :1]).T)
+    value, by_xi, by_eta = found = np.zeros((3, len(xi)))
+    for length in range(degree + 1):  # Horner's rule in η, on polynomials in ξ.
+        own, slope = next(terms), np.zeros(len(xi))
+        for _ in range(length):
+            slope *= xi
+            slope += own
+            own *= xi
+            own += next(terms)
+        for total, gain in ((by_eta, value), (value, own), (by_xi, slope)):
+            total *= eta
+            total += gain
+    value += nodal[:, 0]
+    return found
 
 
 @cache
-def _monomials(degree: int) -> tuple[Array, Array, Array, Array]:
-    """The powers of ξ and η about the centre, by rising degree; the matrix from nodal values to
-    their series; and the two from that series to its derivatives'."""
-    i, j = np.array([(total - j, j) for total in range(degree + 1) for j in range(total + 1)]).T
+def _to_series(degree: int) -> Array:
+    """From nodal values to a series about the centre, by falling powers of η and then of ξ."""
+    i, j = np.array([(i, degree - n) for n in range(degree + 1) for i in range(n, -1, -1)]).T
     xi, eta = (lagrange(degree).points - 1 / 3).T[..., None]
-    lower_i, lower_j = i[: -degree - 1, None], j[: -degree - 1, None]
-    slopes = [(lower_i == i - 1) * (lower_j == j) * i, (lower_i == i) * (lower_j == j - 1) * j]
-    return i, j, np.linalg.inv(xi**i * eta**j), np.array(slopes, dtype=float)
+    return np.linalg.inv(xi**i * eta**j)
 
 
 @dataclass(frozen=True, eq=False)

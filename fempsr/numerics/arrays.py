@@ -12,6 +12,7 @@ COMPLEX_STEP = 1e-30
 
 AT_ONCE = 16_000
 """The arrays for so many points stay in the processor's cache."""
+_BINS = 2048
 
 
 def powers_of(values: Array, count: int) -> Array:
@@ -21,6 +22,21 @@ def powers_of(values: Array, count: int) -> Array:
     for power in range(1, count):
         np.multiply(powers[power - 1], values, out=powers[power])
     return powers
+
+
+def pieces_of(breaks: Array, values: Array) -> Array:
+    """Between which `breaks` each value lies. The first and the last piece have no outer end."""
+    inner = breaks[1:-1]
+    if len(values) < _BINS or values.dtype.kind != "f":
+        return inner.searchsorted(values, side="right")
+    # Most values fall in a bin that lies well within one piece, and need no search.
+    low, width = breaks[0], (breaks[-1] - breaks[0]) / _BINS
+    edges = inner.searchsorted(np.r_[-np.inf, low + width * np.arange(_BINS + 1), np.inf])
+    table = np.where(edges[:-3] == edges[3:], edges[3:], -1)
+    pieces = table.take(np.fmax(np.fmin((values - low) / width, _BINS - 1), 0).astype(int))
+    unsure = (pieces < 0).nonzero()[0]
+    pieces[unsure] = inner.searchsorted(values[unsure], side="right")
+    return pieces
 
 
 def radius_of(x: Array, z: Array) -> Array:

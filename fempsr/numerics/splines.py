@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.numerics.arrays import Array, powers_of
+from fempsr.numerics.arrays import Array, pieces_of, powers_of
 
 _FEW_COLUMNS = 4
 """With more, it is quicker to sort the points by their pieces."""
@@ -34,7 +34,7 @@ class BSpline:
             return self.derivative(x, derivatives - 1)
         x = np.asarray(x)
         flat = x.ravel()
-        piece = self.breaks[1:-1].searchsorted(flat, side="right")
+        piece = pieces_of(self.breaks, flat)
         offset = flat - self.breaks[piece]
         if self.c.ndim == 2:
             return self._columns_at(piece, offset).reshape(*x.shape, self.c.shape[1])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.numerics.arrays import Array, powers_of
+from fempsr.numerics.arrays import Array, pieces_of, powers_of
 from fempsr.numerics.splines import through
 
 _MOST_CELLS, _MOST_ROUNDS = 100_000, 8
@@ -27,7 +27,7 @@ class Surface:
             (first, second), self.breaks, self.series.shape[2:], strict=True
         ):
             at = np.minimum(np.maximum(at, breaks[0]), breaks[-1])
-            pieces.append(breaks[1:-1].searchsorted(at))
+            pieces.append(pieces_of(breaks, at))
             powers.append(powers_of(at - breaks[pieces[-1]], count))
         rows, columns, *terms = self.series.shape
         own = self.series.reshape(rows * columns, *terms).take(pieces[0] * columns + pieces[1], 0)

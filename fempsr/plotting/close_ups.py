@@ -25,7 +25,7 @@ def cap_close_up(axes: Axes, solution: Solution, extent: object = None) -> None:
         else (star / model.radius * 100, r"\mathrm{m}")
     )
     if extent is not None:
-        width = solution.scale().length("extent", extent, width / 100, 1.9 * star) / 1.9
+        width = solution.converter().length("extent", extent, width / 100, 1.9 * star) / 1.9
     theta = np.linspace(0, min(2.2 * np.arcsin(width / star), np.pi / 2), 330)
     radius = star + width * np.linspace(0, 3, 120)[:, None]
     x, z = radius * np.sin(theta), radius * np.cos(theta)

@@ -92,12 +92,12 @@ def y_point(axes: Axes, solution: Solution, extent: object = None) -> None:
     tip = solution.separatrix(2)[0][-1]
     window = Window(1.75, 0.3, tip - 0.25)
     if extent is not None:
-        reach = solution.scale().length("extent", extent, 0.01, 100)
+        reach = solution.converter().length("extent", extent, 0.01, 100)
         window = Window(tip + reach, 0.6 * reach, max(tip - reach, 0))
     lines = field_lines(
         axes, solution, window, min(max(window.height / 30, 0.003), 0.05), legend=False
     )
-    if not solution.model.is_ideal:
+    if not solution.model.is_ideal and window.right > 1.7:
         for share in (0.15, 0.35, 0.55):
             for line in lines.at(solution.open_flux - share * solution.ecs_flux)[:1]:
                 _pair_arrows(axes, line)

@@ -50,7 +50,9 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     ]
     legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in families}]
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
-    plotter.add_legend(legend, bcolor="white", size=(0.22, 0.032 * len(legend)), face="rectangle")
+    plotter.add_legend(
+        legend, bcolor="white", size=(0.22, 0.032 * len(legend)), loc="upper left", face="rectangle"
+    )
     plotter.camera_position = [(0, -3.7 * extent, 1.25 * extent), (0, 0, 0), (0, 0, 1)]
     plotter.enable_anti_aliasing("ssaa")
 

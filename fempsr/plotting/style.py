@@ -23,7 +23,12 @@ SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
 X_LABEL = r"$x\ [r_\mathrm{lc}]$"
 POWER_UNIT = r"\mu^2\Omega^4/c^3"
 LIGHT_SURFACE = {"color": "k", "linestyle": "--", "linewidth": 0.7, "label": "light surface"}
-OPAQUE_LEGEND: dict[str, Any] = {"frameon": True, "framealpha": 0.95, "edgecolor": "none"}
+OPAQUE_LEGEND: dict[str, Any] = {
+    "frameon": True,
+    "framealpha": 0.95,
+    "edgecolor": "none",
+    "fontsize": 8,
+}
 
 STYLE = {
     "font.size": 9,

@@ -28,7 +28,7 @@ from fempsr.solution.solution import Solution
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
 _ROOM_TO_ZOOM = 50
 # Neither has a colour so dark that a black line would be lost in it.
-_PALE = ListedColormap(colormaps["viridis"](np.linspace(0.36, 1, 256)))
+_PALE = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.72, 256)))
 _SIGNED = ListedColormap(colormaps["RdBu_r"](np.linspace(0.12, 0.88, 256)))
 _REGION_COLOURS = {Region.CLOSED: "#FBE3D4", Region.INNER: "#F4F4F4", Region.WIND: "#DCECF7"}
 

@@ -71,7 +71,7 @@ class Window:
 
 def extent_of(solution: Solution, extent: object) -> float:
     """In light-cylinder radii."""
-    return solution.scale().length("extent", extent, 1.1 * solution.model.star_radius, _LARGEST)
+    return solution.converter().length("extent", extent, 1.1 * solution.model.star_radius, _LARGEST)
 
 
 def is_magnetar(solution: Solution) -> bool:

@@ -29,7 +29,7 @@ def asked_lines(
     """As `Solution.field_line`."""
     if (colatitude is None) == (through is None):
         raise InputError("give either the colatitude of a line's foot, or a point as through")
-    scale, least = solution.scale(pulsar), solution.model.star_radius * (1 + 1e-6)
+    scale, least = solution.converter(pulsar), solution.model.star_radius * (1 + 1e-6)
     radius = (
         _USUAL_RADIUS if within is None else scale.length("within", within, least, _LARGEST_RADIUS)
     )

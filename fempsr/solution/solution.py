@@ -206,8 +206,8 @@ class Solution:
 
         return scaled_pulsar(pulsar, self.spin_down, self.model.compactness, self.model.star)
 
-    def scale(self, pulsar: Pulsar | str | None = None) -> Scale:
-        """The last one is kept, for a program that asks for one point at a time."""
+    def converter(self, pulsar: Pulsar | str | None = None) -> Scale:
+        """Converts units. The last is kept, for a program that asks for one point at a time."""
         last = vars(self).get("_last_scale")
         if last is None or not (
             last[0] is pulsar or (isinstance(pulsar, str) and last[0] == pulsar)
@@ -229,7 +229,7 @@ class Solution:
         The points are in light-cylinder radii, or are astropy lengths. With a `pulsar`, the results
         are quantities in cgs units.
         """
-        scale = self.scale(pulsar)
+        scale = self.converter(pulsar)
         found = cartesian_fields(self.poloidal, self.potential, scale.points("points", points))
         return scale.applied(found)
 
@@ -355,7 +355,7 @@ class Solution:
         """
         from fempsr.io.export import Grid, export_all
 
-        scale = self.scale(pulsar)
+        scale = self.converter(pulsar)
         layout = Grid(
             grid, () if shape is None else shape, scale.length("extent", extent), staggered
         )

@@ -6,6 +6,7 @@ import pytest
 import pyvista
 from astropy import units as u
 from astropy.table import QTable
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy.ndimage import maximum_filter
 from support import assert_nothing_is_cut_off, refusal, run, solved, twisted_star, vela
@@ -188,3 +189,81 @@ def test_a_close_view_of_the_mesh_keeps_its_digits():
     add_mesh(plotter, vela(), True, extent)
     assert np.spacing(np.float32(np.abs(plotter.bounds).max())) < 1e-4 * extent
     plotter.close()
+
+
+def magnetar():
+    return solved(period="7.5s", radius="12km", mass=1.4, shear=90, tolerance=1e-3)
+
+
+@pytest.mark.parametrize("what", PANELS)
+def test_every_panel_draws_into_a_users_axes(what):
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert magnetar().plot(what, ax=right, title=False) is figure
+    assert (right.has_data(), left.has_data(), right.get_title()) == (True, False, "")
+    assert_nothing_is_cut_off(magnetar().plot(what))
+
+
+def test_the_other_single_panels_take_axes_too():
+    panels = Figure().subplots(1, 2)
+    fempsr.plots.poynting_flux([solved(2)], ax=panels[0])
+    fempsr.radiate(vela(), "Vela").plot(ax=panels[1], title="mine")
+    assert [each.has_data() for each in panels] == [True, True]
+    assert panels[1].get_title() == "mine"
+
+
+@pytest.mark.parametrize(
+    "what", ["field-lines", "charge-density", "mesh", "error", "log-radius", "twist-current"]
+)
+def test_a_map_reaches_its_extent_in_its_unit(what):
+    for extent, limit, unit in (("30km", 30, "km"), (3e6 * u.cm, 30, "km"), (0.5, 0.5, "lc")):
+        axes = vela().plot(what, extent=extent).axes[0]
+        assert axes.get_xlim()[1] == pytest.approx(limit)
+        assert unit in axes.get_xlabel()
+
+
+def test_plot_refusals(saved_kappa2):
+    for what, arguments, cause in (
+        ("overview", {"ax": Figure().subplots()}, "several panels"),
+        ("current", {"extent": 2}, "no map"),
+        ("current", {"ax": Figure().subplots(1, 2)}, "one set of Matplotlib axes"),
+        ("field-lines", {"extent": "5km"}, "from 13.2 km"),
+    ):
+        with pytest.raises(fempsr.InputError, match=cause):
+            vela().plot(what, **arguments)
+    run("plot", saved_kappa2, "field-lines", "--extent", 0.5, "--no-title")
+    assert is_a_picture("field-lines.png")
+
+
+def test_a_title_is_one_line_in_a_persons_units():
+    title = vela().plot("current").axes[0].get_title()
+    assert title == r"$\kappa = 8$, $P$ = 89.3 ms, 12 km, 1.4 $M_\odot$"
+    assert vela().plot().get_suptitle() == title
+    assert vela().plot(title=False).get_suptitle() == ""
+
+
+def test_a_magnetars_pictures_show_its_twist():
+    overview = magnetar().plot()
+    assert_nothing_is_cut_off(overview)
+    assert any("turn between" in axes.get_ylabel() for axes in overview.axes)
+    axes = magnetar().plot("twist").axes[0]
+    feet, turn = axes.lines[0].get_data()
+    assert np.ptp(feet[turn > 1]) > 0.7 * np.ptp(axes.get_xlim())
+    assert turn.max() == pytest.approx(90, rel=1e-3)
+    for solution, has_fits in ((magnetar(), False), (vela(), True)):
+        labels = solution.plot("sheet").axes[0].get_legend_handles_labels()[1]
+        assert ("the paper's fits" in labels) == has_fits
+
+
+def test_a_view_of_b_has_a_logarithmic_scale_and_round_ticks():
+    from fempsr.plotting.views import add_field, round_ticks
+
+    plotter = pyvista.Plotter(off_screen=True)
+    add_field(plotter, vela(), "B", 0.01)
+    colours = next(iter(plotter.actors.values())).mapper.lookup_table
+    assert colours.log_scale
+    assert np.log10(colours.scalar_range) % 1 == pytest.approx(0)
+    plotter.close()
+    assert list(round_ticks(43.7)) == [0, 10, 20, 30, 40]
+    magnetar().view("B", screenshot="b.png", extent="30km")
+    assert is_a_picture("b.png")

@@ -76,6 +76,15 @@ errors = solution.field_errors(x, 0.2).B_x
 assert np.allclose(errors, fempsr.load("two").field_errors(x, 0.2).B_x, rtol=0, atol=1e-12)
 assert np.allclose(found, fempsr.load("two").fields(x, 0.2).B_x, rtol=0, atol=1e-12)
 assert solution.poynting_flux(0.5) > 0
+alone, cube = fempsr.load("two"), np.c_[x - 0.15, 0 * x, 0.02 - 0.1 * x].repeat(1 + 4000 * rank, 0)
+own, whole = solution.cartesian(cube), alone.cartesian(cube)
+assert np.allclose(own.B, whole.B, rtol=0, atol=1e-10, equal_nan=True)
+assert np.allclose(own.vector_potential, whole.vector_potential, rtol=1e-3, atol=1e-4)
+feet = [10, 30, 50][rank:]
+for own, whole in zip(solution.field_line(feet), alone.field_line(feet)):
+    assert np.allclose(own.points[-1], whole.points[-1], rtol=0, atol=1e-2)
+assert solution.nulls() == []
+solution.export("e", "cartesian", (5, 5), staggered=True, lines=[20])
 assert fempsr.solve(solution.model, 0.1, start=solution).converged
 """
     run(script=solve_on_two, ranks=2)
