@@ -54,9 +54,8 @@ def main(count: int, seed: int, family: str) -> None:
     print(f"{len(found)} models, {len(errors)} points: {(errors <= bars).mean():.2%} covered")
     for name, chosen in (("within 1.2 r_*", radii < 1.2), ("beyond", radii >= 1.2)):
         middle, worst = np.median(errors[chosen]), errors[chosen].max()
-        print(
-            f"{name}: {(errors[chosen] < 0.01).mean():.2%} within 1%; median {middle:.0e}, worst {worst:.1%}"
-        )
+        share = (errors[chosen] < 0.01).mean()
+        print(f"{name}: {share:.2%} within 1%; median {middle:.0e}, worst {worst:.1%}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Initial data for a particle-in-cell code: B on the faces of a cube's cells, with no divergence."""
+"""Initial data for a particle-in-cell code: B on a cube's faces, with no divergence."""
 
 import h5py
 import matplotlib.pyplot as plt

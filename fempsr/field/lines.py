@@ -113,10 +113,14 @@ class LineFinder:
         places, thinning = self._off_axis(in_plane)
         levels = self._levels(places, self._field.at(in_plane).excess <= 0)
         edge = 3 * rho_of(places).max(initial=1)
-        back = tracer.follow(places, levels, -np.ones(len(x)), edge)
+        # The separatrix's own foot is known, and a point on it may be the singular Y-point.
+        feet = np.full(len(x), np.arccosh(1 / np.sin(np.radians(self._rim))))
+        traced = np.abs(levels) > 10 * _BESIDE_SEPARATRIX
+        start = places[traced], levels[traced]
+        back = tracer.follow(*start, -np.ones(traced.sum()), edge)
         # Under a null there are loops that run from the south to the north.
-        back = tracer.follow(places, levels, np.where(back.endings == STAR, -1, 1), edge)
-        found = self._lines(back.ends.imag, levels, thinning, within, places)
+        feet[traced] = tracer.follow(*start, np.where(back.endings == STAR, -1, 1), edge).ends.imag
+        found = self._lines(feet, levels, thinning, within, places)
         lines = FieldLines()
         for line, own, (across, sideways, up) in zip(found, x, points, strict=True):
             line = self._in_hemisphere(line, up < 0)

@@ -102,7 +102,7 @@ def grid_description(name: str, grid: str, staggered: bool) -> str:
         )
     means = {
         "B_": "; its flux through each face, over the area",
-        "E_": "; its mean along each edge",
+        **dict.fromkeys(("E_", "A_"), "; its mean along each edge"),
     }
     return (
         text

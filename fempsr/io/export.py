@@ -29,7 +29,7 @@ __all__ = ["Grid", "export_all", "write_fields"]
 
 _LEGEND = "columns.txt"
 _OF_THE_GRID = ("grid", "axes", "staggered")
-_BYTES_PER_POINT = 8 * 14 + 2
+_BYTES_PER_POINT = 8 * 17 + 2
 """At most."""
 _TITLES = (*PROFILES, "field_lines")
 

@@ -1,4 +1,4 @@
-"""The fields on a staggered (Yee) grid: B on the cells' faces, and E and J on their edges.
+"""The fields on a staggered (Yee) grid: B on the cells' faces, and E, A and J on their edges.
 
 A face's flux is the vector potential's circulation round it. Each edge then counts once in each
 sense in a cell, so the fluxes out of every cell sum to zero, whatever the field does inside.
@@ -43,10 +43,12 @@ def staggered_fields(
         area, face = cells.area(first, second), tuple(n for n in (first, second) if n < count)
         yield f"B_{name}", face, flux / np.where(area > 0, area, np.inf)
         yield f"area_{name}", face, area
+        length, edge = cells.length(axis), (axis,) * (axis < count)
+        yield f"A_{name}", edge, circulations[axis] / np.where(length > 0, length, np.inf)
         if axis == count:
             yield from ((f"{vector}_phi", (), on_nodes[f"{vector}_phi"]) for vector in "EJ")
             continue
-        yield f"E_{name}", (axis,), -np.diff(psi, axis=axis) * cells.field_per_flux(axis)
+        yield f"E_{name}", edge, -np.diff(psi, axis=axis) * cells.turning(axis) / length**2
         places, runs = whole.copy(), list(block)
         places[axis] = middles_of(grid, name, whole[axis])
         runs[axis] = slice(block[axis].start, block[axis].stop - 1)
@@ -81,17 +83,17 @@ class _Cells:
         # A ring's is exact to round-off, as is a flat square's.
         return self._integral((first, second), 2 if len(self._nodes) == 3 else 7, element)
 
-    def field_per_flux(self, axis: int) -> Array:
-        """The mean of E = −(1 − ω)∇Ψ/α along an edge, for each unit by which Ψ falls."""
+    def length(self, axis: int) -> Array:
+        return self._integral((axis,), 3, lambda _, sides: np.linalg.norm(sides[0], axis=-1))
 
-        def length(points: Array, sides: list[Array]) -> Array:
-            return np.linalg.norm(sides[0], axis=-1)
+    def turning(self, axis: int) -> Array:
+        """∫ (1 − ω)/α dl. That is the rate at which the lines turn, and E is −∇Ψ times it."""
 
         def weighted(points: Array, sides: list[Array]) -> Array:
             r = np.maximum(np.linalg.norm(points, axis=-1), self._star)
-            return length(points, sides) * self._spacetime.mapped(r) / r
+            return np.linalg.norm(sides[0], axis=-1) * self._spacetime.mapped(r) / r
 
-        return self._integral((axis,), 2, weighted) / self._integral((axis,), 2, length) ** 2
+        return self._integral((axis,), 3, weighted)
 
     def _psi(self, points: Array, sides: list[Array]) -> Array:
         return np.cross(points, self._solution.cartesian(points).vector_potential)[..., 2]

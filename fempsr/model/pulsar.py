@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import os
 import warnings
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
@@ -22,6 +23,8 @@ CHARGE: float = constants.e.gauss.value
 REST_ENERGY: float = (constants.m_e * constants.c**2).cgs.value
 _CATALOGUE_INERTIA = 1e45  # g cm²
 _SAME_PULSAR = 0.01
+_OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep,)
+"""A warning names the first line outside these folders."""
 _SCALINGS = {
     "b_star": "b_star is given",
     "period_derivative": "b_star is from the period's derivative, by the vacuum dipole's formula",
@@ -75,7 +78,12 @@ class Pulsar:
             elif b_star is old.b_star and old.source != "b_star":
                 b_star, period_derivative = None, old.period_derivative
                 name = old.name if period is old.period else None
-        if (b_star is None) == (period_derivative is None):
+        if b_star is None and period_derivative is None:
+            raise InputError(
+                "a pulsar needs a field: give either the polar field b_star or period_derivative, "
+                "or take a pulsar by its name, such as Vela"
+            )
+        if b_star is not None and period_derivative is not None:
             raise InputError("give either the polar field b_star or period_derivative, not both")
         if b_star is None:
             period_derivative = measured("period_derivative", period_derivative, "")
@@ -214,7 +222,7 @@ class Pulsar:
                 "those of any solution. For fields in cgs, give the pulsar to solution.cartesian, "
                 "field_line or export; for the units themselves, use solution.scaled(pulsar)",
                 ModelWarning,
-                skip_file_prefixes=(__file__.removesuffix(".py"),),
+                skip_file_prefixes=_OURS,
             )
         falloff = float(self.radius.value / self.light_cylinder.value) ** 3
         return self.b_star * (falloff / 2 / _surface_gain(self.compactness))
@@ -241,7 +249,7 @@ def scaled_pulsar(given: object, spin_down: float, compactness: float, star: Sta
     if not isinstance(pulsar, Pulsar):
         raise InputError(f"pulsar must be a fempsr.Pulsar or a name, not {given!r}")
     for line in pulsar.differences_from(star, compactness):
-        warnings.warn(line, ModelWarning, stacklevel=4)
+        warnings.warn(line, ModelWarning, skip_file_prefixes=_OURS)
     return pulsar.scaled_to(spin_down, compactness, star)
 
 

@@ -100,9 +100,9 @@ def lengths(name: str, values: Any, unit: float | None) -> Array:
         typed = _WITH_UNIT.fullmatch(values)
         if not (typed and typed[2]):
             return np.array(number(name, values))
-        centimetres = np.array(measured(name, values, "cm"))
-    elif hasattr(values, "unit") and values.unit is not None and values.unit.is_equivalent("cm"):
-        centimetres = getattr(values, "quantity", values).to_value("cm")
+        centimetres = np.array(number(name, typed[1]) * _in_centimetres(name, typed[2]))
+    elif getattr(values, "unit", None) is not None and not values.unit.is_equivalent(""):
+        centimetres = np.asarray(values.value) * _in_centimetres(name, str(values.unit))
     else:
         return numbers(name, values)
     if unit is None:
@@ -111,6 +111,15 @@ def lengths(name: str, values: Any, unit: float | None) -> Array:
             "light-cylinder radii, or solve with the star's period"
         )
     return numbers(name, centimetres) / unit
+
+
+def _in_centimetres(name: str, unit: str) -> float:
+    try:
+        return _COMMON["cm"].get(unit) or measured(name, f"1 {unit}", "cm")
+    except InputError:
+        raise InputError(
+            f"{name} has the unit {unit}, but must be a length or a number of light-cylinder radii"
+        ) from None
 
 
 def light_cylinder(period: float) -> float:

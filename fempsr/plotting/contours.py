@@ -27,3 +27,14 @@ class Contours:
         """The pieces (point, 2) of the line Ψ = `psi`, each starting nearest to the star."""
         pieces = [np.asarray(piece) for piece in self._contours.lines(psi)]
         return [p if np.hypot(*p[0]) < np.hypot(*p[-1]) else p[::-1] for p in pieces]
+
+
+def levels_within(solution: Solution, extent: float, spacing: float) -> Array:
+    """The Ψ of lines that are `spacing` apart in the wind, or that fill a picture short of it."""
+    if extent <= solution.separatrix(2)[0][-1]:
+        shares = np.r_[np.linspace(0, 1, 13)[1:] ** 2, 1.12 ** np.arange(1, 30)]
+        return solution.fields(extent, 0).psi * shares
+    spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
+    # Deep in the closed zone, evenly spaced lines would merge into black.
+    even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
+    return np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]

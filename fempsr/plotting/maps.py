@@ -13,7 +13,7 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
-from fempsr.plotting.contours import Contours
+from fempsr.plotting.contours import Contours, levels_within
 from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
@@ -55,14 +55,7 @@ def field_lines(
     window, model = window_of(solution, extent), solution.model
     lines, separatrix = Contours(solution, window.corner), np.c_[solution.separatrix()]
     has_wind = window.right > separatrix[-1, 0]
-    # Deep in the closed zone, evenly spaced lines would merge into black.
-    if has_wind:
-        spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
-        even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
-        levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
-    else:
-        outermost = solution.fields(window.right, 0).psi
-        levels = outermost * np.r_[np.linspace(0, 1, 13)[1:] ** 2, 1.12 ** np.arange(1, 30)]
+    levels = levels_within(solution, window.right, spacing)
     is_twisted = (levels > solution.open_flux) & model.is_twisted
     is_twisted &= np.abs(solution.current(levels)) > 1e-9 * levels / model.star_radius
     for chosen, look in (

@@ -10,7 +10,7 @@ import pyvista
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.image import imsave
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from fempsr.errors import InputError
 from fempsr.field.fields import FIELD_NAMES
@@ -19,6 +19,7 @@ from fempsr.meshing.tags import Region
 from fempsr.model.validation import require_known
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import grids, style
+from fempsr.plotting.contours import Contours, levels_within
 from fempsr.plotting.maps import TAG_COLOURS
 from fempsr.plotting.scene import add_magnetosphere
 from fempsr.plotting.window import NEAR_STAR, Unit, extent_of, is_magnetar
@@ -102,22 +103,18 @@ def view(
 
 def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: float) -> None:
     """The upper meridional plane coloured by a field, under its field lines."""
-    grid = (
-        solution.to_pyvista()
-        .clip("x", origin=(extent, 0, 0))
-        .clip("z", origin=(0, 0, 0.8 * extent))
-    )
+    grid = _clipped(solution.to_pyvista(), extent)
     values = np.linalg.norm(grid[name], axis=1) if name in _MAGNITUDES else grid[name]
     # The star's field is so strong that a full linear range would leave the rest blank.
     even = pyvista.ImageData(dimensions=(50, 1, 40), spacing=[extent / 50] * 3).sample(grid)
     sizes = np.linalg.norm(even[name].reshape(even.n_points, -1), axis=1)
     sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
     top = float(np.percentile(sizes, 100 if name == "E_over_B" else 96))
-    limits, colours, labels = (0.0, top), _PALE, 5
+    limits, colours = (0.0, top), _PALE
     if name in _MAGNITUDES:
-        high = int(np.ceil(np.log10(sizes.max())))
-        low = int(np.clip(np.floor(np.log10(np.percentile(sizes, 5))), high - 6, high - 1))
-        limits, labels, values = (10.0**low, 10.0**high), high - low + 1, values.clip(min=10.0**low)
+        top = float(min(values.max(), 2 * sizes.max())) or 1.0
+        limits = float(np.clip(np.percentile(sizes, 3), 1e-6 * top, top / 10)), top
+        values = values.clip(min=limits[0])
     elif name not in ("psi", "E_over_B"):
         limits, colours = (-top, top), _SIGNED
     unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), None)[1]}]"
@@ -129,18 +126,29 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
         clim=limits,
         log_scale=name in _MAGNITUDES,
         lighting=False,
-        scalar_bar_args=bar
-        | {"width": 0.5, "fmt": "%.3g" if name in _MAGNITUDES else "%.2g", "n_labels": labels},
+        scalar_bar_args=bar | {"width": 0.5, "fmt": "%.3g" if name in _MAGNITUDES else "%.2g"},
     )
-    levels = solution.open_flux * np.arange(0.1, 3.05, 0.1)
-    if extent < NEAR_STAR:  # There nearly every line is closed.
-        shares = np.r_[np.linspace(0, 1, 9)[1:] ** 2, 1.2 ** np.arange(1, 16)]
-        levels = np.r_[solution.open_flux, solution.fields(extent, 0).psi * shares]
-    lines = grid.contour(levels, scalars="psi")
-    plotter.add_mesh(lines.translate((0, -1e-3 * extent, 0)), color="black", line_width=1.5)
+    if name in _MAGNITUDES:
+        steps = (1, 2, 5) if top < 100 * limits[0] else (1,)
+        ticks = np.asarray(LogLocator(subs=steps, numticks=99).tick_values(*limits))
+        ticks = ticks[(ticks >= limits[0]) & (ticks <= top)]
+        plotter.scalar_bar.SetCustomLabels(pyvista.convert_array(ticks, deep=True))
+        plotter.scalar_bar.SetUseCustomLabels(True)
+    contours = Contours(solution, 1.3 * extent)
+    pieces = [
+        piece for level in levels_within(solution, extent, 0.12) for piece in contours.at(level)
+    ]
+    for width, lines in ((1.5, pieces), (3, [np.c_[solution.separatrix(2000)]])):
+        drawn = pyvista.merge([pyvista.lines_from_points(grids.in_plane(each)) for each in lines])
+        drawn = _clipped(drawn.translate((0, -1e-3 * extent, 0)), extent)
+        plotter.add_mesh(drawn, color="black", line_width=width, lighting=False)
     if extent > 0.8:
         surface = grids.in_plane(np.c_[solution.light_surface(0.8 * extent)]) - [0, 1e-3, 0]
         plotter.add_mesh(pyvista.lines_from_points(surface), color=style.GREY, line_width=3)
+
+
+def _clipped(data: pyvista.DataSet, extent: float) -> pyvista.DataSet:
+    return data.clip("x", origin=(extent, 0, 0)).clip("z", origin=(0, 0, 0.8 * extent))
 
 
 def add_mesh(

@@ -45,7 +45,8 @@ def asked_lines(
         if (wrong := radii[~(is_outside(solution.state, radii) & (radii <= most))]).size:
             raise InputError(
                 f"through must lie between the star's radius, {solution.model.star_radius:g}, and "
-                f"within = {most:g}, but a point is at the radius {wrong[0]:g}"
+                f"{'within = ' * (within is not None)}{most:g}, but a point is {wrong[0]:g} from "
+                "the centre. All three are in light-cylinder radii"
             )
         lines = solution.line_finder.through(points.reshape(-1, 3), radii.max(initial=radius))
     lines = FieldLines(map(scale.applied, lines))

@@ -67,7 +67,9 @@ class Scale:
 
     def length(self, name: str, value: object, low: float = 0, high: float = math.inf) -> float:
         """One length as a user gave it, in light-cylinder radii from `low` to `high`."""
-        found = number(name, lengths(name, value, self._length)[()])
+        if (every := lengths(name, value, self._length)).ndim:
+            raise InputError(f"{name} must be one length, not {value!r}")
+        found = number(name, float(every))
         if self._length and low and not low <= found <= high:
             least, most, given = (each * self._length / 1e5 for each in (low, high, found))
             raise InputError(

@@ -28,7 +28,7 @@ def test_the_vectors_are_those_of_the_plane_turned_about_the_axis():
         turned = np.einsum("pn,pni->pi", own, frame)
         assert getattr(found, name).reshape(-1, 3) == pytest.approx(turned, abs=1e-7, nan_ok=True)
     one = solution.cartesian(where[1])
-    assert one.B == pytest.approx(found.B[0, 1], rel=1e-9)
+    assert pytest.approx(found.B[0, 1], rel=1e-9) == one.B
     assert np.ndim(one.charge_density) == 0
     assert solution.cartesian(np.empty((0, 3))).B.shape == (0, 3)
     assert not solution.cartesian([0, 0, -1]).B[:2].any()
@@ -107,7 +107,7 @@ def test_a_pulsar_gives_cgs():
     assert far.J[0].to_value("statA/cm2") == pytest.approx(-charge * spin * 3e7, rel=0.03)
     assert far.E[1].value == pytest.approx(-spin * 3e7 / light * far.B[2].value, rel=0.03)
     assert u.isclose(far.vector_potential[0], far.B[2] * 300 * u.km, rtol=0.03)
-    bare = vela().cartesian([0, 0, 12 * u.km])
+    bare = vela().cartesian(["0km", 0, 12 * u.km])
     assert u.isclose(bare.B[2] * vela().scaled(pulsar).b_lc, found.B[0, 2])
 
 

@@ -21,7 +21,7 @@ def test_the_curvature_round_a_small_star_is_the_dipoles():
         sin, cos = line.x / r, line.z / r
         dipole = r / 3 * (1 + 3 * cos**2) ** 1.5 / (sin * (1 + cos**2))
         assert line.curvature_radius == pytest.approx(dipole, rel=0.01)
-        assert line.B == pytest.approx(np.sqrt(1 + 3 * cos**2) / r**3, rel=2e-3)
+        assert pytest.approx(np.sqrt(1 + 3 * cos**2) / r**3, rel=2e-3) == line.B
 
 
 def test_with_gravity_the_curvature_is_that_of_the_curved_space():
@@ -74,7 +74,7 @@ def test_a_line_follows_the_field_and_bends_as_its_tangent_does(inputs, colatitu
     path = solve_ivp(
         tangent, lengths[[0, -1]], line.points[0], t_eval=lengths, rtol=1e-6, atol=1e-8
     )
-    assert path.y.T == pytest.approx(line.points[: len(lengths)], abs=3e-4)
+    assert pytest.approx(line.points[: len(lengths)], abs=3e-4) == path.y.T
     middle, step = len(lengths) // 3, 0.03 * np.hypot(line.x, line.z)[len(lengths) // 3]
     point = line.points[middle]
     ahead, behind = (tangent(0, point + s * step * tangent(0, point)) for s in (1, -1))
@@ -136,6 +136,9 @@ def test_a_line_through_a_point_is_that_of_its_foot():
         assert np.linalg.norm(line.points - point, axis=1).min() < 1e-5 * np.linalg.norm(point)
         again = solution.field_line(line.colatitude, within=np.hypot(25, 9))
         assert again.length[-1] == pytest.approx(line.length[-1], rel=1e-4, abs=1e-5)
+    assert solved().field_line(through=[1, 0, 0]).colatitude == pytest.approx(
+        solved().polar_cap_angle, rel=1e-5
+    )
     line = solution.field_line(through=points[0])
     assert line.turn == pytest.approx(solution.twist_angle(line.psi), rel=1e-4)
 

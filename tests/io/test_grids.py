@@ -66,10 +66,10 @@ def test_a_staggered_value_is_the_fields_at_its_own_place(solution, grid, shape,
     """With gravity, a difference of psi alone misses B_theta by the lapse."""
     solution().export("e", grid, shape, extent, staggered=True)
     (found, axes, _), layout = read(), grids.Grid(grid)
-    for vector in "BEJ":
+    for vector in "BEJA":
         for number, direction in enumerate(layout.directions):
             where, units = layout.frame(np.ix_(*axes[f"{vector}_{direction}"]))
-            field = getattr(solution().cartesian(where), vector)
+            field = getattr(solution().cartesian(where), vector.replace("A", "vector_potential"))
             miss = np.abs(found[f"{vector}_{direction}"] - (field * units[number]).sum(axis=-1))
             assert np.nanpercentile(miss / (np.linalg.norm(field, axis=-1) + 1e-99), 75) < 2e-3
 

@@ -262,7 +262,9 @@ def test_a_view_of_b_has_a_logarithmic_scale_and_round_ticks():
     add_field(plotter, vela(), "B", 0.01)
     colours = next(iter(plotter.actors.values())).mapper.lookup_table
     assert colours.log_scale
-    assert np.log10(colours.scalar_range) % 1 == pytest.approx(0)
+    assert colours.scalar_range[1] == pytest.approx(
+        vela().fields(0, vela().model.star_radius).B_z, rel=1e-3
+    )
     plotter.close()
     assert list(round_ticks(43.7)) == [0, 10, 20, 30, 40]
     magnetar().view("B", screenshot="b.png", extent="30km")
