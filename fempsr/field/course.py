@@ -13,8 +13,8 @@ from fempsr.numerics.quadrature import gauss
 
 
 class Course:
-    """The `paths` at Gauss's points, `order` on each step. The arc is their length in `tracing`'s
-    own plane."""
+    """The `paths` at Gauss's points, `order` on each step. The arc is their length in the
+    plane of ½ ln r and asinh(z/x), along which they are smooth even in strong gravity."""
 
     def __init__(self, tracer: Tracer, paths: Paths, order: int) -> None:
         self.paths, self._state = paths, tracer.state
@@ -28,15 +28,15 @@ class Course:
         self.winding = winding(self._state, self.levels, self.places, gradient)
 
     @property
-    def arcs(self) -> Array:
-        """The arc for which each point stands."""
+    def weights(self) -> Array:
+        """The length in `tracing`'s own plane for which each point stands."""
         return self._speeds * np.tile(self._weights, len(self.paths.lines))
 
     @cached_property
     def turns(self) -> Array:
         """Between the feet of each closed line, in radians, for a unit I/Ψ_open."""
         paths = self.paths
-        found = np.bincount(paths.lines[self.steps], self.winding * self.arcs, len(paths.levels))
+        found = np.bincount(paths.lines[self.steps], self.winding * self.weights, len(paths.levels))
         return found * (1 + (paths.endings == EQUATOR))
 
     def run_to(self, steps: Array, shares: Array) -> Array:
@@ -55,9 +55,10 @@ class Course:
         turning = self.winding * self._state.strength_at(np.expm1(self.levels))
         rho, sin = rho_of(self.places), 1 / np.cosh(self.places.imag)
         r, across, along = spacetime.radius(rho), self.normals.real, self.normals.imag
-        upward = 2 * along * rho / (spacetime.stretch(r) * spacetime.lapse(r))
+        rise = along * rho / (spacetime.stretch(r) * r)
+        upward = 2 * r * rise / spacetime.lapse(r)
         stretch = np.sqrt(upward**2 + (r * sin) ** 2 * (across**2 + turning**2))
-        rates = (self._speeds * [np.ones_like(r), turning, stretch]).reshape(3, -1, order)
+        rates = (self._speeds * [np.hypot(rise, across), turning, stretch]).reshape(3, -1, order)
         to_series = np.linalg.inv(legendre.legvander(2 * self._nodes - 1, order - 1))
         series = rates @ legendre.legint(to_series, lbnd=-1, scl=0.5).T
         # Line by line: a running sum over them all would cost the short ones their digits.

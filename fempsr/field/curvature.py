@@ -46,7 +46,9 @@ class Curvatures:
         )
         # The first knots are closer together where the line passes a null or the Y-point.
         counts = abs(paths.chords) / np.minimum(own.smooth_within(paths.starts) / 2, _LONGEST)
-        samples = np.c_[arcs, course.arcs, course.normals.real, course.normals.imag, first, second]
+        samples = np.c_[
+            arcs, course.weights, course.normals.real, course.normals.imag, first, second
+        ]
         by_line = np.split(samples, np.searchsorted(course.steps, paths.firsts[1:-1]))
         self._fits = [
             self._fitted(rows, ends[low:high], counts[low:high], ending == EQUATOR and level > 0)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fempsr.errors import ConvergenceError
 from fempsr.field.course import Course
 from fempsr.field.curvature import Curvatures
 from fempsr.field.fields import Observed
@@ -119,7 +120,10 @@ class LineFinder:
         start = places[traced], levels[traced]
         back = tracer.follow(*start, -np.ones(traced.sum()), edge)
         # Under a null there are loops that run from the south to the north.
-        feet[traced] = tracer.follow(*start, np.where(back.endings == STAR, -1, 1), edge).ends.imag
+        back = tracer.follow(*start, np.where(back.endings == STAR, -1, 1), edge)
+        if (lost := points[traced][back.endings != STAR]).size:
+            raise ConvergenceError(f"the line through {lost[0]} does not lead to the star")
+        feet[traced] = back.ends.imag
         found = self._lines(feet, levels, thinning, within, places)
         lines = FieldLines()
         for line, own, (across, sideways, up) in zip(found, x, points, strict=True):

@@ -16,12 +16,14 @@ from fempsr.errors import ConvergenceError
 from fempsr.field.nulls import Null, nulls_of
 from fempsr.field.poloidal import AXIS_SINES
 from fempsr.field.state import State
+from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array, radius_of
 
 STAR, EQUATOR, SPHERE = range(3)
 """Where a path ends."""
 _LONGEST_STEP, _MOST_STEPS = 0.4, 3000
-_BY_AXIS = np.arccosh(1 / AXIS_SINES)
+_ROUGH = 0.4
+"""Two rays this close to the axis cannot truly differ by so much in the level's radial slope."""
 _TURN = 0.2
 """The angle through which a step aims to turn. One of twice that is taken again."""
 
@@ -81,13 +83,28 @@ class Tracer:
         self._slopes = slopes or (lambda points: flux.at(points)[0])
         self.surface = float(np.log(flux.mesh.star_radius)) / 2
         self.nulls: list[Null] = nulls_of(state)
+        self._sines = AXIS_SINES
+        self._move_off_rough_axis()
+
+    def _move_off_rough_axis(self) -> None:
+        """A coarse mesh's Ψ is rough next to the axis, so it is then continued from farther away.
+        But it is never continued from the far side of a twist's feet."""
+        twist, depths = self.state.twist, np.linspace(min(self.surface + 0.5, 0.5), 1, 300)
+        widest = np.sqrt(twist.outermost) if isinstance(twist, StarTwist) else 1.0
+        for _ in range(3):
+            rays = depths + 1j * np.arccosh(1 / self._sines)[:, None]
+            if np.ptp(self.level_at(rays.ravel())[1].real.reshape(2, -1), axis=0).max() < _ROUGH:
+                break
+            self._sines = 1.7 * self._sines
+        self._sines = self._sines * min(1, widest / self._sines[1])
 
     def level_at(self, places: Array) -> tuple[Array, Array]:
         """ln Ψ/Ψ_open, and its gradient. Below the star's surface or the equator it is linear."""
         depths, heights = np.maximum(places.real, self.surface), np.maximum(places.imag, 0)
-        near = (heights > _BY_AXIS[0]).nonzero()[0]
+        nearest, farther = np.arccosh(1 / self._sines)
+        near = (heights > nearest).nonzero()[0]
         read = np.concatenate(
-            [depths + 1j * np.minimum(heights, _BY_AXIS[0]), depths[near] + 1j * _BY_AXIS[1]]
+            [depths + 1j * np.minimum(heights, nearest), depths[near] + 1j * farther]
         )
         points = point_of(read)
         (x, z), (excess, d_x, d_z) = points.T, self._slopes(points).T
@@ -96,7 +113,7 @@ class Tracer:
         gradient = (2 * (x * d_x + z * d_z) + 1j * (x * d_z - z * d_x) / np.cosh(read.imag)) / psi
         if len(near):
             # As in `PoloidalField`, Ψ/sin²θ is smooth in sin²θ. The gradient must match the level.
-            (inner, outer), squared = AXIS_SINES**2, np.cosh(heights[near]) ** -2
+            (inner, outer), squared = self._sines**2, np.cosh(heights[near]) ** -2
             rise = (level[len(places) :] - level[near] - np.log(outer / inner)) / (outer - inner)
             outward = (gradient[len(places) :] - gradient[near]).real / (outer - inner)
             level[near] += np.log(squared / inner) + rise * (squared - inner)

@@ -31,7 +31,9 @@ def pieces_of(breaks: Array, values: Array) -> Array:
         return inner.searchsorted(values, side="right")
     # Most values fall in a bin that lies well within one piece, and need no search.
     low, width = breaks[0], (breaks[-1] - breaks[0]) / _BINS
-    edges: Array = inner.searchsorted(np.r_[-np.inf, low + width * np.arange(_BINS + 1), np.inf])
+    edges = inner.searchsorted(
+        np.concatenate([[-np.inf], low + width * np.arange(_BINS + 1), [np.inf]])
+    )
     table = np.where(edges[:-3] == edges[3:], edges[3:], -1)
     pieces = table.take(np.fmax(np.fmin((values - low) / width, _BINS - 1), 0).astype(int))
     unsure = (pieces < 0).nonzero()[0]

@@ -71,7 +71,9 @@ class Window:
 
 def extent_of(solution: Solution, extent: object) -> float:
     """In light-cylinder radii."""
-    return solution.converter().length("extent", extent, 1.1 * solution.model.star_radius, _LARGEST)
+    return solution.converter().length(
+        "extent", extent, 1.1 * solution.model.star_radius * (1 - 1e-9), _LARGEST
+    )
 
 
 def is_magnetar(solution: Solution) -> bool:

@@ -57,7 +57,10 @@ def lines_to_export(
     solution: Solution, colatitudes: object, through: object, extent: float, scale: Scale
 ) -> list[FieldLine]:
     """In the code's units, out to `extent`, or to the farthest point `through` which one passes."""
-    lines, extent = [], min(extent, _LARGEST_RADIUS)
+    lines, extent = (
+        [],
+        float(np.clip(extent, 1.00001 * solution.model.star_radius, _LARGEST_RADIUS)),
+    )
     if colatitudes is not None:
         lines += solution.field_line(np.ravel(angles("lines", colatitudes)), extent)
     if through is not None:

@@ -127,6 +127,16 @@ def test_every_foot_has_a_line_even_on_the_axis_the_rim_and_the_equator(solution
     assert np.isinf(solution.field_line(0).curvature_radius).all()
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 0.05])
+def test_a_coarse_solutions_lines_still_run_straight_up_the_axis(tolerance):
+    """There B_φ/B_z = −x, so that a line falls back by a radian for each unit of its length."""
+    solution = solved(star_radius=0.02, tolerance=tolerance)
+    for line in solution.field_line(solution.polar_cap_angle * np.array([0, 0.003, 0.01]), 3):
+        assert (np.diff(line.z) > 0).all()
+        assert line.length[-1] == pytest.approx(2.98, rel=0.02)
+        assert np.radians(line.phi[-1]) == pytest.approx(-2.98, rel=0.05)
+
+
 def test_a_line_through_a_point_is_that_of_its_foot():
     solution = twisted_star()
     points = np.array(
