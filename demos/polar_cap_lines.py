@@ -12,6 +12,8 @@ lines = vela.field_line(feet, within=3, pulsar="Vela")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 vela.plot("field-lines", ax=left, extent="9000km")
+left.set_ylim(0, 9000)
+left.get_legend().remove()
 for line, colour in zip(lines, plt.colormaps["viridis"](np.linspace(0, 0.85, 5)), strict=True):
     radius, error = line.curvature_radius.to("km"), line.curvature_radius_error.to("km")
     print(f"from {line.colatitude:.2f} degrees: R_c = {radius[0]:.0f} ± {error[0]:.0f} on the star")

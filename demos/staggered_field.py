@@ -7,7 +7,7 @@ import numpy as np
 import fempsr
 
 solution = fempsr.solve(fempsr.Magnetosphere(kappa=8, star_radius=0.2, compactness=0.2))
-solution.export("output/staggered", "cartesian", (48, 48, 48), extent=2, staggered=True)
+solution.export("output/staggered", "cartesian", (49, 49, 49), extent=2, staggered=True)
 
 with h5py.File("output/staggered/fields.h5") as file:
     fluxes = [file[f"B_{name}"][:] * file[f"area_{name}"][:] for name in "xyz"]

@@ -40,10 +40,8 @@ class Curvatures:
                 places, turning * richer.state.strength_at(np.expm1(course.levels))
             )
         every = np.arange(len(paths.lines))
-        arcs, ends = (
-            course.run_to(course.steps, course.shares)[0],
-            course.run_to(every, 1 + 0 * every)[0],
-        )
+        arcs = course.run_to(course.steps, course.shares)[0]
+        ends = course.run_to(every, np.ones(len(every)))[0]
         # The first knots are closer together where the line passes a null or the Y-point.
         counts = abs(paths.chords) / np.minimum(own.smooth_within(paths.starts) / 2, _LONGEST)
         samples = np.c_[
@@ -73,9 +71,8 @@ class Curvatures:
             largest, 1 + intervals, (abs(own - richer) + 2 * abs(refitted - richer)) / richer
         )
         nearby = np.max([largest[:-2], largest[1:-1], largest[2:]], axis=0)
-        return 1 / richer, np.interp(
-            arcs, (knots[1:] + knots[:-1]) / 2, nearby + _LEAST_ERROR
-        ) / richer
+        errors = np.interp(arcs, (knots[1:] + knots[:-1]) / 2, nearby) + _LEAST_ERROR
+        return 1 / richer, errors / richer
 
     def _coordinates(self, places: Array, turning: Array) -> Array:
         """(point, 3), as `curvature` takes them."""
@@ -92,10 +89,8 @@ class Curvatures:
             rows, counts = np.r_[rows, image], np.r_[counts, counts[::-1]]
             ends = np.r_[ends, 2 * ends[-1] - ends[-2::-1], 2 * ends[-1]]
         (arcs, weights, outward, upward), values = rows.T[:4], rows[:, 4:]
-        counted = np.r_[0, counts.cumsum()]
-        knots = np.interp(
-            np.linspace(0, counted[-1], 2 + int(counted[-1])), counted, np.r_[0, ends]
-        )
+        counted, ends = np.r_[0, counts.cumsum()], np.r_[0, ends]
+        knots = np.interp(np.linspace(0, counted[-1], 2 + int(counted[-1])), counted, ends)
         for round_ in range(_ROUNDS + 1):
             spline, misses = smoothed(arcs, weights, values, knots)
             intervals = np.searchsorted(knots[1:-1], arcs)

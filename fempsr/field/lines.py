@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -164,57 +164,46 @@ class LineFinder:
         """From feet in the north. Each has a point at its `marked` place."""
         if not len(heights):
             return []
-        tracer, state, edge = (
-            self._tracer,
-            self._state,
-            float(self._state.spacetime.mapped(np.array(within))),
-        )
+        tracer, state = self._tracer, self._state
+        edge, is_sharp = float(state.spacetime.mapped(np.array(within))), state.reach is not None
         # A closed line's turn needs all of it, and a fit is best away from its ends.
         whole = Course(tracer, tracer.from_star(heights, levels, 3 * max(edge, 1)), 16)
         curvatures, paths = Curvatures(whole, tracer, self._richer), tracer.cut(whole.paths, edge)
-        strengths = state.strength_at(np.expm1(levels)) * (state.reach is not None)
-        course = Course(tracer, paths, 8)
+        turns = np.degrees(state.strength_at(np.expm1(levels)) * whole.turns) * is_sharp
+        lines = []
+        for number, (*columns, arcs) in enumerate(self._sampled(paths, thinning, marked)):
+            with np.errstate(divide="ignore"):  # The axis is straight.
+                arrays = np.r_[columns, np.array(curvatures.radii(number, arcs)) / thinning[number]]
+            is_open, ending = bool(levels[number] < 0), paths.endings[number]
+            if ending == EQUATOR and not is_open:
+                arrays, ending = _with_southern_half(arrays, goes_on_turning=is_sharp), STAR
+            line = FieldLine(
+                **dict(zip(ARRAYS, arrays, strict=True)),
+                colatitude=float(np.degrees(np.arctan2(*arrays[:2, 0]))),
+                psi=float(state.open_flux * np.exp(levels[number]) * thinning[number] ** 2),
+                is_open=is_open,
+                turn=None if is_open else float(turns[number]),
+                ending={STAR: "star", EQUATOR: "sheet", SPHERE: "within"}[ending],
+            )
+            lines.append(line)
+        return lines
+
+    def _sampled(self, paths: Paths, thinning: Array, marked: Array | None) -> list[Array]:
+        """For each line, (6, point): the first five `ARRAYS`, and the arc."""
+        tracer, state, course = self._tracer, self._state, Course(self._tracer, paths, 8)
         steps, shares = _spaced(course, marked)
+        lines, feet = paths.lines[steps], paths.starts[paths.firsts[:-1]]
         places = tracer.on_steps(paths, steps, shares)[0]
-        is_first = np.diff(paths.lines[steps], prepend=-1) > 0
-        places[is_first], places[shares == 1] = paths.starts[paths.firsts[:-1]], paths.ends
-        arcs, turns, lengths = course.run_to(steps, shares)
-        own = thinning[paths.lines[steps]]
+        places[np.diff(lines, prepend=-1) > 0], places[shares == 1] = feet, paths.ends
         x, z = point_of(np.maximum(places.real, tracer.surface) + 1j * np.maximum(places.imag, 0)).T
-        points = np.c_[x * own, np.sqrt(z * z + x * x * (1 - own**2))]
+        points = np.c_[x * thinning[lines], np.sqrt(z * z + x * x * (1 - thinning[lines] ** 2))]
         seen = Observed(state, points, self._field.at(points))
         strength = np.sqrt(seen.B_x**2 + seen.B_z**2 + seen.B_phi**2)
-        senses = -np.sign(tracer.level_at(paths.starts[paths.firsts[:-1]])[1].imag)
-        rows = np.c_[
-            state.spacetime.from_plane(points), -np.degrees(turns), lengths, strength, arcs
-        ]
-        lines = []
-        for number, part in enumerate(np.split(rows, np.searchsorted(steps, paths.firsts[1:-1]))):
-            part[:, 2] *= senses[number]
-            with np.errstate(divide="ignore"):  # The axis is straight.
-                radii = np.array(curvatures.radii(number, part[:, 5])) / thinning[number]
-            columns, is_open = np.r_[part.T[:5], radii], bool(levels[number] < 0)
-            ending = {STAR: "star", SPHERE: "within"}.get(
-                paths.endings[number], "sheet" if is_open else "star"
-            )
-            if paths.endings[number] == EQUATOR and not is_open:
-                columns = _with_southern_half(columns, goes_on_turning=state.reach is not None)
-            numbers: dict[str, Any] = {
-                "colatitude": float(np.degrees(np.arctan2(*part[0, :2]))),
-                "psi": float(state.open_flux * np.exp(levels[number]) * thinning[number] ** 2),
-                "turn": None
-                if is_open
-                else float(np.degrees(strengths[number] * whole.turns[number])),
-            }
-            lines.append(
-                FieldLine(
-                    **dict(zip(ARRAYS, columns, strict=True)),
-                    is_open=is_open,
-                    ending=ending,
-                    **numbers,
-                )
-            )
-        return lines
+        arcs, turns, lengths = course.run_to(steps, shares)
+        # A line falls back if B leaves the star at its foot, where Ψ then falls toward the pole.
+        phi = np.degrees(turns) * np.sign(tracer.level_at(feet)[1].imag)[lines]
+        rows = np.array([*state.spacetime.from_plane(points).T, phi, lengths, strength, arcs])
+        return np.split(rows, np.flatnonzero(np.diff(lines)) + 1, axis=1)
 
     def _in_hemisphere(self, line: FieldLine, is_southern: bool) -> FieldLine:
         if not is_southern:
@@ -226,7 +215,7 @@ class LineFinder:
 
 def _spaced(course: Course, marked: Array | None) -> tuple[Array, Array]:
     """Steps and shares of them, in order along each line: its ends, its mark, and even points."""
-    paths: Paths = course.paths
+    paths = course.paths
     every, last = np.arange(len(paths.lines)), paths.firsts[1:] - 1
     before, after = (course.run_to(every, np.full(len(every), share)) for share in (0.0, 1.0))
     counts = np.ceil(np.abs(after - before)[:2].max(axis=0) / _SPACING).clip(5, 2000).astype(int)
