@@ -56,18 +56,18 @@ def _on_equator(flux: Flux) -> tuple[Array, Array]:
     """(null, 2) twice: the places, and there ∂ψ/∂x's derivatives by x and z."""
     mesh = flux.mesh
     ends = np.sort(mesh.vertices[mesh.tagged_vertices(Boundary.CLOSED_EQUATOR), 0])
-    x = np.interp(np.arange(0, len(ends) - 1, 1 / 12), np.arange(len(ends)), ends)
+    count = 6 * flux.degree * flux.subdivision.parts
+    x = np.interp(np.arange(0, len(ends) - 1, 1 / count), np.arange(len(ends)), ends)
     x = x[mesh.y_point - x > _BY_Y_POINT * (mesh.y_point - mesh.star_radius)]
-
-    def slope(x: Array) -> Array:
-        return flux.at(np.c_[x, 0 * x])[0][:, 1]
-
-    slopes = slope(x)
+    # The elements' slope is a sawtooth, whose teeth are no nulls. So average it from node to node.
+    left, right = (np.arange(len(x)) + np.array([[-3], [3]])).clip(0, len(x) - 1)
+    values = flux.at(np.c_[x, 0 * x])[0][:, 0]
+    slopes = (values[right] - values[left]) / (x[right] - x[left])
     before = np.flatnonzero((slopes[:-1] > 0) != (slopes[1:] > 0))
-    low, high = x[before], x[before + 1]
-    bends, roots = (slopes[before + 1] - slopes[before]) / (high - low), (low + high) / 2
+    bends = np.diff(slopes)[before] / np.diff(x[left] + x[right])[before] * 2
+    roots, low, high = x[before], x[left[before]], x[right[before + 1]]
     for _ in range(8 * (len(before) > 0)):
-        roots = (roots - slope(roots) / bends).clip(low, high)
+        roots = (roots - flux.at(np.c_[roots, 0 * roots])[0][:, 1] / bends).clip(low, high)
     return np.c_[roots, 0 * roots], np.c_[bends, 0 * bends]
 
 

@@ -259,6 +259,15 @@ def test_a_users_closed_current():
     assert fempsr.load("own").fields(0.5, 0.1).B_phi == own.fields(0.5, 0.1).B_phi > 0
 
 
+def test_a_ledge_in_psi_is_not_taken_for_the_end_of_the_branch():
+    """The coarsest mesh's slope touches 0 there from a twist of 8.8, and a fine one's does not."""
+    solution = solved(twist=10)
+    assert solution.nulls() == []
+    x = np.linspace(0.6, 0.99, 300)
+    turns = solution.twist_angle(solution.fields(x, 0).psi)
+    assert solution.largest_twist_angle == pytest.approx(turns.max(), rel=1e-3)
+
+
 def test_past_the_end_of_the_branch_the_solve_says_how_far_it_got():
     with pytest.raises(fempsr.ConvergenceError, match=r"reached twist = \d.*cut off from the star"):
         fempsr.solve(fempsr.Magnetosphere(y_point=0.9, twist=500))
