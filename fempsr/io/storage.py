@@ -57,16 +57,21 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         model=model,
         state=State.from_arrays(arrays, excess, model),
         figures={name: float(summary[name]) for name in summary["error"]},
-        error=summary["error"],
+        error=_numbers(summary["error"]),
         tolerance=summary["tolerance"],
         converged=summary["converged"],
         resolution=Resolution(**manifest.resolution, parts=int(arrays["parts"])),  # type: ignore[arg-type]
         versions=manifest.versions,
         comm=comm,
         witness=witness,
-        onset_sensitivity=summary.get("onset_sensitivity"),
+        onset_sensitivity=_numbers(summary.get("onset_sensitivity") or {}) or None,
         refine=summary["refine"],
     )
+
+
+def _numbers(entries: dict[str, Any]) -> dict[str, float]:
+    """JSON holds an infinite one as text."""
+    return {name: float(value) for name, value in entries.items()}
 
 
 def _functions_in(arrays: dict[str, Array]) -> dict[str, Any]:

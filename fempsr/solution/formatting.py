@@ -46,8 +46,10 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Each figure's name, and its value with its error and its sensitivity to the onset."""
     moved, rows = summary.get("onset_sensitivity") or {}, []
     for name, error in summary["error"].items():
-        text = with_error(float(summary[name]), error) + " degrees" * name.endswith("_angle")
-        rows.append((name, f"{text:<32}(onset: {moved[name]:.1e})" if name in moved else text))
+        text = with_error(float(summary[name]), float(error)) + " degrees" * name.endswith("_angle")
+        rows.append(
+            (name, f"{text:<32}(onset: {float(moved[name]):.1e})" if name in moved else text)
+        )
     if (metres := summary.get("polar_cap_radius_m")) is not None:
         error = metres * summary["error"]["polar_cap_angle"] / summary["polar_cap_angle"]
         rows.append(("polar_cap_radius", f"{with_error(metres, error)} m"))

@@ -177,8 +177,9 @@ class Solution:
             },
             "pressure_imbalance": self.pressure_imbalance,
             "polar_cap_radius_m": self.polar_cap_radius,
-            "error": dict(self.error),
-            "onset_sensitivity": self.onset_sensitivity and dict(self.onset_sensitivity),
+            "error": {name: in_json(error) for name, error in self.error.items()},
+            "onset_sensitivity": self.onset_sensitivity
+            and {name: in_json(moved) for name, moved in self.onset_sensitivity.items()},
             "field_errors": self.witness is not None,
             "warnings": self.cautions(),
         }
@@ -193,9 +194,9 @@ class Solution:
         found = electric_cautions(
             self.state, self.fields, self.field_errors if self.witness else None
         )
-        return found + (
-            self.closed_zone.cautions() if self.model.is_twisted and self._nulls else []
-        )
+        if self.model.is_twisted and self._nulls:
+            found += self.closed_zone.cautions()
+        return found
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
         """`pulsar` as it serves this solution, whose star gives what it leaves out.

@@ -87,7 +87,11 @@ def test_a_current_through_a_null_turns_lines_without_bound():
     assert fempsr.load("r").largest_twist_angle == np.inf
     assert json.loads(run("info", "r", "--json").stdout)["largest_twist_angle"] == "inf"
     assert "inf degrees" in run("info", "r").stdout
-    assert "inf" in solution._repr_html_()
+    # A null that only one of the solution and its check has leaves the error unknown.
+    unsure = replace(solution, error=solution.error | {"largest_twist_angle": np.inf})
+    unsure.save("unsure")
+    assert fempsr.load("unsure").error["largest_twist_angle"] == np.inf
+    assert "inf ± inf" in unsure._repr_html_()
 
 
 def two_bands(theta):
