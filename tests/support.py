@@ -89,7 +89,10 @@ def run(*arguments, ranks=1, script=None, status=0, env=None, timeout=120, **opt
     except BaseException:
         process.terminate()  # Unlike a kill, this lets mpirun end its ranks.
         raise
-    assert process.returncode != 0 if status is None else process.returncode == status, err
+    assert process.returncode != 0 if status is None else process.returncode == status, (
+        process.returncode,
+        err,
+    )
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import solve_in_blocks
 
 DEGREE = 5
 
@@ -41,7 +42,7 @@ def smoothed(places: Array, weights: Array, values: Array, breaks: Array) -> tup
     scale = 1 / np.sqrt(matrix.diagonal()[:, None] + 1e-300)
     # The slight ridge only matters where an interval holds too few places.
     matrix = matrix * scale * scale.T + 1e-15 * np.eye(count)
-    found = scale * np.linalg.solve(matrix, scale * (weighted @ offsets))
+    found = scale * solve_in_blocks(matrix, scale * (weighted @ offsets))
     return Smoothed(breaks, found + values[0]), design.T @ found - offsets
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fempsr.numerics.arrays import Array, pieces_of, powers_of
 
+_LARGEST_BLOCK = 96
 _FEW_COLUMNS = 4
 """With more, it is quicker to sort the points by their pieces."""
 
@@ -117,7 +118,7 @@ def interpolate(function: Callable[[Array], Array], breaks: Array, degree: int) 
     basis = basis_on(breaks, degree)
     sites = greville(basis)
     sites[[0, -1]] = breaks[[0, -1]]
-    return BSpline(basis.t, np.linalg.solve(basis(sites), function(sites)), degree)
+    return BSpline(basis.t, solve_in_blocks(basis(sites), function(sites)), degree)
 
 
 def fitted(places: Array, values: Array, breaks: Array, degree: int) -> BSpline:
@@ -129,4 +130,19 @@ def fitted(places: Array, values: Array, breaks: Array, degree: int) -> BSpline:
 def through(places: Array, values: Array) -> BSpline:
     """The cubic spline through four or more `values`, at rising `places`."""
     basis = basis_on(np.r_[places[0], places[2:-2], places[-1]], 3)
-    return BSpline(basis.t, np.linalg.solve(basis(places), values), 3)
+    return BSpline(basis.t, solve_in_blocks(basis(places), values), 3)
+
+
+def solve_in_blocks(matrix: Array, values: Array) -> Array:
+    """`np.linalg.solve` for the matrices of B-splines, which need no pivoting between blocks.
+
+    OpenBLAS shares a large one among threads, and then overflows a calling thread's stack if
+    that is small, as `ulimit -s unlimited` makes it.
+    """
+    if len(matrix) <= _LARGEST_BLOCK:
+        return np.linalg.solve(matrix, values)
+    first, rest = slice(_LARGEST_BLOCK), slice(_LARGEST_BLOCK, None)
+    coupling = np.linalg.solve(matrix[first, first], matrix[first, rest])
+    head, below = np.linalg.solve(matrix[first, first], values[first]), matrix[rest, first]
+    tail = solve_in_blocks(matrix[rest, rest] - below @ coupling, values[rest] - below @ head)
+    return np.concatenate([head - coupling @ tail, tail])

@@ -44,7 +44,7 @@ def test_a_callers_gmsh_session_neither_changes_nor_matters():
 
 def test_threads_take_turns_and_every_signal_handler_survives():
     script = """
-import ctypes, faulthandler, signal
+import ctypes, faulthandler, signal, threading
 from concurrent.futures import ThreadPoolExecutor
 import fempsr
 
@@ -57,8 +57,11 @@ def handlers():
 def work(kappa):
     solution = fempsr.solve(fempsr.Magnetosphere(kappa, y_point=0.8), 0.05)
     solution.save(f"k{kappa}")
+    solution.cartesian([[0, 0, 0], [20, 0, 20]])
+    solution.field_line(solution.polar_cap_angle * 1.0001)
     return solution.open_flux, fempsr.radiate(solution, "vela").peak_energy
 
+threading.stack_size(2**21)  # What threads get under `ulimit -s unlimited`.
 faulthandler.enable()
 signal.signal(signal.SIGTERM, print)
 before = handlers()
