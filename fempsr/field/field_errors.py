@@ -59,7 +59,7 @@ class Comparison:
         for pair in _VECTORS:
             least = 0.3 * np.hypot(*(found[name] for name in pair)) * off_sheet
             found |= {name: np.maximum(found[name], least) for name in pair}
-        return Fields(**{name: spread_over(valid, each)[()] for name, each in found.items()})
+        return Fields(**{name: spread_over(valid, each) for name, each in found.items()})
 
     def of_sheet(self, x: ArrayLike) -> Sheet:
         here = sheet_profiles(self.own, x)

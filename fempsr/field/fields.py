@@ -96,11 +96,11 @@ def is_outside(state: State, radius: Array) -> Array:
 def spread_over(valid: Array, values: Array) -> Array:
     """From (..., valid point) to (..., *valid.shape), with NaN at the other points."""
     if values.shape[-1] == valid.size:
-        return values.reshape(values.shape[:-1] + valid.shape)
+        return values.reshape(values.shape[:-1] + valid.shape)[()]
     full = np.full((*values.shape[:-1], valid.size), np.nan)
     for row, own in zip(np.atleast_2d(full), np.atleast_2d(values), strict=True):
         row[valid.ravel()] = own
-    return full.reshape(values.shape[:-1] + valid.shape)
+    return full.reshape(values.shape[:-1] + valid.shape)[()]
 
 
 def upper_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:

@@ -116,14 +116,13 @@ class LineFinder:
         edge = 3 * rho_of(places).max(initial=1)
         # The separatrix's own foot is known, and a point on it may be the singular Y-point.
         feet = np.full(len(x), np.arccosh(1 / np.sin(np.radians(self._rim))))
-        traced = np.abs(levels) > 10 * _BESIDE_SEPARATRIX
-        start = places[traced], levels[traced]
-        back = tracer.follow(*start, -np.ones(traced.sum()), edge)
-        # Under a null there are loops that run from the south to the north.
-        back = tracer.follow(*start, np.where(back.endings == STAR, -1, 1), edge)
-        if (lost := points[traced][back.endings != STAR]).size:
-            raise ConvergenceError(f"the line through {lost[0]} does not lead to the star")
-        feet[traced] = back.ends.imag
+        left = np.flatnonzero(np.abs(levels) > 10 * _BESIDE_SEPARATRIX)
+        # Against B, and then along it: under a null, loops run from the south to the north.
+        for sense in (-1, 1):
+            back = tracer.follow(places[left], levels[left], np.full(len(left), sense), edge)
+            feet[left], left = back.ends.imag, left[back.endings != STAR]
+        if len(left):
+            raise ConvergenceError(f"the line through {points[left[0]]} does not lead to the star")
         found = self._lines(feet, levels, thinning, within, places)
         lines = FieldLines()
         for line, own, (across, sideways, up) in zip(found, x, points, strict=True):

@@ -36,7 +36,7 @@ class Grid:
     def __post_init__(self) -> None:
         require_known("grid", self.kind, GRIDS)
         is_cube, shape = self.kind == "cartesian", self.shape
-        if shape is None or np.shape(shape) == (0,):
+        if np.shape(shape) == (0,):
             shape = (65, 65) if is_cube else (256, 513)
         if np.shape(shape) not in ((2,), (2 + is_cube,)):
             count = "two or three" if is_cube else "two"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
@@ -78,7 +79,7 @@ def extent_of(solution: Solution, extent: object) -> float:
 
 def is_magnetar(solution: Solution) -> bool:
     """Whether its twist is fixed to the star, as a shear or a bundle is."""
-    return solution.model.is_twisted and solution.closed_zone.reach is not None
+    return solution.model.is_twisted and isinstance(solution.state.twist, StarTwist)
 
 
 def _has_unit(text: str) -> bool:

@@ -57,10 +57,8 @@ def lines_to_export(
     solution: Solution, colatitudes: object, through: object, extent: float, scale: Scale
 ) -> list[FieldLine]:
     """In the code's units, out to `extent`, or to the farthest point `through` which one passes."""
-    lines, extent = (
-        [],
-        float(np.clip(extent, 1.00001 * solution.model.star_radius, _LARGEST_RADIUS)),
-    )
+    lines: list[FieldLine] = []
+    extent = float(np.clip(extent, 1.00001 * solution.model.star_radius, _LARGEST_RADIUS))
     if colatitudes is not None:
         lines += solution.field_line(np.ravel(angles("lines", colatitudes)), extent)
     if through is not None:

@@ -134,7 +134,7 @@ class ClosedZone:
         wanted, best = [self._seeds(each) for each in self._arcades], (0.0, 0.0)
         known = [np.empty((2, 0))] * len(wanted)
         for is_first in [True, *[False] * 7]:
-            found = self._rates(np.concatenate(wanted), _ORDER)
+            found = _rates(self.tracer, np.concatenate(wanted), _ORDER)
             rates = np.split(found, np.cumsum([len(each) for each in wanted])[:-1])
             known = [np.c_[old, new] for old, *new in zip(known, wanted, rates, strict=True)]
             known = [each[:, np.unique(each[0], return_index=True)[1]] for each in known]
@@ -157,12 +157,10 @@ class ClosedZone:
         own = next(each for each in self._arcades if each.low <= foot <= each.high)
         span = min(foot - own.low, own.high - foot, 0.1) / 2
         feet = foot + span * np.array([0, -1, -0.6, -0.3, -0.02, 0.02, 0.3, 0.6, 1])
-        levels, rates = self._levels_at(feet), self._rates(feet, 2 * _ORDER)
+        levels, rates = self._levels_at(feet), _rates(self.tracer, feet, 2 * _ORDER)
         direct = np.degrees(np.abs(self.state.twist.strength(np.expm1(levels)))) * rates
         direct *= np.exp(-2 * levels)
-        other = Tracer(richer)
-        paths = other.from_star(feet)
-        changed = Course(other, paths, _ORDER).turns * np.exp(2 * paths.levels) / rates - 1
+        changed = _rates(Tracer(richer), feet, _ORDER) / rates - 1
         return float(
             2 * (abs(direct[0] - turn) + np.abs(changed).max() * turn) + direct.max() - direct[0]
         )
@@ -198,11 +196,6 @@ class ClosedZone:
                 feet = np.r_[feet, foot]
         return feet
 
-    def _rates(self, feet: Array, order: int) -> Array:
-        """The turn for a unit current, times ψ². For a dipole that is as cos θ."""
-        paths = self.tracer.from_star(feet)
-        return Course(self.tracer, paths, order).turns * np.exp(2 * paths.levels)
-
     def _peaks(self, arcade: _Arcade, known: Array) -> list[tuple[float, float]]:
         """The highest few peaks of the turn, each with its foot, from the `known` rates."""
         rate = through(*known)
@@ -220,6 +213,12 @@ class ClosedZone:
             close = np.linspace(feet[max(top - 1, 0)], feet[min(top + 1, _SCAN - 1)], 101)
             peaks.append(max(zip(turns(close), close, strict=True)))
         return peaks
+
+
+def _rates(tracer: Tracer, feet: Array, order: int) -> Array:
+    """The turn for a unit current, times ψ². For a dipole that is as cos θ."""
+    paths = tracer.from_star(feet)
+    return Course(tracer, paths, order).turns * np.exp(2 * paths.levels)
 
 
 def _around(known: Array, peaks: list[float]) -> Array:
