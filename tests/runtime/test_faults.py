@@ -67,12 +67,24 @@ def test_an_unwritable_home():
     assert list(Path().glob("fempsr-forms-*/*/*.so"))
 
 
+NEVER_KEEPS_A_THIRD_STAGE = """
+import time
+from fempsr.cli.main import main
+from fempsr.solver.checkpoint import Checkpoint
+
+writes = iter([Checkpoint._write, Checkpoint._write, lambda *_: time.sleep(100)])
+Checkpoint._write = lambda *arguments: next(writes)(*arguments)
+main()
+"""
+"""However fast the machine, a signal after the second stage then finds just two on the disk."""
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
 def test_a_stopped_solve_harms_nothing_and_goes_on_from_its_last_stage(saved, number):
     before, arguments = contents(saved), ("solve", "--kappa", 4, "--out", saved, "--overwrite")
-    job = start(*arguments)
+    job = start(*arguments, script=NEVER_KEEPS_A_THIRD_STAGE)
     assert any(line.startswith("degree 4") for line in job.stderr)
-    time.sleep(0.3)
+    time.sleep(0.1)  # Usually into the third stage's own work.
     job.send_signal(number)
     assert job.wait(20) == (-number if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in job.stderr.read()
