@@ -1,4 +1,4 @@
-"""The paper's figure 1: κ = 2, with its separatrix, last open line and current sheet."""
+"""The paper's figure 1: κ = 2, with its separatrix, last escaping line and current sheet."""
 
 import fempsr
 

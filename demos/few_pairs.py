@@ -13,8 +13,8 @@ figure, panels = plt.subplots(2, 2, figsize=(9, 6.4), layout="constrained")
 x, z = np.meshgrid(np.linspace(0, 4, 400), np.linspace(0, 2.4, 240))
 for axes, kappa in zip(panels.flat, (2, 0.25, 0), strict=False):
     solution = counted[kappa]
-    psi, last_open = solution.fields(x, z).psi, solution.open_flux - solution.ecs_flux
-    axes.contourf(x, z, psi, [last_open, solution.open_flux], colors="C0", alpha=0.2)
+    psi, escaping = solution.fields(x, z).psi, solution.open_flux - solution.ecs_flux
+    axes.contourf(x, z, psi, [escaping, solution.open_flux], colors="C0", alpha=0.2)
     axes.contour(x, z, psi, np.arange(0.1, 2.6, 0.1), colors="0.3", linewidths=0.5)
     axes.plot(*solution.separatrix(), "C3")
     axes.plot(*solution.light_surface(2.4), "k--", linewidth=0.7)

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from fempsr.errors import InputError
 from fempsr.model.validation import require_known
-from fempsr.plotting import close_ups, maps, near_star, profiles
+from fempsr.plotting import close_ups, maps, near_star, profiles, sketch
 from fempsr.plotting.style import Picture, canvas, chosen_title, figure_of, journal_style
 from fempsr.plotting.titles import model_label
 from fempsr.plotting.window import Window, is_magnetar
 from fempsr.solution.formatting import with_error
 from fempsr.solution.solution import Solution
 
-_MAP, _PROFILE, _UPRIGHT = (6.0, 4.6), (4.0, 3.1), (4.6, 5.6)
+_MAP, _PROFILE, _UPRIGHT, _SKETCH = (6.0, 4.6), (4.0, 3.1), (4.6, 5.6), (5.6, 4.6)
 PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "field-lines": (maps.field_lines, _MAP),
     "y-point": (maps.y_point, (6.0, 4.0)),
@@ -31,9 +31,11 @@ PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "surface-current": (near_star.surface_current, _PROFILE),
     "error": (maps.error, (6.0, 4.0)),
     "mesh": (maps.mesh, _MAP),
+    "sketch": (sketch.sketch, _SKETCH),
 }
 """A map also takes an extent."""
 _PAGES = ("overview", "near-star")
+KINDS = (*_PAGES, *PANELS)
 _SYMBOLS = {
     "open_flux": r"$\Psi_\mathrm{open}$ = {}",
     "spin_down": r"$\dot E$ = {}",
@@ -52,7 +54,7 @@ def draw(
 ) -> Figure:
     """One of `PANELS`, or a page of several."""
     what = str(what).lower().replace("_", "-")
-    require_known("figure", what, [*_PAGES, *PANELS])
+    require_known("kind of plot", what, KINDS)
     heading = chosen_title(title, model_label(solution.model))
     if what in _PAGES:
         if ax is not None:
@@ -63,8 +65,8 @@ def draw(
                 figure.suptitle(heading)
         return figure
     panel, size = PANELS[what]
-    if extent is not None and size == _PROFILE:
-        raise InputError(f"{what} is no map, so it takes no extent")
+    if extent is not None and size in (_PROFILE, _SKETCH):
+        raise InputError(f"{what} takes no extent: it is no map of a region that you can choose")
     if what in ("field-lines", "charge-density") and (extent is not None or is_magnetar(solution)):
         size = _UPRIGHT
     with canvas(ax, size, "constrained" if size == _PROFILE else "compressed") as axes:

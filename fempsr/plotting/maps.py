@@ -17,6 +17,8 @@ from fempsr.plotting.contours import Contours, levels_within
 from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
+LAST_ESCAPING = "last escaping line"
+"""The line Ψ_open − Ψ_ECS. The open lines between it and the separatrix enter the sheet."""
 _TWISTED = {"color": style.GREEN, "linewidth": 0.8, "label": "twisted lines"}
 TAG_COLOURS = dict(
     zip(
@@ -51,7 +53,7 @@ def field_lines(
     spacing: float = 0.05,
     legend: bool = True,
 ) -> Contours:
-    """Lines `spacing` apart in Ψ, with the separatrix, the last open line and the sheet."""
+    """Lines `spacing` apart in Ψ, with the separatrix, the last escaping line and the sheet."""
     window, model = window_of(solution, extent), solution.model
     lines, separatrix = Contours(solution, window.corner), np.c_[solution.separatrix()]
     has_wind = window.right > separatrix[-1, 0]
@@ -66,8 +68,8 @@ def field_lines(
             _mirrored(axes, window, pieces, **look)
     _mirrored(axes, window, [separatrix], color=style.RED, linewidth=1.6, label="separatrix")
     if not model.is_ideal and has_wind:
-        last_open = lines.at(solution.open_flux - solution.ecs_flux)
-        _mirrored(axes, window, last_open, color=style.BLUE, linewidth=1.6, label="last open line")
+        last = lines.at(solution.open_flux - solution.ecs_flux)
+        _mirrored(axes, window, last, color=style.BLUE, linewidth=1.6, label=LAST_ESCAPING)
     if has_wind:
         sheet = window.shown(np.array([separatrix[-1, 0], window.right]))
         axes.plot(sheet, [0, 0], color=style.ORANGE, linewidth=2.2, label="current sheet")
