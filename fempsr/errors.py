@@ -4,7 +4,7 @@ from typing import Any
 
 
 class FempsrError(Exception):
-    """Base class. The message is one line that names the cause."""
+    """The base class of fempsr's errors. The message is one line that names the cause."""
 
 
 class InputError(FempsrError, ValueError):

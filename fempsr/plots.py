@@ -1,4 +1,4 @@
-"""Figures of several results at once. One result draws itself, with its own `plot`."""
+"""Pictures of several results at once. One result draws itself, with its own `plot`."""
 
 from fempsr.plotting.paper import multiplicities, orbits, poynting_flux, solve_cases
 from fempsr.plotting.particles import particles

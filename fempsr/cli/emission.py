@@ -17,14 +17,15 @@ from fempsr.runtime.files import require_writable
 from fempsr.solution.formatting import with_error
 
 _TABLES, _FIGURES = (".ecsv", ".csv"), (".png", ".pdf", ".svg")
+_RADIUS = "The orbits' radius of curvature in light-cylinder radii, or meander to compute it."
 
 
 @click.command()
 @opt.result_argument
 @opt.options(opt.PULSAR_OPTIONS)
-@click.option("--curvature-radius", metavar="RC", help="In r_lc, or meander.  [default: 1]")
+@click.option("--curvature-radius", metavar="RC", help=f"{_RADIUS}  [default: 1]")
 @opt.options(opt.MEANDER_OPTIONS)
-@click.option("--out", type=opt.PATH, metavar="FILE", help="A table (.ecsv, .csv) or a figure.")
+@click.option("--out", type=opt.PATH, metavar="FILE", help="A table (.ecsv, .csv) or a picture.")
 @opt.json_option
 @first_rank_only
 def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
@@ -46,12 +47,37 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
 @click.command()
 @opt.result_argument
 @opt.options(opt.PULSAR_OPTIONS)
-@click.option("--species", type=click.Choice(["positron", "electron"]), default="positron")
-@click.option("--start", metavar="X", help="[default: 1.4, or 3 for an electron]")
-@click.option("--end", metavar="X", help="[default: 3, or 1.1 for an electron]")
-@click.option("--entry-gamma", metavar="VALUE", default="500", show_default=True)
-@click.option("--sheet-thickness", metavar="VALUE", default="1000", show_default=True)
-@click.option("--out", type=opt.PATH, metavar="FILE", default="orbit.png", show_default=True)
+@click.option(
+    "--species",
+    type=click.Choice(["positron", "electron"]),
+    default="positron",
+    help="The particle.  [default: positron]",
+)
+@click.option(
+    "--start", metavar="X", help="The x at which it starts.  [default: 1.4, or 3 for an electron]"
+)
+@click.option(
+    "--end", metavar="X", help="The x at which it ends.  [default: 3, or 1.1 for an electron]"
+)
+@click.option(
+    "--entry-gamma",
+    metavar="VALUE",
+    default="500",
+    help="Its first Lorentz factor.  [default: 500]",
+)
+@click.option(
+    "--sheet-thickness",
+    metavar="VALUE",
+    default="1000",
+    help="The sheet's half-thickness, in its first Larmor radii.  [default: 1000]",
+)
+@click.option(
+    "--out",
+    type=opt.PATH,
+    metavar="FILE",
+    default="orbit.png",
+    help="The picture to write.  [default: orbit.png]",
+)
 @opt.json_option
 @first_rank_only
 def orbit(folder: Path, species: str, out: Path, json: bool, **given: Any) -> None:
@@ -80,17 +106,22 @@ def orbit(folder: Path, species: str, out: Path, json: bool, **given: Any) -> No
 @click.command()
 @click.argument("name", nargs=-1)
 @click.option(
-    "--all", "every", is_flag=True, help="The whole catalogue, into a table and a figure."
+    "--all", "every", is_flag=True, help="Match the whole catalogue, into a table and a picture."
 )
-@click.option("--curvature-radius", metavar="RC", help="In r_lc, or meander.  [default: meander]")
+@click.option("--curvature-radius", metavar="RC", help=f"{_RADIUS}  [default: meander]")
 @opt.options(opt.MEANDER_OPTIONS)
 @opt.options({"primaries": "Count the primaries too, and search kappa down to 0."})
-@click.option("--out", type=opt.PATH, metavar="FILE", help="[default: NAME.png, or fermi.ecsv]")
+@click.option(
+    "--out",
+    type=opt.PATH,
+    metavar="FILE",
+    help="The file to write.  [default: NAME.png, or fermi.ecsv]",
+)
 @opt.json_option
 def fermi(name: tuple[str, ...], every: bool, out: Path | None, json: bool, **given: Any) -> None:
     """Find the kappa that gives a Fermi pulsar its luminosity, and draw the two spectra.
 
-    NAME is a J name, a B name or a common one, such as Vela. With --all, the table and the figure
+    NAME is a J name, a B name or a common one, such as Vela. With --all, the table and the picture
     both take the name of --out.
     """
     if every == bool(name):

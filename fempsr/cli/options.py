@@ -23,11 +23,12 @@ Decorator = Callable[[Any], Any]
 Values = dict[str, Any]
 
 MODEL_OPTIONS = {name: each.description for name, each in INPUTS.items()} | {
-    "pulsar": "A name in Fermi's catalogue, such as Vela; sets --period."
+    "pulsar": "A name in Fermi's catalogue, such as Vela. It sets --period."
 }
 ACCURACY_OPTIONS = {
-    "tolerance": "Relative error allowed.  [default: 2e-4; 1e-3 if smeared]",
-    "petsc_options": "For SNES and its linear solver, such as '-snes_monitor'.",
+    "tolerance": "The relative error allowed in the main results, from 1e-7 to 0.1.  "
+    "[default: 2e-4, or 1e-3 with a smeared separatrix]",
+    "petsc_options": "Options for PETSc's SNES and its linear solver, such as '-snes_monitor'.",
 }
 EXPERT_OPTIONS = {
     "refine": "Go on to a finer solution: each step gives about four times the unknowns.",
@@ -35,15 +36,18 @@ EXPERT_OPTIONS = {
 }
 PULSAR_OPTIONS = {
     "pulsar": "A name in Fermi's catalogue, such as Vela, in place of a period and a field.",
-    "period": "Such as 89ms; a bare number is in seconds.  [default: the result's]",
-    "b_star": "The POLAR surface field, such as 6.8e12G; a bare number is in gauss.",
-    "period_derivative": "In place of --b-star, which becomes 6.4e19 G sqrt(P Pdot).",
-    "radius": "The star's, such as 12km.  [default: the result's, or 10km]",
-    "mass": "The star's, in suns.  [default: the result's]",
+    "period": "The period, such as 89ms. A bare number is in seconds.  [default: the result's]",
+    "b_star": "The POLAR surface field, such as 6.8e12G. A bare number is in gauss.",
+    "period_derivative": "The period's derivative, in place of --b-star. The polar field is then "
+    "6.4e19 G sqrt(P Pdot).",
+    "radius": "The star's radius, such as 12km.  [default: the result's, or 10km]",
+    "mass": "The star's mass, in solar masses.  [default: the result's]",
 }
 MEANDER_OPTIONS = {
-    "entry_gamma": "Meandering: the pairs' Lorentz factor on entry.  [default: 500]",
-    "sheet_thickness": "Meandering: the half-thickness, in their Larmor radii.  [default: 1]",
+    "entry_gamma": "For meandering orbits: the pairs' Lorentz factor as they enter the sheet.  "
+    "[default: 500]",
+    "sheet_thickness": "For meandering orbits: the sheet's half-thickness, in the pairs' Larmor "
+    "radii.  [default: 1]",
 }
 
 PATH = click.Path(path_type=Path, readable=False)

@@ -21,9 +21,9 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     lines = [inputs_line(summary), verdict_line(summary), ""]
     lines += [f"  {name:<20} {text}" for name, text in figure_rows(summary)]
     if summary["sheet_onset"]:
-        lines += ["", "These hold for the sheet_onset above, which is part of the model."]
+        lines += ["", "These results depend on sheet_onset, and their errors do not cover that."]
     if summary.get("onset_sensitivity"):
-        lines.append("In brackets is the onset_sensitivity: how far each moves if that is tripled.")
+        lines.append("In brackets is the onset_sensitivity: how far each moves if it is tripled.")
     if not summary.get("field_errors"):
         lines += ["", "This result is from format 1, and has no field errors."]
     if summary.get("largest_twist_angle") and summary.get("free_energy") is None:

@@ -20,7 +20,10 @@ _EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
 @opt.json_option
 @first_rank_only
 def info(folder: Path, json: bool, **given: Any) -> None:
-    """Check a saved result, and print its figures. Given a field, some are in cgs units too."""
+    """Check a saved result, and print it again.
+
+    Given a pulsar or a field, it adds the spin-down and a twist's energy in cgs units.
+    """
     from fempsr.io.manifest import Manifest
 
     if any(value is not None for value in given.values()):
@@ -34,19 +37,21 @@ def info(folder: Path, json: bool, **given: Any) -> None:
 @click.command()
 @opt.result_argument
 @click.argument("what", default="overview")
-@click.option("--out", type=opt.PATH, metavar="FILE", help="PNG or PDF.  [default: WHAT.png]")
+@click.option(
+    "--out", type=opt.PATH, metavar="FILE", help="A PNG, PDF or SVG file.  [default: WHAT.png]"
+)
 @click.option("--extent", metavar="VALUE", help=f"For a map. {_EXTENT}")
-@click.option("--title", metavar="TEXT", help="In place of the model's inputs.")
+@click.option("--title", metavar="TEXT", help="A title, in place of the model's inputs.")
 @click.option("--no-title", is_flag=True, help="Leave the title out.")
 @first_rank_only
 def plot(
     folder: Path, what: str, out: Path | None, extent: Any, title: str | None, no_title: bool
 ) -> None:
-    """Draw a figure.
+    """Draw a picture of a saved result.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
     carriers, poynting, polar-cap, cap-close-up, log-radius, twist, twist-current,
-    surface-current, near-star, error or mesh.
+    surface-current, near-star, error, mesh or sketch.
     """
     out = out or Path(f"{what}.png")
     fempsr.load(folder).plot(
@@ -57,10 +62,14 @@ def plot(
 
 @click.command()
 @opt.result_argument
-@click.option("--field", metavar="NAME", help="Colour the meridional plane by this field.")
-@click.option("--mesh", is_flag=True, help="Show the mesh; alone, with its tags.")
+@click.option(
+    "--field", metavar="NAME", help="Colour the meridional plane by this field, such as B."
+)
+@click.option(
+    "--mesh", is_flag=True, help="Show the mesh. Without --field, it is coloured by region."
+)
 @click.option("--extent", metavar="VALUE", help=f"{_EXTENT}  [default: 2.5, or a magnetar's twist]")
-@click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG; open no window.")
+@click.option("--screenshot", type=opt.PATH, metavar="FILE", help="Save a PNG, and open no window.")
 @first_rank_only
 def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: Path | None) -> None:
     """Look at a result in PyVista: by default, its twisted field lines in 3D.
@@ -93,23 +102,41 @@ class _Export(click.Command):
 
 @click.command(cls=_Export)
 @opt.result_argument
-@click.option("--out", type=opt.PATH, metavar="DIR", help="[default: DIR-export]")
-@click.option("--format", "suffix", type=click.Choice(["ecsv", "csv"]), default="ecsv")
+@click.option(
+    "--out", type=opt.PATH, metavar="DIR", help="The folder to write in.  [default: DIR-export]"
+)
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["ecsv", "csv"]),
+    default="ecsv",
+    help="The tables' format.  [default: ecsv]",
+)
 @click.option(
     "--grid",
     type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian"]),
     default="cylindrical",
+    help="The kind of grid for the fields.  [default: cylindrical]",
 )
 @click.option(
-    "--shape", nargs=2, metavar="N M [K]", help="Nodes in x and z, in r and θ, or in x, y and z."
+    "--shape",
+    nargs=2,
+    metavar="N M [K]",
+    help="The numbers of nodes: in x and z, in r and θ, or in x, y and z.",
 )
 @click.option("--extent", metavar="VALUE", default="5", help=f"{_EXTENT}  [default: 5]")
 @click.option("--staggered", is_flag=True, help="Put B on the cells' faces and E on their edges.")
-@click.option("--lines", metavar="LIST", help="Write the field lines from these colatitudes: 5,10")
+@click.option(
+    "--lines", metavar="LIST", help="Write the field lines from these colatitudes, such as 5,10."
+)
 @click.option(
     "--through", nargs=3, multiple=True, metavar="X Y Z", help="Write the line through this point."
 )
-@click.option("--units", type=click.Choice(["code", "cgs"]), help="cgs needs a pulsar.")
+@click.option(
+    "--units",
+    type=click.Choice(["code", "cgs"]),
+    help="The units. They are cgs if you give a pulsar, and otherwise the code's.",
+)
 @opt.options(opt.PULSAR_OPTIONS)
 @first_rank_only
 def export(

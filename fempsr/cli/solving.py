@@ -29,12 +29,17 @@ _SOLVE_OPTIONS = opt.options(opt.MODEL_OPTIONS, opt.ACCURACY_OPTIONS, opt.EXPERT
 @opt.case_argument
 @_SOLVE_OPTIONS
 @click.option("--start", type=opt.PATH, metavar="DIR", help="A saved result to start from.")
-@click.option("--out", type=opt.PATH, metavar="DIR", help="[default: a new folder in results/]")
+@click.option(
+    "--out",
+    type=opt.PATH,
+    metavar="DIR",
+    help="The folder to save in.  [default: a new folder in results/]",
+)
 @click.option("--overwrite", is_flag=True, default=None, help="Replace a result at --out.")
-@click.option("--no-save", is_flag=True, default=None, help="Only print the figures.")
+@click.option("--no-save", is_flag=True, default=None, help="Print the results, and save nothing.")
 @opt.json_option
 def solve(case: Path | None, **given: Any) -> None:
-    """Compute a magnetosphere, print its figures and save it.
+    """Compute a magnetosphere, print its results and save it.
 
     Options override the case file. After an interruption, the same command goes on from the last
     finished stage.
@@ -98,7 +103,9 @@ def _unused_folder(model: Magnetosphere) -> Path:
 @click.command()
 @opt.case_argument
 @_SOLVE_OPTIONS
-@click.option("--out", type=opt.PATH, metavar="FILE", help="[default: mesh.msh]")
+@click.option(
+    "--out", type=opt.PATH, metavar="FILE", help="The file to write.  [default: mesh.msh]"
+)
 @opt.json_option
 def mesh(case: Path | None, **given: Any) -> None:
     """Write a model's mesh as .msh, and report its quality.
@@ -126,9 +133,26 @@ def mesh(case: Path | None, **given: Any) -> None:
 
 
 @click.command()
-@click.option("--out", type=opt.PATH, metavar="DIR", default="paper", show_default=True)
-@click.option("--format", "suffix", type=click.Choice(["png", "pdf"]), default="png")
-@click.option("--separatrix-width", metavar="VALUE", default="0.05", show_default=True)
+@click.option(
+    "--out",
+    type=opt.PATH,
+    metavar="DIR",
+    default="paper",
+    help="The folder to write in.  [default: paper]",
+)
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["png", "pdf"]),
+    default="png",
+    help="The pictures' format.  [default: png]",
+)
+@click.option(
+    "--separatrix-width",
+    metavar="VALUE",
+    default="0.05",
+    help="The paper's separatrix is smeared. Give 0 for a sharp one.  [default: 0.05]",
+)
 def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""
     from fempsr.plotting import paper as figures

@@ -25,8 +25,9 @@ _IDEAL = "an ideal magnetosphere (kappa = inf) accelerates nothing: use a finite
 
 @dataclass(frozen=True, eq=False)
 class Accelerator:
-    """Functions of the path length s = √(x² − 1) along a tangent to the light cylinder.
+    """The current sheet as its particles see it, which `radiate` takes in place of a solution.
 
+    It holds functions of the path length s = √(x² − 1) along a tangent to the light cylinder.
     In curved space x is that of the solver's plane, and the particles are moved as if it were flat.
     """
 
@@ -54,7 +55,7 @@ class Accelerator:
 
     @classmethod
     def of(cls, solution: Solution, field: PoloidalField | None = None) -> Accelerator:
-        """From the solved field, or from another `field` of the same model."""
+        """The sheet of a solution, or that of another `field` of the same model."""
         model, field = solution.model, field or solution.poloidal
         if (law := model.sheet_condition) is None:
             raise InputError(_IDEAL)
@@ -86,7 +87,7 @@ class Accelerator:
 
     @classmethod
     def from_fit(cls, kappa: float) -> Accelerator:
-        """From the paper's fits."""
+        """The sheet that the paper's fits give for this multiplicity. It needs no solve."""
         if (kappa := number("kappa", kappa, 1)) == np.inf:
             raise InputError(_IDEAL)
         inside = fits.ecs_power(np.hypot(1, _PATH), kappa) / fits.dissipated_fraction(kappa)

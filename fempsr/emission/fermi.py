@@ -56,16 +56,19 @@ class FermiMatch:
     """A catalogue's `entry`, and the model that has its luminosity from 0.1 to 100 GeV."""
 
     entry: catalogue.Entry
+    """The catalogue's measurements."""
     kappa: float | None = None
-    """None if there is no such model; `message` then says why."""
+    """The multiplicity that gives the measured luminosity, or None if none does."""
     emission: Emission | None = None
-    """At `kappa`, or at the least κ where even that is too faint."""
+    """The model's radiation at `kappa`, or at the least κ where even that is too faint."""
     message: str = ""
+    """Why there is no `kappa`, if there is none."""
     primaries: bool = False
+    """Whether the model counts the primaries."""
 
     @property
     def shown_kappa(self) -> float:
-        """That of `emission`."""
+        """The multiplicity at which `emission` was computed."""
         return min(_FAMILIES[self.primaries][0]) if self.kappa is None else self.kappa
 
     def summary(self) -> dict[str, Any]:
@@ -95,7 +98,7 @@ class FermiMatch:
     def plot(
         self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
     ) -> Figure:
-        """The model over the measured points. It shows in a notebook, and is saved to `out`."""
+        """Draw the model over the measured points. The arguments are as in `Solution.plot`."""
         from fempsr.plotting.fermi import over_measurements
         from fempsr.plotting.style import finished
 
@@ -111,6 +114,11 @@ def match_fermi(
 
     The search goes down to 1, or with `primaries` to 0. The emission is that of a direct solve at
     that κ. This works on the calling rank alone.
+
+    Args:
+        name: A J name, a B name, or a common one such as "Vela".
+        curvature_radius: As in `radiate`. By default the orbits meander.
+        primaries: Whether the model counts the primaries.
     """
     entry, radius = catalogue.lookup(name), radius_model(curvature_radius)
     primaries = flag("primaries", primaries)

@@ -24,22 +24,22 @@ def b_r(x: ArrayLike) -> Array:
 
 
 def b_z(x: ArrayLike, kappa: float) -> Array:
-    """B_z = −3 (1 − 1/x²)^0.2/5κx⁴"""
+    """The field through the sheet, B_z = −3 (1 − 1/x²)^0.2/5κx⁴"""
     return -0.6 / plain("kappa", kappa) * _speed_squared(x) ** 0.2 / numbers("x", x) ** 4
 
 
 def e_r(x: ArrayLike, kappa: float) -> Array:
-    """E_r = −x B_z = 3 (1 − 1/x²)^0.2/5κx³"""
+    """The radial electric field, E_r = −x B_z = 3 (1 − 1/x²)^0.2/5κx³"""
     return -numbers("x", x) * b_z(x, kappa)
 
 
 def b_phi(x: ArrayLike) -> Array:
-    """B_φ = −1/x"""
+    """The azimuthal field, B_φ = −1/x"""
     return -1 / numbers("x", x)
 
 
 def dissipated_fraction(kappa: float) -> float:
-    """η = 6/25κ"""
+    """The fraction of the spin-down that enters the sheet, η = 6/25κ"""
     return 6 / (25 * plain("kappa", kappa))
 
 
@@ -58,7 +58,7 @@ def poynting_power(x: ArrayLike, kappa: float, spin_down: float = 1) -> Array:
 
 
 def ecs_flux(kappa: float) -> float:
-    """Ψ_ECS = 1/4κ = Ψ_open/5κ"""
+    """The flux that enters the sheet, Ψ_ECS = 1/4κ = Ψ_open/5κ"""
     return 1 / (4 * plain("kappa", kappa))
 
 
@@ -73,12 +73,12 @@ def rim_width(star_radius: float, kappa: float) -> float:
 
 
 def radial_velocity(x: ArrayLike) -> Array:
-    """|v_r|/c = √(x² − 1)/x: outward for positrons, inward for electrons."""
+    """The radial speed over c, √(x² − 1)/x: outward for positrons, inward for electrons."""
     return np.sqrt(_speed_squared(x))
 
 
 def azimuthal_velocity(x: ArrayLike) -> Array:
-    """v_φ/c = 1/x, for both. Orbits are straight tangents to the light cylinder."""
+    """v_φ/c = 1/x, for both species. Orbits are straight tangents to the light cylinder."""
     return np.sqrt(1 - _speed_squared(x))
 
 

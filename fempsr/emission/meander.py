@@ -17,7 +17,7 @@ ACTION_DAMPING = 0.75
 
 @dataclass(frozen=True)
 class Meander:
-    """The curvature radius that the orbits themselves give, for `radiate`.
+    """Asks `radiate` to compute the radius of curvature, from orbits that meander in the sheet.
 
     Attributes:
         entry_gamma: The Lorentz factor with which pairs enter the sheet.

@@ -23,22 +23,26 @@ _KNEE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Orbits:
-    """Arrays (particle, sample), from injection to the end of each orbit."""
+    """Orbits in the sheet, as arrays shaped (particle, sample), from where each particle enters."""
 
     path: Array
-    """s = √(x² − 1)"""
+    """The distance s = √(x² − 1) along the tangent to the light cylinder, in r_lc."""
     gamma: Array
+    """The Lorentz factor."""
     curvature_radius: Array
-    """Of a meandering orbit, ⟨1/R_c²⟩^(−1/2)."""
+    """The radius of curvature R_c, in r_lc. For a meandering orbit it is ⟨1/R_c²⟩^(−1/2)."""
     radiated: Array
     """The energy radiated about each sample, in m_e c²."""
     amplitude: Array | None = None
-    """Of a meandering orbit, as are the rest; in r_lc."""
+    """The amplitude of a meandering orbit about the midplane, in r_lc; otherwise None."""
     wavenumber: Array | None = None
+    """The wavenumber of a meandering orbit, in 1/r_lc; otherwise None."""
     half_thickness: Array | None = None
+    """The sheet's half-thickness along a meandering orbit, in r_lc; otherwise None."""
 
     @property
     def x(self) -> Array:
+        """The distance from the axis, in r_lc."""
         return np.hypot(1, self.path)
 
 

@@ -41,34 +41,41 @@ _TABLE_POINTS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Particle:
-    """Arrays along one orbit. Lengths are in r_lc, momenta in m_e c and energies in m_e c²."""
+    """One particle's orbit, from `follow_particle`, as arrays with a row for each step."""
 
     species: str
+    """Either "positron" or "electron"."""
     time: Array
+    """The time since the start, in r_lc/c."""
     position: Array
-    """(step, 3): Cartesian, with the sheet at z = 0."""
+    """The Cartesian position in r_lc, shaped (step, 3), with the sheet at z = 0."""
     momentum: Array
+    """The Cartesian momentum in m_e c, shaped (step, 3)."""
     work: Array
+    """The energy that the electric field has given it so far, in m_e c²."""
     radiated: Array
+    """The energy that it has radiated so far, in m_e c²."""
     averaged: Orbits
     """The same particle, in the model that `Meander` uses."""
 
     @property
     def x(self) -> Array:
+        """The distance from the axis, in r_lc."""
         return np.hypot(*self.position[:, :2].T)
 
     @property
     def gamma(self) -> Array:
+        """The Lorentz factor."""
         return np.sqrt(1 + (self.momentum**2).sum(axis=1))
 
     @property
     def tangent_radius(self) -> Array:
-        """That of the circle which its line of flight touches: 1, by the paper."""
+        """The radius of the circle that its line of flight touches. The paper predicts 1."""
         (x, y, _), (p_x, p_y, _) = self.position.T, self.momentum.T
         return (x * p_y - y * p_x) / np.hypot(p_x, p_y)
 
     def plot(self, out: StrPath | None = None) -> Figure:
-        """The orbit from above and from the side, and its Γ, beside the averaged orbit's."""
+        """Draw the orbit from above and from the side, and its Γ beside the averaged orbit's."""
         from fempsr.plotting.particles import particles
         from fempsr.plotting.style import finished
 
@@ -90,6 +97,8 @@ def follow_particle(
         source: A dissipative solution, or `Accelerator.from_fit(kappa)`.
         pulsar: Sets the strengths of the field and of the drag.
         species: "positron", by default from 1.4 to 3, or "electron", from 3 to 1.1.
+        start: The distance from the axis at which it starts, in light-cylinder radii.
+        end: The distance at which it ends.
         meander: The first Γ and the sheet's thickness. The default, `Meander(thickness=1000)`,
             is thick enough for a real pulsar's oscillations to be counted in hundreds.
         height: The first z, in half-thicknesses; by default, the amplitude of a pair that enters.

@@ -45,8 +45,8 @@ def radiate(
     Args:
         source: A dissipative solution, or `Accelerator.from_fit(kappa)` for the paper's fit.
         pulsar: Sets the units. It may be the name of one in the catalogue.
-        curvature_radius: Of the meandering motion, in light-cylinder radii: a number, a function
-            of arrays x and Γ, or a `Meander` to compute it from the orbits.
+        curvature_radius: The orbits' radius of curvature, in light-cylinder radii: a number, a
+            function of arrays x and Γ, or a `Meander` to compute it from the orbits.
         outer_radius: How far positrons are followed. They go on radiating beyond the field.
     """
     sheet, pulsar = sheet_and_pulsar("radiate", source, pulsar)

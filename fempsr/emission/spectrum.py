@@ -37,31 +37,39 @@ _LEAST_WIGGLE = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Emission:
+    """The radiation of the sheet's particles, from `radiate`. Powers are quantities in erg/s."""
+
     pulsar: Pulsar
-    """As scaled to this magnetosphere."""
+    """The pulsar, as scaled to this magnetosphere."""
     curvature_radius: float | Meander | None
-    """None if it was a function."""
+    """The radius of curvature that was assumed, or None if it was a function."""
     outer_radius: float
+    """How far the positrons were followed, in r_lc."""
     orbits: Orbits
-    """The separatrix's positrons, then the pairs' positrons, then their electrons."""
+    """The orbits of the separatrix's positrons, then the pairs' positrons, then the electrons."""
     spin_down: u.Quantity
+    """The power that the star loses."""
     work: u.Quantity
-    """Done on the particles by the electric field."""
+    """The power that the electric field gives to the particles."""
     radiated: u.Quantity
+    """The power that the particles radiate."""
     escaping: u.Quantity
-    """Carried by positrons past `outer_radius`, and by electrons to the light cylinder, less
-    what they brought in."""
+    """The power that positrons carry past `outer_radius`, and electrons to the light cylinder,
+    less what they brought in."""
     energy: u.Quantity
+    """The photon energies at which the spectrum is given, in GeV."""
     spectrum: u.Quantity
-    """E dL/dE at each `energy`."""
+    """E dL/dE at each `energy`, summed over all directions."""
     populations: dict[str, u.Quantity] = field(default_factory=dict)
-    """The part of `spectrum` from each of `POPULATIONS`."""
+    """The parts of `spectrum` from "separatrix_positrons", "positrons" and "electrons"."""
     shares: Array = field(default_factory=lambda: np.ones(1))
     """The particles on each orbit, for each pair that enters the sheet."""
     redshift: float = 0.0
+    """The largest gravitational redshift, which the spectrum neglects."""
     error: dict[str, float] = field(default_factory=dict)
     """The absolute numerical error of each of `measures`. It does not cover the model."""
     cautions: tuple[str, ...] = ()
+    """The warnings about this spectrum."""
 
     @property
     def luminosity(self) -> u.Quantity:
@@ -70,7 +78,7 @@ class Emission:
 
     @property
     def fermi_luminosity(self) -> u.Quantity:
-        """From 0.1 to 100 GeV."""
+        """The luminosity in Fermi's band, from 0.1 to 100 GeV."""
         place, (low, high) = np.log(self.energy.value), np.log(FERMI_BAND)
         if not len(place):
             return self.luminosity
@@ -87,6 +95,7 @@ class Emission:
 
     @property
     def efficiency(self) -> float:
+        """`radiated` over `spin_down`."""
         return float(self.radiated / self.spin_down)
 
     @property
@@ -96,11 +105,12 @@ class Emission:
 
     @property
     def gamma_max(self) -> float:
+        """The largest Lorentz factor of any particle."""
         return float(self.orbits.gamma.max())
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """The figures that get an error."""
+        """The numbers that get an error: "peak_energy_gev", "luminosity" and "fermi_luminosity"."""
         return {
             "peak_energy_gev": 0.0 if self.peak_energy is None else float(self.peak_energy.value),
             "luminosity": float(self.luminosity.value),
@@ -131,7 +141,7 @@ class Emission:
 
     @property
     def assumption(self) -> str:
-        """To be shown with the spectrum."""
+        """What the spectrum assumes, as a sentence to show with it."""
         radius = self.curvature_radius
         if isinstance(radius, Meander):
             stated = (
@@ -170,6 +180,7 @@ class Emission:
         }
 
     def table(self) -> QTable:
+        """The spectrum and its populations as an astropy table, with `summary` as its metadata."""
         table = QTable({"energy": self.energy, "E_dL_dE": self.spectrum}, meta=self.summary())
         table["energy"].info.description = "The photon's energy"
         table["E_dL_dE"].info.description = "Power per unit ln E, summed over all directions"
@@ -181,7 +192,7 @@ class Emission:
     def plot(
         self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
     ) -> Figure:
-        """The spectrum and its populations. It shows in a notebook, and is saved to `out`."""
+        """Draw the spectrum and its populations. The arguments are as in `Solution.plot`."""
         from fempsr.plotting.spectra import spectra
         from fempsr.plotting.style import finished
 

@@ -12,19 +12,25 @@ from fempsr.numerics.arrays import Array, radius_of
 
 @dataclass(frozen=True, eq=False)
 class CartesianFields:
-    """The vectors are shaped as the points, with the spin along the third axis.
+    """The fields as Cartesian vectors, from `Solution.cartesian`.
 
-    Their units are those of `Fields`, and `vector_potential` is in B_lc r_lc. Given a pulsar, they
-    are quantities in cgs. All but `vector_potential` are NaN inside the star.
+    The vectors are shaped as the points, with the spin along the third axis. Given a pulsar, they
+    are astropy quantities in cgs units. All but `vector_potential` are NaN inside the star.
+
+    Attributes:
+        B: The magnetic field, in B_lc or gauss.
+        E: The electric field, in B_lc or statC/cm².
+        J: The current density, without the sheets' currents, in c B_lc/r_lc or statA/cm².
+        charge_density: The charge density, without the sheets' charge, in B_lc/r_lc or statC/cm³.
+        vector_potential: The potential whose curl is B, in B_lc r_lc or G cm. With gravity, that
+            is the curl of the curved space.
     """
 
     B: Array
     E: Array
     J: Array
-    """Without the currents of the sheets."""
     charge_density: Array
     vector_potential: Array
-    """Its curl is B. With gravity, that is the curl of the curved space."""
 
 
 def cartesian_fields(

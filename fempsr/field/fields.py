@@ -27,12 +27,23 @@ _NEAR_CYLINDER = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """Cylindrical components, each shaped as the points; NaN inside the star.
+    """The fields in cylindrical components, from `Solution.fields`, in Gaussian units.
 
-    Gaussian units: `psi` in B_lc r_lc², B and E in B_lc, `charge_density` in B_lc/r_lc and J in
-    c B_lc/r_lc. The charge and current on the sheets are not in these densities.
+    Each is shaped as the points, and is NaN inside the star. The densities leave out the charge
+    and the current that lie on the separatrix and on the equatorial sheet. With gravity, all are
+    what an observer with no angular momentum measures.
 
-    In curved space they are what an observer with no angular momentum measures.
+    Attributes:
+        psi: The flux function Ψ, which is constant along a field line, in B_lc r_lc².
+        B_x: The magnetic field away from the axis, in B_lc.
+        B_z: The magnetic field along the spin axis, in B_lc.
+        B_phi: The magnetic field in the sense of rotation, in B_lc.
+        E_x: The electric field away from the axis, in B_lc. There is no azimuthal electric field.
+        E_z: The electric field along the spin axis, in B_lc.
+        charge_density: The charge per unit volume, in B_lc/r_lc.
+        J_x: The current density away from the axis, in c B_lc/r_lc.
+        J_z: The current density along the spin axis, in c B_lc/r_lc.
+        J_phi: The current density in the sense of rotation, in c B_lc/r_lc.
     """
 
     psi: Array
@@ -48,11 +59,12 @@ class Fields:
 
     @property
     def current_density(self) -> Array:
-        """(3, ...): J_x, J_z and J_phi."""
+        """J_x, J_z and J_phi, stacked along a new first axis."""
         return np.stack([self.J_x, self.J_z, self.J_phi])
 
     @property
     def E_over_B(self) -> Array:
+        """The ratio of the fields' strengths. A force-free plasma needs it to be below 1."""
         return np.hypot(self.E_x, self.E_z) / np.sqrt(self.B_x**2 + self.B_z**2 + self.B_phi**2)
 
 

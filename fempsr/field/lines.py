@@ -38,22 +38,27 @@ class FieldLine:
     x: Array
     """The distance from the axis."""
     z: Array
+    """The height above the equator."""
     phi: Array
-    """The azimuth in degrees, positive in the sense of rotation. It is not wrapped."""
+    """The azimuth in degrees, positive in the sense of rotation. It is not wrapped. It is 0 at
+    the foot, or on a line `through` a point it has that point's azimuth there."""
     length: Array
-    """Along the line, from its foot."""
+    """The distance along the line, from its foot."""
     B: Array
     """The strength of the whole field."""
     curvature_radius: Array
+    """The line's radius of curvature in three dimensions. It is infinite on the axis."""
     curvature_radius_error: Array
-    """An estimate of its absolute error. It is NaN for a result that was saved before format 3."""
+    """An estimate of the absolute error of `curvature_radius`."""
     colatitude: float
-    """That of the foot, in degrees."""
+    """The colatitude of the foot, in degrees."""
     psi: float
+    """The line's value of the flux function Ψ, in B_lc r_lc² or G cm²."""
     is_open: bool
     """Whether it crosses the light cylinder."""
     turn: float | None
-    """For a closed line, `phi` where B leaves the star less `phi` where it enters, in degrees."""
+    """For a closed line, `phi` where B leaves the star less `phi` where it enters, in degrees.
+    It is None for an open line."""
     ending: str
     """Where it stops: on the "star", in the current "sheet", or on the sphere "within"."""
 
@@ -63,7 +68,7 @@ class FieldLine:
 
     @property
     def points(self) -> Array:
-        """(point, 3): Cartesian coordinates, with the spin along the third axis."""
+        """The Cartesian coordinates, shaped (point, 3), with the spin along the third axis."""
         phi = np.radians(self.phi)
         return np.stack([self.x * np.cos(phi), self.x * np.sin(phi), self.z], axis=-1)
 
@@ -73,7 +78,7 @@ class FieldLine:
 
 
 class FieldLines(list[FieldLine]):
-    """A list of field lines."""
+    """A list of field lines, which `Solution.field_line` gives for several feet or points."""
 
     def to_pyvista(self) -> pyvista.PolyData:
         """One polyline for each, with its arrays as point data and its numbers as cell data."""

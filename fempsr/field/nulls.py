@@ -19,13 +19,16 @@ _BY_Y_POINT = 0.02
 
 @dataclass(frozen=True)
 class Null:
-    """A ring on which the poloidal field vanishes."""
+    """A ring on which the poloidal field vanishes, from `Solution.nulls`."""
 
     x: float
+    """The distance from the axis, in r_lc."""
     z: float
+    """The height above the equator, in r_lc."""
     psi: float
+    """The flux function Ψ there, in B_lc r_lc²."""
     kind: str
-    """"saddle", where two field lines cross; or "maximum" or "minimum", which lines circle."""
+    """Either "saddle", where two field lines cross, or "maximum" or "minimum" of Ψ."""
     current: float
     """I(Ψ) there. Unless that is 0, the field is purely toroidal on the ring."""
 

@@ -16,12 +16,33 @@ from fempsr.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Profiles along the sheet. Fields are those just above it.
+    """Profiles along the equatorial current sheet, from `Solution.sheet`. Each is shaped as `x`.
 
-    Surface charges are in B_lc, currents (through the whole sheet) in c B_lc r_lc, and powers in
-    μ²Ω⁴/c³. The species are as in `equations.sheet.carriers`.
-    The charges diverge at x = 1, where the particles move in circles.
-    In curved space x is Schwarzschild's r, and currents and powers are those at infinity.
+    A current is the whole one through the circle of radius x, and is positive outward. The three
+    currents add up to the sheet's. The three charges diverge on the light cylinder, where the
+    particles move in circles. With gravity, currents and powers are those measured at infinity.
+
+    Attributes:
+        x: The distance from the axis, in r_lc. With gravity it is Schwarzschild's r.
+        B_r: The radial magnetic field just above the sheet, in B_lc. It reverses across it.
+        B_z: The magnetic field through the sheet, in B_lc. It is negative, or 0 if kappa is inf.
+        B_phi: The azimuthal magnetic field just above the sheet, in B_lc. It reverses across it.
+        E_r: The radial electric field, which accelerates the sheet's particles, in B_lc.
+        sigma: The sheet's whole charge per unit area, E_z/2π, in B_lc.
+        dissipation: The power into both faces of the sheet per unit x, in μ²Ω⁴/c³ per r_lc.
+        dissipated: The power into both faces between the light cylinder and x, in μ²Ω⁴/c³.
+        positron_current: The current of the positrons that field lines have brought into the
+            sheet, which move outward, in c B_lc r_lc.
+        electron_current: The current of the electrons, which move inward, in c B_lc r_lc.
+        separatrix_current: The current of the extra positrons that reach the sheet along the
+            separatrix, in c B_lc r_lc. It is not `Solution.separatrix_current`, which is the whole
+            current I(Ψ_open) that returns along the separatrix. These positrons carry half of the
+            sheet's current on the light cylinder. With primaries that is I(Ψ_open)/2. Without
+            them, the paper holds the sheet's current at its value far away, so it is
+            I(Ψ_open − Ψ_ECS)/2. At kappa = 2 this is 0.482, and the other is 0.862.
+        positron_charge: The charge per unit area of the field lines' positrons, in B_lc.
+        electron_charge: The charge per unit area of the electrons, in B_lc. It is negative.
+        separatrix_charge: The charge per unit area of the separatrix's positrons, in B_lc.
     """
 
     x: Array
@@ -31,13 +52,10 @@ class Sheet:
     E_r: Array
     sigma: Array
     dissipation: Array
-    """The Poynting flux into both faces, per unit x."""
     dissipated: Array
-    """Its integral from the light cylinder to x."""
     positron_current: Array
     electron_current: Array
     separatrix_current: Array
-    """That of the extra positrons, which come along the separatrix."""
     positron_charge: Array
     electron_charge: Array
     separatrix_charge: Array

@@ -59,6 +59,11 @@ _QUANTITIES = {
         f"{name}_current": ("current", f"The sheet's current in {who}, positive outward")
         for name, who in _CARRIERS.items()
     },
+    "separatrix_current": (
+        "current",
+        "The sheet's current in the separatrix's positrons, positive outward: half of the sheet's "
+        "on the light cylinder. The summary's separatrix_current is another quantity, I(psi_open)",
+    ),
     **{
         f"{name}_charge": ("electric", f"The sheet's charge per unit area in {who}, with its sign")
         for name, who in _CARRIERS.items()

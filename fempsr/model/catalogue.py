@@ -33,18 +33,39 @@ _DETECTED = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """E² dN/dE in erg/cm²/s, between `BAND_EDGES`."""
+    """A measured spectrum, in the bands between 0.05, 0.1, 0.3, 1, 3, 10, 30, 100 and 1000 GeV."""
 
     flux: Array
-    """Where `is_limit`, the measured value plus twice its upward error."""
+    """E² dN/dE in erg/cm²/s. Where `is_limit`, the measured value plus twice its upward error."""
     down: Array
+    """The downward error of `flux`."""
     up: Array
+    """The upward error of `flux`."""
     is_limit: Array
+    """Whether each band gives only an upper limit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """In s, erg/s, kpc, erg/cm²/s and GeV. None where there is no value, or only a limit."""
+    """One pulsar of Fermi's third catalogue. A value is None if it is missing or only a limit.
+
+    Attributes:
+        name: Its J name.
+        other_name: Its B name, or empty.
+        period: The period, in s.
+        period_derivative: The period's derivative.
+        spin_down: The spin-down power, in erg/s.
+        corrected_spin_down: The spin-down power corrected for proper motion, in erg/s.
+        distance: The distance, in kpc.
+        flux: The energy flux from 0.1 to 100 GeV, in erg/cm²/s.
+        flux_error: The error of that flux.
+        luminosity: The luminosity in that band, for emission equal in all directions, in erg/s.
+        peak: The photon energy at which the spectrum peaks, in GeV.
+        peak_error: The error of that energy.
+        photon_index: The photon index at 100 MeV.
+        distance_limit: An upper limit on the distance in kpc, where there is no value.
+        bands: The measured spectrum.
+    """
 
     name: str
     other_name: str
@@ -52,7 +73,6 @@ class Entry:
     period_derivative: float | None
     spin_down: float | None
     corrected_spin_down: float | None
-    """For the pulsar's proper motion."""
     distance: float | None
     flux: float | None
     flux_error: float | None
@@ -60,7 +80,6 @@ class Entry:
     peak: float | None
     peak_error: float | None
     photon_index: float | None
-    """At 100 MeV."""
     distance_limit: float | None
     bands: Bands | None
 

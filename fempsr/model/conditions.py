@@ -17,7 +17,7 @@ ShearProfile = Callable[[Array], Array]
 
 
 class SheetCondition(ABC):
-    """The field just above the equatorial current sheet, at x > 1:
+    """A law for the field just above the equatorial current sheet, at x > 1::
 
         x √(x² − 1) B_r = Ψ_open · supply(depth, x),      depth = 1 − Ψ/Ψ_open
 

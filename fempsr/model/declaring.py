@@ -1,5 +1,6 @@
 """How an input is declared. Needs no NumPy, so that `fempsr --help` is quick."""
 
+import inspect
 import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
@@ -69,6 +70,15 @@ def inputs_in(holder: Any, prefix: str = "") -> dict[str, Input]:
         for each in fields(holder)
         if "input" in each.metadata
     }
+
+
+def documented[Holder: type](holder: Holder) -> Holder:
+    """Add each declared field's help to a dataclass's docstring, as its first attributes."""
+    if holder.__doc__:
+        text, _, others = inspect.cleandoc(holder.__doc__).partition("\n\nAttributes:")
+        own = "".join(f"\n    {n}: {each.description}" for n, each in inputs_in(holder).items())
+        holder.__doc__ = f"{text}\n\nAttributes:{own}{others}"
+    return holder
 
 
 def check_inputs(holder: Any, prefix: str = "") -> None:

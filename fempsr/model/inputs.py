@@ -8,7 +8,7 @@ from dataclasses import MISSING, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fempsr.errors import InputError
-from fempsr.model.declaring import check_inputs, declared, inputs_in
+from fempsr.model.declaring import check_inputs, declared, documented, inputs_in
 
 if TYPE_CHECKING:
     from fempsr.model.conditions import ClosedCurrent, ShearProfile, SheetCondition, SurfaceFlux
@@ -25,6 +25,7 @@ def dipole(theta: Array) -> Array:
     return np.sin(theta) ** 2
 
 
+@documented
 @dataclass(frozen=True)
 class Bundle:
     """A magnetar's usual current, for `closed_current`: I = strength · (Ψ − 1/reach)^power.
@@ -34,11 +35,12 @@ class Bundle:
     """
 
     strength: float = declared(
-        MISSING, "A current fixed to the star: I = strength (Psi - 1/reach)^power, in its units.",
+        MISSING, "Twists a magnetar with the current I = strength (Psi - 1/reach)^power, where "
+        "Psi is 1 on the star's equator and lengths are in stellar radii.",
         -1e6, 1e6, tag="b", since=3,
     )  # fmt: skip
     reach: float = declared(
-        MISSING, "How far the bundle's lines go, in stellar radii; over 1.", since=3
+        MISSING, "How far the bundle's twisted lines go, in stellar radii; over 1.", since=3
     )
     power: float = declared(1.0, "The bundle's exponent.", 1, 4, usual="1", since=3)
 
@@ -53,16 +55,21 @@ class Inputs:
     """The fields of `Magnetosphere`. Callers may rely on their order, so a new one goes last."""
 
     kappa: float = declared(
-        math.inf, "Pair multiplicity: at least 1, or from 0 with primaries.",
+        math.inf, "The pair multiplicity: the pairs that are made for each Goldreich-Julian "
+        "particle. It is at least 1, or from 0 with primaries.",
         usual="inf, ideal", replaced_by="sheet", tag="kappa", since=1,
     )  # fmt: skip
     y_point: float = declared(
-        1.0, "Where the closed zone ends; 1 is the light surface.", 0.4, 1, tag="y", since=1
+        1.0, "Where the closed zone ends on the equator; 1 is on the light cylinder.", 0.4, 1,
+        tag="y", since=1,
+    )  # fmt: skip
+    star_radius: float = declared(
+        0.1, "The star's radius, in light-cylinder radii.", 1e-6, 0.3, tag="r", since=1
     )
-    star_radius: float = declared(0.1, "In r_lc.", 1e-6, 0.3, tag="r", since=1)
     separatrix_width: float = declared(
         0.0,
-        "0 (sharp), or 0.025 to 0.5 of the open flux, as the paper smears it.",
+        "The width of the layer that returns the current, as a fraction of the open flux: "
+        "0 for a sharp separatrix, or 0.025 to 0.5 for a smeared one.",
         tag="w",
         since=1,
     )
@@ -70,46 +77,53 @@ class Inputs:
     sheet: SheetCondition | None = None
     sheet_onset: float | None = declared(
         None,
-        "How far beyond x = 1 a dissipative sheet stays ideal.",
+        "How far beyond the light cylinder a dissipative sheet stays ideal, in its radii.",
         0,
         0.1,
         usual="automatic",
         since=1,
     )
-    compactness: float = declared(0.0, "GM/r_*c².", 0, 0.3, tag="c", since=2)
-    moment_of_inertia: float = declared(
-        0.35, "I/Mr_*², which sets the frame dragging.", 0, 0.5, beside="compactness", since=2
+    compactness: float = declared(
+        0.0, "The strength of the star's gravity, GM/r_*c².", 0, 0.3, tag="c", since=2
     )
+    moment_of_inertia: float = declared(
+        0.35, "The star's moment of inertia over Mr_*², which sets the frame dragging.", 0, 0.5,
+        beside="compactness", since=2,
+    )  # fmt: skip
     twist: float = declared(
-        0.0, "I = twist (Psi - Psi_open) on closed lines.", -1e6, 1e6,
+        0.0, "Twists all the closed lines, with the current I = twist (Psi - Psi_open).", -1e6, 1e6,
         replaced_by="closed_current", tag="t", since=2,
     )  # fmt: skip
     closed_current: ClosedCurrent | Bundle | None = None
     period: Any = declared(
-        None, "A real star's, such as 89.3ms; sets star_radius.", unit="s", since=2
+        None, "A real star's period, such as 89.3ms. It sets star_radius.", unit="s", since=2
     )
     radius: Any = declared(
         None,
-        "A real star's, such as 12km; a bare number is in cm.",
+        "A real star's radius, such as 12km. A bare number is in cm.",
         unit="cm",
         usual="10km",
         since=2,
     )
-    mass: Any = declared(None, "A real star's, in suns; sets compactness.", unit="solMass", since=2)
+    mass: Any = declared(
+        None, "A real star's mass, in solar masses. It sets compactness.", unit="solMass", since=2
+    )
     primaries: bool = declared(
-        False, "Count the primaries that enter the sheet, as well as the pairs.",
+        False, "Count the primaries, which are the particles that carry the open lines' current, "
+        "as well as the pairs that enter the sheet.",
         kind="flag", tag="p", since=3,
     )  # fmt: skip
     shear: float | None = declared(
-        None, "The largest turn that the crust gives a band of feet, in degrees.", -3600, 3600,
+        None, "Twists a magnetar by turning a band of its crust. This is the largest turn between "
+        "a field line's two feet, in degrees.", -3600, 3600,
         kind="angle", tag="s", since=3,
     )  # fmt: skip
     shear_start: float = declared(
-        30.0, "The colatitude at which that band starts, in degrees.", 0, 90,
+        30.0, "The colatitude at which the sheared band starts, in degrees.", 0, 90,
         kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_end: float = declared(
-        70.0, "The colatitude at which it ends.", 0, 90,
+        70.0, "The colatitude at which the sheared band ends, in degrees.", 0, 90,
         kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_profile: ShearProfile | None = None

@@ -15,7 +15,7 @@ from fempsr.model.conditions import (
     SurfaceFlux,
     WithPrimaries,
 )
-from fempsr.model.declaring import check_inputs
+from fempsr.model.declaring import check_inputs, documented
 from fempsr.model.inputs import INPUTS, Bundle, Inputs, dipole
 from fempsr.model.shear import Shear, check_profile
 from fempsr.model.spacetime import Spacetime, spacetime_of
@@ -42,15 +42,20 @@ _RIM_DEPTH = 1 / 64
 _SET_BY_A_STAR = ("star_radius", "compactness")
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Magnetosphere(Inputs):
-    """An aligned rotator. Lengths are in light-cylinder radii.
+    """The model to solve: a star whose magnetic axis is its spin axis, and its plasma.
+
+    Lengths are in light-cylinder radii, unless they have a unit. A model cannot be changed, but
+    `dataclasses.replace` makes another from it.
 
     Attributes:
-        surface_flux: r_* Ψ on the star as a function of colatitude.
-        sheet: A condition on the equator beyond the light cylinder, in place of `kappa`.
-        closed_current: I/Ψ_open on the closed lines as a function of Ψ/Ψ_open − 1, in place of
-            `twist`. It vanishes at 0. Or a `Bundle`.
+        surface_flux: Your own r_* Ψ on the star, as a function of the colatitude in radians. The
+            default is the dipole's, sin²θ.
+        sheet: Your own `SheetCondition` for the current sheet, in place of `kappa`.
+        closed_current: The current on the closed lines, in place of `twist`. It is a `Bundle`, or
+            your own I/Ψ_open as a function of Ψ/Ψ_open − 1, which must vanish at 0.
         shear_profile: The turn between a line's feet in degrees, as a function of their colatitude
             in radians, in place of `shear` and its band. It vanishes on the equator.
     """
@@ -210,10 +215,12 @@ class Magnetosphere(Inputs):
 
     @property
     def is_twisted(self) -> bool:
+        """Whether any current flows on the closed lines."""
         return self.closed_zone.amplitude != 0
 
     @property
     def is_sharp(self) -> bool:
+        """Whether the separatrix is sharp, and not smeared."""
         return self.separatrix_width == 0
 
     @property
@@ -238,6 +245,7 @@ class Magnetosphere(Inputs):
 
     @property
     def is_ideal(self) -> bool:
+        """Whether the current sheet dissipates nothing."""
         return self.sheet is None and math.isinf(self.kappa)
 
     @property
@@ -245,9 +253,7 @@ class Magnetosphere(Inputs):
         """The multiplicity on the lines that reach the sheet first."""
         if self.sheet is None:
             return self.kappa
-        where = np.array([_RIM_DEPTH]), np.ones(1)
-        ratio = GuardedSheet(self.sheet).supply(*where) / ConstantMultiplicity(1).supply(*where)
-        return max(float(ratio[0]), 1e-9)
+        return max(rim_multiplicity(GuardedSheet(self.sheet)), 1e-9)
 
     @property
     def onset(self) -> float:
@@ -264,6 +270,7 @@ class Magnetosphere(Inputs):
 
     def cautions(self) -> list[str]:
         """Why the physical model is doubtful for these inputs, if it is."""
+        # Saved summaries hold these words, and must equal those of the results once loaded.
         found = []
         if self.kappa < 2 and not self.primaries:
             found.append(f"kappa = {self.kappa:g}: the paper's model breaks down below kappa = 2")
@@ -281,12 +288,10 @@ class Magnetosphere(Inputs):
         return found
 
 
-if Magnetosphere.__doc__:
-    Magnetosphere.__doc__ = Magnetosphere.__doc__.rstrip() + "".join(
-        f"\n        {each.name}: {INPUTS[each.name].description}"
-        for each in fields(Inputs)
-        if each.metadata
-    )
+def rim_multiplicity(sheet: SheetCondition) -> float:
+    """The constant κ that would supply as much, on the lines that reach the sheet first."""
+    where = np.array([_RIM_DEPTH]), np.ones(1)
+    return float((sheet.supply(*where) / ConstantMultiplicity(1).supply(*where))[0])
 
 
 def onset_for_gap(gap: float) -> float:

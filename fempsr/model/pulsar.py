@@ -34,7 +34,9 @@ _SCALINGS = {
 
 @dataclass(frozen=True, init=False)
 class Pulsar:
-    """Give either the polar field or the period's derivative.
+    """A real pulsar, which turns the code's units into cgs.
+
+    Give either the polar field or the period's derivative, or use `Pulsar.named`.
 
     Each value may be an astropy quantity, text such as "89ms", or a bare number in seconds, gauss,
     centimetres or suns. From the derivative, B_* = 2 × 3.2e19 G √(PṖ/s) for a radius of 10 km:
@@ -46,14 +48,19 @@ class Pulsar:
     """
 
     period: u.Quantity
+    """The period of rotation."""
     b_star: u.Quantity
+    """The field on the surface at the pole."""
     radius: u.Quantity
+    """The star's radius."""
     mass: u.Quantity | None
+    """The star's mass, if it is known."""
     compactness: float = field(init=False)
+    """GM/r_*c², or 0 with no gravity."""
     source: str = field(init=False)
     """What sets the field: "b_star", "period_derivative" or "catalogue"."""
     name: str | None = field(init=False)
-    """In the catalogue."""
+    """Its name in Fermi's catalogue, if it is from there."""
     _replaced: InitVar[Pulsar | None] = property(lambda self: self)
     """`dataclasses.replace` hands over the old pulsar, whose derived values were never given."""
 
@@ -89,6 +96,7 @@ class Pulsar:
             period_derivative = measured("period_derivative", period_derivative, "")
         self.star: Star
         self.period_derivative: float | None
+        """Ṗ, unless the field was given."""
         vars(self).update(
             star=Star(**given),
             period_derivative=period_derivative,
@@ -201,6 +209,7 @@ class Pulsar:
 
     @property
     def label(self) -> str:
+        """Its name or its period, for a legend."""
         return (
             f"P = {self._seconds:g} s" if self.name is None else catalogue.lookup(self.name).label
         )
@@ -229,7 +238,7 @@ class Pulsar:
 
     @property
     def power_unit(self) -> u.Quantity:
-        """μ²Ω⁴/c³"""
+        """μ²Ω⁴/c³, the unit of power."""
         return LIGHT_SPEED * (self.b_lc.value * self.light_cylinder.value) ** 2 * u.erg / u.s
 
     @property

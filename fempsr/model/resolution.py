@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
-from fempsr.model.declaring import check_inputs, declared
+from fempsr.model.declaring import check_inputs, declared, documented
 from fempsr.model.validation import number
 
 if TYPE_CHECKING:
@@ -16,19 +16,22 @@ TIGHTEST_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Resolution:
-    """Everything that the discretisation error depends on."""
+    """Everything that the discretisation error depends on, as `Solution.resolution` gives it."""
 
     degree: int
+    """The finite elements' polynomial degree."""
     cell_size: float
-    """The factor on every size in `meshing.recipe`."""
+    """The factor on every cell size."""
     current_intervals: int
     """How many of the current spline's widest intervals would span the open flux."""
     shape_degree: int
+    """The degree of the separatrix's spline."""
     outer_radius: float
+    """The domain's radius, in r_lc."""
     corner_size: float
     """The cell size at x = 1 on the equator."""
     narrowest: float
-    """The current spline's interval next to the last open line."""
+    """The width of the current spline's interval next to the separatrix, in Ψ/Ψ_open."""
     y_gap: float
     """The Y-point stays this far inside the light cylinder."""
     accuracy: float
@@ -47,19 +50,28 @@ def checked_tolerance(model: Magnetosphere, tolerance: object) -> float:
     return number("tolerance", tolerance, TIGHTEST_TOLERANCE, 0.1)
 
 
+@documented
 @dataclass(frozen=True)
 class Numerics:
-    """An expert's choices. The solver picks whatever is left at None."""
+    """An expert's choices of resolution, for `solve`. The solver picks whatever is left at None."""
 
-    degree: int | None = declared(None, "The elements' degree.", 2, 8, kind="whole")
+    degree: int | None = declared(
+        None, "The finite elements' polynomial degree.", 2, 8, kind="whole"
+    )
     cell_size: float | None = declared(None, "The factor on every cell size.", 0.2, 1.5)
     current_intervals: int | None = declared(
-        None, "How finely the spline of II' divides the open flux.", 4, 200, kind="whole"
+        None,
+        "Into how many intervals the current's spline divides the open flux.",
+        4,
+        200,
+        kind="whole",
     )
     shape_degree: int | None = declared(
         None, "The degree of the separatrix's spline.", 3, 7, kind="whole"
     )
-    outer_radius: float | None = declared(None, "The radius of the domain.", 5, 2000)
+    outer_radius: float | None = declared(
+        None, "The domain's radius, in light-cylinder radii.", 5, 2000
+    )
 
     def __post_init__(self) -> None:
         check_inputs(self)

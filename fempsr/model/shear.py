@@ -58,6 +58,10 @@ class Shear(StarTwist):
         )
 
     @property
+    def input_name(self) -> str:
+        return "shear"
+
+    @property
     def rate(self) -> float:
         return abs(self.amplitude) / 27
 

@@ -35,6 +35,11 @@ class Twist:
         return float(np.abs(self.strength(np.array([0.25, 0.5, 1])) / [0.25, 0.5, 1]).max())
 
     @property
+    def input_name(self) -> str:
+        """What the user knows `amplitude` as."""
+        return "twist" if self.law is linear else "the factor on closed_current"
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is known to be smooth."""
         return self.amplitude == 0 or self.law is linear
@@ -133,13 +138,17 @@ class StarTwist(Twist):
     kind, ending = (
         "bundle",
         (
-            "it folds: no equilibrium carries more current on these lines. To go on, give the turn "
-            "instead, as shear"
+            "it folds, which means that no equilibrium carries more current on these lines. For a "
+            "stronger twist, give the turn of the lines instead, as shear"
         ),
     )
 
     def placed(self, open_share: float, star_radius: float) -> Self:
         return replace(self, open_share=open_share, star_radius=star_radius)
+
+    @property
+    def input_name(self) -> str:
+        return "bundle_strength"
 
     @property
     def is_plain(self) -> bool:

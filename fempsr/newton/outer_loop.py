@@ -90,6 +90,8 @@ def _finish(problem: Problem, last: Step, tolerance: float) -> None:
     unfolded = problem.update(field.excess + last.excess, problem.border + last.border)
     imbalance = field.imbalance()
     if not unfolded or imbalance > 10 * tolerance:
-        raise ConvergenceError(f"the steps vanished, but left a residual of {imbalance:.1e}")
+        raise ConvergenceError(f"the iteration stalled, with a residual of {imbalance:.1e}")
     if field.current.total <= 0:
-        raise ConvergenceError("the iteration ended with I² < 0 on the last open line")
+        raise ConvergenceError(
+            "the iteration ended in an unphysical state, with I² < 0 on the separatrix"
+        )

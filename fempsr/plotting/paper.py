@@ -25,7 +25,7 @@ KAPPAS = (math.inf, 40, 8, 4, 2, 1)
 def solve_cases(
     separatrix_width: float | str = 0.05, progress: Callable[[str], None] | None = None
 ) -> list[Solution]:
-    """The paper's six magnetospheres, each started from the one before."""
+    """Solve the paper's six magnetospheres, at κ = inf, 40, 8, 4, 2 and 1."""
     solutions: list[Solution] = []
     for kappa in KAPPAS:
         model = fempsr.Magnetosphere(kappa, separatrix_width=separatrix_width)  # type: ignore[arg-type]
@@ -47,7 +47,7 @@ def all_figures(solutions: Sequence[Solution]) -> Iterator[tuple[str, Figure]]:
 
 @style.journal_style()
 def orbits() -> Figure:
-    """The straight orbits in the sheet, seen from above."""
+    """Draw the straight orbits in the sheet, seen from above: the paper's figure 3."""
     figure = style.Picture((7.2, 3.3))
     for axes, sign in zip(figure.subplots(1, 2, sharey=True), (1, -1), strict=True):
         _orbit_panel(axes, sign)
@@ -57,7 +57,7 @@ def orbits() -> Figure:
 
 @style.journal_style()
 def multiplicities(solutions: Sequence[Solution]) -> Figure:
-    """One panel for each κ, with its η."""
+    """Draw each solution's field lines in a panel of its own: the paper's figure 4."""
     solutions = _listed(solutions)
     columns = min(len(solutions), 2)
     rows = -(-len(solutions) // columns)
@@ -83,7 +83,10 @@ def multiplicities(solutions: Sequence[Solution]) -> Figure:
 
 
 def poynting_flux(solutions: Sequence[Solution], *, ax: Axes | None = None) -> Figure:
-    """Ė(r) beside the paper's fit, in units of the first solution's spin-down."""
+    """Draw the power through spheres, beside the paper's fit: its figure 5.
+
+    The unit is the first solution's spin-down.
+    """
     solutions = _listed(solutions)
     first, unit = kappa_label(solutions[0].model), solutions[0].spin_down
     with style.canvas(ax, (5.0, 3.8)) as axes:

@@ -15,7 +15,7 @@ _AVERAGED = {"color": "k", "linestyle": "--", "linewidth": 0.8}
 
 @style.journal_style()
 def particles(followed: Sequence[Particle]) -> Figure:
-    """Each from above and from the side, and its Lorentz factor."""
+    """Draw each particle's orbit from above and from the side, and its Lorentz factor."""
     figure = style.Picture((7.4, 3.7))
     panels = figure.subplot_mosaic([["above", "side"], ["above", "gamma"]])
     above, side, energy = panels["above"], panels["side"], panels["gamma"]

@@ -22,7 +22,7 @@ _SYMBOLS = {
 def spectra(
     emissions: Mapping[str, Emission], *, ax: Axes | None = None, title: bool | str = True
 ) -> Figure:
-    """One labelled curve for each, under the assumptions that they rest on."""
+    """Draw one spectrum for each label in `emissions`, under the assumptions that they rest on."""
     notes = {note: 0 for each in emissions.values() for note in (each.assumption, *each.cautions)}
     with style.canvas(ax, (5.4, 3.9)) as axes:
         _draw_spectra(axes, emissions)

@@ -99,6 +99,7 @@ def chosen_title(title: object, usual: str) -> str:
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:
+    """Write a Matplotlib figure as PNG, PDF or SVG, making its folder if need be."""
     if path_of("the figure's file", path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path} must end in .png, .pdf or .svg")
     with journal_style(), replacing(path) as draft:

@@ -71,44 +71,48 @@ def _last_depth(state: State, model: Magnetosphere) -> float:
 
 @figure(held=True, since=1)
 def open_flux(state: State, model: Magnetosphere) -> float:
-    """Ψ_open, the flux through the light cylinder."""
+    """Ψ_open, the magnetic flux (over 2π) that crosses the light cylinder, in B_lc r_lc²."""
     return state.open_flux
 
 
 @figure(held=True, partial_sums=lambda state: state.current.power(_DEPTHS), since=1)
 def spin_down(state: State, model: Magnetosphere) -> float:
-    """∫ I dΨ over the open lines: the power that both hemispheres lose."""
+    """The power that the star loses, ∫ I dΨ over the open lines, in μ²Ω⁴/c³."""
     return state.open_flux**2 * float(state.current.power())
 
 
 @figure(held=True, since=1)
 def separatrix_current(state: State, model: Magnetosphere) -> float:
-    """I(Ψ_open)"""
+    """I(Ψ_open), the whole current that returns along the separatrix, in B_lc r_lc.
+
+    `Sheet.separatrix_current` is another quantity: the part of the equatorial sheet's current that
+    the separatrix's positrons carry, which is about half of this.
+    """
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
 @figure(held=True, depth=lambda state, _: state.current.peak_depth, since=1)
 def peak_current(state: State, model: Magnetosphere) -> float:
-    """The largest I on the open lines."""
+    """The largest I on the open lines, in B_lc r_lc."""
     return state.open_flux * state.current.peak()
 
 
 @figure(held=True, depth=_last_depth, since=1)
 def ecs_flux(state: State, model: Magnetosphere) -> float:
-    """Ψ_ECS, the flux that enters the sheet out to infinity."""
+    """Ψ_ECS, the flux that enters the equatorial current sheet out to infinity, in B_lc r_lc²."""
     return state.open_flux * _last_depth(state, model)
 
 
 @figure(held=True, depth=_last_depth, since=1)
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
-    """η, the part of `spin_down` that enters the sheet."""
+    """η, the fraction of `spin_down` that enters the sheet."""
     depth = _last_depth(state, model)
     return float(state.current.power(depth) / state.current.power())
 
 
 @figure(since=1)
 def polar_cap_angle(state: State, model: Magnetosphere) -> float:
-    """The colatitude of the last open line on the star, in degrees."""
+    """The colatitude at which the separatrix meets the star, in degrees."""
     return separatrix.polar_cap_angle(model, state.open_flux)
 
 
@@ -118,7 +122,7 @@ def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     since=1,
 )
 def y_point_angle(state: State, model: Magnetosphere) -> float:
-    """The angle at which a sharp separatrix meets the equator, in degrees."""
+    """The angle at which a sharp separatrix meets the equator, in degrees. None if smeared."""
     return separatrix.y_point_angle(state, model.y_point)
 
 
@@ -149,13 +153,19 @@ def _stored(measure: Callable[..., float]) -> dict[str, Any]:
 
 @figure(**_stored(twist_budget.free_energy))
 def free_energy(state: State, model: Magnetosphere) -> float:
-    """A twisted model's gain in ∫ B²/8π within r_lc, as a fraction of the potential field's."""
+    """The gain in ∫ B²/8π within r_lc, as a fraction of the potential field's energy.
+
+    It is None for a model with no twist.
+    """
     return twist_budget.free_energy(state, model)
 
 
 @figure(otherwise=0.0, **_stored(twist_budget.helicity))
 def helicity(state: State, model: Magnetosphere) -> float:
-    """−4π ∫ Ψ Δφ dΨ over the closed lines, with Ψ in units of its value on the star's equator."""
+    """The magnetic helicity −4π ∫ Ψ Δφ dΨ of the closed lines, which is 0 with no twist.
+
+    Δφ is each line's turn in radians, and Ψ is in units of its value on the star's equator.
+    """
     return twist_budget.helicity(state, model)
 
 

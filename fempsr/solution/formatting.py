@@ -7,6 +7,9 @@ from typing import Any
 from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
 
 _IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2": "Mx²"}
+_FOR_PEOPLE = {"s": (1, "s"), "cm": (1e5, "km"), "solMass": (1, "suns"), "angle": (1, "degrees")}
+"""By an input's unit or kind: the size and the name of the unit in which it is printed."""
+_OFTEN_COMPUTED = ("star_radius", "compactness", "sheet_onset")
 
 
 def with_error(value: float, error: float) -> str:
@@ -70,9 +73,10 @@ def html_table(summary: Mapping[str, Any]) -> str:
     return f"<table><caption>{caption}</caption>{rows}</table>"
 
 
-def described(name: str, value: object, digits: int = 12) -> str:
-    """An input's value, with its unit."""
-    if value is None:
-        return "custom"
-    text = f"{value:.{digits}g}" if isinstance(value, float) else str(value).lower()
-    return f"{text} {INPUTS[name].unit if name in INPUTS else ''}".rstrip()
+def described(name: str, value: object) -> str:
+    """An input's value, in the unit that a person would use."""
+    if not isinstance(value, float):
+        return "custom" if value is None else str(value).lower()
+    size, unit = _FOR_PEOPLE.get(INPUTS[name].unit or INPUTS[name].kind, (1, ""))
+    digits = 6 if name in _OFTEN_COMPUTED else 12
+    return f"{value / size:.{digits}g} {unit}".rstrip()

@@ -14,11 +14,13 @@ from fempsr.solution.separatrix import polar_cap_angle
 
 @dataclass(frozen=True, eq=False)
 class PolarCap:
-    """Profiles across the polar cap, without the separatrix's sheet."""
+    """Profiles across the polar cap, from `Solution.polar_cap`. The separatrix's current is not
+    in them."""
 
     theta: Array
-    """Colatitude, in degrees."""
+    """The colatitude, in degrees."""
     psi: Array
+    """The flux function Ψ on the star, in B_lc r_lc²."""
     J_r: Array
     """The outward current density, in c B_lc/r_lc."""
     J_over_goldreich_julian: Array

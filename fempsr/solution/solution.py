@@ -53,26 +53,34 @@ NO_FIELD_ERRORS = "this result was saved in format 1, which has no field errors:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Flux is in μ/r_lc (over 2π), current in B_lc r_lc, power in μ²Ω⁴/c³, angles in degrees."""
+    """A computed magnetosphere, which `solve` and `load` return.
+
+    Lengths are in light-cylinder radii r_lc, fields in B_lc = μ/r_lc³, flux (over 2π) in
+    B_lc r_lc², the current I in B_lc r_lc, power in μ²Ω⁴/c³ and angles in degrees.
+    """
 
     model: Magnetosphere
+    """The model that was solved."""
     state: State
     figures: dict[str, float]
-    """The diagnostics and the angles by name."""
+    """Every diagnostic that applies to the model, such as "open_flux", by name."""
     error: dict[str, float]
-    """An estimate of the absolute error of each of `figures`."""
+    """An estimate of the absolute error of each diagnostic, by name."""
     tolerance: float
+    """The relative error that was allowed."""
     converged: bool
+    """Whether the tolerance was met. Only the solution in a `ToleranceError` has False."""
     resolution: Resolution
+    """The mesh and the splines that were used."""
     versions: dict[str, str]
-    """Those of the libraries that computed it."""
+    """The versions of the libraries that computed it."""
     comm: Comm | None = None
     witness: Witness | None = None
     """What the fields' errors are measured against. Format 1 has none."""
     onset_sensitivity: dict[str, float] | None = None
-    """How far each figure moves when `sheet_onset` is tripled; None where that is 0."""
+    """How far each diagnostic moves when `sheet_onset` is tripled. None if the onset is 0."""
     refine: int = 0
-    """As it was given to `solve`."""
+    """The `refine` that was given to `solve`."""
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -84,7 +92,9 @@ class Solution:
     def __getstate__(self) -> dict[str, Any]:
         """A communicator means nothing to another process, so a copy saves on its own."""
         if self.state.flux.comm is not None:
-            raise ResultError("a field that is spread over ranks cannot be pickled: save it")
+            raise ResultError(
+                "this field is divided among the ranks, so save it and do not pickle it"
+            )
         state = {each.name: getattr(self, each.name) for each in fields(self)}
         if self.comm is not None:
             from fempsr.runtime.mpi import MPI
@@ -129,7 +139,7 @@ class Solution:
         return kind(self.poloidal, other, self.witness.gain, self.witness.floor)
 
     def figure(self, name: str) -> Any:
-        """The figure of that name, which is also an attribute."""
+        """The diagnostic of that name, which is also an attribute."""
         declared = FIGURES[name]
         if name not in self.figures and declared.applies(self.model):
             raise ResultError(
@@ -143,22 +153,26 @@ class Solution:
 
     @property
     def polar_cap_radius(self) -> float | None:
-        """In metres along the surface, if the model is of a real star."""
+        """The polar cap's radius in metres along the surface. None unless the star is real."""
         if self.model.radius is None:
             return None
         return float(np.radians(self.polar_cap_angle) * self.model.radius / 100)
 
     @cached_property
     def pressure_imbalance(self) -> float | None:
-        """The largest relative jump in B² − E² along a sharp separatrix."""
+        """The largest relative jump in B² − E² across a sharp separatrix. None if smeared.
+
+        It would be 0 in an exact solution, so it is a check on the separatrix's shape.
+        """
         return separatrix.pressure_imbalance(self.state) if self.model.is_sharp else None
 
     @property
     def unknowns(self) -> int:
+        """The number of values that describe Ψ on the mesh."""
         return self.state.flux.unknowns
 
     def summary(self, pulsar: Pulsar | str | None = None) -> dict[str, Any]:
-        """What `fempsr solve --json` prints. A `pulsar` adds some figures in cgs units."""
+        """What `fempsr solve --json` prints. A `pulsar` adds some values in cgs units."""
         if pulsar is not None:
             from fempsr.solution.physical import in_cgs
 
@@ -185,7 +199,7 @@ class Solution:
         }
 
     def cautions(self) -> list[str]:
-        """Why this result is doubtful, if it is."""
+        """The warnings about this result: one line for each reason to doubt it."""
         return self.model.cautions() + table_cautions(self.model) + self.field_cautions
 
     @cached_property
@@ -199,7 +213,7 @@ class Solution:
         return found
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
-        """`pulsar` as it serves this solution, whose star gives what it leaves out.
+        """The pulsar with the period, radius, mass and field that it has with this solution.
 
         Its `b_lc`, `light_cylinder` and `power_unit` are the sizes of this solution's units.
         """
@@ -217,11 +231,17 @@ class Solution:
         return last[1]
 
     def current(self, psi: ArrayLike) -> Array:
-        """I(Ψ), with Ψ as in `fields`: from 0 on the axis to `open_flux`, then the closed lines."""
+        """The current function I(Ψ) = −x B_φ of the northern hemisphere, in B_lc r_lc.
+
+        `psi` runs from 0 on the axis to `open_flux` on the open lines, and is larger on the closed.
+        """
         return self.state.current_at(numbers("psi", psi))
 
     def fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
-        """The fields at points of either hemisphere; on the equator, those just above it."""
+        """The fields at distances `x` from the axis and heights `z`, which broadcast together.
+
+        The points may be in either hemisphere. On the equator, the fields are those just above it.
+        """
         return fields_at(self.poloidal, x, z)
 
     def cartesian(self, points: ArrayLike, pulsar: Pulsar | str | None = None) -> CartesianFields:
@@ -276,7 +296,7 @@ class Solution:
         return x, z
 
     def sheet(self, x: ArrayLike | None = None) -> Sheet:
-        """The sheet's profiles at `x`; by default from 1.001 to 20 times the light surface's."""
+        """The current sheet's profiles at `x`, by default from 1.001 to 20 light-cylinder radii."""
         return sheet_profiles(self.poloidal, self._along_sheet(x))
 
     def sheet_errors(self, x: ArrayLike | None = None) -> Sheet:
@@ -303,7 +323,10 @@ class Solution:
         return self.closed_zone.turn_of(psi)
 
     def energy(self, within: float) -> float:
-        """∫ (B² + E²)/8π out to the radius `within`, less the vacuum dipole's, in μ²/r_lc³."""
+        """The energy ∫ (B² + E²)/8π out to the radius `within`, less the vacuum dipole's.
+
+        It is in μ²/r_lc³.
+        """
         return energy_within(self.poloidal, self.model, within)
 
     def max_e_over_b(self, within: float = 10.0) -> float:
@@ -319,7 +342,7 @@ class Solution:
         )
 
     def save(self, folder: StrPath, overwrite: bool = False) -> None:
-        """Write the result atomically. Every rank calls this.
+        """Write the result to a folder, in one step. Under MPI, every rank calls this.
 
         An earlier result there is replaced only with `overwrite`, and any other folder never.
         """
@@ -348,8 +371,8 @@ class Solution:
             grid: "cylindrical", "spherical", "logarithmic", "polar-cap" or "cartesian".
             shape: The numbers of nodes. By default (256, 513), or (65, 65, 65) if "cartesian".
             extent: How far the grid and the lines reach, as `within` in `field_line`.
-            pulsar: Gives the units their sizes.
-            format: That of the tables, "ecsv" or "csv".
+            pulsar: A `Pulsar` or its name, for cgs units.
+            format: The tables' format, "ecsv" or "csv".
             staggered: Puts B on the cells' faces and E on their edges, so that ∇·B is exactly 0.
             lines: The colatitudes of field lines to write as a table.
             through: Cartesian points (..., 3), whose field lines join that table.
@@ -372,7 +395,7 @@ class Solution:
         extent: float | str | None = None,
         title: bool | str = True,
     ) -> Figure:
-        """A figure, as `fempsr plot` draws it. It shows in a notebook, and is saved to `out`.
+        """Draw a picture, as `fempsr plot` does, and return its Matplotlib figure.
 
         Args:
             what: Its kind, such as "field-lines".
@@ -393,13 +416,21 @@ class Solution:
         screenshot: StrPath | None = None,
         extent: float | str | None = None,
     ) -> object:
-        """As `fempsr view`: in a window, or to `screenshot`. A notebook shows the picture."""
+        """Show the solution with PyVista, as `fempsr view` does. A notebook shows the picture.
+
+        Args:
+            field: A field such as "B" to colour the meridional plane by. With neither this nor
+                `mesh`, the view is of the field lines in three dimensions.
+            mesh: Whether to show the mesh.
+            screenshot: A PNG or JPG file to write, in place of opening a window.
+            extent: How far the view reaches, as in `plot`.
+        """
         from fempsr.plotting.views import view
 
         return view(self, field, mesh, screenshot, extent)
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
-        """The upper meridional plane as (x, 0, z), with every field as point data."""
+        """A PyVista grid of the upper meridional plane (x, 0, z), with the fields as its data."""
         from fempsr.plotting.grids import meridional_grid
 
         return meridional_grid(self)

@@ -69,14 +69,14 @@ class Measured:
             return differences(diagnose(other.scaled(scale), model), undivided)
 
         shares = {
-            "the cells and the splines": {name: in_richer_space(name) for name in figures},
-            "the outer radius": {
+            "the mesh's resolution": {name: in_richer_space(name) for name in figures},
+            "the domain's finite size": {
                 n: safety.OUTER_ARC * c for n, c in change_to(probe.with_arc).items()
             },
         }
         if probe.nearer is not None:
             # A figure may swing about its limit, so that its rate of change is small by chance.
-            shares["the Y-point's gap"] = {
+            shares["the Y-point's distance from the light cylinder"] = {
                 name: safety.GAP * max(change / NUDGE, probe.gap * sizes[name])
                 for name, change in change_to(probe.nearer).items()
             }

@@ -17,7 +17,7 @@ from fempsr.model.record import inputs_of
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import replacing
 from fempsr.runtime.parallel import Comm, on_root
-from fempsr.solver.continuation import Progress
+from fempsr.solver.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Checkpoint:
             return solve()
         path = self.folder / f"stage-{self._key(resolution)}.npz"
         if (arrays := on_root(self.comm, lambda: self._read(path))) is not None:
-            self.progress("resuming: this stage was finished earlier")
+            self.progress(
+                "resuming: an earlier run finished this mesh, so it is read from the disk"
+            )
             return State.from_arrays(arrays, arrays["excess"], self.model)
         solved = solve()
         on_root(self.comm, lambda: self._write(path, solved))
@@ -71,7 +73,7 @@ class Checkpoint:
             with replacing(path) as draft:
                 np.savez(draft, allow_pickle=False, **arrays)
         except OSError as error:
-            self.progress(f"going on without a checkpoint: {error}")
+            self.progress(f"going on, but an interrupted run could not resume from here: {error}")
 
 
 def discard_checkpoint(folder: Path) -> None:

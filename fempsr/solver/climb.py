@@ -16,10 +16,11 @@ from fempsr.solution.figures import diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import Progress, attached
+from fempsr.solver.continuation import attached
 from fempsr.solver.following import followed
 from fempsr.solver.levels import Levels, reaching_far_enough
 from fempsr.solver.probe import probe
+from fempsr.solver.progress import Progress
 from fempsr.solver.refinement import divided_stage
 from fempsr.solver.room import require_room_for
 from fempsr.solver.stage import solve_nearby, solve_stage
@@ -47,7 +48,7 @@ class Climb:
     progress: Progress
     checkpoint: Checkpoint
     numerics: Numerics = field(default_factory=Numerics)
-    obstacle: str = field(default="no finer level exists", init=False)
+    obstacle: str = field(default="the finest mesh has been tried", init=False)
     """Why the climb ended, should it end short of the tolerance."""
 
     def __post_init__(self) -> None:
@@ -77,7 +78,7 @@ class Climb:
             best = self._refined(best, tolerance, refine)
         if best.worst > tolerance and self.numerics.chosen():
             # The estimate is cautious, and what a choice costs can be measured.
-            self.progress("measuring the error against a solve without the chosen numerics")
+            self.progress("solving again without your expert options, to measure their error")
             with suppress(ConvergenceError, InputError):
                 free = replace(self, numerics=Numerics())
                 best = best.beside(free.reach(start, tolerance / 10, refine=0))
@@ -152,7 +153,7 @@ class Climb:
         """How far each figure moves when the onset is tripled, on the first trustworthy level."""
         if not self.model.onset:
             return None
-        self.progress("tripling the sheet's onset")
+        self.progress("solving again with sheet_onset tripled, to see how much it matters")
         usual, level = self._climbed[min(self._climbed.keys() - {0})]
         setting = replace(self._setting, onset=3 * self._setting.onset)
         with suppress(ConvergenceError), memory_errors_named(self.comm):
@@ -251,8 +252,10 @@ class Climb:
         steps = probe(self.comm, self._setting, trial.state, trial.resolution, lender)
         measured = Measured.of(trial, steps, self.model, self._scale)
         source = max(measured.sources, key=measured.sources.__getitem__)
+        verdict = "within" if measured.worst <= tolerance else "above"
         self.progress(
-            f"relative error {measured.worst:.1e}, mostly from {source}; tolerance {tolerance:.1e}"
+            f"relative error {measured.worst:.1e}, mostly from {source}: "
+            f"{verdict} the tolerance of {tolerance:.1e}"
         )
         return measured
 
@@ -275,7 +278,7 @@ class Climb:
             varied = replace(level, **{size: getattr(level, size) * 0.96**attempt})
             try:
                 if attempt:
-                    self.progress("that mesh gave no convergence, trying a shorter step")
+                    self.progress("no convergence on that mesh: trying another, in two steps")
                     gentle = replace(varied, narrowest=narrowest)
                     start = solve_stage(
                         self.comm, setting, gentle, start, max(tolerance, 1e-5), marks
@@ -308,7 +311,7 @@ class Climb:
 
     def _reported(self, number: int, state: State, level: Resolution) -> Trial:
         self.progress(
-            f"degree {level.degree}, {state.flux.unknowns:,} unknowns: "
+            f"degree {level.degree} elements, {state.flux.unknowns:,} unknowns: "
             f"open flux {self._scale * state.open_flux:.8f}"
         )
         return Trial(state, level, number)

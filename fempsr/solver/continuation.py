@@ -1,6 +1,5 @@
 """Reaches the asked model on the coarsest mesh, through a chain of nearby ones."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,9 +14,8 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.setting import Setting, between
 from fempsr.runtime.mpi import MPI
 from fempsr.solver.following import followed
+from fempsr.solver.progress import Progress, described, described_step
 from fempsr.solver.stage import solve_stage
-
-Progress = Callable[[str], None]
 
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 1e-2
 """The second serves a sharp separatrix, unless a twist may be near the end of its branch."""
@@ -34,7 +32,8 @@ _WIDTH_RATIO = 1.8
 def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> State:
     """Solve `target` from nothing, on this rank alone."""
     easy, state = _first_guess(target, resolution)
-    progress(f"first guess: open flux {state.open_flux:.3f}")
+    easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
+    progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
     untwisted = replace(target, twist=easy.twist)
     thick = replace(untwisted, width=easy.width)
@@ -55,7 +54,7 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
         if isinstance(error, OutOfMemoryError) or thick in (ideal, untwisted):
             raise
     # A thick layer and few pairs can be too much for the coarsest mesh, in a small closed zone.
-    progress("continuation: starting again, with the width before the sheet")
+    progress("starting again, and this time changing separatrix_width before kappa")
     return along(state, ideal, replace(target, sheet=None), target)
 
 
@@ -107,16 +106,11 @@ def follow(
                     ended.last = reached, state
                     raise ended from error
                 raise ConvergenceError(
-                    f"continuation stopped at y_point = {setting.y_point:.6g}, "
-                    f"separatrix_width = {setting.width:.3g}: {error}"
+                    f"no solution was found on changing {described_step(reached, setting)}: {error}"
                 ) from error
-            progress("continuation: a step failed, trying a shorter one")
+            progress(f"could not change {described_step(reached, setting)}: trying a smaller step")
             continue
-        progress(
-            f"continuation: y_point {setting.y_point:.6g}, width {setting.width:.3g}, "
-            + (f"twist {setting.twist.amplitude:.3g}, " if setting.twist.amplitude else "")
-            + f"open flux {state.open_flux:.3f}"
-        )
+        progress(f"changed {described_step(reached, setting)}: open flux {state.open_flux:.3f}")
         done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), setting
     return state
 
@@ -168,7 +162,7 @@ def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndErro
     if isinstance(wanted, StarTwist) and "open lines" not in str(cause):
         cause = wanted.ending
     error = BranchEndError(
-        f"the branch of twisted solutions ends: it reached {got}. Beyond, {cause}"
+        f"the branch of twisted solutions ends: it reached {got}. Beyond that, {cause}"
     )
     error.cause = str(cause)
     return error

@@ -42,23 +42,24 @@ def solve(
     checkpoint: StrPath | None = None,
     comm: Comm | None = None,
 ) -> Solution:
-    """Compute a magnetosphere. Every rank of `comm` calls this, and gets the same figures.
+    """Compute a magnetosphere, with error bars.
 
-    Threads may call it at once, and take turns.
+    Under MPI, every rank of `comm` calls this and gets the same solution. Threads may call it at
+    once, and take turns.
 
     Args:
         model: What to solve; by default the ideal magnetosphere with a sharp separatrix.
-        tolerance: The relative error allowed in each diagnostic. The default is 2e-4, and 1e-3
-            for a smeared separatrix.
+        tolerance: The relative error allowed in each of the six main diagnostics. The default is
+            2e-4, and 1e-3 for a smeared separatrix.
         refine: Goes on from the solution that meets the tolerance to a finer one. Each step
             gives four times the unknowns, from about 20,000 at 1 for the default request.
         numerics: Choices that override the solver's own.
         start: A solution of a nearby model, or the folder of one, to start from.
         petsc_options: Options for SNES and its linear solver, such as `{"snes_monitor": None}`
             or "-snes_monitor".
-        progress: Called on rank 0 with one line for each stage.
+        progress: A function such as `print`, which is called on rank 0 with each progress line.
         checkpoint: A folder that keeps finished stages, from which a later call goes on.
-        comm: By default, all ranks.
+        comm: The mpi4py communicator to solve on; by default, all ranks.
 
     Raises:
         InputError: The request is invalid, or too large for the machine.

@@ -68,7 +68,10 @@ def followed(
     for name, (points, sizes) in wishes.items():
         if len(sizes) and progress is not None:
             x, z = setting.spacetime.from_plane(points[sizes.argmin()])
-            progress(f"refining for {name}: cells of {sizes.min():.1e} at x = {x:.4g}, z = {z:.4g}")
+            progress(
+                f"refining for {name}: the smallest cells are {sizes.min():.1e} r_lc across, "
+                f"at x = {x:.4g}, z = {z:.4g}"
+            )
         features += graded_features(points, sizes, _GROWTH)
     return level, features
 

@@ -17,7 +17,6 @@ from fempsr.solution.solution import Solution
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import (
     BranchEndError,
-    Progress,
     attached,
     cold_start,
     end_of_branch,
@@ -26,6 +25,7 @@ from fempsr.solver.continuation import (
 )
 from fempsr.solver.following import followed
 from fempsr.solver.levels import levels_for, reaching_far_enough
+from fempsr.solver.progress import Progress
 from fempsr.solver.stage import solve_nearby, solve_stage
 
 _JUST_BEYOND = 1.1
@@ -50,7 +50,7 @@ def first_state(
     @petsc_errors_explained()
     def first() -> State:
         if start is not None and near is not None:
-            progress("starting from the given solution")
+            progress("starting from the given solution, on a coarse mesh")
             with suppress(ConvergenceError):
                 return follow(Setting.of(start.model), setting, coarsest, near, progress)
         try:
@@ -74,7 +74,7 @@ def starved_on_a_finer_mesh(comm: Comm, model: Magnetosphere, progress: Progress
 
     @petsc_errors_explained()
     def solve() -> State:
-        progress("continuation: starting again, and taking the pairs away on a finer mesh")
+        progress("starting again, and this time lowering kappa on a finer mesh")
         state = solve_alone(fed, finer, cold_start(fed, coarsest, progress), 1e-3)
         return follow(fed, setting, finer, state, progress).with_law_of(Twist())
 
@@ -93,7 +93,7 @@ def from_neighbour(
         setting.is_near(before) and setting.continues(before)
     ):
         return None
-    progress("starting from the given solution, on the final level")
+    progress("starting from the given solution, which is close enough to skip the coarse meshes")
     level, marks = followed(setting, reaching_far_enough(level, state, setting), state, progress)
     tolerance = level.accuracy / 30
     if marks or not (setting.has_mesh_of(before) and _serves(start, level)):

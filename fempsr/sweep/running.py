@@ -28,10 +28,20 @@ def run_sweep(
     tolerance: float | None = None,
     petsc_options: PetscOptions = None,
 ) -> Iterator[Row]:
-    """Yield each model's row, in order, once it is in `table`. Collective.
+    """Solve many models into one CSV table, and yield each one's row once it is written.
 
-    Converged rows already there are kept, and their cases not solved again. The ranks share out
-    the rest, and each starts a case from the last that it converged.
+    It solves as you iterate. Converged rows that are already in the table are kept, and their
+    cases are not solved again. Under MPI every rank calls this. The ranks share out the cases, and
+    each starts a case from the last that it converged.
+
+    Args:
+        models: The models, none of which may hold a function of your own.
+        table: The CSV file.
+        tolerance: As in `solve`.
+        petsc_options: As in `solve`.
+
+    Yields:
+        A dictionary for each model, in order, from the table's column names to their text.
     """
     path, world, options = path_of("table", table), MPI.COMM_WORLD, parsed_options(petsc_options)
     cases = [(model, _inputs(model, tolerance)) for model in models]

@@ -1,6 +1,7 @@
 """Tolerances are met or refused, and error bars are honest."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -120,6 +121,27 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
     solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
     assert tried[1] == tried[-1] == 0.9 > tried[2] > 0.8
     assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "changes"),
+    [
+        ({"kappa": 2}, {"y_point": ("0.8", "1"), "kappa": ("inf", "2")}),
+        ({"y_point": 0.8, "kappa": 0.5, "primaries": True}, {"kappa": ("inf", "0.5")}),
+        ({"y_point": 0.8, "separatrix_width": 0.2}, {"separatrix_width": ("0.5", "0.2")}),
+        ({"y_point": 0.8, "star_radius": 0.02, "shear": 70}, {"shear": ("0", "70")}),
+    ],
+)
+def test_progress_says_which_input_each_step_changes(inputs, changes):
+    lines = []
+    fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, progress=lines.append)
+    steps = re.findall(r"^changed (\w+) from (\S+) to (\S+):", "\n".join(lines), re.MULTILINE)
+    assert len(set(steps)) == len(steps)
+    assert {name for name, *_ in steps} == changes.keys()
+    for name, (first, last) in changes.items():
+        assert f"{name} = {first}" in lines[0]
+        starts, ends = zip(*(step[1:] for step in steps if step[0] == name), strict=True)
+        assert (*starts, last) == (first, *ends)
 
 
 def test_an_iteration_cut_short_raises(monkeypatch):
