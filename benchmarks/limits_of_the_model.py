@@ -1,4 +1,4 @@
-"""Two limits of docs/method.md: a vanishing sheet onset, and a vanishing separatrix width."""
+"""Two limits of docs/physics.md: a vanishing sheet onset, and a vanishing separatrix width."""
 
 import warnings
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Where the mesh is fine. meshes/README.md explains the choices."""
+"""Where the mesh is fine. docs/meshes.md explains the choices."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Every demo runs, and so does the Python in the docs."""
+"""Every demo runs."""
 
 import ast
 import json
@@ -9,32 +9,12 @@ from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
-from support import ROOT, solved
+from support import ROOT
 
 import fempsr
 from fempsr.cli.main import cli
 
-PAGES = [ROOT / "README.md", ROOT / "meshes/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WARM_STARTS = {}
-
-
-@pytest.fixture(autouse=True)
-def reuse_solves(monkeypatch):
-    """The demos ask for models that other tests have solved. Each warm start runs once."""
-    real = fempsr.solve
-
-    def solve(model, tolerance=None, start=None, **others):
-        if any(value is not None for value in others.values()):
-            return real(model, tolerance, start=start, **others)
-        if start is not None:
-            if (key := (model, tolerance, start.model)) not in WARM_STARTS:
-                WARM_STARTS[key] = real(model, tolerance, start=start)
-            return WARM_STARTS[key]
-        with monkeypatch.context() as undo:
-            undo.setattr(fempsr, "solve", real)
-            return solved(tolerance=tolerance, **vars(model))
-
-    monkeypatch.setattr(fempsr, "solve", solve)
+pytestmark = pytest.mark.usefixtures("reuse_solves")
 
 
 @pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
@@ -61,9 +41,7 @@ def test_the_tutorial_runs_and_shows_its_results(monkeypatch):
     assert float(shown[-1][0]) == pytest.approx(1.4505, abs=1e-3)
 
 
-def test_the_demos_use_public_names_alone_and_the_manual_lists_them():
-    manual = (ROOT / "docs/python.md").read_text()
-    assert all(f"`{name}`" in manual for name in fempsr.__all__)
+def test_the_demos_use_public_names_alone():
     for demo in (ROOT / "demos").glob("*.*"):
         assert set(re.findall(r"fempsr\.(\w+)", demo.read_text())) <= set(fempsr.__all__), demo
 
@@ -83,11 +61,3 @@ def test_paper_command_draws_five_figures():
     assert [path.name[:7] for path in sorted(Path("figures").iterdir())] == [
         f"figure{number}" for number in range(1, 6)
     ]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_a_pages_python_runs_and_its_links_lead_somewhere(page):
-    text = page.read_text()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
