@@ -20,6 +20,7 @@ smartquotes = False  # They would turn an option's two hyphens into a dash.
 
 default_role = "py:obj"
 autodoc_typehints = "none"
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -28,4 +29,5 @@ html_math_renderer = "mathml"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = False
+html_show_search_summary = False  # It fetches each page, which a browser refuses for local files.
 copybutton_selector = "div:not(.highlight-text) > div.highlight > pre"

@@ -1,5 +1,6 @@
 """Typesets equations as MathML while the site is built, so that no script has to be fetched."""
 
+import re
 import shutil
 from importlib import resources
 from pathlib import Path
@@ -12,13 +13,21 @@ from sphinx.writers.html5 import HTML5Translator
 _FONT = "STIXTwoMath-Regular.ttf"
 
 
+def _mathml(tex: str, as_block: bool) -> str:
+    """With TeX's primes, upright ∇ and spacing, which browsers do not give by themselves."""
+    found = tex2mathml(tex, as_block=as_block).replace("<mo>'</mo>", "<mtext>′</mtext>")
+    found = found.replace('stretchy="false">/', 'stretchy="false" lspace="0" rspace="0">/')
+    found = found.replace("<mi>∇", '<mi mathvariant="normal">∇')
+    return re.sub(r"<mi>(sin|cos|arcsin|coth|ln|log)<", r'<mi class="function">\1<', found)
+
+
 def _inline(writer: HTML5Translator, node: nodes.math) -> None:
-    writer.body.append(tex2mathml(node.astext(), as_block=False))
+    writer.body.append(_mathml(node.astext(), as_block=False))
     raise nodes.SkipNode
 
 
 def _displayed(writer: HTML5Translator, node: nodes.math_block) -> None:
-    writer.body.append(f'<div class="equation">{tex2mathml(node.astext(), as_block=True)}</div>')
+    writer.body.append(f'<div class="equation">{_mathml(node.astext(), as_block=True)}</div>')
     raise nodes.SkipNode
 
 

@@ -36,7 +36,10 @@ def with_plots(page: str, marker: str) -> str:
     meanings = dict(_ROW.findall(page))
     if meanings.keys() != set(KINDS):
         raise ValueError(f"the gallery's table must list these kinds: {', '.join(KINDS)}")
-    sections = ["They are drawn from these three results:\n", _shell(*map(_solve, _MODELS))]
+    sections = [
+        "They are drawn from three results, which earlier pages make too:\n",
+        _shell(*map(_solve, _MODELS)),
+    ]
     for kind, meaning in meanings.items():
         picture = _of_model(_MODEL_OF[kind]).folder / f"{kind}.png"
         sections += [f"### {kind}\n\n{meaning}\n", _shell(_plot(kind))]

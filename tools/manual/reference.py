@@ -111,7 +111,9 @@ def _entry(name: str) -> Iterator[str]:
     else:
         yield from (f".. autoclass:: fempsr.{name}", "")
         for member in _members(thing):
-            yield from (f"   .. auto{_kind(thing, member)}:: {member}", "")
+            kind = _kind(thing, member)
+            yield f"   .. auto{kind}:: {member}"
+            yield from ["      :no-value:"] * (kind == "attribute") + [""]
 
 
 def _members(holder: type) -> list[str]:
