@@ -32,4 +32,4 @@ class OutOfMemoryError(ConvergenceError):
 
 
 class ModelWarning(UserWarning):
-    """The inputs lie where the physical model is doubtful."""
+    """There is a result, but the model is doubtful there, or a request was not fully met."""

@@ -11,7 +11,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only, is_first_rank, stdout_kept_clean
-from fempsr.cli.report import show, tell, warn
+from fempsr.cli.report import scaling_line, show, tell, warn
 from fempsr.errors import InputError
 from fempsr.runtime.files import require_writable
 from fempsr.solution.formatting import with_error
@@ -41,7 +41,7 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
         emission.plot(out)
     summary = emission.summary()
     warn(*emission.cautions)
-    show(summary, json, [*_lines(summary), "", summary["scaling"], emission.assumption])
+    show(summary, json, [*_lines(summary), "", scaling_line(summary), emission.assumption])
 
 
 @click.command()
@@ -146,7 +146,7 @@ def _one_pulsar(name: str, radius: Any, primaries: bool, out: Path | None, as_js
     summary = match.summary()
     lines = [entry.label, *_lines(summary), ""] + [match.message] * bool(match.message)
     if match.emission is not None:
-        lines += [summary["model"]["scaling"], match.emission.assumption]
+        lines += [scaling_line(summary["model"]), match.emission.assumption]
     show(summary, as_json, [*lines, f"Measurements: {summary['credit']}"])
     if entry.bands is None and match.emission is None:
         tell("there is neither a measured spectrum nor a model to draw")

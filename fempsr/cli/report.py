@@ -29,9 +29,15 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     if summary.get("largest_twist_angle") and summary.get("free_energy") is None:
         lines += ["", "This result is from an older format, and has no free_energy or helicity."]
     if "scaling" in summary:
-        star = f"period = {summary['period']:.6g} s, radius = {summary['radius'] / 1e5:g} km"
-        lines += ["", f"For b_star = {summary['b_star']:.4g} G, {star}: {summary['scaling']}."]
+        star = f"period = {summary['period']:.6g} s and radius = {summary['radius'] / 1e5:g} km"
+        lines += ["", f"The cgs values are for {star}.", scaling_line(summary)]
     show(summary, as_json, lines)
+
+
+def scaling_line(summary: Mapping[str, Any]) -> str:
+    """The field that sets the cgs units, and where it comes from."""
+    source = summary["scaling"].removeprefix("b_star")
+    return f"The polar field b_star = {summary['b_star']:.4g} G{source}."
 
 
 def tell(line: str) -> None:

@@ -72,7 +72,18 @@ class FermiMatch:
         return min(_FAMILIES[self.primaries][0]) if self.kappa is None else self.kappa
 
     def summary(self) -> dict[str, Any]:
-        """What `fempsr fermi NAME --json` prints."""
+        """What `fempsr fermi NAME --json` prints.
+
+        - "name", "period", "spin_down", "corrected_spin_down", "distance" and "flux" are the
+          `Entry`'s.
+        - "scaled_spin_down" is the power to which the model is scaled, and "corrected" says
+          whether that is the one corrected for proper motion.
+        - "kappa", "primaries" and "message" are this match's own.
+        - "measured_luminosity", "measured_peak_gev" and "measured_photon_index" are Fermi's, with
+          "measured_peak_error". The same three with "predicted" are the model's.
+        - "model" is the `Emission.summary`, "units" has the unit of each number, and "credit" names
+          the catalogue.
+        """
         entry, model = self.entry, self.emission.summary() if self.emission else {}
         return {
             "name": entry.name,

@@ -110,7 +110,7 @@ class Emission:
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """The numbers that get an error: "peak_energy_gev", "luminosity" and "fermi_luminosity"."""
+        """The numbers that get an error, which are the peak in GeV and the two luminosities."""
         return {
             "peak_energy_gev": 0.0 if self.peak_energy is None else float(self.peak_energy.value),
             "luminosity": float(self.luminosity.value),
@@ -158,7 +158,12 @@ class Emission:
         return text
 
     def summary(self) -> dict[str, Any]:
-        """What `fempsr spectrum --json` prints."""
+        """What `fempsr spectrum --json` prints.
+
+        The keys are this object's own numbers, with "peak_energy_gev" for `peak_energy`; those of
+        `Pulsar.summary` and "gamma_rrl"; "entry_gamma" and "sheet_thickness" if the orbits meander;
+        and "error", "units", "assumption" and "warnings".
+        """
         radius: Any = "inf" if self.curvature_radius == np.inf else self.curvature_radius
         meander = {}
         if isinstance(radius, Meander):

@@ -60,7 +60,7 @@ class FieldLine:
     """For a closed line, `phi` where B leaves the star less `phi` where it enters, in degrees.
     It is None for an open line."""
     ending: str
-    """Where it stops: on the "star", in the current "sheet", or on the sphere "within"."""
+    """Whether it stops on the "star", in the current "sheet", or on the sphere "within"."""
 
     def __repr__(self) -> str:
         kind = "open" if self.is_open else "closed"

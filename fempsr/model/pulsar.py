@@ -58,7 +58,7 @@ class Pulsar:
     compactness: float = field(init=False)
     """GM/r_*c², or 0 with no gravity."""
     source: str = field(init=False)
-    """What sets the field: "b_star", "period_derivative" or "catalogue"."""
+    """Whether the field is set by "b_star", "period_derivative" or the "catalogue"."""
     name: str | None = field(init=False)
     """Its name in Fermi's catalogue, if it is from there."""
     _replaced: InitVar[Pulsar | None] = property(lambda self: self)
@@ -190,7 +190,10 @@ class Pulsar:
         return self.star.moved_to(solved, _SAME_PULSAR if self.name else ROUNDING)
 
     def summary(self) -> dict[str, Any]:
-        """The period in s and the polar field in G, and where that comes from."""
+        """A dictionary with the name as "pulsar", the "period" in s, and "b_star" in G.
+
+        Its "scaling" is a sentence that says where that field comes from.
+        """
         scaling = _SCALINGS[self.source]
         if self.name is not None:
             scaling += f", {catalogue.lookup(self.name).correction}"
@@ -243,7 +246,7 @@ class Pulsar:
 
     @property
     def gamma_potential(self) -> float:
-        """e B_lc r_lc/m_e c²: the Lorentz factor gained across the unit of potential."""
+        """The Lorentz factor that is gained across the unit of potential, e B_lc r_lc/m_e c²."""
         return float(CHARGE * self.b_lc.value * self.light_cylinder.value / REST_ENERGY)
 
     @property

@@ -17,7 +17,7 @@ SOLAR_GRAVITATIONAL_RADIUS = 1.3271244e26 / LIGHT_SPEED**2
 _COMMON = {
     "s": {"s": 1.0, "ms": 1e-3},
     "cm": {"cm": 1.0, "m": 1e2, "km": 1e5},
-    "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0},
+    "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0, "suns": 1.0},
     "G": {"G": 1.0, "T": 1e4},
     "": {},
 }

@@ -119,6 +119,7 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
         limits, colours = (-top, top), _SIGNED
     unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), None)[1]}]"
     bar = {"title": f"{name}{unit}\n", "color": "black", "position_x": 0.25, "position_y": 0.89}
+    bar |= {"background_color": "white", "fill": True}  # A mesh may lie behind it.
     plotter.add_mesh(
         grid,
         scalars=values,
@@ -170,7 +171,8 @@ def add_mesh(
             line = edges.extract_cells(edges["tag"] == tag).translate((0, -2 * lift, 0))
             plotter.add_mesh(line, color=colour, line_width=4, lighting=False)
             legend.append([f"{tag.value} {tag.name.lower()}", colour])
-    plotter.add_legend(legend, bcolor="white", size=(0.2, 0.25), face="rectangle")
+    place = "upper right" if with_regions else "center right"  # Clear of a field's colour bar.
+    plotter.add_legend(legend, bcolor="white", size=(0.2, 0.25), face="rectangle", loc=place)
 
 
 def _within(grid: pyvista.PolyData, radius: float) -> pyvista.UnstructuredGrid:

@@ -63,9 +63,9 @@ class Solution:
     """The model that was solved."""
     state: State
     figures: dict[str, float]
-    """Every diagnostic that applies to the model, such as "open_flux", by name."""
+    """The diagnostics that apply to the model, by name, except for `pressure_imbalance`."""
     error: dict[str, float]
-    """An estimate of the absolute error of each diagnostic, by name."""
+    """An estimate of the absolute error of each of `figures`, by name."""
     tolerance: float
     """The relative error that was allowed."""
     converged: bool

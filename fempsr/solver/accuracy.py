@@ -76,7 +76,7 @@ class Measured:
         }
         if probe.nearer is not None:
             # A figure may swing about its limit, so that its rate of change is small by chance.
-            shares["the Y-point's distance from the light cylinder"] = {
+            shares["the tiny gap between the Y-point and the light cylinder"] = {
                 name: safety.GAP * max(change / NUDGE, probe.gap * sizes[name])
                 for name, change in change_to(probe.nearer).items()
             }

@@ -125,8 +125,11 @@ class Climb:
                 self._require_room(level, request, is_required=not found)
                 # A fine level is first solved with few cells, where its new corner costs little.
                 is_rehearsed = number > _USUAL and not self.model.onset
+                on_the_way = range(max(self._climbed) + 1, number + is_rehearsed)
+                if is_rehearsed and on_the_way:
+                    self.progress("preparing for a fine mesh, with quick solves on coarse ones")
                 with memory_errors_named(self.comm):
-                    for lower in range(max(self._climbed) + 1, number + is_rehearsed):
+                    for lower in on_the_way:
                         self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
                     found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:

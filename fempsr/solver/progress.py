@@ -40,7 +40,7 @@ def _inputs(setting: Setting) -> dict[str, str]:
     values = {
         name: value for name, value in vars(setting).items() if isinstance(value, float | int)
     }
-    values |= {"kappa": round(kappa, 6), "separatrix_width": setting.width}
+    values |= {"kappa": abs(round(kappa, 6)), "separatrix_width": setting.width}
     inputs = {name: f"{value:.4g}" for name, value in values.items() if name in INPUTS}
     inputs["y_point"] = f"{setting.y_point:.6g}"  # It may be very near to 1.
     if setting.twist.amplitude:

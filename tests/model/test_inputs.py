@@ -16,10 +16,18 @@ from fempsr.cli.main import cli
 from fempsr.model import catalogue
 from fempsr.model.inputs import INPUTS
 from fempsr.model.user_functions import Guarded
+from fempsr.solution.formatting import inputs_line
 
 
 def twelve_km():
     return solved(8, period="89.3ms", radius="12km")
+
+
+def test_the_printed_inputs_can_be_typed_back():
+    solution = solved(period="7.5s", radius="12km", mass=1.4, shear=90)
+    typed = dict(each.split(" = ") for each in inputs_line(solution.summary()).split(", "))
+    assert (typed["radius"], typed["mass"]) == ("12 km", "1.4 suns")
+    assert fempsr.Magnetosphere(**typed) == solution.model
 
 
 def test_every_input_is_an_option_and_is_saved():

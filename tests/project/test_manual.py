@@ -17,8 +17,9 @@ from manual.pages import DOCS, FENCE, blocks_of, reading_order
 from manual.reader import follow
 
 PAGES = reading_order()
-NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 MEASURED = re.compile(rf"(?<![\w.])({NUMBER})(?: ± ({NUMBER}))?")
+OF_THE_MESH = re.compile(r"[\d,]+ unknowns|relative error .*:|\S+ at most")
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 
@@ -26,25 +27,18 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.re
 def agrees(shown, printed):
     """Whether two lines differ only as they may between machines, whose meshes are not the same.
 
-    Values with error bars must overlap. Other values of three digits or more must agree to 1%.
-    Counts and rough estimates, such as "15,451" and "1.2e-05", are not compared, and nor is the
-    largest source of an error.
+    Values with error bars must overlap, and any other must agree to 1%.
     """
-    shown, printed = (re.sub("mostly from .*:", "", line) for line in (shown, printed))
+    shown, printed = (OF_THE_MESH.sub("", line) for line in (shown, printed))
     if MEASURED.sub("#", shown).split() != MEASURED.sub("#", printed).split():
         return False
-    for (one, bar), (other, its_bar) in zip(*map(MEASURED.findall, (shown, printed)), strict=True):
-        one, other = one.rstrip(","), other.rstrip(",")
-        digits = len(re.sub(r"e.*|\D", "", one).lstrip("0"))
-        if bar and its_bar:
-            allowed = float(bar) + float(its_bar)
-        elif digits >= 3 and "." in one:
-            allowed = 0.01 * abs(float(one))
-        else:
-            continue
-        if abs(float(one) - float(other)) > allowed:
-            return False
-    return True
+    return all(
+        abs(float(one) - float(other))
+        <= (float(bar) + float(its_bar) if bar and its_bar else 0.01 * abs(float(one)))
+        for (one, bar), (other, its_bar) in zip(
+            *map(MEASURED.findall, (shown, printed)), strict=True
+        )
+    )
 
 
 def test_a_stale_line_of_output_is_noticed():
@@ -53,6 +47,7 @@ def test_a_stale_line_of_output_is_noticed():
     )
     assert not agrees("flux 1.274792 ± 0.000007", "flux 1.274892 ± 0.000007")
     assert not agrees("flux 1.27", "flux 1.30")
+    assert not agrees("(65, 64, 64)", "(65, 65, 64)")
     assert not agrees("flux 1.27", "power 1.27")
 
 

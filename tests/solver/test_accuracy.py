@@ -128,6 +128,10 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
     [
         ({"kappa": 2}, {"y_point": ("0.8", "1"), "kappa": ("inf", "2")}),
         ({"y_point": 0.8, "kappa": 0.5, "primaries": True}, {"kappa": ("inf", "0.5")}),
+        (
+            {"kappa": 0, "primaries": True, "twist": 4},
+            {"y_point": ("0.8", "1"), "kappa": ("inf", "0"), "twist": ("0", "4")},
+        ),
         ({"y_point": 0.8, "separatrix_width": 0.2}, {"separatrix_width": ("0.5", "0.2")}),
         ({"y_point": 0.8, "star_radius": 0.02, "shear": 70}, {"shear": ("0", "70")}),
     ],

@@ -161,6 +161,8 @@ def _check_and_tidy(app: Sphinx, document: nodes.document) -> None:
             child.astext() for child in entry[-1] if not isinstance(child, addnodes.desc)
         ):
             _LOG.warning("%s has no description", entry[0].astext(), location=entry)
+        if any(name.astext() == "Type" for name in entry[-1].findall(nodes.field_name)):
+            _LOG.warning("a colon in the first line of %s is read as a type", entry[0].astext())
         if entry[0].get("fullname") in _RESULTS:  # There is no such name in `fempsr`.
             entry[0].remove(next(entry[0].findall(addnodes.desc_addname)))
 
