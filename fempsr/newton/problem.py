@@ -109,7 +109,7 @@ class Problem:
 
     def start_from(self, excess: Array) -> None:
         if not self.update(excess, self.border):
-            raise ConvergenceError("the separatrix moved so far that the mesh became tangled")
+            raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)
 
     def update(self, excess: Array, border: Array) -> bool:
