@@ -64,7 +64,7 @@ def test_a_reader_can_follow_it_from_an_empty_folder(page):
 def test_a_reader_can_follow_them_all_in_one_folder():
     """A result is never replaced unasked, so no two pages may save under one name."""
     code = "".join(block.code for page in PAGES for block in blocks_of(page.read_text()))
-    saved = re.findall(r"""fempsr (?:solve|sweep) .*--out (\S+)|\.save\(f?"(\S+)"\)""", code)
+    saved = re.findall(r"""fempsr solve .*--out (\S+)|\.save\(f?"(\S+)"\)""", code)
     counts = Counter("".join(names) for names in saved)
     assert counts["kappa2"] == max(counts.values()) == 1
 

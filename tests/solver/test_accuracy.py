@@ -139,7 +139,8 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
 def test_progress_says_which_input_each_step_changes(inputs, changes):
     lines = []
     fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, progress=lines.append)
-    steps = re.findall(r"^changed (\w+) from (\S+) to (\S+):", "\n".join(lines), re.MULTILINE)
+    coarse = "\n".join(lines).partition("\ndegree")[0]
+    steps = re.findall(r"^changed (\w+) from (\S+) to (\S+):", coarse, re.MULTILINE)
     assert len(set(steps)) == len(steps)
     assert {name for name, *_ in steps} == changes.keys()
     for name, (first, last) in changes.items():

@@ -16,7 +16,7 @@ _FONT = "STIXTwoMath-Regular.ttf"
 def _mathml(tex: str, as_block: bool) -> str:
     """With TeX's primes, upright ∇ and spacing, which browsers do not give by themselves."""
     found = tex2mathml(tex, as_block=as_block).replace("<mo>'</mo>", "<mtext>′</mtext>")
-    found = found.replace('stretchy="false">/', 'stretchy="false" lspace="0" rspace="0">/')
+    found = re.sub(r'(stretchy="false")(>[/|]<)', r'\1 lspace="0" rspace="0"\2', found)
     found = found.replace("<mi>∇", '<mi mathvariant="normal">∇')
     return re.sub(r"<mi>(sin|cos|arcsin|coth|ln|log)<", r'<mi class="function">\1<', found)
 
