@@ -51,7 +51,8 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
     "--species",
     type=click.Choice(["positron", "electron"]),
     default="positron",
-    help="The particle.  [default: positron]",
+    show_default=True,
+    help="The particle.",
 )
 @click.option(
     "--start", metavar="X", help="The x at which it starts.  [default: 1.4, or 3 for an electron]"
@@ -63,20 +64,23 @@ def spectrum(folder: Path, out: Path | None, json: bool, **given: Any) -> None:
     "--entry-gamma",
     metavar="VALUE",
     default="500",
-    help="Its first Lorentz factor.  [default: 500]",
+    show_default=True,
+    help="Its first Lorentz factor.",
 )
 @click.option(
     "--sheet-thickness",
     metavar="VALUE",
     default="1000",
-    help="The sheet's half-thickness, in its first Larmor radii.  [default: 1000]",
+    show_default=True,
+    help="The sheet's half-thickness, in its first Larmor radii.",
 )
 @click.option(
     "--out",
     type=opt.PATH,
     metavar="FILE",
     default="orbit.png",
-    help="The picture to write.  [default: orbit.png]",
+    show_default=True,
+    help="The picture to write.",
 )
 @opt.json_option
 @first_rank_only

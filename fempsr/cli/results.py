@@ -110,13 +110,15 @@ class _Export(click.Command):
     "suffix",
     type=click.Choice(["ecsv", "csv"]),
     default="ecsv",
-    help="The tables' format.  [default: ecsv]",
+    show_default=True,
+    help="The tables' format.",
 )
 @click.option(
     "--grid",
     type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian"]),
     default="cylindrical",
-    help="The kind of grid for the fields.  [default: cylindrical]",
+    show_default=True,
+    help="The kind of grid for the fields.",
 )
 @click.option(
     "--shape",

@@ -138,20 +138,23 @@ def mesh(case: Path | None, **given: Any) -> None:
     type=opt.PATH,
     metavar="DIR",
     default="paper",
-    help="The folder to write in.  [default: paper]",
+    show_default=True,
+    help="The folder to write in.",
 )
 @click.option(
     "--format",
     "suffix",
     type=click.Choice(["png", "pdf"]),
     default="png",
-    help="The pictures' format.  [default: png]",
+    show_default=True,
+    help="The pictures' format.",
 )
 @click.option(
     "--separatrix-width",
     metavar="VALUE",
     default="0.05",
-    help="The paper's separatrix is smeared. Give 0 for a sharp one.  [default: 0.05]",
+    show_default=True,
+    help="The paper's separatrix is smeared. Give 0 for a sharp one.",
 )
 def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""

@@ -1,6 +1,7 @@
 """The figures of `fempsr plot`."""
 
 from collections.abc import Callable
+from inspect import signature
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +15,7 @@ from fempsr.plotting.window import Window, is_magnetar
 from fempsr.solution.formatting import with_error
 from fempsr.solution.solution import Solution
 
-_MAP, _PROFILE, _UPRIGHT, _SKETCH = (6.0, 4.6), (4.0, 3.1), (4.6, 5.6), (5.6, 4.6)
+_MAP, _PROFILE, _UPRIGHT = (6.0, 4.6), (4.0, 3.1), (4.6, 5.6)
 PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "field-lines": (maps.field_lines, _MAP),
     "y-point": (maps.y_point, (6.0, 4.0)),
@@ -31,7 +32,7 @@ PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "surface-current": (near_star.surface_current, _PROFILE),
     "error": (maps.error, (6.0, 4.0)),
     "mesh": (maps.mesh, _MAP),
-    "sketch": (sketch.sketch, _SKETCH),
+    "sketch": (sketch.sketch, (5.6, 4.6)),
 }
 """A map also takes an extent."""
 _PAGES = ("overview", "near-star")
@@ -65,7 +66,7 @@ def draw(
                 figure.suptitle(heading)
         return figure
     panel, size = PANELS[what]
-    if extent is not None and size in (_PROFILE, _SKETCH):
+    if extent is not None and "extent" not in signature(panel).parameters:
         raise InputError(f"{what} takes no extent: it is no map of a region that you can choose")
     if what in ("field-lines", "charge-density") and (extent is not None or is_magnetar(solution)):
         size = _UPRIGHT

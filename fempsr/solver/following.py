@@ -24,6 +24,7 @@ from fempsr.newton.closed_current import shear_breaks
 from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import narrow_panels, require_continuous
+from fempsr.solver.progress import Progress
 
 _GROWTH = 0.7
 _FARTHEST = 300.0
@@ -45,7 +46,7 @@ def followed(
     setting: Setting,
     level: Resolution,
     start: State | None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
     keep_radius: bool = False,
 ) -> tuple[Resolution, list[Feature]]:
     """The features that the user's functions ask for, and `level` with its arc well beyond them."""

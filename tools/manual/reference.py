@@ -81,15 +81,9 @@ def commands() -> str:
             if isinstance(option, click.Option) and not option.help:
                 _LOG.warning("fempsr %s %s has no help", name, option.opts[0])
     return "\n".join(
-        _rst(f".. click:: {__name__}:{name}", f"   :prog: fempsr {name}") for name in cli.commands
+        _rst(f".. click:: {command.callback.__module__}:{name}", f"   :prog: fempsr {name}")
+        for name, command in cli.commands.items()
     )
-
-
-def __getattr__(name: str) -> click.Command:
-    """Gives sphinx-click each command by its name."""
-    if name not in cli.commands:
-        raise AttributeError(name)
-    return cli.commands[name]
 
 
 def _rst(*lines: str) -> str:
