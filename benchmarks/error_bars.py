@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
-from fempsr.solution.figures import diagnose
+from fempsr.solution.quantities import diagnose
+from fempsr.solver.adaptive import AdaptiveSolve
 from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.climb import Climb
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 
@@ -35,9 +35,9 @@ def one_level_finer(
     model: fempsr.Magnetosphere, solution: fempsr.Solution
 ) -> fempsr.Solution | None:
     """A tighter `solve` would give the same, but spend long on errors that are not used."""
-    climb = Climb(MPI.COMM_SELF, model, len, Checkpoint(MPI.COMM_SELF, None, model, len))
+    solver = AdaptiveSolve(MPI.COMM_SELF, model, len, Checkpoint(MPI.COMM_SELF, None, model, len))
     with suppress(fempsr.ConvergenceError), threadpool_limits(1):
-        if state := climb.one_level_up(solution.state, solution.resolution):
+        if state := solver.one_level_up(solution.state, solution.resolution):
             return replace(solution, state=state, figures=diagnose(state, model))
     return None
 

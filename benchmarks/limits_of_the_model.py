@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import fempsr
-from fempsr.newton.setting import Setting
+from fempsr.newton.parameters import Parameters
 from fempsr.solver.continuation import follow
 from fempsr.solver.levels import levels_for
 from fempsr.solver.stage import solve_stage
@@ -31,7 +31,7 @@ def vanishing_width() -> None:
     model = fempsr.Magnetosphere(y_point=0.8, separatrix_width=0.05)
     sharp = fempsr.solve(replace(model, separatrix_width=0)).open_flux
     coarse, fine = levels_for(model)[:2]
-    setting, state, found = Setting.of(model), fempsr.solve(model).state, []
+    setting, state, found = Parameters.of(model), fempsr.solve(model).state, []
     for width in 0.05 / 2.0 ** np.arange(5):
         narrower = replace(setting, width=width)
         state = follow(setting, narrower, coarse, state, lambda line: None)

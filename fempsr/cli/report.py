@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from fempsr.cli.ranks import is_first_rank
-from fempsr.solution.formatting import figure_rows, inputs_line, verdict_line
+from fempsr.solution.formatting import inputs_line, quantity_rows, verdict_line
 
 _warned: set[str] = set()
 
@@ -19,7 +19,7 @@ def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:
 
 def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     lines = [inputs_line(summary), verdict_line(summary), ""]
-    lines += [f"  {name:<20} {text}" for name, text in figure_rows(summary)]
+    lines += [f"  {name:<20} {text}" for name, text in quantity_rows(summary)]
     if summary["sheet_onset"]:
         lines += ["", "These results depend on sheet_onset, and their errors do not cover that."]
     if summary.get("onset_sensitivity"):

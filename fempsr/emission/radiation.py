@@ -54,14 +54,14 @@ def radiate(
     radius = radius_model(curvature_radius)
     emission = emit(sheet, pulsar, radius, outer_radius, FULL)
 
-    # The errors are the distances to a cruder sum, and to one on the solution's witness.
+    # The errors are the distances to a cruder sum, and to one on the solution's reference.
     others, cautions = [(1.0, emit(sheet, pulsar, radius, outer_radius, QUICK))], []
-    if isinstance(source, Solution) and source.witness is None:
+    if isinstance(source, Solution) and source.reference is None:
         cautions.append("this format-1 result has no field errors, so the errors here omit them")
     elif isinstance(source, Solution):
-        witness = Accelerator.of(source, source.comparison.other)
+        reference = Accelerator.of(source, source.comparison.other)
         others.append(
-            (2 * source.comparison.gain, emit(witness, pulsar, radius, outer_radius, QUICK))
+            (2 * source.comparison.gain, emit(reference, pulsar, radius, outer_radius, QUICK))
         )
     chain = [emission.measures, *(other.measures for _, other in others)]
     error = {

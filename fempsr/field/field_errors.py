@@ -23,16 +23,19 @@ _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class Reference:
     """The second solution, and what its difference from the first is worth."""
 
     state: State
     gain: float
-    """The first's error over their difference: below 1 if the witness is the coarser."""
+    """The first's error over their difference: below 1 if the reference is the coarser."""
     floor: float
     """The relative error that both may share."""
     is_format_2: bool = True
     """Whether it is one of that format's, which `released_errors` weighs."""
+
+
+Witness = Reference  # The pickles of earlier releases ask for it by this name.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +82,14 @@ class Comparison:
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:
-        """The error of a profile that is sampled densely along one axis, given the witness's."""
+        """The error of a profile that is sampled densely along one axis, given the reference's."""
         difference = np.pad(np.abs(own - other), 6, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(difference, 13).max(axis=1)
         return self._in_profile(np.abs(own), nearby)
 
     @cached_property
     def _along_sheet(self) -> list[PoloidalField]:
-        """The witness's far series has one term more. That may be small, so drop one too."""
+        """The reference's far series has one term more. That may be small, so drop one too."""
         return [
             self.other,
             PoloidalField(self.own.state, self.own.sheet.law, self.own.onset, fewer=1),
@@ -102,7 +105,7 @@ class Comparison:
         return self.gain * difference + self.floor * size
 
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
-        """The fields, how far the witness's are from them, and where it sees the other zone."""
+        """The fields, how far the reference's are from them, and where it sees the other zone."""
         (own, first), (other, second) = (upper_fields(f, points) for f in (self.own, self.other))
         return own, np.abs(own - other), first.is_open != second.is_open
 

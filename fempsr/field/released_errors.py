@@ -1,6 +1,6 @@
 """The fields' errors of a result in format 2, weighed as its own release did.
 
-Its witness is a coarser solution that shares some errors, which these allowances make up for.
+Its reference is a coarser solution that shares some errors, which these allowances make up for.
 """
 
 from functools import cached_property

@@ -31,7 +31,7 @@ class State:
     twist: Twist
     border_inverse: Array | None = None
     """Of Newton's matrix for the border, which a neighbouring model may borrow. Never saved."""
-    influence: Array | None = None
+    adjoint: Array | None = None
     """Likewise, (cell, node): how far a load there moves ln Ψ_open."""
 
     @property

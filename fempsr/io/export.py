@@ -45,7 +45,7 @@ def export_all(
     """Write every profile, the fields and any `lines` into `folder`: in cgs, given a pulsar."""
     require_known("format", suffix, ("ecsv", "csv"))
     scale = None if pulsar is None else solution.scaled(pulsar)
-    if solution.witness is None:
+    if solution.reference is None:
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
     folder = path_of("the folder", folder)
     paths, tables = [folder / "fields.h5"], profile_tables(solution, scale, lines)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fempsr.errors import ModelWarning
-from fempsr.field.field_errors import Witness
+from fempsr.field.field_errors import Reference
 from fempsr.field.state import State
 from fempsr.io import paraview
 from fempsr.io.destination import check_destination, install
@@ -26,8 +26,8 @@ from fempsr.solution.solution import Solution
 if TYPE_CHECKING:
     from fempsr.runtime.parallel import Comm
 
-_STATE, _FIELD, _WITNESS = "state.npz", "field.npy", "witness.npz"
-_WITNESS_FIELD = "witness.npy"
+_STATE, _FIELD, _REFERENCE = "state.npz", "field.npy", "witness.npz"
+_REFERENCE_FIELD = "witness.npy"
 _LARGEST_FIELD_IN_MEMORY = 8_000_000
 
 
@@ -43,11 +43,11 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
     large = (path / _FIELD).stat().st_size > _LARGEST_FIELD_IN_MEMORY
     excess = np.load(path / _FIELD, mmap_mode="r" if large else None, allow_pickle=False)
     summary = manifest.summary
-    model, witness = model_from(summary, _functions_in(arrays)), None
-    if _WITNESS in manifest.files:
-        with np.load(path / _WITNESS, allow_pickle=False) as other:
+    model, reference = model_from(summary, _functions_in(arrays)), None
+    if _REFERENCE in manifest.files:
+        with np.load(path / _REFERENCE, allow_pickle=False) as other:
             state = State.from_arrays(other, other["excess"], model)
-            witness = Witness(
+            reference = Reference(
                 state,
                 float(other["gain"]),
                 float(other["floor"]),
@@ -63,7 +63,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         resolution=Resolution(**manifest.resolution, parts=int(arrays["parts"])),  # type: ignore[arg-type]
         versions=manifest.versions,
         comm=comm,
-        witness=witness,
+        reference=reference,
         onset_sensitivity=_numbers(summary.get("onset_sensitivity") or {}) or None,
         refine=summary["refine"],
     )
@@ -91,8 +91,8 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
     spread = solution.state.flux.comm is not None
     summary, poloidal = solution.summary(), solution.poloidal
     states = {_FIELD: solution.state}
-    if solution.witness is not None:
-        states[_WITNESS_FIELD] = solution.witness.state
+    if solution.reference is not None:
+        states[_REFERENCE_FIELD] = solution.reference.state
     for caution in table_cautions(solution.model) * (comm.rank == 0):
         warnings.warn(caution, ModelWarning, stacklevel=3)
     target = on_root(comm, lambda: check_destination(folder, overwrite))
@@ -116,8 +116,8 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
         for owner, state in states.items():
             parts = {name: crc for name, crc in written.items() if name.startswith(owner)}
             _join_rows(draft / owner, state, parts)
-        if solution.witness is not None:
-            _pack_witness(draft, solution.witness)
+        if solution.reference is not None:
+            _pack_reference(draft, solution.reference)
         if spread:
             paraview.write_index(draft / "fields.pvtu", list(pieces))
         rest = {file.name: _sealed(file) for file in draft.iterdir() if file.name not in pieces}
@@ -146,15 +146,17 @@ def _begin(draft: Path, solution: Solution) -> None:
     np.savez_compressed(draft / _STATE, allow_pickle=False, **arrays)
 
 
-def _pack_witness(draft: Path, witness: Witness) -> None:
+def _pack_reference(draft: Path, reference: Reference) -> None:
     """Its field joins its other arrays, and is never whole in memory."""
     worth = {
-        n: np.array(getattr(witness, n), dtype=float) for n in ("gain", "floor", "is_format_2")
+        n: np.array(getattr(reference, n), dtype=float) for n in ("gain", "floor", "is_format_2")
     }
-    field = {"excess": np.load(draft / _WITNESS_FIELD, mmap_mode="r")}
-    np.savez(draft / _WITNESS, allow_pickle=False, **witness.state.small_arrays(), **worth, **field)
+    field = {"excess": np.load(draft / _REFERENCE_FIELD, mmap_mode="r")}
+    np.savez(
+        draft / _REFERENCE, allow_pickle=False, **reference.state.small_arrays(), **worth, **field
+    )
     del field  # A network file system cannot remove a file that is open.
-    (draft / _WITNESS_FIELD).unlink()
+    (draft / _REFERENCE_FIELD).unlink()
 
 
 def _join_rows(path: Path, state: State, parts: dict[str, int]) -> None:

@@ -17,8 +17,8 @@ from fempsr.equations.cells import Cells
 from fempsr.errors import ConvergenceError
 from fempsr.model.shear import Shear, share_at
 from fempsr.model.twists import SplineLaw, StarTwist, Twist
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Rows
-from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, narrow_panels
 from fempsr.numerics.splines import BSpline, basis_on
@@ -30,14 +30,14 @@ if TYPE_CHECKING:
 _DEGREE = 4
 
 
-class ClosedCurrent:
+class ClosedZoneEquations:
     """One that is a given function of the excess, and so asks nothing of the border."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self.count = setting, 0
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self.count = parameters, 0
 
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
-        return self._setting.placed_twist(open_flux)
+        return self._parameters.placed_twist(open_flux)
 
     def first_guess(self, problem: Problem) -> Array:
         """The unknowns that suit the field at hand. Collective."""
@@ -67,27 +67,27 @@ class ClosedCurrent:
         return by_open_flux[0][..., None], by_open_flux[1][..., None]
 
 
-class ShearedCurrent(ClosedCurrent):
+class ShearEquations(ClosedZoneEquations):
     """The unknowns are those of the current for one degree of shear."""
 
-    def __init__(self, setting: Setting, shear: Shear, intervals: float) -> None:
-        self._setting, self._shear = setting, shear
-        every = basis_on(shear_breaks(setting, shear, intervals), _DEGREE)
+    def __init__(self, parameters: Parameters, shear: Shear, intervals: float) -> None:
+        self._parameters, self._shear = parameters, shear
+        every = basis_on(shear_breaks(parameters, shear, intervals), _DEGREE)
         # The current vanishes with the turn, but on the equator the lines' length does too.
         free = slice(1, -1 if shear.end < np.pi / 2 else None)
         self._basis = BSpline(every.t, every.c[:, free], _DEGREE)
         self.count = self._basis.c.shape[1]
         theta = np.linspace(shear.start, shear.end, 2 * SAMPLES + 1)
         u, turns = (
-            share_at(setting.surface_flux, theta),
+            share_at(parameters.surface_flux, theta),
             np.radians(shear.profile(theta[1::2]) / shear.unit),
         )
-        self._turns = (turns * np.diff(u[::2])) @ self._basis(u[1::2]) * setting.star_radius / 2
+        self._turns = (turns * np.diff(u[::2])) @ self._basis(u[1::2]) * parameters.star_radius / 2
 
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         own, law = self._shear, SplineLaw(self._basis.combined(unknowns))
-        share = self._setting.open_share(open_flux)
-        return StarTwist(own.amplitude, law, own.outermost, share, self._setting.star_radius)
+        share = self._parameters.open_share(open_flux)
+        return StarTwist(own.amplitude, law, own.outermost, share, self._parameters.star_radius)
 
     def first_guess(self, problem: Problem) -> Array:
         overlaps = np.zeros((self.count, self.count))
@@ -161,13 +161,13 @@ class ShearedCurrent(ClosedCurrent):
         ]
 
 
-def closed_current_of(setting: Setting, intervals: float) -> ClosedCurrent:
-    if isinstance(setting.twist, Shear):
-        return ShearedCurrent(setting, setting.twist, intervals)
-    return ClosedCurrent(setting)
+def closed_zone_equations(parameters: Parameters, intervals: float) -> ClosedZoneEquations:
+    if isinstance(parameters.twist, Shear):
+        return ShearEquations(parameters, parameters.twist, intervals)
+    return ClosedZoneEquations(parameters)
 
 
-def shear_breaks(setting: Setting, shear: Shear, intervals: float) -> Array:
+def shear_breaks(parameters: Parameters, shear: Shear, intervals: float) -> Array:
     """In u. They are even in θ, but closer near the pole and where the profile is rough."""
     span, theta = shear.end - shear.start, np.linspace(shear.start, shear.end, SAMPLES)
     widths = np.minimum(span, 5 * theta.clip(min=1e-3)) / intervals
@@ -180,4 +180,4 @@ def shear_breaks(setting: Setting, shear: Shear, intervals: float) -> Array:
         widths = np.minimum(widths, width / 2 + 0.4 * np.abs(theta - middle))
     counted = np.r_[0, np.cumsum(np.diff(theta) / widths[1:])]
     places = np.linspace(0, counted[-1], int(np.ceil(counted[-1] - 1e-6)) + 1)
-    return share_at(setting.surface_flux, np.interp(places, counted, theta))
+    return share_at(parameters.surface_flux, np.interp(places, counted, theta))

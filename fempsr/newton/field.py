@@ -18,7 +18,7 @@ from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
 from fempsr.model.user_functions import at_log_psi, named_unresolvable
 from fempsr.newton.condensed import CondensedJacobian
-from fempsr.newton.setting import Setting
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest
@@ -33,20 +33,20 @@ class FieldSolver:
     """The field on one mesh. Its values on the `fixed` unknowns are the caller's to set."""
 
     def __init__(
-        self, mesh: DistributedMesh, fixed: Array, current: Current, setting: Setting
+        self, mesh: DistributedMesh, fixed: Array, current: Current, parameters: Parameters
     ) -> None:
-        self.mesh, self.fixed, self.current, self._setting = mesh, fixed, current, setting
-        self.twist = setting.twist
+        self.mesh, self.fixed, self.current, self._parameters = mesh, fixed, current, parameters
+        self.twist = parameters.twist
         self.holds_closed_source = False
         """If so, the Jacobian leaves out how the closed lines' current follows the field."""
-        self._form = PulsarForm(mesh, setting.onset)
+        self._form = PulsarForm(mesh, parameters.onset)
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
         self.blur = np.zeros(len(mesh.dofs))
         self.rough = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
         self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
-        self._sheet_weight = energy.sheet_weight(setting.spacetime, self._sheet_x)
+        self._sheet_weight = energy.sheet_weight(parameters.spacetime, self._sheet_x)
         self._source_weight = np.empty(self._form.sample_dofs.shape)
         self.follow_mesh(np.ones(len(mesh.dofs), dtype=bool))
         self.jacobian = CondensedJacobian(mesh, fixed)
@@ -72,7 +72,7 @@ class FieldSolver:
         self._last_residual = _NO_RESIDUAL
         for cells in self.mesh.batches(moved):
             x, z = points_of(self.mesh.degree, self.mesh.nodes[cells])
-            signed = energy.side(x) * energy.coefficients(self._setting.spacetime, x, z).packed
+            signed = energy.side(x) * energy.coefficients(self._parameters.spacetime, x, z).packed
             self._form.tension[self._form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
             self._source_weight[cells] = signed[3]
 
@@ -98,7 +98,7 @@ class FieldSolver:
         """Choose, for the field at hand, how each cell reads the current."""
         self.blur, self._last_residual = blur, _NO_RESIDUAL
         twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
-        if not (twist.is_plain or isinstance(self._setting.twist, Shear)):
+        if not (twist.is_plain or isinstance(self._parameters.twist, Shear)):
             with named_unresolvable("closed_current", at_log_psi):
                 panels = twist.fine_detail(deepest)
             self.rough = (
@@ -179,7 +179,7 @@ class FieldSolver:
 
     def sheet_by_current(self) -> sparse.csr_array:
         """(local unknown, coefficient): the derivative of the sheet's term. Collective."""
-        if not isinstance(sheet := self._setting.sheet, WithPrimaries):
+        if not isinstance(sheet := self._parameters.sheet, WithPrimaries):
             return sparse.csr_array((self.mesh.size, len(self.current.coefficients)))
         (sign, depth), own = self._depths(), self._on_sheet
         by_current = (sign * self._sheet_weight)[:, None] * Inflow(sheet, self.current).by_current(
@@ -199,7 +199,7 @@ class FieldSolver:
 
     def _sample(self, slopes: bool) -> None:
         """Bring f(ψ) and the sheet's supply, or their slopes, up to date with the field."""
-        form, mesh, sheet = self._form, self.mesh, self._setting.sheet
+        form, mesh, sheet = self._form, self.mesh, self._parameters.sheet
         target = form.source_slope if slopes else form.source
         target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
         if sheet is None or not len(self._on_sheet):

@@ -68,7 +68,7 @@ class Linearisation:
         response = self._lifting @ border - field.jacobian.solve(self._columns @ border)
         return Step.of(problem, alone + response, border)
 
-    def influence(self, goal: Array) -> Array:
+    def adjoint(self, goal: Array) -> Array:
         """How far a load on each local unknown moves `goal` · border: the adjoint. Collective."""
         return self._problem.field.jacobian.solve(goal @ self.inverse @ self._rows)
 
@@ -106,7 +106,7 @@ def borrowing(inverse: Array | None) -> Callable[[Problem], Stepper]:
     offered = [inverse]
 
     def linearise(problem: Problem) -> Stepper:
-        lent = offered.pop() if offered and problem.setting.can_borrow else None
+        lent = offered.pop() if offered and problem.parameters.can_borrow else None
         return (
             BorrowedLinearisation(problem, lent)
             if can_lend(lent, problem)

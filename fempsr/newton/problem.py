@@ -13,10 +13,10 @@ from fempsr.equations.current import Current
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import DistributedMesh, Part
 from fempsr.meshing.tags import Boundary, Region
-from fempsr.newton.closed_current import ClosedCurrent
+from fempsr.newton.closed_current import ClosedZoneEquations
 from fempsr.newton.field import FieldSolver
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Rows, Separatrix
-from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import total
@@ -40,19 +40,19 @@ class Problem:
     def __init__(
         self,
         mesh: DistributedMesh,
-        setting: Setting,
+        parameters: Parameters,
         separatrix: Separatrix,
         current: Current,
-        closed: ClosedCurrent | None = None,
+        closed: ClosedZoneEquations | None = None,
     ) -> None:
-        self.mesh, self.setting, self.separatrix = mesh, setting, separatrix
+        self.mesh, self.parameters, self.separatrix = mesh, parameters, separatrix
         last_open = [Boundary.OPEN_EQUATOR, *separatrix.lines]
-        if setting.sheet is None:
+        if parameters.sheet is None:
             last_open.append(Boundary.CURRENT_SHEET)
         self._on_last_open = mesh.dofs_on(*last_open) & ~separatrix.free_dofs(mesh.dof_points)
         self._on_axis, self._on_star = mesh.dofs_on(Boundary.AXIS), mesh.dofs_on(Boundary.STAR)
         fixed = self._on_last_open | self._on_axis | self._on_star
-        self.field = FieldSolver(mesh, fixed, current, setting)
+        self.field = FieldSolver(mesh, fixed, current, parameters)
 
         inner, self._moving = mesh.regions != Region.WIND, separatrix.moving[mesh.parents]
         self._by_controls: dict[bytes, sparse.csr_array] = {}
@@ -60,7 +60,7 @@ class Problem:
         self._owned_on_cylinder = np.flatnonzero(cylinder[: mesh.owned])
         self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
         self._cylinder_cells = np.flatnonzero(inner & self._on_cylinder.any(axis=1))
-        self.closed = closed or ClosedCurrent(setting)
+        self.closed = closed or ClosedZoneEquations(parameters)
         self.border = np.r_[current.coefficients, np.zeros(self.closed.count), separatrix.guess]
 
     def __enter__(self) -> Self:
@@ -156,7 +156,7 @@ class Problem:
         mesh, field = self.mesh, self.field
         excess = field.excess[mesh.dofs[numbers]]
         is_open, blur = field.is_open[numbers], field.blur[numbers]
-        physics = field.zones, self.setting.spacetime, field.rough[numbers]
+        physics = field.zones, self.parameters.spacetime, field.rough[numbers]
         return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, *physics)
 
     def border_residual(self) -> Array:
@@ -239,7 +239,7 @@ class Problem:
     def _star_flux(self, points: Array, shift: float = 0) -> Array:
         """Ψ/Ψ_open on the star, `shift` nearer the equator than `points`."""
         theta = (np.arctan2(*points.T) + shift).clip(0, np.pi / 2)
-        return self.setting.star_flux(theta) / self.open_flux
+        return self.parameters.star_flux(theta) / self.open_flux
 
     def _star_by_border(self, numbers: Array, modes: Array | None) -> Array:
         """(cell, node, border): how the field's values on the star follow the border."""
@@ -254,7 +254,7 @@ class Problem:
         if modes is not None:
             step = 1e-7
             slope = (self._star_flux(points, step) - self._star_flux(points, -step)) / (2 * step)
-            southward = points[:, ::-1] * [1, -1] / self.setting.inner_radius**2
+            southward = points[:, ::-1] * [1, -1] / self.parameters.inner_radius**2
             placement = mesh.node_placement(numbers)[np.flatnonzero(on_star)]
             for axis, moves in enumerate(np.split(modes, 2)):
                 change += (slope * southward[:, axis])[:, None] * (placement @ moves)

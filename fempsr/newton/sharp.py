@@ -11,8 +11,8 @@ from fempsr.meshing.curve import FOOTPOINT, log_polar
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.morph import Morph
 from fempsr.meshing.tags import Boundary
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Rows, Separatrix
-from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, greville
 
@@ -33,10 +33,10 @@ class SharpSeparatrix(Separatrix):
     lines = (Boundary.SEPARATRIX,)
 
     def __init__(
-        self, mesh: CurvedMesh, reach: BSpline, setting: Setting, slight: bool = False
+        self, mesh: CurvedMesh, reach: BSpline, parameters: Parameters, slight: bool = False
     ) -> None:
-        star_radius = setting.inner_radius
-        self._setting, self._spline = setting, reach
+        star_radius = parameters.inner_radius
+        self._parameters, self._spline = parameters, reach
         self._morph = Morph(mesh, star_radius, reach, slight)
         self.mesh, self._tip, self.guess = mesh, reach.c[0], reach.c[1:]
         moves = self._morph.local_modes(reach.c)[..., :-1]
@@ -48,7 +48,7 @@ class SharpSeparatrix(Separatrix):
 
     def star_scale(self, unknowns: Array) -> float:
         latitude = log_polar(1, np.array([FOOTPOINT]), unknowns[-1:])[1]
-        return float(1 / self._setting.star_flux(np.pi / 2 - latitude)[0])
+        return float(1 / self._parameters.star_flux(np.pi / 2 - latitude)[0])
 
     def star_scale_slope(self, unknowns: Array) -> Array:
         step, slope = 1e-5, np.zeros(len(unknowns))
@@ -60,7 +60,7 @@ class SharpSeparatrix(Separatrix):
         return self._morph.triangles
 
     def move_tip(self, y_point: float) -> None:
-        self._tip = np.log(y_point / self._setting.inner_radius)
+        self._tip = np.log(y_point / self._parameters.inner_radius)
 
     def moved_mesh(self, unknowns: Array) -> CurvedMesh:
         return self.mesh.with_controls(self._morph.controls(self._coefficients(unknowns)))

@@ -1,1 +1,1 @@
-"""The result and its figures."""
+"""The result and its diagnostics."""

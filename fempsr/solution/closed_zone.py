@@ -148,7 +148,7 @@ class ClosedZone:
             ]
         return float(np.degrees(best[0])), float(best[1])
 
-    def doubt(self, richer: State) -> float:
+    def reading_error(self, richer: State) -> float:
         """The search's and the rule's own errors, and how far the lines close by change in
         `richer`: on any one line that change may vanish by chance."""
         turn, foot = self.largest_turn()

@@ -45,8 +45,8 @@ def verdict_line(summary: Mapping[str, Any]) -> str:
     )
 
 
-def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Each figure's name, and its value with its error and its sensitivity to the onset."""
+def quantity_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each diagnostic's name, and its value with its error and its sensitivity to the onset."""
     moved, rows = summary.get("onset_sensitivity") or {}, []
     for name, error in summary["error"].items():
         text = with_error(float(summary[name]), float(error)) + " degrees" * name.endswith("_angle")
@@ -67,7 +67,7 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def html_table(summary: Mapping[str, Any]) -> str:
     rows = "".join(
-        f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in figure_rows(summary)
+        f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in quantity_rows(summary)
     )
     caption = f"{inputs_line(summary)}<br>{verdict_line(summary)}"
     return f"<table><caption>{caption}</caption>{rows}</table>"

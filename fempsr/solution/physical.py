@@ -1,4 +1,4 @@
-"""A solution's figures in cgs units, for a real pulsar."""
+"""A solution's diagnostics in cgs units, for a real pulsar."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def in_cgs(solution: Solution, given: Pulsar | str) -> dict[str, Any]:
-    """A twist belongs to the star, so its figures rest on the surface field and the radius."""
+    """A twist belongs to the star, so its diagnostics rest on the surface field and the radius."""
     model, star = solution.model, solution.model.star
     if isinstance(given, Pulsar) and given.period is None and star.period is None:
         size = given.star.completed_by(star).size

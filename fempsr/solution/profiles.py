@@ -18,7 +18,7 @@ Columns = dict[str, Array]
 
 def sheet(solution: Solution, x: Array | None = None) -> Columns:
     columns = dict(vars(solution.sheet(x)))
-    if solution.witness is None:
+    if solution.reference is None:
         return columns
     return columns | {
         f"{k}_error": v for k, v in vars(solution.sheet_errors(x)).items() if k != "x"
@@ -82,7 +82,7 @@ PROFILES: dict[str, Callable[[Solution], Columns]] = {
 
 def _with_errors(solution: Solution, columns_of: Callable[[PoloidalField], Columns]) -> Columns:
     own = columns_of(solution.poloidal)
-    if solution.witness is None:
+    if solution.reference is None:
         return own
     other, error = columns_of(solution.comparison.other), solution.comparison.of_profile
     return own | {f"{name}_error": error(values, other[name]) for name, values in own.items()}

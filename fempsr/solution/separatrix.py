@@ -47,7 +47,7 @@ def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
     return _extrapolated_angle(state, y_point, float(low))
 
 
-def y_point_angle_doubt(state: State, model: Magnetosphere) -> float:
+def y_point_angle_error(state: State, model: Magnetosphere) -> float:
     """How far it moves when extrapolated from other heights: a rounded tip's are in its edge."""
     assert state.reach is not None
     own, edge = y_point_angle(state, model.y_point), np.unique(state.reach.t)[1]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fempsr.errors import ResultError
 from fempsr.field.cartesian import CartesianFields, cartesian_fields
 from fempsr.field.dominance import electric_cautions
-from fempsr.field.field_errors import Comparison, Witness
+from fempsr.field.field_errors import Comparison, Reference
 from fempsr.field.fields import Fields, fields_at
 from fempsr.field.lines import LineFinder
 from fempsr.field.nulls import Null, nulls_of
@@ -35,9 +35,9 @@ from fempsr.solution import separatrix
 from fempsr.solution.asked_lines import asked_lines, lines_to_export
 from fempsr.solution.closed_zone import ClosedZone
 from fempsr.solution.energy import energy_within
-from fempsr.solution.figures import FIGURES
 from fempsr.solution.formatting import html_table
 from fempsr.solution.polar_cap import PolarCap, cap_profiles
+from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.scale import Scale
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Solution:
     versions: dict[str, str]
     """The versions of the libraries that computed it."""
     comm: Comm | None = None
-    witness: Witness | None = None
+    reference: Reference | None = None
     """What the fields' errors are measured against. Format 1 has none."""
     onset_sensitivity: dict[str, float] | None = None
     """How far each diagnostic moves when `sheet_onset` is tripled. None if the onset is 0."""
@@ -104,9 +104,13 @@ class Solution:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In the pickles of earlier releases, only the mesh shows `refine`."""
-        vars(self).update(
-            {"refine": state["state"].flux.subdivision.parts.bit_length() - 1} | state
-        )
+        refine = state["state"].flux.subdivision.parts.bit_length() - 1
+        vars(self).update({"refine": refine, "reference": state.pop("witness", None)} | state)
+
+    @property
+    def witness(self) -> Reference | None:
+        """`reference`, under its name in earlier releases."""
+        return self.reference
 
     @cached_property
     def poloidal(self) -> PoloidalField:
@@ -122,7 +126,7 @@ class Solution:
 
     @cached_property
     def line_finder(self) -> LineFinder:
-        has_richer = self.witness is not None and not self.witness.is_format_2
+        has_richer = self.reference is not None and not self.reference.is_format_2
         richer = self.comparison.other if has_richer else None
         return LineFinder(self.poloidal, richer, self.polar_cap_angle)
 
@@ -132,15 +136,15 @@ class Solution:
 
     @cached_property
     def comparison(self) -> Comparison:
-        if self.witness is None:
+        if self.reference is None:
             raise ResultError(NO_FIELD_ERRORS)
-        other = PoloidalField(self.witness.state, self.model.sheet_condition, self.model.onset)
-        kind = Format2Comparison if self.witness.is_format_2 else Comparison
-        return kind(self.poloidal, other, self.witness.gain, self.witness.floor)
+        other = PoloidalField(self.reference.state, self.model.sheet_condition, self.model.onset)
+        kind = Format2Comparison if self.reference.is_format_2 else Comparison
+        return kind(self.poloidal, other, self.reference.gain, self.reference.floor)
 
     def figure(self, name: str) -> Any:
         """The diagnostic of that name, which is also an attribute."""
-        declared = FIGURES[name]
+        declared = QUANTITIES[name]
         if name not in self.figures and declared.applies(self.model):
             raise ResultError(
                 f"this result is from an older format, which has no {name}: solve it again"
@@ -187,14 +191,14 @@ class Solution:
                 name: in_json(
                     self.figures.get(name, None if each.applies(self.model) else each.otherwise)
                 )
-                for name, each in FIGURES.items()
+                for name, each in QUANTITIES.items()
             },
             "pressure_imbalance": self.pressure_imbalance,
             "polar_cap_radius_m": self.polar_cap_radius,
             "error": {name: in_json(error) for name, error in self.error.items()},
             "onset_sensitivity": self.onset_sensitivity
             and {name: in_json(moved) for name, moved in self.onset_sensitivity.items()},
-            "field_errors": self.witness is not None,
+            "field_errors": self.reference is not None,
             "warnings": self.cautions(),
         }
 
@@ -206,7 +210,7 @@ class Solution:
     def field_cautions(self) -> list[str]:
         """Those that only the solved field shows."""
         found = electric_cautions(
-            self.state, self.fields, self.field_errors if self.witness else None
+            self.state, self.fields, self.field_errors if self.reference else None
         )
         if self.model.is_twisted and self._nulls:
             found += self.closed_zone.cautions()
@@ -436,7 +440,7 @@ class Solution:
         return meridional_grid(self)
 
 
-for _name, _each in FIGURES.items():
+for _name, _each in QUANTITIES.items():
     setattr(
         Solution, _name, property(partial(Solution.figure, name=_name), doc=_each.measure.__doc__)
     )

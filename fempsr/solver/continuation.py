@@ -11,9 +11,9 @@ from fempsr.field.state import State
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist, Twist
-from fempsr.newton.setting import Setting, between
+from fempsr.newton.parameters import Parameters, between
 from fempsr.runtime.mpi import MPI
-from fempsr.solver.following import followed
+from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.progress import Progress, described, described_step
 from fempsr.solver.stage import solve_stage
 
@@ -29,7 +29,7 @@ _WIDTH_RATIO = 1.8
 """The most that a layer narrows in one step, for its new mesh is drawn from the old field."""
 
 
-def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> State:
+def cold_start(target: Parameters, resolution: Resolution, progress: Progress) -> State:
     """Solve `target` from nothing, on this rank alone."""
     easy, state = _first_guess(target, resolution)
     easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
@@ -39,7 +39,7 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     thick = replace(untwisted, width=easy.width)
     ideal = replace(thick, sheet=None)
 
-    def along(state: State, *route: Setting) -> State:
+    def along(state: State, *route: Parameters) -> State:
         for start, end in pairwise(route):
             if start != end:
                 if end is target:
@@ -58,7 +58,7 @@ def cold_start(target: Setting, resolution: Resolution, progress: Progress) -> S
     return along(state, ideal, replace(target, sheet=None), target)
 
 
-def _first_guess(target: Setting, resolution: Resolution) -> tuple[Setting, State]:
+def _first_guess(target: Parameters, resolution: Resolution) -> tuple[Parameters, State]:
     """An ideal, untwisted dipole that converges from a rough field."""
     # A large star leaves no room for the usual first Y-point, but one near 1 may fail too.
     roomy = min(target.y_point, max(_EASY_Y_POINT, 2 * target.inner_radius))
@@ -66,7 +66,7 @@ def _first_guess(target: Setting, resolution: Resolution) -> tuple[Setting, Stat
     width = _EASY_WIDTH if target.width else 0
     plain = replace(target, width=width, surface_flux=dipole, sheet=None, twist=Twist())
 
-    def at(y_point: float) -> tuple[Setting, State]:
+    def at(y_point: float) -> tuple[Parameters, State]:
         easy = replace(plain, y_point=y_point)
         return easy, solve_alone(easy, resolution, None, _tolerance(easy))
 
@@ -79,7 +79,7 @@ def _first_guess(target: Setting, resolution: Resolution) -> tuple[Setting, Stat
 
 
 def follow(
-    start: Setting, end: Setting, resolution: Resolution, state: State, progress: Progress
+    start: Parameters, end: Parameters, resolution: Resolution, state: State, progress: Progress
 ) -> State:
     """Go from `state`, which solves `start`, to `end`. A step that fails is shortened."""
     narrowing = abs(np.log(start.width / end.width)) if end.width else 0
@@ -93,9 +93,9 @@ def follow(
     shortest, reached = _SHORTEST_STEP * step, start
     while done < 1:
         ahead = 1 if done + step > 0.999 else done + step
-        setting = end if ahead == 1 else between(start, end, ahead, resolution.y_gap)
+        parameters = end if ahead == 1 else between(start, end, ahead, resolution.y_gap)
         try:
-            state = attached(solve_alone(setting, resolution, state, _tolerance(setting)))
+            state = attached(solve_alone(parameters, resolution, state, _tolerance(parameters)))
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
@@ -106,21 +106,23 @@ def follow(
                     ended.last = reached, state
                     raise ended from error
                 raise ConvergenceError(
-                    f"no solution was found on changing {described_step(reached, setting)}: {error}"
+                    f"no solution was found on changing {described_step(reached, parameters)}: {error}"
                 ) from error
-            progress(f"could not change {described_step(reached, setting)}: trying a smaller step")
+            progress(
+                f"could not change {described_step(reached, parameters)}: trying a smaller step"
+            )
             continue
-        progress(f"changed {described_step(reached, setting)}: open flux {state.open_flux:.3f}")
-        done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), setting
+        progress(f"changed {described_step(reached, parameters)}: open flux {state.open_flux:.3f}")
+        done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), parameters
     return state
 
 
 def solve_alone(
-    setting: Setting, level: Resolution, start: State | None, tolerance: float
+    parameters: Parameters, level: Resolution, start: State | None, tolerance: float
 ) -> State:
     """One stage on this rank, on a mesh that follows the data."""
-    level, marks = followed(setting, level, start)
-    return solve_stage(MPI.COMM_SELF, setting, level, start, tolerance, marks)
+    level, marks = refined_for_data(parameters, level, start)
+    return solve_stage(MPI.COMM_SELF, parameters, level, start, tolerance, marks)
 
 
 def _require_closed(twist: Twist) -> None:
@@ -132,8 +134,8 @@ def _require_closed(twist: Twist) -> None:
         )
 
 
-def _tolerance(setting: Setting) -> float:
-    return _TOLERANCE if setting.width or setting.twist.amplitude else _ROUGH_TOLERANCE
+def _tolerance(parameters: Parameters) -> float:
+    return _TOLERANCE if parameters.width or parameters.twist.amplitude else _ROUGH_TOLERANCE
 
 
 def attached(state: State) -> State:
@@ -147,9 +149,9 @@ def attached(state: State) -> State:
 
 
 class BranchEndError(ConvergenceError):
-    """A twist that cannot be reached. `last` is the nearest setting that was, with its state."""
+    """A twist that cannot be reached. `last` is the nearest parameters that was, with its state."""
 
-    last: tuple[Setting, State] | None = None
+    last: tuple[Parameters, State] | None = None
     cause = ""
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, str]]:

@@ -88,11 +88,11 @@ def solve(
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
         from fempsr.runtime.stack import library_versions  # isort: skip
-        from fempsr.newton.setting import Setting
+        from fempsr.newton.parameters import Parameters
         from fempsr.runtime.petsc_options import petsc_options_set
+        from fempsr.solver.adaptive import AdaptiveSolve
         from fempsr.solver.checkpoint import Checkpoint
-        from fempsr.solver.climb import Climb
-        from fempsr.solver.following import require_resolvable_flux
+        from fempsr.solver.data_refinement import require_resolvable_flux
         from fempsr.solver.room import require_room_for
 
         tell = progress if progress is not None and world.rank == 0 else _stay_silent
@@ -102,29 +102,31 @@ def solve(
         cautions = model.cautions() + table_cautions(model) + numerics.cautions(model)
         for caution in cautions * (world.rank == 0):
             warnings.warn(caution, ModelWarning, stacklevel=2)
-        require_resolvable_flux(Setting.of(model))
-        climb = Climb(world, model, tell, Checkpoint(world, folder, model, tell), numerics)
+        require_resolvable_flux(Parameters.of(model))
+        adaptive = AdaptiveSolve(
+            world, model, tell, Checkpoint(world, folder, model, tell), numerics
+        )
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
         with threadpool_limits(1), memory_errors_named(world), petsc_options_set(options):
-            measured = climb.reach(start, tolerance, refine)
-            sensitivity = climb.onset_sensitivity()
-        model = frozen(model, largest_excess(measured.witness.state))
+            measured = adaptive.reach(start, tolerance, refine)
+            sensitivity = adaptive.onset_sensitivity()
+        model = frozen(model, largest_excess(measured.reference.state))
 
     own, other = (
-        climb.in_model_units(state).with_law_of(model.closed_zone)
-        for state in (measured.trial.state, measured.witness.state)
+        adaptive.in_model_units(state).with_law_of(model.closed_zone)
+        for state in (measured.trial.state, measured.reference.state)
     )
     solution = Solution(
         model=model,
         state=own,
-        figures=measured.figures,
+        figures=measured.values,
         error=measured.errors,
         tolerance=tolerance,
         converged=measured.worst <= tolerance,
         resolution=measured.trial.resolution,
         versions=library_versions(),
         comm=world,
-        witness=replace(measured.witness, state=other),
+        reference=replace(measured.reference, state=other),
         onset_sensitivity=sensitivity,
         refine=refine,
     )
@@ -133,7 +135,7 @@ def solve(
     if not solution.converged:
         raise ToleranceError(
             f"the tolerance {tolerance:g} was not met: the relative error reached is "
-            f"{measured.worst:.1e}, and {climb.obstacle}",
+            f"{measured.worst:.1e}, and {adaptive.obstacle}",
             solution,
         )
     return solution

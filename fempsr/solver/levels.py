@@ -7,7 +7,7 @@ from fempsr.field.state import State
 from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
-from fempsr.newton.setting import Setting
+from fempsr.newton.parameters import Parameters
 
 _SHARP_LEVELS = (
     Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),
@@ -27,7 +27,7 @@ _SMEARED_LEVELS = (
 
 
 _SHARP_ENDS, _SMEARED_ENDS = (1, 1e-3, 1.5e-5, 1e-6, 2e-7, 0), (1, 5e-3, 1.5e-4, 2e-5, 0)
-"""The tightest tolerance at which a solve may end on each level, however good its figures are
+"""The tightest tolerance at which a solve may end on each level, however good its diagnostics are
 there: the fields should improve with the tolerance too."""
 _IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
 _CELL_POWER = 1.7
@@ -129,11 +129,11 @@ class Levels:
         return replace(level, cell_size=round(min(cell_size, largest), 3), parts=parts)
 
 
-def reaching_far_enough(level: Resolution, state: State, setting: Setting) -> Resolution:
+def reaching_far_enough(level: Resolution, state: State, parameters: Parameters) -> Resolution:
     """`level`, with a larger outer radius if the wind of `state` settles slowly.
 
     The arc's error falls as R^(1 − 2λ), and the levels' own radii suit a λ of 2.4 or more.
     """
-    slowest = min(free_modes(state.current, setting.sheet).powers[0], 2.4)
+    slowest = min(free_modes(state.current, parameters.sheet).powers[0], 2.4)
     wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
     return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))

@@ -17,16 +17,16 @@ from fempsr.meshing.tags import Region
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
-from fempsr.newton.closed_current import closed_current_of
+from fempsr.newton.closed_current import closed_zone_equations
 from fempsr.newton.linearisation import borrowing
 from fempsr.newton.outer_loop import converge
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
-from fempsr.newton.setting import Setting
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.corner import Corner
-from fempsr.solver.design import DEEP, design_mesh, separatrix_on
+from fempsr.solver.mesh_generation import DEEP, generate_mesh, separatrix_on
 
 _ROUGH = 1e-2
 _WITHIN_INTERVAL = 0.03
@@ -37,7 +37,7 @@ _WITHIN_INTERVAL = 0.03
 @np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
 def solve_stage(
     comm: Comm,
-    setting: Setting,
+    parameters: Parameters,
     resolution: Resolution,
     start: State | None,
     tolerance: float,
@@ -45,18 +45,22 @@ def solve_stage(
     patient: bool = True,
 ) -> State:
     """Solve on a new mesh with these `marks`, from `start` or from a rough guess. Collective."""
-    setting = setting.with_gap(resolution.y_gap)
-    base, reach = on_root(comm, lambda: design_mesh(setting, resolution, start, marks))
-    separatrix = separatrix_on(base, reach, setting, start)
+    parameters = parameters.with_gap(resolution.y_gap)
+    base, reach = on_root(comm, lambda: generate_mesh(parameters, resolution, start, marks))
+    separatrix = separatrix_on(base, reach, parameters, start)
     on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
     mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
     current = (
-        replace(start.current, width=setting.width) if start else Current.michel(setting.width)
+        replace(start.current, width=parameters.width)
+        if start
+        else Current.michel(parameters.width)
     )
-    closed = closed_current_of(setting, resolution.current_intervals)
-    with Problem(mesh, setting, separatrix, current, closed) as problem:
+    closed = closed_zone_equations(parameters, resolution.current_intervals)
+    with Problem(mesh, parameters, separatrix, current, closed) as problem:
         if start is None:
-            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, setting.spacetime))
+            problem.start_from(
+                _rough_field(mesh.dof_points, problem.open_flux, parameters.spacetime)
+            )
             problem.field.solve(_ROUGH)
         else:
             problem.start_from(_carried_over(mesh, start.flux))
@@ -66,7 +70,7 @@ def solve_stage(
         *on_the_way, last = _narrowing(current if start else None, resolution)
         if _is_steep(current):  # A looser one cannot tell whether the last intervals converge.
             tolerance = min(tolerance, _WITHIN_INTERVAL * last)
-        if start is not None and _is_self_similar(setting, start, last):
+        if start is not None and _is_self_similar(parameters, start, last):
             _guess_corner(problem, Corner(start), resolution)
         else:
             for narrowest in on_the_way:
@@ -81,17 +85,17 @@ def solve_stage(
 @np.errstate(all="ignore")
 def solve_nearby(
     comm: Comm,
-    setting: Setting,
+    parameters: Parameters,
     level: Resolution,
     start: State,
     tolerance: float,
     patient: bool = False,
 ) -> tuple[State, bool]:
     """Solve on the mesh of `start`, if that is near. Also whether its matrix served. Collective."""
-    separatrix = separatrix_on(start.flux.mesh, start.reach, setting, start)
+    separatrix = separatrix_on(start.flux.mesh, start.reach, parameters, start)
     mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree)
-    closed = closed_current_of(setting, level.current_intervals)
-    with Problem(mesh, setting, separatrix, start.current, closed) as problem:
+    closed = closed_zone_equations(parameters, level.current_intervals)
+    with Problem(mesh, parameters, separatrix, start.current, closed) as problem:
         problem.start_from(field_on(mesh, start))
         stepper = converge(problem, tolerance, borrowing(start.border_inverse), patient)
         state = replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
@@ -118,9 +122,9 @@ def _is_steep(current: Current) -> bool:
     return bool(ends[0] > -1e-3 and np.diff(current.source(ends))[0] < 0)
 
 
-def _is_self_similar(setting: Setting, start: State, narrowest: float) -> bool:
+def _is_self_similar(parameters: Parameters, start: State, narrowest: float) -> bool:
     """Whether the spline narrows by over a decade, toward a Y-point on the light cylinder."""
-    at_cylinder = setting.width == 0 and 1 - setting.y_point < 0.1 * narrowest ** (1 / 2.4)
+    at_cylinder = parameters.width == 0 and 1 - parameters.y_point < 0.1 * narrowest ** (1 / 2.4)
     width = -start.current.breaks[-2]
     # The guess has f die away on the last open line. With few pairs it does not.
     lingers = width < 1e-3 and abs(start.current.source(np.zeros(1))[0]) > 0.1
@@ -194,7 +198,7 @@ def field_on(mesh: DistributedMesh, state: State) -> Array:
 
 
 def state_of(problem: Problem, share_field: bool) -> State:
-    mesh, setting = problem.mesh, problem.setting
+    mesh, parameters = problem.mesh, problem.parameters
     excess = mesh.in_saved_order(problem.field.excess[mesh.dofs], share_field)
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
     if mesh.comm.size > 1 and not share_field:
@@ -205,6 +209,6 @@ def state_of(problem: Problem, share_field: bool) -> State:
         problem.field.current,
         problem.open_flux,
         reach,
-        setting.spacetime,
+        parameters.spacetime,
         problem.field.twist,
     )

@@ -10,7 +10,7 @@ from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
-from fempsr.newton.setting import Setting, flux_scale
+from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
@@ -23,7 +23,7 @@ from fempsr.solver.continuation import (
     follow,
     solve_alone,
 )
-from fempsr.solver.following import followed
+from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.levels import levels_for, reaching_far_enough
 from fempsr.solver.progress import Progress
 from fempsr.solver.stage import solve_nearby, solve_stage
@@ -39,11 +39,11 @@ def first_state(
     progress: Progress,
 ) -> State:
     """The solution on the coarsest level, which is too small to share out. Collective."""
-    setting, coarsest = Setting.of(model), levels_for(model)[0]
+    parameters, coarsest = Parameters.of(model), levels_for(model)[0]
     usable = (
         start
         and start.model.is_sharp == model.is_sharp
-        and setting.continues(Setting.of(start.model))
+        and parameters.continues(Parameters.of(start.model))
     )
     near = _state_of(start) if start and usable else None
 
@@ -52,9 +52,9 @@ def first_state(
         if start is not None and near is not None:
             progress("starting from the given solution, on a coarse mesh")
             with suppress(ConvergenceError):
-                return follow(Setting.of(start.model), setting, coarsest, near, progress)
+                return follow(Parameters.of(start.model), parameters, coarsest, near, progress)
         try:
-            return cold_start(setting, coarsest, progress)
+            return cold_start(parameters, coarsest, progress)
         except BranchEndError as error:
             assert error.last is not None
             return past_the_end(model, *error.last, error)
@@ -62,23 +62,23 @@ def first_state(
     # A user's function may not travel between ranks, so each attaches its own.
     return checkpoint.stage(
         coarsest,
-        lambda: on_root(comm, lambda: first().with_law_of(Twist())).with_law_of(setting.twist),
+        lambda: on_root(comm, lambda: first().with_law_of(Twist())).with_law_of(parameters.twist),
     )
 
 
 def starved_on_a_finer_mesh(comm: Comm, model: Magnetosphere, progress: Progress) -> State:
     """The coarsest mesh does not resolve the sheet's onset, on which a starved sheet can depend too
     much for the next level to follow. So take the pairs away on that level. Collective."""
-    setting, (coarsest, finer) = Setting.of(model), levels_for(model)[:2]
-    fed = replace(setting, sheet=None)
+    parameters, (coarsest, finer) = Parameters.of(model), levels_for(model)[:2]
+    fed = replace(parameters, sheet=None)
 
     @petsc_errors_explained()
     def solve() -> State:
         progress("starting again, and this time lowering kappa on a finer mesh")
         state = solve_alone(fed, finer, cold_start(fed, coarsest, progress), 1e-3)
-        return follow(fed, setting, finer, state, progress).with_law_of(Twist())
+        return follow(fed, parameters, finer, state, progress).with_law_of(Twist())
 
-    return on_root(comm, solve).with_law_of(setting.twist)
+    return on_root(comm, solve).with_law_of(parameters.twist)
 
 
 def from_neighbour(
@@ -88,35 +88,37 @@ def from_neighbour(
 
     With it come the resolution in use, and a state that can lend its matrix to the error estimate.
     """
-    setting, before, state = Setting.of(model), Setting.of(start.model), _state_of(start)
+    parameters, before, state = Parameters.of(model), Parameters.of(start.model), _state_of(start)
     if start.resolution.divided_size > level.divided_size or not (
-        setting.is_near(before) and setting.continues(before)
+        parameters.is_near(before) and parameters.continues(before)
     ):
         return None
     progress("starting from the given solution, which is close enough to skip the coarse meshes")
-    level, marks = followed(setting, reaching_far_enough(level, state, setting), state, progress)
+    level, marks = refined_for_data(
+        parameters, reaching_far_enough(level, state, parameters), state, progress
+    )
     tolerance = level.accuracy / 30
-    if marks or not (setting.has_mesh_of(before) and _serves(start, level)):
+    if marks or not (parameters.has_mesh_of(before) and _serves(start, level)):
         return (
-            solve_stage(comm, setting, level, state, tolerance, marks, patient=False),
+            solve_stage(comm, parameters, level, state, tolerance, marks, patient=False),
             level,
             None,
         )
-    state, borrowed = solve_nearby(comm, setting.with_gap(level.y_gap), level, state, tolerance)
-    return state, start.resolution, start.witness.state if borrowed and start.witness else None
+    state, borrowed = solve_nearby(comm, parameters.with_gap(level.y_gap), level, state, tolerance)
+    return state, start.resolution, start.reference.state if borrowed and start.reference else None
 
 
 def past_the_end(
-    model: Magnetosphere, reached: Setting, state: State, error: ConvergenceError
+    model: Magnetosphere, reached: Parameters, state: State, error: ConvergenceError
 ) -> State:
     """The coarsest mesh misplaces the end of a twisted branch, so look at it on the next.
 
     Returns the model's solution if it lies just short of the true end, and else says where that is.
     """
-    wanted, (coarsest, finer) = Setting.of(model), levels_for(model)[:2]
+    wanted, (coarsest, finer) = Parameters.of(model), levels_for(model)[:2]
     cause, most = getattr(error, "cause", error), reached.twist.amplitude
 
-    def at(amplitude: float) -> Setting:
+    def at(amplitude: float) -> Parameters:
         return replace(reached, twist=replace(wanted.twist, amplitude=amplitude))
 
     for amplitude in most * np.array([0.99, 0.96, 0.9, 0.75]):

@@ -15,7 +15,7 @@ from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import on_root
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
-from fempsr.solution.figures import FIGURES
+from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
 from fempsr.sweep.sharing import shared_out
@@ -91,7 +91,7 @@ def _inputs(model: Magnetosphere, tolerance: float | None) -> Row:
 def _results(solution: Solution) -> Row:
     summary = solution.summary()
     row = {name: cell_of(summary[name]) for name in ("converged", "unknowns", "polar_cap_radius_m")}
-    for name in FIGURES:
+    for name in QUANTITIES:
         if summary[name] is not None:
             error = solution.error.get(name, 0)
             row |= {name: cell_of(summary[name]), f"{name}_error": f"{error:.2e}"}

@@ -12,7 +12,7 @@ from fempsr.errors import ResultError
 from fempsr.model.inputs import INPUTS
 from fempsr.runtime.files import is_stream, replacing, require_writable
 from fempsr.runtime.text import decoded
-from fempsr.solution.figures import DIAGNOSTICS, FIGURES
+from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES
 
 Row = dict[str, str]
 
@@ -27,20 +27,27 @@ def _inputs_of(version: float, with_unit: bool = False) -> list[str]:
     ]
 
 
-def _figures_of(version: float) -> list[str]:
+def _quantities_of(version: float) -> list[str]:
     return [
-        n + end for n, each in FIGURES.items() if each.since == version for end in ("", "_error")
+        n + end for n, each in QUANTITIES.items() if each.since == version for end in ("", "_error")
     ]
 
 
 def _columns_of(version: float) -> list[str]:
-    return [*_inputs_of(version), *_figures_of(version), *_inputs_of(version, True)]
+    return [*_inputs_of(version), *_quantities_of(version), *_inputs_of(version, True)]
 
 
-_FIRST_COLUMNS = [*_inputs_of(1), "tolerance", "converged", "unknowns", *_figures_of(1), "message"]
+_FIRST_COLUMNS = [
+    *_inputs_of(1),
+    "tolerance",
+    "converged",
+    "unknowns",
+    *_quantities_of(1),
+    "message",
+]
 """Every table has these. Later columns follow them, so that none ever moves."""
 _VERSIONS = sorted(
-    {*(e.since for e in INPUTS.values()), *(e.since for e in FIGURES.values())} - {1, 2}
+    {*(e.since for e in INPUTS.values()), *(e.since for e in QUANTITIES.values())} - {1, 2}
 )
 _COLUMNS = [
     *(*_FIRST_COLUMNS, *_columns_of(2), "polar_cap_radius_m", "warnings"),
@@ -155,7 +162,7 @@ def _plain(row: Row, number: int) -> Row:
             float(row[name])
         except ValueError:
             raise ValueError(f"row {number} has {typed!r} for {name}") from None
-    # Only a converged row has all its figures and no message, whatever its word for that.
+    # Only a converged row has all its diagnostics and no message, whatever its word for that.
     whole = all(row[f"{name}_error"] for name in (*DIAGNOSTICS, "polar_cap_angle"))
     is_denied = _TRUTH.get(row["converged"].upper()) is False
     return row | {"converged": cell_of(whole and not row["message"] and not is_denied)}

@@ -13,7 +13,7 @@ import fempsr
 from fempsr.equations.current import Current
 from fempsr.equations.sheet import inflow
 from fempsr.model.conditions import ConstantMultiplicity, WithPrimaries
-from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solution.quantities import DIAGNOSTICS
 
 
 def starved(kappa, **others):

@@ -9,10 +9,10 @@ import fempsr
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.tags import Boundary
 from fempsr.model import twists
-from fempsr.newton.closed_current import closed_current_of
+from fempsr.newton.closed_current import closed_zone_equations
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
-from fempsr.newton.setting import Setting
-from fempsr.solver.design import separatrix_on
+from fempsr.solver.mesh_generation import separatrix_on
 from fempsr.solver.stage import field_on
 
 
@@ -34,12 +34,12 @@ def test_linearisation_matches_finite_differences(inputs, monkeypatch):
     monkeypatch.setattr(
         twists.Twist, "source_slope", lambda own, at, _=None: twists._slope(own.source, at, 5e-5)
     )
-    state, setting = solution.state, Setting.of(solution.model)
-    separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
+    state, parameters = solution.state, Parameters.of(solution.model)
+    separatrix = separatrix_on(state.flux.mesh, state.reach, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)
-    closed = closed_current_of(setting, solution.resolution.current_intervals)
-    with Problem(mesh, setting, separatrix, state.current, closed) as problem:
+    closed = closed_zone_equations(parameters, solution.resolution.current_intervals)
+    with Problem(mesh, parameters, separatrix, state.current, closed) as problem:
         problem.start_from(state.flux.at(mesh.dof_points)[0][:, 0])
         excess, border = problem.field.excess.copy(), problem.border
         d_border = random.normal(size=len(border))
@@ -65,10 +65,10 @@ def test_linearisation_matches_finite_differences(inputs, monkeypatch):
 
 def test_the_condensed_jacobian_is_the_residuals_derivative_and_is_inverted():
     solution = solved(3, y_point=0.8, tolerance=0.1)
-    state, setting = solution.state, Setting.of(solution.model)
-    separatrix = separatrix_on(state.flux.mesh, state.reach, setting, state)
+    state, parameters = solution.state, Parameters.of(solution.model)
+    separatrix = separatrix_on(state.flux.mesh, state.reach, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
-    with Problem(mesh, setting, separatrix, state.current) as problem:
+    with Problem(mesh, parameters, separatrix, state.current) as problem:
         problem.start_from(field_on(mesh, state))
         field, excess = problem.field, problem.field.excess.copy()
         field.factorise()

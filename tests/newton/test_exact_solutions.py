@@ -21,9 +21,9 @@ from fempsr.model.conditions import ConstantMultiplicity
 from fempsr.model.inputs import dipole
 from fempsr.newton.field import FieldSolver
 from fempsr.newton.outer_loop import converge
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.newton.separatrix import Rows, Separatrix
-from fempsr.newton.setting import Setting
 from fempsr.runtime.stack import dolfinx
 from fempsr.solver.levels import levels_for
 
@@ -48,7 +48,7 @@ def order(errors):
     return -np.polyfit(np.log(PARTS), np.log(errors), 1)[0]
 
 
-def forced_error(mesh, setting, load, exact):
+def forced_error(mesh, parameters, load, exact):
     """That of the solver's field, with no current, under the `load` that makes `exact` solve it."""
 
     class Forced(FieldSolver):
@@ -56,7 +56,9 @@ def forced_error(mesh, setting, load, exact):
             return super().residual() - np.where(self.fixed, 0, load)
 
     fixed = mesh.dofs_on(Boundary.AXIS, Boundary.STAR, Boundary.OUTER_ARC, Boundary.OPEN_EQUATOR)
-    solver = Forced(mesh, fixed, Current.fitted(np.zeros_like, np.array([-1.0, 0.0]), 0), setting)
+    solver = Forced(
+        mesh, fixed, Current.fitted(np.zeros_like, np.array([-1.0, 0.0]), 0), parameters
+    )
     solver.excess[fixed] = exact(*mesh.dof_points[fixed].T)
     assert solver.solve(1e-11)
     error = l2_error(mesh, solver.excess, exact)
@@ -87,8 +89,8 @@ class AllOpen(Separatrix):
 @pytest.mark.parametrize(("degree", "compactness"), [(2, 0), (3, 0), (2, 0.25), (3, 0.15)])
 def test_michel_split_monopole_from_a_wrong_current(degree, compactness):
     """With no frame dragging, it is exact in Schwarzschild's space too."""
-    setting = Setting(STAR, STAR, 0, lambda theta: 1 - np.cos(theta), None, 0, compactness)
-    base, open_flux = open_mesh(setting.inner_radius), setting.star_flux(np.pi / 2)
+    parameters = Parameters(STAR, STAR, 0, lambda theta: 1 - np.cos(theta), None, 0, compactness)
+    base, open_flux = open_mesh(parameters.inner_radius), parameters.star_flux(np.pi / 2)
     wrong = Current.fitted(lambda u: 0.4 * np.sin(-np.pi * u), np.linspace(-1, 0, 4), 0)
     psi = np.linspace(0, 1, 50)
     assert np.abs(wrong.strength(psi - 1) - psi * (2 - psi)).max() > 0.25
@@ -96,7 +98,7 @@ def test_michel_split_monopole_from_a_wrong_current(degree, compactness):
     field_errors, current_errors = [], []
     for parts in PARTS:
         mesh = DistributedMesh(MPI.COMM_SELF, base, degree, parts)
-        with Problem(mesh, setting, AllOpen(base, open_flux), wrong) as problem:
+        with Problem(mesh, parameters, AllOpen(base, open_flux), wrong) as problem:
             x, z = mesh.dof_points.T
             problem.start_from(-((z / np.hypot(x, z)) ** 1.3))
             converge(problem, 1e-11)
@@ -114,7 +116,9 @@ def test_michel_split_monopole_from_a_wrong_current(degree, compactness):
 def test_manufactured_solution_with_frame_dragging(degree):
     """The load is from the equation in Schwarzschild's r, not from the solver's coefficients."""
     compactness, inertia, kappa = 0.2, 0.5, 2.0
-    setting = Setting(STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0, compactness, inertia)
+    parameters = Parameters(
+        STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0, compactness, inertia
+    )
 
     def lapse(r):
         return np.sqrt(1 - 2 * compactness * STAR / r)
@@ -154,7 +158,7 @@ def test_manufactured_solution_with_frame_dragging(degree):
         area = rule.weights * areas_of(geometry_of(degree, mesh.nodes))
         by_node = (-np.sign(1 - x) * divergence * per_area * area) @ rule.basis[0]
         load = np.bincount(mesh.dofs.ravel(), by_node.ravel())
-        errors.append(forced_error(mesh, setting, load, lambda x, z: exact(*polar(x, z))))
+        errors.append(forced_error(mesh, parameters, load, lambda x, z: exact(*polar(x, z))))
     assert order(errors) == pytest.approx(degree + 1, abs=0.3)
 
 
@@ -171,12 +175,12 @@ def test_manufactured_solution_of_the_sheet_condition(degree, kappa):
         return 0.01 * x**2 * sin(z) ** 2 - sheet
 
     base, errors = open_mesh(), []
-    setting = Setting(STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0)
+    parameters = Parameters(STAR, STAR, 0, dipole, ConstantMultiplicity(kappa), 0)
     for parts in PARTS:
         mesh = DistributedMesh(MPI.COMM_SELF, base, degree, parts)
         x, z = ufl.SpatialCoordinate(mesh.mesh)
         flux = abs(1 - x**2) / x * ufl.grad(exact(x, z, ufl.sin, ufl.max_value))
         load = -ufl.div(flux) * ufl.TestFunction(mesh.space) * ufl.dx(degree=2 * degree + 2)
         vector = dolfinx.fem.assemble_vector(dolfinx.fem.form(load)).array
-        errors.append(forced_error(mesh, setting, vector, exact))
+        errors.append(forced_error(mesh, parameters, vector, exact))
     assert order(errors) == pytest.approx(degree + 1, abs=0.3)

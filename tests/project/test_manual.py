@@ -12,7 +12,7 @@ import fempsr
 from fempsr.cli.main import cli
 from fempsr.model.inputs import INPUTS
 from fempsr.plotting.figures import KINDS
-from fempsr.solution.figures import FIGURES
+from fempsr.solution.quantities import QUANTITIES
 from manual.pages import DOCS, FENCE, blocks_of, reading_order
 from manual.reader import follow
 
@@ -109,7 +109,7 @@ def test_every_public_name_input_diagnostic_and_plot_is_in_it():
     assert [kind for kind in KINDS if f"| `{kind}` |" not in gallery] == []
     assert [kind for kind in KINDS if kind not in cli.commands["plot"].help] == []
     whole = "".join(page.read_text() for page in PAGES).replace("-", "_")
-    assert [name for name in (*INPUTS, *FIGURES) if name not in whole] == []
+    assert [name for name in (*INPUTS, *QUANTITIES) if name not in whole] == []
 
 
 def test_the_messages_that_troubleshooting_quotes_exist():

@@ -9,7 +9,7 @@ import pyvista
 from support import QUICK, run, scattered, solved
 
 import fempsr
-from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solution.quantities import DIAGNOSTICS
 
 
 @pytest.mark.parametrize(("ranks", "width"), [(2, 0), (3, 0), (2, 0.3), (3, 0.3)])
@@ -105,7 +105,7 @@ import fempsr
 from mpi4py import MPI
 from fempsr.cli.main import main
 from fempsr.newton import field
-from fempsr.solver import design
+from fempsr.solver import mesh_generation
 
 def fail_on(rank, owner, name):
     def fail(*arguments, **more):
@@ -121,7 +121,10 @@ main() if sys.argv[1:] else fempsr.solve(fempsr.Magnetosphere(y_point=0.8))
 @pytest.mark.parametrize("arguments", [("solve", *QUICK), ()], ids=["command", "script"])
 @pytest.mark.parametrize(
     "fault",
-    ["fail_on(0, design, 'triangulate')", "fail_on(1, field.FieldSolver, '_snes_residual')"],
+    [
+        "fail_on(0, mesh_generation, 'triangulate')",
+        "fail_on(1, field.FieldSolver, '_snes_residual')",
+    ],
     ids=["meshing", "solving"],
 )
 def test_one_failing_rank_ends_the_job_with_one_message(fault, arguments):

@@ -13,7 +13,7 @@ from support import refusal, run, scattered, solved, table_of, twisted_star, vel
 import fempsr
 from fempsr.model import units
 from fempsr.numerics.quadrature import gauss
-from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solution.quantities import DIAGNOSTICS
 
 INPUTS = ("kappa", "y_point", "star_radius", "compactness", "moment_of_inertia", "twist")
 

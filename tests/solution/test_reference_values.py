@@ -5,7 +5,7 @@ import pytest
 from support import solved, table_of
 
 from fempsr.model.inputs import PARAMETERS
-from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solution.quantities import DIAGNOSTICS
 
 ROWS = table_of("prototype.csv")
 

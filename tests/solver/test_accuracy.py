@@ -9,8 +9,8 @@ from support import quick, solved
 
 import fempsr
 from fempsr.newton import outer_loop
-from fempsr.solution.figures import DIAGNOSTICS
 from fempsr.solution.formatting import with_error
+from fempsr.solution.quantities import DIAGNOSTICS
 from fempsr.solver import continuation
 
 

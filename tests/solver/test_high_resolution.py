@@ -7,8 +7,8 @@ import pytest
 from support import quick, scattered, solved
 
 import fempsr
-from fempsr.solution.figures import DIAGNOSTICS
-from fempsr.solver import climb, room
+from fempsr.solution.quantities import DIAGNOSTICS
+from fempsr.solver import adaptive, room
 from fempsr.solver.levels import Levels
 
 OPEN_FLUX = 1.27479185
@@ -96,13 +96,13 @@ def test_a_small_outer_radius_is_judged_by_its_true_error():
 
 
 def test_a_refinement_that_fails_on_its_level_takes_the_one_below(monkeypatch):
-    def solve_stage(comm, setting, level, *rest, real=climb.solve_stage):
+    def solve_stage(comm, setting, level, *rest, real=adaptive.solve_stage):
         if level.outer_radius > 80:
             raise fempsr.ConvergenceError("no luck")
         return real(comm, setting, level, *rest)
 
     plain = solved(y_point=0.8)
-    monkeypatch.setattr(climb, "solve_stage", solve_stage)
+    monkeypatch.setattr(adaptive, "solve_stage", solve_stage)
     with pytest.warns(fempsr.ModelWarning, match="little but the cells, because.*no luck"):
         refined = fempsr.solve(plain.model, refine=1)
     assert refined.resolution.outer_radius == 80
@@ -162,9 +162,9 @@ def test_a_narrow_tip_is_resolved():
 
 
 def test_a_bar_that_is_no_number_is_never_converged(monkeypatch):
-    from fempsr.solver import accuracy
+    from fempsr.solver import estimate
 
-    monkeypatch.setattr(accuracy, "doubts", lambda *_: {"peak_current": np.nan})
+    monkeypatch.setattr(estimate, "reading_errors", lambda *_: {"peak_current": np.nan})
     with pytest.raises(fempsr.ConvergenceError, match="no number for peak_current"):
         fempsr.solve(quick().model, 0.05)
 

@@ -6,7 +6,7 @@ from support import solved
 
 import fempsr
 from fempsr.numerics.roughness import narrow_panels
-from fempsr.solution.figures import DIAGNOSTICS
+from fempsr.solution.quantities import DIAGNOSTICS
 
 POINT_STAR = 1.2407127
 

@@ -17,7 +17,7 @@ from sphinx.util import logging
 
 import fempsr
 from fempsr.cli.main import cli
-from fempsr.solution.figures import FIGURES
+from fempsr.solution.quantities import QUANTITIES
 
 _SECTIONS = {
     "Describing a model": "Magnetosphere Bundle SheetCondition",
@@ -52,8 +52,8 @@ _INTERNAL = {
     "Magnetosphere": "has_functions star length_unit flux_pattern spacetime closed_zone bundle "
     "names_a_twist pair_supply sheet_condition rim_kappa",
     "Numerics": "chosen applied_to cautions",
-    "Solution": "state comm witness poloidal closed_zone potential line_finder comparison "
-    "converter field_cautions",
+    "Solution": "state comm reference witness poloidal closed_zone potential line_finder "
+    "comparison converter field_cautions",
     "Resolution": "divided_size",
     "Pulsar": "scaled_to differences_from",
     "Meander": "larmor_radius half_thickness entry_action wavenumber",
@@ -112,7 +112,7 @@ def _entry(name: str) -> Iterator[str]:
 
 def _members(holder: type) -> list[str]:
     """Those that the class's own docstring does not list already."""
-    names = [*FIGURES] * (holder is fempsr.Solution)
+    names = [*QUANTITIES] * (holder is fempsr.Solution)
     names += [each.name for each in fields(holder)] if is_dataclass(holder) else []
     names += ["period_derivative"] * (holder is fempsr.Pulsar)
     listed = re.findall(r"^    (\w+): ", inspect.getdoc(holder) or "", re.MULTILINE)

@@ -27,7 +27,7 @@ _FEW_PAIRS = 0.15
 
 
 @dataclass(frozen=True)
-class Setting:
+class Parameters:
     """A model without the limits of `Magnetosphere`, since continuation passes outside them.
 
     The problem has no scale, so the solver sees the surface flux in units of `flux_scale`.
@@ -44,7 +44,7 @@ class Setting:
     twist: Twist = field(default_factory=Twist)
 
     @classmethod
-    def of(cls, model: Magnetosphere) -> Setting:
+    def of(cls, model: Magnetosphere) -> Parameters:
         own, scale = model.flux_pattern, flux_scale(model)
         return cls(
             model.y_point,
@@ -98,7 +98,7 @@ class Setting:
             return self.twist
         return self.twist.placed(self.open_share(open_flux), self.star_radius)
 
-    def continues(self, other: Setting) -> bool:
+    def continues(self, other: Parameters) -> bool:
         """Whether `other` has this twist but for its size, or none. Another might lead to the far
         side of a fold."""
         if not any(isinstance(each.twist, StarTwist) for each in (self, other)):
@@ -108,16 +108,16 @@ class Setting:
             or replace(other.twist, amplitude=self.twist.amplitude) == self.twist
         )
 
-    def is_near(self, other: Setting) -> bool:
+    def is_near(self, other: Parameters) -> bool:
         """Whether Newton's method on a fine mesh is worth trying from a solution of `other`."""
         sizes = [(s.width, s.star_radius, 1 - s.y_point, 1 + s.compactness) for s in (self, other)]
         return bool(np.allclose(sizes[0], sizes[1], rtol=0.15, atol=0))
 
-    def has_mesh_of(self, other: Setting) -> bool:
+    def has_mesh_of(self, other: Parameters) -> bool:
         fixed = ("y_point", "inner_radius", "spacetime", "width")
         return all(getattr(self, name) == getattr(other, name) for name in fixed)
 
-    def with_gap(self, gap: float) -> Setting:
+    def with_gap(self, gap: float) -> Parameters:
         """With the Y-point at least `gap` inside x = 1, whose limit is the model at y_point = 1."""
         if self.y_point <= 1 - gap:
             return self
@@ -154,7 +154,7 @@ def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet
     return WithPrimaries(pairs, primaries / sum(w for w, _ in ends)) if primaries else pairs
 
 
-def between(start: Setting, end: Setting, part: float, y_gap: float = 1e-4) -> Setting:
+def between(start: Parameters, end: Parameters, part: float, y_gap: float = 1e-4) -> Parameters:
     def geometric(first: float, last: float) -> float:
         return float(first ** (1 - part) * last**part)
 
@@ -168,7 +168,7 @@ def between(start: Setting, end: Setting, part: float, y_gap: float = 1e-4) -> S
     floor = 0.1 if end.width else y_gap
     gap = geometric(1 - start.y_point + floor, 1 - end.y_point + floor) - floor
     sense = end.twist.amplitude
-    return Setting(
+    return Parameters(
         y_point=end.y_point if start.y_point == end.y_point else 1 - gap,
         star_radius=start.star_radius * (end.star_radius / start.star_radius) ** part,
         width=geometric(start.width, end.width),

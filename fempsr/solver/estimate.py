@@ -1,4 +1,4 @@
-"""Error bars, from the steps of a `Probe`. Nothing here asks which model it has."""
+"""Error bars, from the steps of an enriched solve. Nothing here asks which model it has."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fempsr.errors import ConvergenceError
-from fempsr.field.field_errors import Witness
+from fempsr.field.field_errors import Reference
 from fempsr.field.state import State
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
-from fempsr.solution import safety
-from fempsr.solution.figures import DIAGNOSTICS, FIGURES, diagnose, doubts
-from fempsr.solver.probe import NUDGE, Probe
+from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES, diagnose, reading_errors
+from fempsr.solver import safety
+from fempsr.solver.enriched import NUDGE, EnrichedSteps
 
-Figures = dict[str, float]
+Values = dict[str, float]
 _FEW_CELLS = 0.2
 
 
@@ -33,77 +33,77 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class Estimate:
     trial: Trial
-    figures: Figures
-    errors: Figures
-    witness: Witness
+    values: Values
+    errors: Values
+    reference: Reference
     sources: dict[str, float]
     """The largest relative error that each gives to a diagnostic."""
     parts: Array
-    """As in `Probe`."""
+    """As in `EnrichedSteps`."""
 
     @classmethod
-    def of(cls, trial: Trial, probe: Probe, model: Magnetosphere, scale: float) -> Measured:
-        """`scale` takes the states to the units of `model`, which only reads the figures."""
+    def of(cls, trial: Trial, steps: EnrichedSteps, model: Magnetosphere, scale: float) -> Estimate:
+        """`scale` takes the states to the units of `model`, which only reads the diagnostics."""
         state = trial.state
-        figures, richer = (diagnose(each.scaled(scale), model) for each in (state, probe.richer))
-        scatter = safety.CHANCE * float(np.linalg.norm(probe.parts))
-        changes = differences(figures, richer)
-        sizes = {name: abs(value) if np.isfinite(value) else 0 for name, value in figures.items()}
+        values, richer = (diagnose(each.scaled(scale), model) for each in (state, steps.richer))
+        scatter = safety.CHANCE * float(np.linalg.norm(steps.parts))
+        changes = differences(values, richer)
+        sizes = {name: abs(value) if np.isfinite(value) else 0 for name, value in values.items()}
 
         def in_richer_space(name: str) -> float:
-            size, line = sizes[name], FIGURES[name].depth
-            ripple = size * _ripple(state, probe.richer, line(state, model)) if line else 0
+            size, line = sizes[name], QUANTITIES[name].depth
+            ripple = size * _ripple(state, steps.richer, line(state, model)) if line else 0
             # The ripples are smooth, so the step removes them whole: they need no large factor.
             rest = max(changes[name] - ripple, 0)
-            if sums := FIGURES[name].partial_sums:
-                before, after = sums(state), sums(probe.richer)
+            if sums := QUANTITIES[name].partial_sums:
+                before, after = sums(state), sums(steps.richer)
                 rest = max(rest, size * np.ptp(after - before) / abs(before[-1]))
             return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
 
         is_divided = trial.resolution.parts > 1
-        undivided = diagnose(probe.undivided.scaled(scale), model) if is_divided else richer
+        undivided = diagnose(steps.undivided.scaled(scale), model) if is_divided else richer
 
-        def change_to(other: State) -> Figures:
+        def change_to(other: State) -> Values:
             return differences(diagnose(other.scaled(scale), model), undivided)
 
         shares = {
-            "the mesh's resolution": {name: in_richer_space(name) for name in figures},
+            "the mesh's resolution": {name: in_richer_space(name) for name in values},
             "the domain's finite size": {
-                n: safety.OUTER_ARC * c for n, c in change_to(probe.with_arc).items()
+                n: safety.OUTER_ARC * c for n, c in change_to(steps.with_arc).items()
             },
         }
-        if probe.nearer is not None:
-            # A figure may swing about its limit, so that its rate of change is small by chance.
+        if steps.nearer is not None:
+            # A quantity may swing about its limit, so that its rate of change is small by chance.
             shares["the tiny gap between the Y-point and the light cylinder"] = {
-                name: safety.GAP * max(change / NUDGE, probe.gap * sizes[name])
-                for name, change in change_to(probe.nearer).items()
+                name: safety.GAP * max(change / NUDGE, steps.gap * sizes[name])
+                for name, change in change_to(steps.nearer).items()
             }
-        own = doubts(state.scaled(scale), probe.richer, model)
+        own = reading_errors(state.scaled(scale), steps.richer, model)
         errors = {
             name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
-            for name in figures
+            for name in values
         }
-        if unknown := [name for name in figures if np.isnan([figures[name], errors[name]]).any()]:
+        if unknown := [name for name in values if np.isnan([values[name], errors[name]]).any()]:
             raise ConvergenceError(f"the error estimate gave no number for {unknown[0]}")
-        floor = errors["open_flux"] / figures["open_flux"]
-        witness = Witness(probe.witness, safety.RICHER, floor, is_format_2=False)
-        sources = {source: _worst(share, figures) for source, share in shares.items()}
-        return cls(trial, figures, errors, witness, sources, probe.parts)
+        floor = errors["open_flux"] / values["open_flux"]
+        reference = Reference(steps.reference, safety.RICHER, floor, is_format_2=False)
+        sources = {source: _worst(share, values) for source, share in shares.items()}
+        return cls(trial, values, errors, reference, sources, steps.parts)
 
-    def beside(self, better: Measured) -> Measured:
+    def beside(self, better: Estimate) -> Estimate:
         """With the distances from a far `better` solution, where they give smaller bars."""
         errors = {
             name: min(self.errors[name], safety.DIRECT * distance + better.errors[name])
-            for name, distance in differences(self.figures, better.figures).items()
+            for name, distance in differences(self.values, better.values).items()
         }
         return replace(self, errors=errors)
 
     @property
     def worst(self) -> float:
         """The largest relative error among the diagnostics."""
-        return _worst(self.errors, self.figures)
+        return _worst(self.errors, self.values)
 
     @property
     def place(self) -> str:
@@ -136,7 +136,7 @@ class Measured:
         )
 
 
-def differences(one: Figures, other: Figures) -> Figures:
+def differences(one: Values, other: Values) -> Values:
     """Two infinite values do not differ."""
     return {
         name: 0.0 if value == other[name] else abs(value - other[name])
@@ -150,5 +150,5 @@ def _ripple(one: State, other: State, depth: float) -> float:
     return float(np.ptp(np.log(other.current.strength(lines) / one.current.strength(lines))) / 2)
 
 
-def _worst(errors: Figures, figures: Figures) -> float:
-    return float(np.max([errors[n] / abs(figures[n]) for n in DIAGNOSTICS if figures[n]]))
+def _worst(errors: Values, values: Values) -> float:
+    return float(np.max([errors[n] / abs(values[n]) for n in DIAGNOSTICS if values[n]]))

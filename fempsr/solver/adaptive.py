@@ -10,16 +10,16 @@ from fempsr.field.state import State
 from fempsr.meshing.sizes import Feature
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
-from fempsr.newton.setting import Setting, flux_scale
+from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.runtime.parallel import Comm, memory_errors_named
-from fempsr.solution.figures import diagnose
+from fempsr.solution.quantities import diagnose
 from fempsr.solution.solution import Solution
-from fempsr.solver.accuracy import Measured, Trial, differences
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import attached
-from fempsr.solver.following import followed
+from fempsr.solver.data_refinement import refined_for_data
+from fempsr.solver.enriched import enriched_steps
+from fempsr.solver.estimate import Estimate, Trial, differences
 from fempsr.solver.levels import Levels, reaching_far_enough
-from fempsr.solver.probe import probe
 from fempsr.solver.progress import Progress
 from fempsr.solver.refinement import divided_stage
 from fempsr.solver.room import require_room_for
@@ -40,7 +40,7 @@ _MOST_ROUNDS, _WORTHWHILE = 4, 0.7
 
 
 @dataclass
-class Climb:
+class AdaptiveSolve:
     """One model's way up the levels. Every method is collective."""
 
     comm: Comm
@@ -52,14 +52,14 @@ class Climb:
     """Why the climb ended, should it end short of the tolerance."""
 
     def __post_init__(self) -> None:
-        self._setting, self._scale = Setting.of(self.model), flux_scale(self.model)
+        self._parameters, self._scale = Parameters.of(self.model), flux_scale(self.model)
         self._levels = Levels(self.model, self.numerics)
         self._climbed: dict[int, tuple[State, Resolution]] = {}
         """The last solution on each level, by its number, and on the undivided mesh."""
         self._marks: list[Feature] = []
         """For a `cell_size` of 1."""
 
-    def reach(self, start: Solution | None, tolerance: float, refine: int) -> Measured:
+    def reach(self, start: Solution | None, tolerance: float, refine: int) -> Estimate:
         """The first solution that meets `tolerance`, or else the best that was found.
 
         With `refine`, it goes on from there to a level of the size that is asked.
@@ -84,7 +84,7 @@ class Climb:
                 best = best.beside(free.reach(start, tolerance / 10, refine=0))
         return best
 
-    def _refined(self, plain: Measured, tolerance: float, refine: int) -> Measured:
+    def _refined(self, plain: Estimate, tolerance: float, refine: int) -> Estimate:
         levels, reached = self._levels, plain.trial.level
         size = levels.refined_size(reached, tolerance, refine)
         wanted, request = levels.number_for(size, above=reached), f"refine = {refine}"
@@ -113,12 +113,12 @@ class Climb:
         number: int,
         tolerance: float,
         request: str,
-    ) -> Measured:
+    ) -> Estimate:
         """From the level `number`, go up those `numbers` until `tolerance` is met.
 
         If not even that one can be solved, go down them.
         """
-        found: list[Measured] = []
+        found: list[Estimate] = []
         while number in numbers:
             level = level_at(number)
             try:
@@ -153,26 +153,26 @@ class Climb:
         return min(found, key=lambda each: each.worst)
 
     def onset_sensitivity(self) -> dict[str, float] | None:
-        """How far each figure moves when the onset is tripled, on the first trustworthy level."""
+        """How far each quantity moves when the onset is tripled, on the first trustworthy level."""
         if not self.model.onset:
             return None
         self.progress("solving again with sheet_onset tripled, to see how much it matters")
         usual, level = self._climbed[min(self._climbed.keys() - {0})]
-        setting = replace(self._setting, onset=3 * self._setting.onset)
+        parameters = replace(self._parameters, onset=3 * self._parameters.onset)
         with suppress(ConvergenceError), memory_errors_named(self.comm):
-            on_mesh = setting.with_gap(level.y_gap), level, replace(usual, border_inverse=None)
+            on_mesh = parameters.with_gap(level.y_gap), level, replace(usual, border_inverse=None)
             state, _ = solve_nearby(self.comm, *on_mesh, level.accuracy / 100, patient=True)
-            return differences(self._figures(usual), self._figures(state))
+            return differences(self._values(usual), self._values(state))
         try:  # On new meshes, then, and in steps.
             state = usual
             for factor in (0.5, 0.7, 1):
-                gentle = replace(setting, onset=factor * setting.onset)
+                gentle = replace(parameters, onset=factor * parameters.onset)
                 with memory_errors_named(self.comm):
                     state = self._retry(gentle, level, state, level.accuracy / 30)
         except ConvergenceError as error:
             warnings.warn(f"there is no onset_sensitivity: {error}", ModelWarning, stacklevel=3)
             return None
-        return differences(self._figures(usual), self._figures(state))
+        return differences(self._values(usual), self._values(state))
 
     def one_level_up(self, state: State, level: Resolution) -> State | None:
         """The solution on the level after that of `state`, if there is one, with no errors."""
@@ -194,7 +194,7 @@ class Climb:
                 raise
             raise OutOfMemoryError(str(error)) from None
 
-    def _beside(self, start: Solution, first: int, tolerance: float) -> Measured | None:
+    def _beside(self, start: Solution, first: int, tolerance: float) -> Estimate | None:
         """Straight from a close neighbour to the level `first`, if that works."""
         # What a neighbour needed for its tolerance, this will too.
         is_guide = start.tolerance >= tolerance and not start.refine
@@ -213,13 +213,13 @@ class Climb:
         start, _ = self._climbed[max(each for each in self._climbed if each <= number)]
         tolerance = tolerance or level.accuracy / (30 if level.parts == 1 else 3)
         if self.numerics.outer_radius is None:
-            level = reaching_far_enough(level, start, self._setting)
+            level = reaching_far_enough(level, start, self._parameters)
         try:
             state = self._solved(level, start, tolerance)
         except ConvergenceError as error:
             if (
                 len(self._climbed) > 1
-                or not self._setting.scarcity
+                or not self._parameters.scarcity
                 or isinstance(error, OutOfMemoryError)
             ):
                 raise
@@ -229,10 +229,10 @@ class Climb:
         if level.parts == 1:
             return trial
         level = replace(trial.resolution, parts=level.parts)
-        state = attached(divided_stage(self.comm, self._setting, level, state, tolerance))
+        state = attached(divided_stage(self.comm, self._parameters, level, state, tolerance))
         return self._reported(number, state, level)
 
-    def _adapted(self, number: int, level: Resolution, tolerance: float) -> Measured:
+    def _adapted(self, number: int, level: Resolution, tolerance: float) -> Estimate:
         """Refines the cells that hold the error, for as long as they are few and that pays."""
         best = self._measured(self._advance(number, level), tolerance)
         for _ in range(_MOST_ROUNDS):
@@ -251,9 +251,9 @@ class Climb:
                 break
         return best
 
-    def _measured(self, trial: Trial, tolerance: float, lender: State | None = None) -> Measured:
-        steps = probe(self.comm, self._setting, trial.state, trial.resolution, lender)
-        measured = Measured.of(trial, steps, self.model, self._scale)
+    def _measured(self, trial: Trial, tolerance: float, lender: State | None = None) -> Estimate:
+        steps = enriched_steps(self.comm, self._parameters, trial.state, trial.resolution, lender)
+        measured = Estimate.of(trial, steps, self.model, self._scale)
         source = max(measured.sources, key=measured.sources.__getitem__)
         verdict = "within" if measured.worst <= tolerance else "above"
         self.progress(
@@ -264,15 +264,19 @@ class Climb:
 
     def _solved(self, level: Resolution, start: State, tolerance: float) -> State:
         def solve() -> State:
-            return attached(self._retry(self._setting, level, start, tolerance))
+            return attached(self._retry(self._parameters, level, start, tolerance))
 
         marks = [len(each.points) for each in self._marks]
         return self.checkpoint.stage((level, self.numerics, tolerance, marks), solve)
 
-    def _retry(self, setting: Setting, level: Resolution, start: State, tolerance: float) -> State:
+    def _retry(
+        self, parameters: Parameters, level: Resolution, start: State, tolerance: float
+    ) -> State:
         """Solve at `level`; if that fails, refine the mesh first and the spline after."""
         chosen = self.numerics.chosen()
-        level, marks = followed(setting, level, start, self.progress, "outer_radius" in chosen)
+        level, marks = refined_for_data(
+            parameters, level, start, self.progress, "outer_radius" in chosen
+        )
         marks += [each.scaled(level.cell_size) for each in self._marks]
         narrowest = max(level.narrowest, -start.current.breaks[-2])
         size = "corner_size" if "cell_size" in chosen else "cell_size"
@@ -284,10 +288,10 @@ class Climb:
                     self.progress("no convergence on that mesh: trying another, in two steps")
                     gentle = replace(varied, narrowest=narrowest)
                     start = solve_stage(
-                        self.comm, setting, gentle, start, max(tolerance, 1e-5), marks
+                        self.comm, parameters, gentle, start, max(tolerance, 1e-5), marks
                     )
                     narrowest = (narrowest * level.narrowest) ** 0.5
-                return solve_stage(self.comm, setting, varied, start, tolerance, marks)
+                return solve_stage(self.comm, parameters, varied, start, tolerance, marks)
             except OutOfMemoryError:
                 raise
             except ConvergenceError as error:
@@ -298,12 +302,12 @@ class Climb:
         """A twist that the coarsest mesh bore may be past the true end of its branch."""
         if self.model.is_twisted and 0 in self._climbed and not isinstance(error, OutOfMemoryError):
             try:
-                past_the_end(self.model, self._setting, self._climbed[0][0], error)
+                past_the_end(self.model, self._parameters, self._climbed[0][0], error)
             except ConvergenceError as ended:
                 return ended
         return error
 
-    def _figures(self, state: State) -> dict[str, float]:
+    def _values(self, state: State) -> dict[str, float]:
         return diagnose(self.in_model_units(state), self.model)
 
     def _keep(self, number: int, state: State, level: Resolution) -> Trial:

@@ -1,6 +1,6 @@
-"""Every figure of a magnetosphere, declared once.
+"""Every quantity of a magnetosphere, declared once.
 
-A declared figure is measured with its error bar, printed, saved, put in a sweep's table and made
+A declared quantity is measured with its error bar, printed, saved, put in a sweep's table and made
 an attribute of `Solution`. Its function's docstring is that attribute's.
 """
 
@@ -23,10 +23,10 @@ _DEPTHS = np.linspace(0, 1, 61) ** 3
 
 
 @dataclass(frozen=True)
-class Figure:
+class Quantity:
     measure: Measure
     held: bool = False
-    """To the tolerance. Such a figure is a diagnostic."""
+    """To the tolerance. Such a quantity is a diagnostic."""
     applies: Callable[[Magnetosphere], bool] = lambda model: True
     otherwise: float | None = None
     """Its value in a model to which it does not apply."""
@@ -35,53 +35,57 @@ class Figure:
     partial_sums: Callable[[State], Array] | None = None
     """If it is an integral, its values from 0 to the whole. Where the change of the whole cancels
     by chance, theirs do not."""
-    doubt: Callable[[State, State, Magnetosphere], float] | None = None
-    """Given a state and a richer one, any error that the figure's own change would not show: that
+    reading_error: Callable[[State, State, Magnetosphere], float] | None = None
+    """Given a state and a richer one, any error that the quantity's own change would not show: that
     of a quadrature or an extrapolation in `measure`."""
     since: float = math.inf
     """The saved format that brought it, which fixes its column in a sweep's table."""
 
 
-FIGURES: dict[str, Figure] = {}
+QUANTITIES: dict[str, Quantity] = {}
 
 
-def figure(**details: Any) -> Callable[[Measure], Measure]:
+def quantity(**details: Any) -> Callable[[Measure], Measure]:
     def declare(measure: Measure) -> Measure:
-        FIGURES[measure.__name__] = Figure(measure, **details)
+        QUANTITIES[measure.__name__] = Quantity(measure, **details)
         return measure
 
     return declare
 
 
 def diagnose(state: State, model: Magnetosphere) -> dict[str, float]:
-    """Every figure that `model` has."""
+    """Every quantity that `model` has."""
     return {
-        name: each.measure(state, model) for name, each in FIGURES.items() if each.applies(model)
+        name: each.measure(state, model) for name, each in QUANTITIES.items() if each.applies(model)
     }
 
 
-def doubts(state: State, richer: State, model: Magnetosphere) -> dict[str, float]:
-    own = {name: each.doubt for name, each in FIGURES.items() if each.applies(model)}
-    return {name: doubt(state, richer, model) for name, doubt in own.items() if doubt is not None}
+def reading_errors(state: State, richer: State, model: Magnetosphere) -> dict[str, float]:
+    own = {name: each.reading_error for name, each in QUANTITIES.items() if each.applies(model)}
+    return {
+        name: reading_error(state, richer, model)
+        for name, reading_error in own.items()
+        if reading_error is not None
+    }
 
 
 def _last_depth(state: State, model: Magnetosphere) -> float:
     return sheet_depth(state.current, model.sheet_condition)
 
 
-@figure(held=True, since=1)
+@quantity(held=True, since=1)
 def open_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_open, the magnetic flux (over 2π) that crosses the light cylinder, in B_lc r_lc²."""
     return state.open_flux
 
 
-@figure(held=True, partial_sums=lambda state: state.current.power(_DEPTHS), since=1)
+@quantity(held=True, partial_sums=lambda state: state.current.power(_DEPTHS), since=1)
 def spin_down(state: State, model: Magnetosphere) -> float:
     """The power that the star loses, ∫ I dΨ over the open lines, in μ²Ω⁴/c³."""
     return state.open_flux**2 * float(state.current.power())
 
 
-@figure(held=True, since=1)
+@quantity(held=True, since=1)
 def separatrix_current(state: State, model: Magnetosphere) -> float:
     """I(Ψ_open), the whole current that returns along the separatrix, in B_lc r_lc.
 
@@ -91,34 +95,34 @@ def separatrix_current(state: State, model: Magnetosphere) -> float:
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
-@figure(held=True, depth=lambda state, _: state.current.peak_depth, since=1)
+@quantity(held=True, depth=lambda state, _: state.current.peak_depth, since=1)
 def peak_current(state: State, model: Magnetosphere) -> float:
     """The largest I on the open lines, in B_lc r_lc."""
     return state.open_flux * state.current.peak()
 
 
-@figure(held=True, depth=_last_depth, since=1)
+@quantity(held=True, depth=_last_depth, since=1)
 def ecs_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_ECS, the flux that enters the equatorial current sheet out to infinity, in B_lc r_lc²."""
     return state.open_flux * _last_depth(state, model)
 
 
-@figure(held=True, depth=_last_depth, since=1)
+@quantity(held=True, depth=_last_depth, since=1)
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     """η, the fraction of `spin_down` that enters the sheet."""
     depth = _last_depth(state, model)
     return float(state.current.power(depth) / state.current.power())
 
 
-@figure(since=1)
+@quantity(since=1)
 def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     """The colatitude at which the separatrix meets the star, in degrees."""
     return separatrix.polar_cap_angle(model, state.open_flux)
 
 
-@figure(
+@quantity(
     applies=lambda model: model.is_sharp,
-    doubt=lambda state, _, model: separatrix.y_point_angle_doubt(state, model),
+    reading_error=lambda state, _, model: separatrix.y_point_angle_error(state, model),
     since=1,
 )
 def y_point_angle(state: State, model: Magnetosphere) -> float:
@@ -126,10 +130,10 @@ def y_point_angle(state: State, model: Magnetosphere) -> float:
     return separatrix.y_point_angle(state, model.y_point)
 
 
-@figure(
+@quantity(
     applies=lambda model: model.is_twisted,
     otherwise=0.0,
-    doubt=lambda state, richer, _: ClosedZone(state).doubt(richer),
+    reading_error=lambda state, richer, _: ClosedZone(state).reading_error(richer),
     since=2,
 )
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
@@ -144,14 +148,14 @@ def _stored(measure: Callable[..., float]) -> dict[str, Any]:
     """The declaration of an integral over a twist, which is checked against a coarser rule."""
     return {
         "applies": lambda model: model.names_a_twist,
-        "doubt": lambda state, _, model: abs(
+        "reading_error": lambda state, _, model: abs(
             measure(state, model) - measure(state, model, parts=1)
         ),
         "since": 3,
     }
 
 
-@figure(**_stored(twist_budget.free_energy))
+@quantity(**_stored(twist_budget.free_energy))
 def free_energy(state: State, model: Magnetosphere) -> float:
     """The gain in ∫ B²/8π within r_lc, as a fraction of the potential field's energy.
 
@@ -160,7 +164,7 @@ def free_energy(state: State, model: Magnetosphere) -> float:
     return twist_budget.free_energy(state, model)
 
 
-@figure(otherwise=0.0, **_stored(twist_budget.helicity))
+@quantity(otherwise=0.0, **_stored(twist_budget.helicity))
 def helicity(state: State, model: Magnetosphere) -> float:
     """The magnetic helicity −4π ∫ Ψ Δφ dΨ of the closed lines, which is 0 with no twist.
 
@@ -169,4 +173,4 @@ def helicity(state: State, model: Magnetosphere) -> float:
     return twist_budget.helicity(state, model)
 
 
-DIAGNOSTICS = tuple(name for name, each in FIGURES.items() if each.held)
+DIAGNOSTICS = tuple(name for name, each in QUANTITIES.items() if each.held)

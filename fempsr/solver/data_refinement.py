@@ -21,7 +21,7 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.shear import Shear
 from fempsr.model.user_functions import GuardedSheet, at_log_psi, named_unresolvable
 from fempsr.newton.closed_current import shear_breaks
-from fempsr.newton.setting import Setting
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import narrow_panels, require_continuous
 from fempsr.solver.progress import Progress
@@ -42,19 +42,19 @@ Wishes = tuple[Array, Array]
 _NONE: Wishes = np.empty((0, 2)), np.empty(0)
 
 
-def followed(
-    setting: Setting,
+def refined_for_data(
+    parameters: Parameters,
     level: Resolution,
     start: State | None,
     progress: Progress | None = None,
     keep_radius: bool = False,
 ) -> tuple[Resolution, list[Feature]]:
     """The features that the user's functions ask for, and `level` with its arc well beyond them."""
-    wishes = {"surface_flux": _on_star(setting, level)}
+    wishes = {"surface_flux": _on_star(parameters, level)}
     if start is not None:
-        twist = "the shear" if isinstance(setting.twist, Shear) else "closed_current"
-        wishes[twist] = _in_closed_zone(setting, level, start)
-        wishes["sheet.supply"] = points, _ = _on_sheet(setting, level, start)
+        twist = "the shear" if isinstance(parameters.twist, Shear) else "closed_current"
+        wishes[twist] = _in_closed_zone(parameters, level, start)
+        wishes["sheet.supply"] = points, _ = _on_sheet(parameters, level, start)
         farthest = float(points[:, 0].max(initial=0))
         if not keep_radius:
             wider = min(level.outer_radius * 1.5 * farthest, _WIDEST)
@@ -68,7 +68,7 @@ def followed(
     features = []
     for name, (points, sizes) in wishes.items():
         if len(sizes) and progress is not None:
-            x, z = setting.spacetime.from_plane(points[sizes.argmin()])
+            x, z = parameters.spacetime.from_plane(points[sizes.argmin()])
             progress(
                 f"refining for {name}: the smallest cells are {sizes.min():.1e} r_lc across, "
                 f"at x = {x:.4g}, z = {z:.4g}"
@@ -77,36 +77,39 @@ def followed(
     return level, features
 
 
-def require_resolvable_flux(setting: Setting) -> None:
-    if setting.surface_flux is not dipole:
+def require_resolvable_flux(parameters: Parameters) -> None:
+    if parameters.surface_flux is not dipole:
         with named_unresolvable("surface_flux", _colatitude):
-            require_continuous(setting.surface_flux, 0, np.pi / 2)
+            require_continuous(parameters.surface_flux, 0, np.pi / 2)
 
 
 def _colatitude(theta: float) -> str:
     return f"theta = {theta:.4g} rad ({np.degrees(theta):.4g} degrees)"
 
 
-def _on_star(setting: Setting, level: Resolution) -> Wishes:
-    """An error in the flux moves the figures by that error times the width over which it holds."""
-    if setting.surface_flux is dipole:
+def _on_star(parameters: Parameters, level: Resolution) -> Wishes:
+    """An error in the flux moves the results by that error times the width over which it holds."""
+    if parameters.surface_flux is dipole:
         return _NONE
     with named_unresolvable("surface_flux", _colatitude):
         theta, widths = narrow_panels(
-            setting.surface_flux, 0, np.pi / 2, 0.45 * level.cell_size, level.degree,
+            parameters.surface_flux, 0, np.pi / 2, 0.45 * level.cell_size, level.degree,
             lambda width: level.accuracy / 100 / width,
         )  # fmt: skip
-    return setting.inner_radius * np.c_[np.sin(theta), np.cos(theta)], setting.inner_radius * widths
+    return parameters.inner_radius * np.c_[
+        np.sin(theta), np.cos(theta)
+    ], parameters.inner_radius * widths
 
 
-def _in_closed_zone(setting: Setting, level: Resolution, start: State) -> Wishes:
+def _in_closed_zone(parameters: Parameters, level: Resolution, start: State) -> Wishes:
     """Cells follow a strong feature some way. Finer detail is left to `composite`."""
-    twist, flux = setting.placed_twist(start.open_flux), start.flux
+    twist, flux = parameters.placed_twist(start.open_flux), start.flux
     if twist.is_plain:
         return _NONE
     if isinstance(twist, Shear):  # Each B-spline of its current needs quadrature points of its own.
         breaks = np.log(
-            shear_breaks(setting, twist, level.current_intervals).clip(min=1e-30) / twist.open_share
+            shear_breaks(parameters, twist, level.current_intervals).clip(min=1e-30)
+            / twist.open_share
         )
         return across_lines(
             flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)
@@ -147,9 +150,9 @@ def across_lines(flux: Flux, middles: Array, widths: Array, least: float = 0) ->
     return points, sizes
 
 
-def _on_sheet(setting: Setting, level: Resolution, start: State) -> Wishes:
+def _on_sheet(parameters: Parameters, level: Resolution, start: State) -> Wishes:
     """The supply is cut along each of its arguments, at a few values of the other."""
-    sheet = setting.sheet and pairs_of(setting.sheet)
+    sheet = parameters.sheet and pairs_of(parameters.sheet)
     if not isinstance(sheet, GuardedSheet):
         return _NONE
     x = 1 + np.geomspace(1e-3, start.flux.mesh.outer_radius / 2, 300)

@@ -15,8 +15,8 @@ from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
-from fempsr.newton.setting import Setting
 from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, interpolate
@@ -25,19 +25,26 @@ DEEP = 0.019
 """Within this radius the field is a vacuum's, but for a few parts in 10⁴."""
 
 
-def design_mesh(
-    setting: Setting, resolution: Resolution, start: State | None, marks: Sequence[Feature] = ()
+def generate_mesh(
+    parameters: Parameters,
+    resolution: Resolution,
+    start: State | None,
+    marks: Sequence[Feature] = (),
 ) -> tuple[CurvedMesh, BSpline | None]:
     """The mesh, and the spline of the separatrix if the mesh fits one."""
-    star_radius, y_point, spacetime = setting.inner_radius, setting.y_point, setting.spacetime
-    features, curve = recipe.common_features(resolution, spacetime, setting.star_radius), None
-    if setting.width == 0:
+    star_radius, y_point, spacetime = (
+        parameters.inner_radius,
+        parameters.y_point,
+        parameters.spacetime,
+    )
+    features, curve = recipe.common_features(resolution, spacetime, parameters.star_radius), None
+    if parameters.width == 0:
         if start is None or start.reach is None:
             curve = first_guess(star_radius, y_point, spacetime)
         else:
             curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
             curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
-            is_dipole = setting.surface_flux is dipole and setting.twist.is_plain
+            is_dipole = parameters.surface_flux is dipole and parameters.twist.is_plain
             if start.flux.degree == 2 < resolution.degree and is_dipole:
                 # Quadratic elements leave ripples on the narrow funnel above a small star.
                 curve = curve.on_dipole_line(start.open_flux, spacetime, DEEP)
@@ -45,8 +52,8 @@ def design_mesh(
         pressure = 2 * start.current.total if start and resolution.degree > 2 else 1.0
         features += recipe.sharp_features(resolution, curve, pressure)
     elif start is not None:
-        layer, thickness = _current_layer(start.flux, setting.width)
-        features += recipe.smeared_features(resolution, y_point, setting.width, layer, thickness)
+        layer, thickness = _current_layer(start.flux, parameters.width)
+        features += recipe.smeared_features(resolution, y_point, parameters.width, layer, thickness)
 
     features += marks
     outline = draw_outline(
@@ -61,14 +68,14 @@ def design_mesh(
 def separatrix_on(
     mesh: CurvedMesh,
     reach: BSpline | None,
-    setting: Setting,
+    parameters: Parameters,
     start: State | None,
     slight: bool = False,
 ) -> Separatrix:
     if reach is not None:
-        return SharpSeparatrix(mesh, reach, setting, slight)
-    open_flux = start.open_flux if start else 1.4 / setting.y_point
-    return SmearedSeparatrix(mesh, setting.y_point, open_flux)
+        return SharpSeparatrix(mesh, reach, parameters, slight)
+    open_flux = start.open_flux if start else 1.4 / parameters.y_point
+    return SmearedSeparatrix(mesh, parameters.y_point, open_flux)
 
 
 def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:
