@@ -31,5 +31,9 @@ class OutOfMemoryError(ConvergenceError):
     """The linear solver had no room. Another mesh of the same size would fare no better."""
 
 
+class UnphysicalError(ConvergenceError):
+    """The equations have a solution, but it is not one of the model."""
+
+
 class ModelWarning(UserWarning):
     """There is a result, but the model is doubtful there, or a request was not fully met."""

@@ -64,6 +64,7 @@ MOVED = {
     "solver.climb": "solver.adaptive",
     "solver.design": "solver.mesh_generation",
     "solver.following": "solver.data_refinement",
+    "solver.refinement": "solver.stage",
     "solver.probe": "solver.enriched",
     "solver.factors": "runtime.factors",
     "solver.petsc_options": "runtime.petsc_options",

@@ -33,6 +33,8 @@ class State:
     """Of Newton's matrix for the border, which a neighbouring model may borrow. Never saved."""
     adjoint: Array | None = None
     """Likewise, (cell, node): how far a load there moves ln Ψ_open."""
+    position: float = 0.0
+    """Where it lies on the path of the continuation that found it. Never saved."""
 
     @property
     def zones(self) -> Zones:

@@ -66,6 +66,8 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         reference=reference,
         onset_sensitivity=_numbers(summary.get("onset_sensitivity") or {}) or None,
         refine=summary["refine"],
+        beyond_fold=summary.get("beyond_fold", False),
+        input_error=summary.get("input_error"),
     )
 
 

@@ -24,7 +24,7 @@ class Morph:
     def __init__(
         self, mesh: CurvedMesh, star_radius: float, spline: BSpline, slight: bool = False
     ) -> None:
-        self._mesh, self._star_radius = mesh, star_radius
+        self.rebase(mesh, star_radius)
         self._edges = np.flatnonzero(mesh.edge_tags == Boundary.SEPARATRIX)
         self._star_edges = np.flatnonzero(mesh.edge_tags == Boundary.STAR)
         self._on_curve = np.r_[mesh.edges[self._edges, 0], mesh.edges[self._edges[-1], 1]]
@@ -42,8 +42,6 @@ class Morph:
         )
         self.triangles = np.isin(mesh.triangles, self._moving).any(axis=1)
         """A mask of those that move."""
-        x, z = mesh.vertices.T
-        self._start = np.log(np.hypot(x, z)), np.arctan2(z, x)
         equator = mesh.tagged_vertices(Boundary.CLOSED_EQUATOR, Boundary.OPEN_EQUATOR)
         self._spread = [
             np.eye(len(self._on_curve))
@@ -51,6 +49,11 @@ class Morph:
             else _harmonic_extension(mesh, self._on_curve, np.union1d(fixed, held))[self._moving]
             for held in (mesh.tagged_vertices(Boundary.STAR), equator)
         ]
+
+    def rebase(self, mesh: CurvedMesh, star_radius: float) -> None:
+        """Start from other places of the same vertices."""
+        self._mesh, self._star_radius, (x, z) = mesh, star_radius, mesh.vertices.T
+        self._start = np.log(np.hypot(x, z)), np.arctan2(z, x)
 
     def controls(self, coefficients: Array) -> Array:
         """(control, 2)"""
@@ -96,6 +99,20 @@ class Morph:
         on_bulge[self._edges] = True
         on_vertex = np.isin(np.arange(len(self._mesh.vertices)), self._on_curve)
         return self.modes(coefficients) * np.r_[on_vertex, on_bulge.ravel()][:, None]
+
+
+def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMesh:
+    """The mesh for another star and Y-point, with each vertex inside r = 1 moved radially."""
+    old, new = (
+        np.log([*ends, 1]) for ends in ((mesh.star_radius, mesh.y_point), (star_radius, y_point))
+    )
+    vertices = (
+        mesh.vertices
+        * np.exp(np.interp(np.log(np.hypot(*mesh.vertices.T)), old, new - old))[:, None]
+    )
+    on_star, bulges = mesh.edge_tags == Boundary.STAR, mesh.bulges.copy()
+    bulges[on_star] *= star_radius / mesh.star_radius
+    return mesh.with_controls(np.concatenate([vertices, bulges.reshape(-1, 2)]))
 
 
 def _harmonic_extension(mesh: CurvedMesh, driven: Array, held: Array) -> Array:

@@ -42,6 +42,31 @@ def model_of(values: Mapping[str, Any], **functions: Any) -> Magnetosphere:
     return Magnetosphere(**given, **functions)
 
 
+def value_of(model: Magnetosphere, name: str) -> float:
+    """That of an input that can be varied. A shear that is not given is 0."""
+    numerical = [each for each in INPUTS if INPUTS[each].kind != "flag"]
+    if name not in numerical:
+        raise InputError(f"{name!r} is not a numerical input: choose from {', '.join(numerical)}")
+    replaced_by = INPUTS[name].replaced_by
+    if replaced_by and getattr(model, replaced_by) is not None:
+        raise InputError(f"this model has no {name} to vary: its {replaced_by} takes that place")
+    if name in model.star.implied():
+        raise InputError(
+            f"this model's {name} follows from {model.star.implied()[name][1]}: vary one of those"
+        )
+    if (value := inputs_of(model)[name]) is None and INPUTS[name].kind != "angle":
+        raise InputError(f"this model has no {name} to vary: give it one first")
+    return float(value or 0)
+
+
+def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
+    """`model` with another value of one input."""
+    if model.bundle and name.startswith(BUNDLE):
+        bundle = replace(model.bundle, **{name.removeprefix(BUNDLE): value})
+        return replace(model, closed_current=bundle)
+    return replace(model, **dict[str, Any]({name: value}))
+
+
 def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magnetosphere:
     """The inverse of `inputs_of`, given the tables of the user's `functions`."""
     own = {

@@ -37,7 +37,8 @@ class Shear(StarTwist):
     start: float = 0.0
     end: float = 0.0
 
-    kind, ending = "shear", "the twisted lines inflate so fast that they blow open"
+    kind, at_fold = "shear", "it folds, which means that no equilibrium is sheared further"
+    far_side = "the shear's current has passed its peak, so that more shear needs less current"
 
     @classmethod
     def of_band(cls, degrees: float, start: float, end: float, flux: SurfaceFlux) -> Twist:
@@ -60,10 +61,6 @@ class Shear(StarTwist):
     @property
     def input_name(self) -> str:
         return "shear"
-
-    @property
-    def rate(self) -> float:
-        return abs(self.amplitude) / 27
 
     def said(self, wanted: Twist) -> str:
         return f"a shear of {self.amplitude:.4g} degrees of the {wanted.amplitude:.4g} asked"

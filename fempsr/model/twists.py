@@ -29,10 +29,8 @@ class Twist:
     amplitude: float = 0.0
     law: ClosedCurrent = linear
 
-    @property
-    def rate(self) -> float:
-        """A typical dI/dΨ."""
-        return float(np.abs(self.strength(np.array([0.25, 0.5, 1])) / [0.25, 0.5, 1]).max())
+    at_fold = "it folds, which means that the solutions turn back there"
+    far_side = "this solution lies beyond a fold of its branch"
 
     @property
     def input_name(self) -> str:
@@ -135,12 +133,15 @@ class StarTwist(Twist):
     """The u of the last open line."""
     star_radius: float = 0.0
 
-    kind, ending = (
-        "bundle",
-        (
-            "it folds, which means that no equilibrium carries more current on these lines. For a "
-            "stronger twist, give the turn of the lines instead, as shear"
-        ),
+    kind = "bundle"
+    at_fold = (
+        "it folds, which means that no equilibrium carries more current on these lines. For a "
+        "stronger twist, give the turn of the lines instead, as shear"
+    )
+
+    far_side = (
+        "this solution lies beyond the bundle's fold: it is the more twisted of the two that have "
+        "this current"
     )
 
     def placed(self, open_share: float, star_radius: float) -> Self:
@@ -162,12 +163,12 @@ class StarTwist(Twist):
         )
 
     @property
-    def rate(self) -> float:
-        u = np.geomspace(self.outermost, 1, 50)
-        return float(4 * abs(self.amplitude) * (self.law(u) / u**2).max())
+    def peak(self) -> float:
+        """The largest current on any line."""
+        return float(np.abs(self.amplitude * self.law(np.linspace(self.outermost, 1, 2000))).max())
 
     def said(self, wanted: Twist) -> str:
-        return f"a strength of {self.amplitude:.3g} of the {wanted.amplitude:g} asked"
+        return f"a strength of {self.amplitude:.5g} of the {wanted.amplitude:g} asked"
 
     def arrays(self) -> dict[str, Array]:
         own = {"twist_place": np.array([self.open_share, self.star_radius])}

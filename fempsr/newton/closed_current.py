@@ -36,6 +36,9 @@ class ClosedZoneEquations:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self.count = parameters, 0
 
+    def set_parameters(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         return self._parameters.placed_twist(open_flux)
 
@@ -71,11 +74,18 @@ class ShearEquations(ClosedZoneEquations):
     """The unknowns are those of the current for one degree of shear."""
 
     def __init__(self, parameters: Parameters, shear: Shear, intervals: float) -> None:
-        self._parameters, self._shear = parameters, shear
-        every = basis_on(shear_breaks(parameters, shear, intervals), _DEGREE)
+        self._breaks = shear_breaks(shear, intervals)
         # The current vanishes with the turn, but on the equator the lines' length does too.
-        free = slice(1, -1 if shear.end < np.pi / 2 else None)
-        self._basis = BSpline(every.t, every.c[:, free], _DEGREE)
+        self._free = slice(1, -1 if shear.end < np.pi / 2 else None)
+        self.set_parameters(parameters)
+
+    def set_parameters(self, parameters: Parameters) -> None:
+        shear = parameters.twist
+        assert isinstance(shear, Shear)
+        self._parameters, self._shear = parameters, shear
+        breaks = np.interp(self._breaks, self._breaks[[0, -1]], [shear.start, shear.end])
+        every = basis_on(share_at(parameters.surface_flux, breaks), _DEGREE)
+        self._basis = BSpline(every.t, every.c[:, self._free], _DEGREE)
         self.count = self._basis.c.shape[1]
         theta = np.linspace(shear.start, shear.end, 2 * SAMPLES + 1)
         u, turns = (
@@ -167,8 +177,8 @@ def closed_zone_equations(parameters: Parameters, intervals: float) -> ClosedZon
     return ClosedZoneEquations(parameters)
 
 
-def shear_breaks(parameters: Parameters, shear: Shear, intervals: float) -> Array:
-    """In u. They are even in θ, but closer near the pole and where the profile is rough."""
+def shear_breaks(shear: Shear, intervals: float) -> Array:
+    """In θ. They are even, but closer near the pole and where the profile is rough."""
     span, theta = shear.end - shear.start, np.linspace(shear.start, shear.end, SAMPLES)
     widths = np.minimum(span, 5 * theta.clip(min=1e-3)) / intervals
     rough = narrow_panels(
@@ -180,4 +190,4 @@ def shear_breaks(parameters: Parameters, shear: Shear, intervals: float) -> Arra
         widths = np.minimum(widths, width / 2 + 0.4 * np.abs(theta - middle))
     counted = np.r_[0, np.cumsum(np.diff(theta) / widths[1:])]
     places = np.linspace(0, counted[-1], int(np.ceil(counted[-1] - 1e-6)) + 1)
-    return share_at(parameters.surface_flux, np.interp(places, counted, theta))
+    return np.interp(places, counted, theta)

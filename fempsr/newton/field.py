@@ -1,5 +1,7 @@
 """Solves the pulsar equation for the field with PETSc SNES, for a given current and mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -35,8 +37,7 @@ class FieldSolver:
     def __init__(
         self, mesh: DistributedMesh, fixed: Array, current: Current, parameters: Parameters
     ) -> None:
-        self.mesh, self.fixed, self.current, self._parameters = mesh, fixed, current, parameters
-        self.twist = parameters.twist
+        self.mesh, self.fixed, self.current, self.twist = mesh, fixed, current, parameters.twist
         self.holds_closed_source = False
         """If so, the Jacobian leaves out how the closed lines' current follows the field."""
         self._form = PulsarForm(mesh, parameters.onset)
@@ -46,9 +47,8 @@ class FieldSolver:
         self.rough = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
         self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
-        self._sheet_weight = energy.sheet_weight(parameters.spacetime, self._sheet_x)
         self._source_weight = np.empty(self._form.sample_dofs.shape)
-        self.follow_mesh(np.ones(len(mesh.dofs), dtype=bool))
+        self.set_parameters(parameters)
         self.jacobian = CondensedJacobian(mesh, fixed)
         size = mesh.owned, mesh.index_map.size_global
         self._matrix = PETSc.Mat().createPython((size, size), self.jacobian, mesh.comm)
@@ -91,8 +91,12 @@ class FieldSolver:
             self._last_residual = (self.current, self.twist, self.excess.copy()), found
         return found.copy()
 
-    def set_onset(self, onset: float) -> None:
-        self._form.onset.value, self._last_residual = onset, _NO_RESIDUAL
+    def set_parameters(self, parameters: Parameters) -> None:
+        """They may have moved the mesh, but must have the same kind of sheet."""
+        self._parameters, self._form.onset.value = parameters, parameters.onset
+        self._sheet_weight = energy.sheet_weight(parameters.spacetime, self._sheet_x)
+        self.current = replace(self.current, width=parameters.width)
+        self.follow_mesh(np.ones(len(self.mesh.dofs), dtype=bool))
 
     def set_sampling(self, blur: Array) -> None:
         """Choose, for the field at hand, how each cell reads the current."""

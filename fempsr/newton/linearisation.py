@@ -1,30 +1,17 @@
 """Newton's correction for the field and its border together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol, TypeGuard
 
 import numpy as np
 
 from fempsr.errors import ConvergenceError
 from fempsr.meshing.distributed import Part
-from fempsr.newton.problem import Problem
+from fempsr.newton.problem import Problem, Step
 from fempsr.numerics.arrays import Array
-from fempsr.runtime.parallel import largest, total
+from fempsr.runtime.parallel import total
 
 _SINGULAR = "the equations for I(Ψ) and the separatrix became singular"
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    excess: Array
-    border: Array
-    size: float
-
-    @classmethod
-    def of(cls, problem: Problem, excess: Array, border: Array) -> "Step":
-        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / problem.scales]
-        return cls(excess, border, largest(problem.mesh.comm, relative))
 
 
 class Stepper(Protocol):

@@ -6,8 +6,9 @@ The border is I(Ψ), Ψ_open (to which the sheet's condition refers) and the sep
 from collections.abc import Callable
 
 from fempsr.errors import ConvergenceError
-from fempsr.newton.linearisation import Linearisation, Step, Stepper
-from fempsr.newton.problem import Problem
+from fempsr.newton.arclength import Arclength
+from fempsr.newton.linearisation import Linearisation, Stepper
+from fempsr.newton.problem import Problem, Step
 
 _MOST_STEPS = 60
 _MOST_FACTORISATIONS = 20
@@ -28,22 +29,23 @@ def converge(
     residual says little here. A matrix is kept for as long as those corrections shrink fast, and
     the last one is returned. Unless `patient`, it gives up where it would have to damp a step.
     """
-    field = problem.field
-    linearisation, factorisations, fresh = linearise(problem), 1, True
+
+    def linearised() -> Stepper:
+        own = linearise(problem)
+        return own if problem.parameters.goal is None else Arclength(problem, own)
+
+    linearisation, factorisations, fresh = linearised(), 1, True
     step, damping = linearisation.step(), 1.0
     for _ in range(_MOST_STEPS):
-        excess, border = field.excess.copy(), problem.border
-        following = None
-        if step.size < (_HOPELESS if patient else _NEAR) and problem.update(
-            excess + damping * step.excess, border + damping * step.border
-        ):
+        start, following = problem.iterate, None
+        if step.size < (_HOPELESS if patient else _NEAR) and problem.move(start, step, damping):
             solved, following = _solve_field(problem, linearisation, step.size, tolerance)
             if solved and following.size <= tolerance:
                 _finish(problem, following, tolerance)
                 return linearisation
 
         if following is None or following.size > max((1 - damping / 4) * step.size, tolerance):
-            problem.update(excess, border)
+            problem.update(*start)
             if fresh:
                 damping /= 2.5
                 if damping < _SMALLEST_DAMPING or not patient:
@@ -54,9 +56,18 @@ def converge(
             continue
         if factorisations == (_MOST_FACTORISATIONS if patient else 3):
             break
-        linearisation, factorisations, fresh = linearise(problem), factorisations + 1, True
+        linearisation, factorisations, fresh = linearised(), factorisations + 1, True
         step, damping = linearisation.step(), min(1, 2.5 * damping)
     raise ConvergenceError(f"the iteration did not converge (last correction {step.size:.1e})")
+
+
+def reach_goal(problem: Problem, tolerance: float, stepper: Stepper) -> Stepper:
+    """From a solution, go along the branch to the one that meets the goal. Collective."""
+    for _ in range(_MOST_FACTORISATIONS):
+        if not isinstance(stepper, Arclength) or stepper.slide() ** 2 < tolerance / 100:
+            return stepper
+        stepper = converge(problem, tolerance)
+    raise ConvergenceError("the search along the branch did not converge")
 
 
 def _is_worth_keeping(before: float, after: float, tolerance: float) -> bool:
@@ -70,6 +81,8 @@ def _solve_field(
 ) -> tuple[bool, Step]:
     """Let SNES solve for the field at this border: whether it did, and the next correction."""
     field = problem.field
+    if isinstance(linearisation, Arclength):  # At a fold the field alone has no solution.
+        return True, linearisation.step()
     predicted = field.excess.copy()
     solved = field.solve(max(0.1 * last_size, tolerance), keep_factors=True)
     relaxed, after = field.excess.copy(), linearisation.step() if solved else None
@@ -87,7 +100,7 @@ def _solve_field(
 
 def _finish(problem: Problem, last: Step, tolerance: float) -> None:
     field = problem.field
-    unfolded = problem.update(field.excess + last.excess, problem.border + last.border)
+    unfolded = problem.move(problem.iterate, last)
     imbalance = field.imbalance()
     if not unfolded or imbalance > 10 * tolerance:
         raise ConvergenceError(f"the iteration stalled, with a residual of {imbalance:.1e}")

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from fempsr.equations.cells import Cells, areas_of, geometry_of
 from fempsr.equations.current import Current
-from fempsr.errors import ConvergenceError
+from fempsr.errors import ConvergenceError, InputError
 from fempsr.meshing.distributed import DistributedMesh, Part
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.newton.closed_current import ClosedZoneEquations
@@ -19,7 +19,7 @@ from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Rows, Separatrix
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
-from fempsr.runtime.parallel import total
+from fempsr.runtime.parallel import largest, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,27 @@ class Columns:
 
     def __matmul__(self, vector: Array) -> Array:
         return self.loads @ (self.weights @ vector)
+
+
+class Iterate(NamedTuple):
+    excess: Array
+    border: Array
+    parameters: Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A change of the field, of the border, and of the position on the parameters' path."""
+
+    excess: Array
+    border: Array
+    size: float
+    position: float = 0.0
+
+    @classmethod
+    def of(cls, problem: "Problem", excess: Array, border: Array, position: float = 0.0) -> Self:
+        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / problem.scales]
+        return cls(excess, border, largest(problem.mesh.comm, relative), position)
 
 
 class Problem:
@@ -112,8 +133,28 @@ class Problem:
             raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)
 
-    def update(self, excess: Array, border: Array) -> bool:
+    @property
+    def iterate(self) -> Iterate:
+        return Iterate(self.field.excess.copy(), self.border, self.parameters)
+
+    def move(self, start: Iterate, step: Step, factor: float = 1) -> bool:
+        """Adopt `start` + `factor` · `step`. False if the mesh folds, or the path has ended."""
+        try:
+            parameters = start.parameters.at(start.parameters.position + factor * step.position)
+        except InputError:
+            return False
+        return self.update(
+            start.excess + factor * step.excess, start.border + factor * step.border, parameters
+        )
+
+    def update(self, excess: Array, border: Array, parameters: Parameters | None = None) -> bool:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
+        moving = self._moving
+        is_new = parameters is not None and parameters is not self.parameters
+        if parameters is not None and is_new:
+            self.parameters, moving = parameters, self.mesh.regions != Region.WIND
+            self.separatrix.set_parameters(parameters)
+            self.closed.set_parameters(parameters)
         self.border = border
         self.field.current = self.field.current.with_coefficients(border[: self._open_count])
         self.field.twist = self.closed.twist(self.closed_unknowns, self.open_flux)
@@ -121,9 +162,12 @@ class Problem:
         unfolded = True
         if moved is not self.mesh.base:
             self.mesh.move_to(moved)
-            areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[self._moving]))
-            if unfolded := self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND):
-                self.field.follow_mesh(self._moving)
+            areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[moving]))
+            unfolded = self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND)
+            if unfolded and not is_new:
+                self.field.follow_mesh(moving)
+        if is_new:
+            self.field.set_parameters(self.parameters)
         values = self.field.excess
         values[:] = excess
         if self._on_star.any():

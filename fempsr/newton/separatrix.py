@@ -7,13 +7,15 @@ mesh's position and m = 1/Ψ_open, which scales the star's flux.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.morph import stretched
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
 
@@ -63,8 +65,8 @@ class Separatrix(ABC):
         """A mask of the triangles that may move."""
         return self.mesh.regions != Region.WIND
 
-    def move_tip(self, y_point: float) -> None:
-        """Shift the Y-point, by far less than a cell."""
+    def set_parameters(self, parameters: Parameters) -> None:
+        """Move the mesh to their star and Y-point, which must be close by."""
         raise NotImplementedError
 
     def free_dofs(self, points: Array) -> Array:
@@ -91,7 +93,7 @@ class SmearedSeparatrix(Separatrix):
     """The paper's: the current returns in a layer, and m is such that Ψ = Ψ_open at the Y-point."""
 
     def __init__(self, mesh: CurvedMesh, y_point: float, open_flux: float) -> None:
-        self.mesh, self._y_point = mesh, y_point
+        self.mesh, self._made, self._y_point = mesh, mesh, y_point
         self.guess, self.scales = np.array([-np.log(open_flux)]), np.ones(1)
 
     def star_scale(self, unknowns: Array) -> float:
@@ -100,10 +102,9 @@ class SmearedSeparatrix(Separatrix):
     def star_scale_slope(self, unknowns: Array) -> Array:
         return np.ones(1)
 
-    def move_tip(self, y_point: float) -> None:
-        vertices = self.mesh.vertices.copy()
-        vertices[self.free_dofs(vertices), 0] = self._y_point = y_point
-        self.mesh = replace(self.mesh, vertices=vertices)
+    def set_parameters(self, parameters: Parameters) -> None:
+        self._y_point = parameters.y_point
+        self.mesh = stretched(self._made, parameters.inner_radius, self._y_point)
 
     def equations(self, problem: Problem) -> Array:
         return problem.field.excess[self._tip(problem)].sum(keepdims=True)

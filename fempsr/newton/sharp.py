@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fempsr.meshing.curve import FOOTPOINT, log_polar
 from fempsr.meshing.curved import CurvedMesh
-from fempsr.meshing.morph import Morph
+from fempsr.meshing.morph import Morph, stretched
 from fempsr.meshing.tags import Boundary
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Rows, Separatrix
@@ -35,10 +35,10 @@ class SharpSeparatrix(Separatrix):
     def __init__(
         self, mesh: CurvedMesh, reach: BSpline, parameters: Parameters, slight: bool = False
     ) -> None:
-        star_radius = parameters.inner_radius
+        star_radius = mesh.star_radius
         self._parameters, self._spline = parameters, reach
         self._morph = Morph(mesh, star_radius, reach, slight)
-        self.mesh, self._tip, self.guess = mesh, reach.c[0], reach.c[1:]
+        self.mesh, self._stretch, self.guess = mesh, 1.0, reach.c[1:]
         moves = self._morph.local_modes(reach.c)[..., :-1]
         self._virtual_moves = sparse.csr_array(moves.reshape(-1, len(self.guess)))
         gap = -np.log(star_radius) - reach.c[0]
@@ -47,7 +47,7 @@ class SharpSeparatrix(Separatrix):
         self._touching = mesh.touching(Boundary.SEPARATRIX)
 
     def star_scale(self, unknowns: Array) -> float:
-        latitude = log_polar(1, np.array([FOOTPOINT]), unknowns[-1:])[1]
+        latitude = log_polar(1, np.array([FOOTPOINT]), self._stretch * unknowns[-1:])[1]
         return float(1 / self._parameters.star_flux(np.pi / 2 - latitude)[0])
 
     def star_scale_slope(self, unknowns: Array) -> Array:
@@ -59,14 +59,18 @@ class SharpSeparatrix(Separatrix):
     def moving(self) -> Array:
         return self._morph.triangles
 
-    def move_tip(self, y_point: float) -> None:
-        self._tip = np.log(y_point / self._parameters.inner_radius)
+    def set_parameters(self, parameters: Parameters) -> None:
+        """The whole curve is scaled, so that its tiny tip keeps its shape."""
+        self._parameters, star, y_point = parameters, parameters.inner_radius, parameters.y_point
+        self._stretch = np.log(y_point / star) / self._spline.c[0]
+        self._morph.rebase(stretched(self.mesh, star, y_point), star)
 
     def moved_mesh(self, unknowns: Array) -> CurvedMesh:
         return self.mesh.with_controls(self._morph.controls(self._coefficients(unknowns)))
 
     def modes(self, unknowns: Array) -> Array:
-        return self._morph.modes(self._coefficients(unknowns))[..., 1:].reshape(-1, len(unknowns))
+        modes = self._morph.modes(self._coefficients(unknowns))[..., 1:]
+        return self._stretch * modes.reshape(-1, len(unknowns))
 
     def reach(self, unknowns: Array) -> BSpline:
         return BSpline(self._spline.t, self._coefficients(unknowns), self._spline.k)
@@ -114,4 +118,4 @@ class SharpSeparatrix(Separatrix):
         return along_x @ on_x + along_z @ on_z
 
     def _coefficients(self, unknowns: Array) -> Array:
-        return np.r_[self._tip, unknowns]
+        return self._stretch * np.r_[self._spline.c[0], unknowns]

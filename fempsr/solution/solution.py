@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from fempsr.branches.derivative import Derivative
     from fempsr.model.pulsar import Pulsar
     from fempsr.runtime.parallel import Comm
 
@@ -81,6 +82,16 @@ class Solution:
     """How far each diagnostic moves when `sheet_onset` is tripled. None if the onset is 0."""
     refine: int = 0
     """The `refine` that was given to `solve`."""
+    beyond_fold: bool = False
+    """Whether it lies beyond a fold of its branch, or has a shear whose current is past its peak.
+
+    Such solutions are probably unstable.
+    """
+    input_error: dict[str, float] | None = None
+    """The absolute error of an input that was found and not given, by its name.
+
+    Only a solution from `match`, and a fold of a `Branch`, have one.
+    """
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -198,6 +209,8 @@ class Solution:
             "error": {name: in_json(error) for name, error in self.error.items()},
             "onset_sensitivity": self.onset_sensitivity
             and {name: in_json(moved) for name, moved in self.onset_sensitivity.items()},
+            "beyond_fold": self.beyond_fold,
+            "input_error": self.input_error,
             "field_errors": self.reference is not None,
             "warnings": self.cautions(),
         }
@@ -214,6 +227,8 @@ class Solution:
         )
         if self.model.is_twisted and self._nulls:
             found += self.closed_zone.cautions()
+        if self.beyond_fold:
+            found.append(f"{self.model.closed_zone.far_side}. Such solutions are probably unstable")
         return found
 
     def scaled(self, pulsar: Pulsar | str) -> Pulsar:
@@ -325,6 +340,18 @@ class Solution:
         Where several lines share a Ψ, it is that of the one whose foot is nearest to the pole.
         """
         return self.closed_zone.turn_of(psi)
+
+    def derivative(self, name: str) -> Derivative:
+        """The derivative of every diagnostic by one input, with errors. It solves nothing anew.
+
+        Under MPI, every rank calls this.
+
+        Args:
+            name: The input, as a sweep's table names it: "kappa" or "bundle_strength", for example.
+        """
+        from fempsr.branches.derivative import derivative
+
+        return derivative(self, name)
 
     def energy(self, within: float) -> float:
         """The energy ∫ (B² + E²)/8π out to the radius `within`, less the vacuum dipole's.

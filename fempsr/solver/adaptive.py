@@ -1,40 +1,46 @@
-"""Meets a tolerance: climbs the levels, and refines where the data or the estimate ask."""
+"""Adaptive refinement: goes up the levels to a tolerance, and refines where the estimate asks."""
 
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-from fempsr.errors import ConvergenceError, InputError, ModelWarning, OutOfMemoryError
+from fempsr.errors import (
+    ConvergenceError,
+    InputError,
+    ModelWarning,
+    OutOfMemoryError,
+    ToleranceError,
+    UnphysicalError,
+)
 from fempsr.field.state import State
 from fempsr.meshing.sizes import Feature
+from fempsr.model.frozen import frozen
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
+from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.newton.problem import Problem
 from fempsr.runtime.parallel import Comm, memory_errors_named
+from fempsr.runtime.stack import library_versions
+from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.quantities import diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import attached
-from fempsr.solver.data_refinement import refined_for_data
+from fempsr.solver.continuation import on_first_rank
+from fempsr.solver.data_refinement import refined_for_data, require_resolvable_flux
 from fempsr.solver.enriched import enriched_steps
-from fempsr.solver.estimate import Estimate, Trial, differences
-from fempsr.solver.levels import Levels, reaching_far_enough
+from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
+from fempsr.solver.levels import USUAL, Levels, halfway, reaching_far_enough
+from fempsr.solver.paths import InputPath, can_join, start_of
 from fempsr.solver.progress import Progress
-from fempsr.solver.refinement import divided_stage
 from fempsr.solver.room import require_room_for
-from fempsr.solver.stage import solve_nearby, solve_stage
-from fempsr.solver.starting import (
-    first_state,
-    from_neighbour,
-    past_the_end,
-    starved_on_a_finer_mesh,
-)
+from fempsr.solver.stage import solve_on_mesh, solve_stage
+from fempsr.solver.starting import first_state, follow, in_solver_units, stays_beyond_fold
 
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
-_USUAL = 2
-"""The number of the level on which a default solve ends."""
 _MOST_ROUNDS, _WORTHWHILE = 4, 0.7
 """Of local refinement on one level; and the factor on the error that earns another."""
 
@@ -46,15 +52,17 @@ class AdaptiveSolve:
     comm: Comm
     model: Magnetosphere
     progress: Progress
-    checkpoint: Checkpoint
     numerics: Numerics = field(default_factory=Numerics)
+    checkpoint: Path | None = None
     obstacle: str = field(default="the finest mesh has been tried", init=False)
-    """Why the climb ended, should it end short of the tolerance."""
+    """Why it ended, should it end short of the tolerance."""
 
     def __post_init__(self) -> None:
         self._parameters, self._scale = Parameters.of(self.model), flux_scale(self.model)
+        require_resolvable_flux(self._parameters)
         self._levels = Levels(self.model, self.numerics)
-        self._climbed: dict[int, tuple[State, Resolution]] = {}
+        self._checkpoint = Checkpoint(self.comm, self.checkpoint, self.model, self.progress)
+        self._solved_on: dict[int, tuple[State, Resolution]] = {}
         """The last solution on each level, by its number, and on the undivided mesh."""
         self._marks: list[Feature] = []
         """For a `cell_size` of 1."""
@@ -64,16 +72,35 @@ class AdaptiveSolve:
 
         With `refine`, it goes on from there to a level of the size that is asked.
         """
-        levels, first = self._levels, self._levels.required(tolerance)
-        best = None if start is None else self._beside(start, first, tolerance)
-        if best is None or best.worst > tolerance:
-            found = first_state(self.comm, self.model, start, self.checkpoint, self.progress)
-            self._climbed.clear()
-            self._keep(0, found, levels[0])
-            request = f"a tolerance of {tolerance:g}"
-            best = self._ascend(
-                levels.__getitem__, range(1, len(levels)), first, tolerance, request
+        is_beyond = stays_beyond_fold(start, self.model)
+
+        def is_astray(found: Estimate) -> bool:
+            return self.model.bundle is not None and found.past_peak != is_beyond
+
+        def continued(lowest: int) -> Estimate:
+            def first() -> State:
+                return first_state(self.model, start, self.progress, lowest)
+
+            return self.reach_from(
+                self._checkpoint.stage(
+                    lowest, lambda: on_first_rank(self.comm, first, self._parameters)
+                ),
+                tolerance,
             )
+
+        best = None if start is None else self._beside(start, tolerance)
+        if best is None or best.worst > tolerance or is_astray(best):
+            self._solved_on.clear()
+            try:
+                best = continued(0)
+            except ConvergenceError as error:
+                if isinstance(error, OutOfMemoryError) or 0 not in self._solved_on:
+                    raise
+                best = None
+            # What the coarsest mesh finds may lie on another branch, or may not exist.
+            if best is None or is_astray(best):
+                self.progress("starting again, on a finer mesh")
+                best = continued(1)
         if refine:
             best = self._refined(best, tolerance, refine)
         if best.worst > tolerance and self.numerics.chosen():
@@ -82,7 +109,45 @@ class AdaptiveSolve:
             with suppress(ConvergenceError, InputError):
                 free = replace(self, numerics=Numerics())
                 best = best.beside(free.reach(start, tolerance / 10, refine=0))
-        return best
+        return best if self.model.bundle else replace(best, past_peak=best.past_peak or is_beyond)
+
+    def reach_from(self, state: State, tolerance: float) -> Estimate:
+        """As `reach`, from a solution on a coarse mesh."""
+        levels, self._solved_on = self._levels, {}
+        # One from a continuation has only a loose tolerance, so its level may be solved again.
+        number = levels.number_with(state.flux.degree)
+        self._keep(number, state, levels[number])
+        first, request = max(levels.required(tolerance), number), f"a tolerance of {tolerance:g}"
+        return self._ascend(
+            levels.__getitem__, range(max(number, 1), len(levels)), first, tolerance, request
+        )
+
+    def seek(self, path: InputPath, goal: Callable[[Problem], float]) -> None:
+        """From now on, the model is the one on `path` that meets `goal`."""
+        self._parameters = replace(start_of(path), goal=goal)
+
+    def solution(self, found: Estimate, tolerance: float, refine: int = 0) -> Solution:
+        self._follow_search(found.trial.state)
+        sensitivity = self._onset_sensitivity()
+        model = frozen(self.model, largest_excess(found.reference.state))
+        own, other = (
+            state.scaled(self._scale).with_law_of(model.closed_zone)
+            for state in (found.trial.state, found.reference.state)
+        )
+        return Solution(
+            model, own, found.values, found.errors, tolerance, found.worst <= tolerance,
+            found.trial.resolution, library_versions(), self.comm,
+            replace(found.reference, state=other), sensitivity, refine, found.past_peak,
+        )  # fmt: skip
+
+    def accepted(self, solution: Solution) -> Solution:
+        if not solution.converged:
+            raise ToleranceError(
+                f"the tolerance {solution.tolerance:g} was not met: the relative error reached is "
+                f"{worst_of(solution.error, solution.figures):.1e}, and {self.obstacle}",
+                solution,
+            )
+        return solution
 
     def _refined(self, plain: Estimate, tolerance: float, refine: int) -> Estimate:
         levels, reached = self._levels, plain.trial.level
@@ -124,8 +189,8 @@ class AdaptiveSolve:
             try:
                 self._require_room(level, request, is_required=not found)
                 # A fine level is first solved with few cells, where its new corner costs little.
-                is_rehearsed = number > _USUAL and not self.model.onset
-                on_the_way = range(max(self._climbed) + 1, number + is_rehearsed)
+                is_rehearsed = number > USUAL and not self.model.onset
+                on_the_way = range(max(self._solved_on) + 1, number + is_rehearsed)
                 if is_rehearsed and on_the_way:
                     self.progress("preparing for a fine mesh, with quick solves on coarse ones")
                 with memory_errors_named(self.comm):
@@ -133,11 +198,12 @@ class AdaptiveSolve:
                         self._advance(lower, *self._levels.on_the_way(lower, _STEPPING_STONE))
                     found.append(self._adapted(number, level, tolerance))
             except ConvergenceError as error:
-                failed = min(number, max(self._climbed) + 1)
+                failed = min(number, max(self._solved_on) + 1)
                 # A solution that only a coarser level finds may not exist.
-                is_early = failed == _USUAL and not isinstance(error, OutOfMemoryError)
-                if failed == numbers[0] or is_early:
-                    raise self._explained(error) from None
+                if failed == numbers[0] or (
+                    failed == USUAL and not isinstance(error, OutOfMemoryError)
+                ):
+                    raise
                 self.obstacle = f"on a finer mesh, {error}"
                 if found:
                     break
@@ -152,40 +218,34 @@ class AdaptiveSolve:
             number += 1
         return min(found, key=lambda each: each.worst)
 
-    def onset_sensitivity(self) -> dict[str, float] | None:
-        """How far each quantity moves when the onset is tripled, on the first trustworthy level."""
+    def _onset_sensitivity(self) -> dict[str, float] | None:
+        """How far each diagnostic moves when the onset is tripled, on the first trusted level."""
         if not self.model.onset:
             return None
         self.progress("solving again with sheet_onset tripled, to see how much it matters")
-        usual, level = self._climbed[min(self._climbed.keys() - {0})]
-        parameters = replace(self._parameters, onset=3 * self._parameters.onset)
-        with suppress(ConvergenceError), memory_errors_named(self.comm):
-            on_mesh = parameters.with_gap(level.y_gap), level, replace(usual, border_inverse=None)
-            state, _ = solve_nearby(self.comm, *on_mesh, level.accuracy / 100, patient=True)
-            return differences(self._values(usual), self._values(state))
-        try:  # On new meshes, then, and in steps.
-            state = usual
-            for factor in (0.5, 0.7, 1):
-                gentle = replace(parameters, onset=factor * parameters.onset)
-                with memory_errors_named(self.comm):
-                    state = self._retry(gentle, level, state, level.accuracy / 30)
+        usual, level = self._solved_on[min(self._solved_on.keys() - {0})]
+        before = replace(self._parameters.at(usual.position), path=None, goal=None)
+        after, usual = replace(before, onset=3 * before.onset), replace(usual, border_inverse=None)
+        try:
+            with memory_errors_named(self.comm):
+                try:
+                    state = solve_on_mesh(self.comm, after, level, usual, level.accuracy / 100)
+                except ConvergenceError:
+                    near = on_first_rank(
+                        self.comm,
+                        lambda: follow(before, after, usual, [level], self.progress),
+                        after,
+                    )
+                    state = solve_on_mesh(self.comm, after, level, near, level.accuracy / 100)
         except ConvergenceError as error:
-            warnings.warn(f"there is no onset_sensitivity: {error}", ModelWarning, stacklevel=3)
+            self._warn(f"there is no onset_sensitivity: {error}")
             return None
-        return differences(self._values(usual), self._values(state))
-
-    def one_level_up(self, state: State, level: Resolution) -> State | None:
-        """The solution on the level after that of `state`, if there is one, with no errors."""
-        if (number := self._levels.number_of(level) + 1) == len(self._levels):
-            return None
-        self._keep(number - 1, state.scaled(1 / self._scale), level)
-        return self.in_model_units(self._advance(number, self._levels[number]).state)
-
-    def in_model_units(self, state: State) -> State:
-        return state.scaled(self._scale)
+        return differences(
+            *(diagnose(each.scaled(self._scale), self.model) for each in (usual, state))
+        )
 
     def _require_room(self, level: Resolution, request: str, is_required: bool) -> None:
-        known, at = self._climbed[max(self._climbed)]
+        known, at = self._solved_on[max(self._solved_on)]
         unknowns = known.flux.unknowns * self._levels.size_of(level) / self._levels.size_of(at)
         try:
             require_room_for(self.comm, self.model, request, unknowns, level.degree)
@@ -194,47 +254,69 @@ class AdaptiveSolve:
                 raise
             raise OutOfMemoryError(str(error)) from None
 
-    def _beside(self, start: Solution, first: int, tolerance: float) -> Estimate | None:
-        """Straight from a close neighbour to the level `first`, if that works."""
+    def _beside(self, start: Solution, tolerance: float) -> Estimate | None:
+        """One step of continuation from a close neighbour, on the level at which it ended.
+
+        Newton's first correction from there is the step along the tangent.
+        """
         # What a neighbour needed for its tolerance, this will too.
         is_guide = start.tolerance >= tolerance and not start.refine
-        number = max(first, is_guide * self._levels.number_of(start.resolution))
-        level = self._levels[number]
-        if self.numerics.chosen() or level.parts > 1:
+        number = max(
+            self._levels.required(tolerance), is_guide * self._levels.number_of(start.resolution)
+        )
+        level, parameters, before = (
+            self._levels[number],
+            self._parameters,
+            Parameters.of(start.model),
+        )
+        is_fine = level.parts == 1 and start.resolution.divided_size <= level.cell_size
+        if self.numerics.chosen() or not (
+            is_fine and parameters.is_near(before) and can_join(before, parameters)
+        ):
             return None
+        self.progress(
+            "starting from the given solution, which is close enough to skip the coarse meshes"
+        )
+        state, lender = in_solver_units(start), None
         with suppress(ConvergenceError):
-            if found := from_neighbour(self.comm, self.model, level, start, self.progress):
-                state, level, lender = found
-                return self._measured(self._keep(number, attached(state), level), tolerance, lender)
+            level, marks = refined_for_data(
+                parameters, reaching_far_enough(level, state, parameters), state
+            )
+            if _serves(start, level) and not (
+                marks and (self.model.has_functions or not start.model.is_twisted)
+            ):
+                level = start.resolution
+                found = solve_on_mesh(
+                    self.comm, parameters, level, state, level.accuracy / 30, patient=False
+                )
+                if found.border_inverse is state.border_inverse and start.reference:
+                    lender = start.reference.state
+            else:
+                found = solve_stage(
+                    self.comm, parameters, level, state, level.accuracy / 30, marks, patient=False
+                )
+            return self._estimated(self._keep(number, found, level), tolerance, lender)
         return None
 
     def _advance(self, number: int, level: Resolution, tolerance: float | None = None) -> Trial:
         """Solve at `level`, from the last solution on a level no higher than `number`."""
-        start, _ = self._climbed[max(each for each in self._climbed if each <= number)]
+        start, before = self._solved_on[max(each for each in self._solved_on if each <= number)]
         tolerance = tolerance or level.accuracy / (30 if level.parts == 1 else 3)
         if self.numerics.outer_radius is None:
             level = reaching_far_enough(level, start, self._parameters)
-        try:
-            state = self._solved(level, start, tolerance)
-        except ConvergenceError as error:
-            if (
-                len(self._climbed) > 1
-                or not self._parameters.scarcity
-                or isinstance(error, OutOfMemoryError)
-            ):
-                raise
-            start = starved_on_a_finer_mesh(self.comm, self.model, self.progress)
-            state = self._solved(level, start, tolerance)
+        key = level, self.numerics, tolerance, [len(each.points) for each in self._marks]
+        state = self._checkpoint.stage(key, lambda: self._solved(level, start, before, tolerance))
         trial = self._keep(number, state, replace(level, parts=1))
         if level.parts == 1:
             return trial
         level = replace(trial.resolution, parts=level.parts)
-        state = attached(divided_stage(self.comm, self._parameters, level, state, tolerance))
-        return self._reported(number, state, level)
+        return self._reported(
+            number, solve_on_mesh(self.comm, self._parameters, level, state, tolerance), level
+        )
 
     def _adapted(self, number: int, level: Resolution, tolerance: float) -> Estimate:
         """Refines the cells that hold the error, for as long as they are few and that pays."""
-        best = self._measured(self._advance(number, level), tolerance)
+        best = self._estimated(self._advance(number, level), tolerance)
         for _ in range(_MOST_ROUNDS):
             if best.worst <= tolerance or not (marks := best.marks(tolerance)):
                 break
@@ -242,7 +324,7 @@ class AdaptiveSolve:
             self._marks += [each.scaled(1 / level.cell_size) for each in marks]
             try:
                 with memory_errors_named(self.comm):
-                    again = self._measured(self._advance(number, level), tolerance)
+                    again = self._estimated(self._advance(number, level), tolerance)
             except ConvergenceError:
                 del self._marks[-len(marks) :]
                 break
@@ -251,74 +333,67 @@ class AdaptiveSolve:
                 break
         return best
 
-    def _measured(self, trial: Trial, tolerance: float, lender: State | None = None) -> Estimate:
-        steps = enriched_steps(self.comm, self._parameters, trial.state, trial.resolution, lender)
-        measured = Estimate.of(trial, steps, self.model, self._scale)
-        source = max(measured.sources, key=measured.sources.__getitem__)
-        verdict = "within" if measured.worst <= tolerance else "above"
+    def _estimated(self, trial: Trial, tolerance: float, lender: State | None = None) -> Estimate:
+        # Errors are those at the model's own inputs, but at a fold these would be infinite.
+        parameters = replace(self._parameters, goal=fold if self._parameters.goal is fold else None)
+        steps = enriched_steps(self.comm, parameters, trial.state, trial.resolution, lender)
+        found = Estimate.of(trial, steps, self.model, self._scale)
+        source = max(found.sources, key=found.sources.__getitem__)
+        verdict = "within" if found.worst <= tolerance else "above"
         self.progress(
-            f"relative error {measured.worst:.1e}, mostly from {source}: "
+            f"relative error {found.worst:.1e}, mostly from {source}: "
             f"{verdict} the tolerance of {tolerance:.1e}"
         )
-        return measured
+        return found
 
-    def _solved(self, level: Resolution, start: State, tolerance: float) -> State:
-        def solve() -> State:
-            return attached(self._retry(self._parameters, level, start, tolerance))
-
-        marks = [len(each.points) for each in self._marks]
-        return self.checkpoint.stage((level, self.numerics, tolerance, marks), solve)
-
-    def _retry(
-        self, parameters: Parameters, level: Resolution, start: State, tolerance: float
+    def _solved(
+        self,
+        level: Resolution,
+        start: State,
+        before: Resolution,
+        tolerance: float,
+        halvings: int = 2,
     ) -> State:
-        """Solve at `level`; if that fails, refine the mesh first and the spline after."""
-        chosen = self.numerics.chosen()
-        level, marks = refined_for_data(
-            parameters, level, start, self.progress, "outer_radius" in chosen
-        )
+        """From `start`, at the resolution `before`. As in any continuation, a failed step is halved."""
+        self._follow_search(start)
+        keep_radius = self.numerics.outer_radius is not None
+        own, marks = refined_for_data(self._parameters, level, start, self.progress, keep_radius)
         marks += [each.scaled(level.cell_size) for each in self._marks]
-        narrowest = max(level.narrowest, -start.current.breaks[-2])
-        size = "corner_size" if "cell_size" in chosen else "cell_size"
-        for attempt in range(4):
-            # A slightly different mesh also moves any quadrature point that caused the stall.
-            varied = replace(level, **{size: getattr(level, size) * 0.96**attempt})
-            try:
-                if attempt:
-                    self.progress("no convergence on that mesh: trying another, in two steps")
-                    gentle = replace(varied, narrowest=narrowest)
-                    start = solve_stage(
-                        self.comm, parameters, gentle, start, max(tolerance, 1e-5), marks
-                    )
-                    narrowest = (narrowest * level.narrowest) ** 0.5
-                return solve_stage(self.comm, parameters, varied, start, tolerance, marks)
-            except OutOfMemoryError:
+        try:
+            return solve_stage(self.comm, self._parameters, own, start, tolerance, marks)
+        except ConvergenceError as error:
+            if not halvings or isinstance(error, OutOfMemoryError | UnphysicalError):
                 raise
-            except ConvergenceError as error:
-                failure = error
-        raise failure
+        self.progress("no convergence on that mesh: going there in two steps")
+        middle = halfway(before, level)
+        start = self._solved(middle, start, before, max(tolerance, 1e-5), halvings - 1)
+        return self._solved(level, start, middle, tolerance, halvings - 1)
 
-    def _explained(self, error: ConvergenceError) -> ConvergenceError:
-        """A twist that the coarsest mesh bore may be past the true end of its branch."""
-        if self.model.is_twisted and 0 in self._climbed and not isinstance(error, OutOfMemoryError):
-            try:
-                past_the_end(self.model, self._parameters, self._climbed[0][0], error)
-            except ConvergenceError as ended:
-                return ended
-        return error
-
-    def _values(self, state: State) -> dict[str, float]:
-        return diagnose(self.in_model_units(state), self.model)
+    def _follow_search(self, state: State) -> None:
+        if isinstance(path := self._parameters.path, InputPath):
+            self._parameters, self.model = (
+                self._parameters.at(state.position),
+                path.model(state.position),
+            )
 
     def _keep(self, number: int, state: State, level: Resolution) -> Trial:
         level = replace(level, outer_radius=round(state.flux.mesh.outer_radius, 9))
-        self._climbed = {n: kept for n, kept in self._climbed.items() if n < number}
-        self._climbed[number] = state, level
+        self._solved_on = {n: kept for n, kept in self._solved_on.items() if n < number}
+        self._solved_on[number] = state, level
         return self._reported(number, state, level)
 
     def _reported(self, number: int, state: State, level: Resolution) -> Trial:
+        self._follow_search(state)
         self.progress(
             f"degree {level.degree} elements, {state.flux.unknowns:,} unknowns: "
             f"open flux {self._scale * state.open_flux:.8f}"
         )
         return Trial(state, level, number)
+
+
+def _serves(start: Solution, level: Resolution) -> bool:
+    """Whether its mesh and splines are nearly those that `level` would make."""
+    own, loose = start.resolution, ("outer_radius", "corner_size", "narrowest")
+    alike = all(2 / 3 < getattr(own, name) / getattr(level, name) < 1.5 for name in loose)
+    same = replace(own, **{name: getattr(level, name) for name in loose}) == level
+    return alike and same and start.state.flux.subdivision.parts == 1

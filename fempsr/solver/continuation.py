@@ -1,170 +1,166 @@
-"""Reaches the asked model on the coarsest mesh, through a chain of nearby ones."""
+"""Follows a branch of solutions along a path of parameters, round any folds, on one rank.
 
-from dataclasses import replace
-from itertools import pairwise
+Each step is predicted along the tangent, and is halved until Newton's method can correct it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fempsr.errors import ConvergenceError, OutOfMemoryError
-from fempsr.field.nulls import nulls_of
+from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
+from fempsr.field.flux import Flux
 from fempsr.field.state import State
-from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
-from fempsr.model.twists import StarTwist, Twist
-from fempsr.newton.parameters import Parameters, between
+from fempsr.model.twists import Twist
+from fempsr.newton.arclength import Arclength, anywhere
+from fempsr.newton.linearisation import Linearisation
+from fempsr.newton.parameters import Parameters
+from fempsr.newton.problem import Problem
 from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.data_refinement import refined_for_data
-from fempsr.solver.progress import Progress, described, described_step
-from fempsr.solver.stage import solve_stage
+from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_stage, state_of
 
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 1e-2
-"""The second serves a sharp separatrix, unless a twist may be near the end of its branch."""
-_SHORTEST_STEP = 1 / 64
-_EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
-_TWIST_STEP = 5.0
-"""The first step in twist²."""
-_SCARCITY_STEP = 0.17
-"""A longer one would take I² below 0 on the last open line."""
-_WIDTH_RATIO = 1.8
-"""The most that a layer narrows in one step, for its new mesh is drawn from the old field."""
+_TOLERANCE = 1e-3
+_FIRST = 1e-3
+"""A path may begin with other equations, such as an ideal sheet's, so the first point is here."""
+_TRUSTED = 0.2
+"""The largest correction that a prediction may need."""
+_SHORTEST, _MOST_STEPS = 1e-3, 200
 
 
-def cold_start(target: Parameters, resolution: Resolution, progress: Progress) -> State:
-    """Solve `target` from nothing, on this rank alone."""
-    easy, state = _first_guess(target, resolution)
-    easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
-    progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
-    # The Y-point, the sheet, the width, the twist: two at once mostly fail, and cost more.
-    untwisted = replace(target, twist=easy.twist)
-    thick = replace(untwisted, width=easy.width)
-    ideal = replace(thick, sheet=None)
-
-    def along(state: State, *route: Parameters) -> State:
-        for start, end in pairwise(route):
-            if start != end:
-                if end is target:
-                    _require_closed(end.placed_twist(state.open_flux))
-                state = follow(start, end, resolution, state, progress)
-        return state
-
-    state = along(state, easy, ideal)
-    try:
-        return along(state, ideal, thick, untwisted, target)
-    except ConvergenceError as error:
-        if isinstance(error, OutOfMemoryError) or thick in (ideal, untwisted):
-            raise
-    # A thick layer and few pairs can be too much for the coarsest mesh, in a small closed zone.
-    progress("starting again, and this time changing separatrix_width before kappa")
-    return along(state, ideal, replace(target, sheet=None), target)
+@dataclass(frozen=True, eq=False)
+class Point:
+    state: State
+    sense: float
+    """1 or −1: whether the position rises or falls on the way onward."""
+    steepness: float = 0.0
+    """The field's change along the branch over the position's, which is infinite at a fold."""
 
 
-def _first_guess(target: Parameters, resolution: Resolution) -> tuple[Parameters, State]:
-    """An ideal, untwisted dipole that converges from a rough field."""
-    # A large star leaves no room for the usual first Y-point, but one near 1 may fail too.
-    roomy = min(target.y_point, max(_EASY_Y_POINT, 2 * target.inner_radius))
-    roomy = max(roomy, min(1.6 * target.inner_radius, _EASY_Y_POINT))
-    width = _EASY_WIDTH if target.width else 0
-    plain = replace(target, width=width, surface_flux=dipole, sheet=None, twist=Twist())
+def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[Point]:
+    """From `state`, which solves `parameters`, until the position is 1 or is back at 0.
 
-    def at(y_point: float) -> tuple[Parameters, State]:
-        easy = replace(plain, y_point=y_point)
-        return easy, solve_alone(easy, resolution, None, _tolerance(easy))
-
-    try:
-        return at(roomy)
-    except ConvergenceError as error:
-        if isinstance(error, OutOfMemoryError) or roomy == _EASY_Y_POINT:
-            raise
-    return at(_EASY_Y_POINT)
-
-
-def follow(
-    start: Parameters, end: Parameters, resolution: Resolution, state: State, progress: Progress
-) -> State:
-    """Go from `state`, which solves `start`, to `end`. A step that fails is shortened."""
-    narrowing = abs(np.log(start.width / end.width)) if end.width else 0
-    starving = abs(end.scarcity - start.scarcity)
-    longest = 1 / max(
-        1, np.ceil(narrowing / np.log(_WIDTH_RATIO)), np.ceil(starving / _SCARCITY_STEP)
-    )
-    # A twist far past the end of its branch is first brought back within reach.
-    twisting = abs(end.twist.rate**2 - start.twist.rate**2)
-    done, step = 0.0, min(longest, _TWIST_STEP / max(twisting, 1e-30))
-    shortest, reached = _SHORTEST_STEP * step, start
-    while done < 1:
-        ahead = 1 if done + step > 0.999 else done + step
-        parameters = end if ahead == 1 else between(start, end, ahead, resolution.y_gap)
-        try:
-            state = attached(solve_alone(parameters, resolution, state, _tolerance(parameters)))
-        except OutOfMemoryError:
-            raise
-        except ConvergenceError as error:
-            step = (ahead - done) / 2
-            if step < shortest:
-                if reached.twist != end.twist:
-                    ended = end_of_branch(reached.twist, end.twist, error)
-                    ended.last = reached, state
-                    raise ended from error
-                raise ConvergenceError(
-                    f"no solution was found on changing {described_step(reached, parameters)}: {error}"
-                ) from error
-            progress(
-                f"could not change {described_step(reached, parameters)}: trying a smaller step"
-            )
-            continue
-        progress(f"changed {described_step(reached, parameters)}: open flux {state.open_flux:.3f}")
-        done, step, reached = ahead, min(longest, (2 if twisting else 1.5) * step), parameters
-    return state
+    If it can go no further, it raises the error that stopped it.
+    """
+    state, sense, longest, before = _first_point(parameters, state, level), 1.0, math.inf, None
+    drawn_for, wear = parameters.at(state.position), 0.0
+    for _ in range(_MOST_STEPS):
+        here = parameters.at(state.position).with_gap(level.y_gap)
+        with problem_of(MPI.COMM_SELF, here, state, level.current_intervals) as problem:
+            stepper = Arclength(problem, Linearisation(problem))
+            if before is not None and _has_turned(problem, stepper, *before):
+                sense = -sense
+            before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
+            yield Point(state, sense, stepper.tangent.size / stepper.weight)
+            failure = ConvergenceError("the solution changes too abruptly to be followed")
+            for length, ahead, guess in _predictions(problem, stepper, sense, longest):
+                # A mesh serves until it has been morphed far, or a step has failed on it.
+                wear += abs(ahead.position - here.position) * stepper.tangent.size
+                keeps_mesh = wear < 1 and drawn_for.is_near(ahead)
+                try:
+                    state = solve_alone(ahead, level, guess, keeps_mesh=keeps_mesh)
+                except OutOfMemoryError:
+                    raise
+                except ConvergenceError as error:
+                    failure, wear = failure if isinstance(failure, UnphysicalError) else error, 1
+                    continue
+                if ahead.goal is None or 0 < state.position < 1:
+                    longest = 2 * length
+                    break
+            else:
+                raise failure
+        if ahead.goal is None:
+            yield Point(state, sense)
+            return
+        if not keeps_mesh:
+            drawn_for, wear = ahead, 0
+    raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")
 
 
 def solve_alone(
-    parameters: Parameters, level: Resolution, start: State | None, tolerance: float
+    parameters: Parameters,
+    level: Resolution,
+    start: State | None,
+    tolerance: float = _TOLERANCE,
+    keeps_mesh: bool = False,
 ) -> State:
-    """One stage on this rank, on a mesh that follows the data."""
+    """One stage on this rank: on the mesh of `start`, or on a new one that suits the data."""
+    if keeps_mesh and start is not None:
+        return solve_on_mesh(
+            MPI.COMM_SELF,
+            parameters,
+            level,
+            replace(start, border_inverse=None),
+            tolerance,
+            patient=False,
+        )
     level, marks = refined_for_data(parameters, level, start)
     return solve_stage(MPI.COMM_SELF, parameters, level, start, tolerance, marks)
 
 
-def _require_closed(twist: Twist) -> None:
-    if isinstance(twist, StarTwist) and twist.open_share >= twist.outermost:
-        raise ConvergenceError(
-            f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted "
-            f"they hold the first {twist.open_share:.3g} of the star's flux, and it starts at "
-            f"{twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
-        )
+@np.errstate(all="ignore")
+def on_first_rank(comm: Comm, work: Callable[[], State], parameters: Parameters) -> State:
+    """A coarse mesh is too small to share out. Collective."""
+    # A user's function may not travel between ranks, so each attaches its own.
+    found = on_root(comm, petsc_errors_explained()(lambda: work().with_law_of(Twist())))
+    return found.with_law_of(parameters.twist)
 
 
-def _tolerance(parameters: Parameters) -> float:
-    return _TOLERANCE if parameters.width or parameters.twist.amplitude else _ROUGH_TOLERANCE
-
-
-def attached(state: State) -> State:
-    """`state`, unless its twist has cut lines off from the star, or has opened its own."""
-    if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
-        raise ConvergenceError("the open lines take in the outermost twisted ones")
-    # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
-    if state.twist.amplitude and any(null.kind != "saddle" for null in nulls_of(state)):
-        raise ConvergenceError("the closed zone has lines that are cut off from the star")
-    return state
-
-
-class BranchEndError(ConvergenceError):
-    """A twist that cannot be reached. `last` is the nearest parameters that was, with its state."""
-
-    last: tuple[Parameters, State] | None = None
-    cause = ""
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, str]]:
-        """Without `last`, whose functions cannot be pickled."""
-        return type(self), self.args, {"cause": self.cause}
-
-
-def end_of_branch(reached: Twist, wanted: Twist, cause: object) -> BranchEndError:
-    got = replace(wanted, amplitude=reached.amplitude).said(wanted)
-    if isinstance(wanted, StarTwist) and "open lines" not in str(cause):
-        cause = wanted.ending
-    error = BranchEndError(
-        f"the branch of twisted solutions ends: it reached {got}. Beyond that, {cause}"
+def _first_point(parameters: Parameters, state: State, level: Resolution) -> State:
+    keeps_mesh = (
+        state.flux.degree == level.degree
+        and not refined_for_data(parameters.at(_FIRST), level, state)[1]
     )
-    error.cause = str(cause)
-    return error
+    for position in _FIRST ** np.arange(1, 6):
+        try:
+            return solve_alone(parameters.at(float(position)), level, state, keeps_mesh=keeps_mesh)
+        except OutOfMemoryError:
+            raise
+        except ConvergenceError as error:
+            failure, keeps_mesh = error, False
+    raise failure
+
+
+def _predictions(
+    problem: Problem, stepper: Arclength, sense: float, longest: float
+) -> Iterator[tuple[float, Parameters, State]]:
+    """Ever shorter steps along the tangent, of those that need only a small correction. With each
+    one's length come the parameters to solve for, which have no goal at the path's end."""
+    problem.move(problem.iterate, stepper.step())
+    start, end = problem.iterate, float(sense > 0)
+    whole = abs(end - start.parameters.position) * stepper.speed
+    length = min(whole, longest)
+    while length >= min(_SHORTEST, whole):
+        # The end itself may have other equations.
+        shift = sense * min(length, (1 - _FIRST) * whole) / stepper.speed
+        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= min(
+            _TRUSTED, length / 2
+        ):
+            ahead = (
+                start.parameters.at(end)
+                if length == whole
+                else replace(problem.parameters, goal=anywhere)
+            )
+            yield length, ahead, state_of(problem, share_field=True)
+        length /= 2
+
+
+def _direction(problem: Problem, stepper: Arclength) -> Flux:
+    """The tangent's relative change of the field, in a form that another mesh can read."""
+    mesh, change = problem.mesh, stepper.tangent.excess / (1 + np.abs(problem.field.excess))
+    return Flux(mesh.base, mesh.degree, mesh.subdivision, mesh.in_saved_order(change[mesh.dofs]))
+
+
+def _has_turned(
+    problem: Problem, stepper: Arclength, direction: Flux, size: float, weight: float
+) -> bool:
+    """Whether the tangent toward a higher position now points back, as it does beyond a fold."""
+    old, new = (
+        carried_over(problem.mesh, each) for each in (direction, _direction(problem, stepper))
+    )
+    cosine = old @ new / (np.linalg.norm(old) * np.linalg.norm(new) or 1)
+    return bool(cosine * size * stepper.tangent.size < -(min(weight, stepper.weight) ** 2))

@@ -18,7 +18,7 @@ from fempsr.meshing.tags import Region
 from fempsr.model.conditions import SheetCondition, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
-from fempsr.model.shear import Shear
+from fempsr.model.shear import Shear, share_at
 from fempsr.model.user_functions import GuardedSheet, at_log_psi, named_unresolvable
 from fempsr.newton.closed_current import shear_breaks
 from fempsr.newton.parameters import Parameters
@@ -107,10 +107,8 @@ def _in_closed_zone(parameters: Parameters, level: Resolution, start: State) -> 
     if twist.is_plain:
         return _NONE
     if isinstance(twist, Shear):  # Each B-spline of its current needs quadrature points of its own.
-        breaks = np.log(
-            shear_breaks(parameters, twist, level.current_intervals).clip(min=1e-30)
-            / twist.open_share
-        )
+        shares = share_at(parameters.surface_flux, shear_breaks(twist, level.current_intervals))
+        breaks = np.log(shares.clip(min=1e-30) / twist.open_share)
         return across_lines(
             flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)
         )

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from fempsr.errors import InputError, ModelWarning, ToleranceError
+from fempsr.errors import InputError, ModelWarning
 from fempsr.io.storage import load
-from fempsr.model.frozen import frozen, table_cautions
+from fempsr.model.frozen import table_cautions
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, checked_tolerance
 from fempsr.model.user_functions import settled_reach
@@ -23,7 +23,6 @@ from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
-from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.solution import Solution
 
 _FEWEST_UNKNOWNS = 400
@@ -66,79 +65,64 @@ def solve(
         ToleranceError: The tolerance was not met; its `solution` says what was.
         ConvergenceError: No solution was found.
     """
-    model = Magnetosphere() if model is None else model
+    model, start = checked_request(
+        "solve", Magnetosphere() if model is None else model, start, progress
+    )
     numerics = Numerics() if numerics is None else numerics
-    for name, value, kind in (("model", model, Magnetosphere), ("numerics", numerics, Numerics)):
-        if not isinstance(value, kind):
-            raise InputError(f"solve takes a fempsr.{kind.__name__} as its {name}, not {value!r}")
+    if not isinstance(numerics, Numerics):
+        raise InputError(f"solve takes a fempsr.Numerics as its numerics, not {numerics!r}")
+    folder = None if checkpoint is None else path_of("checkpoint", checkpoint)
+    tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
+    with running(comm, petsc_options, progress) as (world, tell):
+        from fempsr.solver.adaptive import AdaptiveSolve
+        from fempsr.solver.room import require_room_for
+
+        if refine:
+            fewest = _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400)
+            require_room_for(world, model, f"refine = {refine}", fewest, degree=2)
+        warn(world, model.cautions() + table_cautions(model) + numerics.cautions(model))
+        solver = AdaptiveSolve(world, model, tell, numerics, folder)
+        solution = solver.solution(solver.reach(start, tolerance, refine), tolerance, refine)
+        warn(world, solution.field_cautions)
+    return solver.accepted(solution)
+
+
+def checked_request(
+    caller: str, model: object, start: Solution | StrPath | None, progress: object
+) -> tuple[Magnetosphere, Solution | None]:
+    if not isinstance(model, Magnetosphere):
+        raise InputError(f"{caller} takes a fempsr.Magnetosphere as its model, not {model!r}")
     if progress is not None and not callable(progress):
         raise InputError(
             f"progress must be a function of one line, such as print, not {progress!r}"
         )
-    if start is not None and not isinstance(start, Solution):
-        start = load(path_of("start, if not a solution,", start))
     if model.sheet is not None:
         settled_reach(model.sheet)
-    folder = None if checkpoint is None else path_of("checkpoint", checkpoint)
-    tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
-    options = parsed_options(petsc_options)
+    if start is None or isinstance(start, Solution):
+        return model, start
+    return model, load(path_of("start, if not a solution,", start))
 
-    world = _joined(comm)
 
+@contextmanager
+def running(
+    comm: Comm | None,
+    petsc_options: PetscOptions = None,
+    progress: Callable[[str], None] | None = None,
+) -> Iterator[tuple[Comm, Callable[[str], None]]]:
+    """Starts the libraries for a solve. It gives the ranks, and a `progress` for the first."""
+    options, world = parsed_options(petsc_options), _joined(comm)
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
-        from fempsr.runtime.stack import library_versions  # isort: skip
-        from fempsr.newton.parameters import Parameters
         from fempsr.runtime.petsc_options import petsc_options_set
-        from fempsr.solver.adaptive import AdaptiveSolve
-        from fempsr.solver.checkpoint import Checkpoint
-        from fempsr.solver.data_refinement import require_resolvable_flux
-        from fempsr.solver.room import require_room_for
 
-        tell = progress if progress is not None and world.rank == 0 else _stay_silent
-        if refine:
-            fewest = _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400)
-            require_room_for(world, model, f"refine = {refine}", fewest, degree=2)
-        cautions = model.cautions() + table_cautions(model) + numerics.cautions(model)
-        for caution in cautions * (world.rank == 0):
-            warnings.warn(caution, ModelWarning, stacklevel=2)
-        require_resolvable_flux(Parameters.of(model))
-        adaptive = AdaptiveSolve(
-            world, model, tell, Checkpoint(world, folder, model, tell), numerics
-        )
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
         with threadpool_limits(1), memory_errors_named(world), petsc_options_set(options):
-            measured = adaptive.reach(start, tolerance, refine)
-            sensitivity = adaptive.onset_sensitivity()
-        model = frozen(model, largest_excess(measured.reference.state))
+            yield world, progress if progress is not None and world.rank == 0 else _stay_silent
 
-    own, other = (
-        adaptive.in_model_units(state).with_law_of(model.closed_zone)
-        for state in (measured.trial.state, measured.reference.state)
-    )
-    solution = Solution(
-        model=model,
-        state=own,
-        figures=measured.values,
-        error=measured.errors,
-        tolerance=tolerance,
-        converged=measured.worst <= tolerance,
-        resolution=measured.trial.resolution,
-        versions=library_versions(),
-        comm=world,
-        reference=replace(measured.reference, state=other),
-        onset_sensitivity=sensitivity,
-        refine=refine,
-    )
-    for caution in solution.field_cautions * (world.rank == 0):
-        warnings.warn(caution, ModelWarning, stacklevel=2)
-    if not solution.converged:
-        raise ToleranceError(
-            f"the tolerance {tolerance:g} was not met: the relative error reached is "
-            f"{measured.worst:.1e}, and {adaptive.obstacle}",
-            solution,
-        )
-    return solution
+
+def warn(comm: Comm, cautions: list[str]) -> None:
+    for caution in cautions * (comm.rank == 0):
+        warnings.warn(caution, ModelWarning, stacklevel=3)
 
 
 def _joined(comm: Comm | None) -> Comm:
@@ -146,7 +130,7 @@ def _joined(comm: Comm | None) -> Comm:
         raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
     guard_script(MPI.COMM_WORLD if comm is None else comm)
     if comm is None and (caution := launcher_caution(MPI.COMM_WORLD.size)):
-        warnings.warn(caution, stacklevel=3)
+        warnings.warn(caution, stacklevel=5)
     return MPI.COMM_WORLD if comm is None else comm
 
 

@@ -5,31 +5,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fempsr.equations import energy
-from fempsr.equations.form import compiled_form
 from fempsr.field.state import State
-from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.model.resolution import Resolution
-from fempsr.newton.closed_current import closed_zone_equations
+from fempsr.model.shear import Shear
+from fempsr.model.twists import StarTwist
+from fempsr.newton.arclength import Arclength, tangent
 from fempsr.newton.linearisation import (
     BorrowedLinearisation,
     Linearisation,
-    Step,
     Stepper,
     can_lend,
 )
 from fempsr.newton.parameters import Parameters
-from fempsr.newton.problem import Problem
+from fempsr.newton.problem import Iterate, Problem, Step
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import interpolate
-from fempsr.runtime.parallel import Comm, on_root, total
+from fempsr.runtime.parallel import Comm, total
 from fempsr.runtime.petsc_options import petsc_errors_explained
-from fempsr.solver.mesh_generation import separatrix_on
 from fempsr.solver.outer_arc import missing_load
-from fempsr.solver.stage import field_on, state_of
+from fempsr.solver.stage import field_on, problem_of, state_of
 
+RICHER_INTERVALS = 1.5
 NUDGE = 0.003
 """The part of the Y-point's gap that is closed."""
 
@@ -51,6 +49,8 @@ class EnrichedSteps:
     """That, with the Y-point nudged toward its place, if it is held back from there."""
     gap: float
     """How far it is held back."""
+    past_peak: bool = False
+    """Whether more twist would need less current, as on the far side of a bundle's fold."""
 
 
 @petsc_errors_explained()
@@ -59,81 +59,94 @@ def enriched_steps(
     comm: Comm, wanted: Parameters, state: State, level: Resolution, lender: State | None = None
 ) -> EnrichedSteps:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
-    undivided = replace(state, flux=state.flux.whole())
-    found, arc = _on_undivided_cells(comm, wanted, undivided, level, lender)
+    parameters, intervals = wanted.with_gap(level.y_gap), RICHER_INTERVALS * level.current_intervals
+    gap, nearer, undivided = (
+        wanted.y_point - parameters.y_point,
+        None,
+        replace(state, flux=state.flux.whole()),
+    )
+    with problem_of(comm, parameters, undivided, intervals, enrich=1) as problem:
+        stepper, adjoint = _linearised(problem, lender)
+        start, parts = problem.iterate, _parts(problem, adjoint)
+        plain, loaded = stepper.step(), stepper.step(missing_load(problem, undivided))
+        richer, with_arc = (_after(problem, start, step) for step in (plain, loaded))
+        if gap > 0:
+            problem.update(start.excess, start.border, wanted.with_gap(level.y_gap - NUDGE * gap))
+            nearer = _after(problem, problem.iterate, stepper.step())
+        reference = replace(
+            with_arc, border_inverse=stepper.inverse, adjoint=problem.mesh.in_saved_order(adjoint)
+        )
+        found = EnrichedSteps(richer, reference, parts, richer, with_arc, nearer, gap)
+        if isinstance(stepper, Arclength):
+            problem.move(start, plain)
+            stepper.slide()
+            found = replace(found, richer=state_of(problem, share_field=True))
+        elif isinstance(parameters.twist, StarTwist):
+            found = replace(found, past_peak=_is_past_peak(problem, stepper, start))
     if level.parts == 1:
         return found
-    with _enriched(comm, wanted.with_gap(level.y_gap), state, level, level.parts) as problem:
-        stepper, adjoint = _linearised(problem, found.reference)
-        start, mesh = (problem.field.excess.copy(), problem.border), problem.mesh
-        parts, step = _parts(problem, adjoint), stepper.step()
-        by_arc = field_on(mesh, found.with_arc) - field_on(mesh, found.undivided)
-        steps = step, replace(step, excess=step.excess + by_arc, border=step.border + arc)
+    with problem_of(comm, parameters, state, intervals, level.parts, enrich=1) as problem:
+        stepper, adjoint = _linearised(problem, reference)
+        start, parts, step = problem.iterate, _parts(problem, adjoint), stepper.step()
+        by_arc = field_on(problem.mesh, with_arc) - field_on(problem.mesh, richer)
+        steps = (
+            step,
+            replace(
+                step, excess=step.excess + by_arc, border=step.border + loaded.border - plain.border
+            ),
+        )
         richer, reference = (_after(problem, start, s, state.flux.comm is None) for s in steps)
     # The separatrix's spline has one interval for each undivided cell, and so keeps their error.
     parts = np.hypot(parts, state.flux.mesh.touching(Boundary.SEPARATRIX) * found.parts)
     return replace(found, richer=richer, reference=reference, parts=parts)
 
 
-def _on_undivided_cells(
-    comm: Comm, wanted: Parameters, state: State, level: Resolution, lender: State | None
-) -> tuple[EnrichedSteps, Array]:
-    """Also how far the flux through the arc moves the border."""
-    parameters, nearer = wanted.with_gap(level.y_gap), None
-    gap = wanted.y_point - parameters.y_point
-    with _enriched(comm, parameters, state, level, 1) as problem:
-        stepper, adjoint = _linearised(problem, lender)
-        start, parts = (problem.field.excess.copy(), problem.border), _parts(problem, adjoint)
-        steps = stepper.step(), stepper.step(missing_load(problem, state))
-        richer, with_arc = (_after(problem, start, step) for step in steps)
-        if gap > 0:
-            closer = wanted.with_gap(level.y_gap - NUDGE * gap)
-            problem.separatrix.move_tip(closer.y_point)
-            problem.field.set_onset(closer.onset)
-            problem.update(*start)
-            nearer = _after(problem, start, stepper.step())
-    adjoint = problem.mesh.in_saved_order(adjoint)
-    reference = replace(with_arc, border_inverse=stepper.inverse, adjoint=adjoint)
-    found = EnrichedSteps(richer, reference, parts, richer, with_arc, nearer, gap)
-    return found, steps[1].border - steps[0].border
-
-
-def _after(problem: Problem, start: tuple[Array, Array], step: Step, whole: bool = True) -> State:
+def _after(problem: Problem, start: Iterate, step: Step, whole: bool = True) -> State:
     # The diagnostics are linear in so short a step, even if it folds a cell at the very tip.
-    problem.update(start[0] + step.excess, start[1] + step.border)
+    problem.move(start, step)
     return state_of(problem, whole)
 
 
-def _enriched(
-    comm: Comm, parameters: Parameters, state: State, level: Resolution, parts: int
-) -> Problem:
-    """The equations at one degree more, starting from `state`."""
-    reach, degree = state.reach, level.degree + 1
-    if reach is not None:
-        reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
-    separatrix = separatrix_on(state.flux.mesh, reach, parameters, state, slight=True)
-    on_root(comm, lambda: compiled_form(degree) and None)
-    mesh = DistributedMesh(comm, separatrix.mesh, degree, parts)
-    closed = closed_zone_equations(parameters, 1.5 * level.current_intervals)
-    problem = Problem(mesh, parameters, separatrix, state.current, closed)
-    problem.start_from(field_on(mesh, state))
-    return problem
+def _is_past_peak(problem: Problem, stepper: Stepper, start: Iterate) -> bool:
+    """Whether the current falls as a shear rises, or the open flux as a bundle's strength does."""
+    own, twist = start.parameters, start.parameters.twist
+
+    def stronger(part: float) -> Parameters:
+        return replace(own, twist=replace(twist, amplitude=twist.amplitude * (1 + part)))
+
+    def response() -> float:
+        found = problem.field.twist
+        return (
+            found.peak
+            if isinstance(twist, Shear) and isinstance(found, StarTwist)
+            else problem.open_flux
+        )
+
+    problem.update(start.excess, start.border, replace(own, path=stronger, position=0.0))
+    before, along = response(), tangent(problem, stepper, NUDGE)
+    problem.move(problem.iterate, along, NUDGE / max(along.size, 1))
+    return response() < before * (1 - 1e-7)
 
 
 def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]:
-    """With the current's finer intervals. Also the adjoint on ln Ψ_open, as (cell, node)."""
+    """With the current's finer intervals. Also the adjoint of ln Ψ_open, as (cell, node)."""
     mesh, current = problem.mesh, problem.field.current
     shape = len(mesh.base.triangles), mesh.dofs.shape[1]
     if lender is not None and lender.adjoint is not None and lender.adjoint.shape == shape:
         problem.adopt(current.on_breaks(lender.current.breaks))
         if problem.parameters.can_borrow and can_lend(lender.border_inverse, problem):
             adjoint = mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)
-            borrowed = BorrowedLinearisation(problem, lender.border_inverse, follow=True)
-            return borrowed, adjoint[mesh.dofs]
+            return BorrowedLinearisation(problem, lender.border_inverse, follow=True), adjoint[
+                mesh.dofs
+            ]
     else:
         problem.adopt(current.on_breaks(current.finer_breaks(problem.cylinder_excess())))
     own = Linearisation(problem)
-    return own, own.adjoint(-problem.star_scale_slope())[mesh.dofs]
+    adjoint = own.adjoint(-problem.star_scale_slope())[mesh.dofs]
+    if problem.parameters.goal is None:
+        return own, adjoint
+    free = Arclength(problem, own)  # At a fold, a load moves the position and not Ψ_open.
+    return free, adjoint * free.rate / free.speed
 
 
 def _parts(problem: Problem, adjoint: Array) -> Array:

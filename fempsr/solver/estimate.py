@@ -41,7 +41,12 @@ class Estimate:
     sources: dict[str, float]
     """The largest relative error that each gives to a diagnostic."""
     parts: Array
-    """As in `EnrichedSteps`."""
+    """As in `EnrichedSteps`, like the next."""
+    past_peak: bool
+    position_error: float
+    """That of a fold's place on its path, but for the part that `scatter` adds."""
+    scatter: float
+    """The relative error that the cells' parts may hide, where they cancel by chance."""
 
     @classmethod
     def of(cls, trial: Trial, steps: EnrichedSteps, model: Magnetosphere, scale: float) -> Estimate:
@@ -62,8 +67,8 @@ class Estimate:
                 rest = max(rest, size * np.ptp(after - before) / abs(before[-1]))
             return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
 
-        is_divided = trial.resolution.parts > 1
-        undivided = diagnose(steps.undivided.scaled(scale), model) if is_divided else richer
+        is_same = steps.undivided is steps.richer
+        undivided = richer if is_same else diagnose(steps.undivided.scaled(scale), model)
 
         def change_to(other: State) -> Values:
             return differences(diagnose(other.scaled(scale), model), undivided)
@@ -89,8 +94,18 @@ class Estimate:
             raise ConvergenceError(f"the error estimate gave no number for {unknown[0]}")
         floor = errors["open_flux"] / values["open_flux"]
         reference = Reference(steps.reference, safety.RICHER, floor, is_format_2=False)
-        sources = {source: _worst(share, values) for source, share in shares.items()}
-        return cls(trial, values, errors, reference, sources, steps.parts)
+        sources = {source: worst_of(share, values) for source, share in shares.items()}
+        moved = safety.RICHER * abs(steps.richer.position - state.position) + sum(
+            factor * abs(other.position - steps.undivided.position)
+            for factor, other in (
+                (safety.OUTER_ARC, steps.with_arc),
+                (safety.GAP / NUDGE, steps.nearer),
+            )
+            if other is not None
+        )
+        return cls(
+            trial, values, errors, reference, sources, steps.parts, steps.past_peak, moved, scatter
+        )
 
     def beside(self, better: Estimate) -> Estimate:
         """With the distances from a far `better` solution, where they give smaller bars."""
@@ -103,7 +118,7 @@ class Estimate:
     @property
     def worst(self) -> float:
         """The largest relative error among the diagnostics."""
-        return _worst(self.errors, self.values)
+        return worst_of(self.errors, self.values)
 
     @property
     def place(self) -> str:
@@ -150,5 +165,5 @@ def _ripple(one: State, other: State, depth: float) -> float:
     return float(np.ptp(np.log(other.current.strength(lines) / one.current.strength(lines))) / 2)
 
 
-def _worst(errors: Values, values: Values) -> float:
+def worst_of(errors: Values, values: Values) -> float:
     return float(np.max([errors[n] / abs(values[n]) for n in DIAGNOSTICS if values[n]]))

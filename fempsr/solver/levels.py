@@ -1,4 +1,4 @@
-"""The levels that a solve climbs, from coarse to fine."""
+"""The levels of resolution that a solve goes through, from coarse to fine."""
 
 import math
 from dataclasses import replace
@@ -9,6 +9,8 @@ from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.parameters import Parameters
 
+USUAL = 2
+"""The number of the level on which a default solve ends."""
 _SHARP_LEVELS = (
     Resolution(2, 1.10, 6, 3, 20, 2e-2, 3e-2, 1e-4, 5e-2),
     Resolution(4, 0.90, 10, 5, 40, 1e-3, 3e-3, 1e-5, 1e-4),
@@ -78,6 +80,10 @@ class Levels:
         """That of the level from which `resolution` was made."""
         return sum(each.accuracy >= resolution.accuracy for each in self._usual[1:])
 
+    def number_with(self, degree: int) -> int:
+        """That of the first level whose elements have this degree."""
+        return [each.degree for each in self._usual].index(degree)
+
     def on_the_way(self, number: int, rough: float) -> tuple[Resolution, float | None]:
         """A level that only leads to the next, and its iteration's tolerance if that is `rough`.
 
@@ -127,6 +133,12 @@ class Levels:
         # A smeared layer's source has kinks, so there a higher degree alone gains nothing.
         largest = plain.cell_size if self._model.is_sharp else 0.9 * level.cell_size
         return replace(level, cell_size=round(min(cell_size, largest), 3), parts=parts)
+
+
+def halfway(coarse: Resolution, fine: Resolution) -> Resolution:
+    """With the degrees of `fine`, and lengths between those of the two."""
+    lengths = ("cell_size", "corner_size", "narrowest", "y_gap")
+    return replace(fine, **{n: (getattr(coarse, n) * getattr(fine, n)) ** 0.5 for n in lengths})
 
 
 def reaching_far_enough(level: Resolution, state: State, parameters: Parameters) -> Resolution:

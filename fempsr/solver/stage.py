@@ -8,7 +8,9 @@ import numpy as np
 
 from fempsr.equations.current import Current, choose_breaks
 from fempsr.equations.form import compiled_form
+from fempsr.errors import UnphysicalError
 from fempsr.field.flux import Flux
+from fempsr.field.nulls import nulls_of
 from fempsr.field.state import State
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
@@ -18,16 +20,19 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_zone_equations
-from fempsr.newton.linearisation import borrowing
-from fempsr.newton.outer_loop import converge
+from fempsr.newton.linearisation import Stepper, borrowing
+from fempsr.newton.outer_loop import converge, reach_goal
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import interpolate
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.corner import Corner
 from fempsr.solver.mesh_generation import DEEP, generate_mesh, separatrix_on
 
+LARGEST_SHARED_FIELD = 500_000
+"""Unknowns of a divided mesh up to which every rank gets the whole of a field."""
 _ROUGH = 1e-2
 _WITHIN_INTERVAL = 0.03
 """The tolerance that places the lines within an interval of the spline, beside its width."""
@@ -63,7 +68,7 @@ def solve_stage(
             )
             problem.field.solve(_ROUGH)
         else:
-            problem.start_from(_carried_over(mesh, start.flux))
+            problem.start_from(carried_over(mesh, start.flux))
             if start.reach is not None:
                 with _holding_star_twist(problem, start):
                     _meet_moved_separatrix(problem, start)
@@ -77,29 +82,65 @@ def solve_stage(
                 _place_breaks(problem, resolution, narrowest)
                 converge(problem, max(tolerance, _WITHIN_INTERVAL * narrowest))
             _place_breaks(problem, resolution, last)
-        stepper = converge(problem, tolerance, patient=patient)
-        return replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
+        return _finished(problem, converge(problem, tolerance, patient=patient), tolerance)
 
 
 @petsc_errors_explained()
 @np.errstate(all="ignore")
-def solve_nearby(
+def solve_on_mesh(
     comm: Comm,
     parameters: Parameters,
     level: Resolution,
     start: State,
     tolerance: float,
-    patient: bool = False,
-) -> tuple[State, bool]:
-    """Solve on the mesh of `start`, if that is near. Also whether its matrix served. Collective."""
-    separatrix = separatrix_on(start.flux.mesh, start.reach, parameters, start)
-    mesh = DistributedMesh(comm, separatrix.mesh, start.flux.degree)
-    closed = closed_zone_equations(parameters, level.current_intervals)
-    with Problem(mesh, parameters, separatrix, start.current, closed) as problem:
-        problem.start_from(field_on(mesh, start))
+    patient: bool = True,
+) -> State:
+    """Solve on the mesh of `start`, divided as `level` asks, and with its matrix for the border
+    if that serves. Collective."""
+    parameters = parameters.with_gap(level.y_gap)
+    with problem_of(comm, parameters, start, level.current_intervals, level.parts) as problem:
         stepper = converge(problem, tolerance, borrowing(start.border_inverse), patient)
-        state = replace(state_of(problem, share_field=True), border_inverse=stepper.inverse)
-    return state, stepper.inverse is start.border_inverse
+        return _finished(problem, stepper, tolerance)
+
+
+def problem_of(
+    comm: Comm,
+    parameters: Parameters,
+    state: State,
+    intervals: float,
+    parts: int = 1,
+    enrich: int = 0,
+) -> Problem:
+    """The equations on the mesh of `state`, at that solution. To `enrich` raises their degree."""
+    reach, base, degree = state.reach, state.flux.mesh, state.flux.degree + enrich
+    if reach is not None and enrich:
+        reach = interpolate(reach, np.unique(reach.t), reach.k + enrich)
+    separatrix = separatrix_on(base, reach, parameters, state, slight=parts > 1 or enrich > 0)
+    if not np.allclose(
+        [base.star_radius, base.y_point], [parameters.inner_radius, parameters.y_point], 1e-13, 0
+    ):
+        separatrix.set_parameters(parameters)
+    on_root(comm, lambda: compiled_form(degree) and None)
+    mesh = DistributedMesh(comm, separatrix.mesh, degree, parts)
+    problem = Problem(
+        mesh, parameters, separatrix, state.current, closed_zone_equations(parameters, intervals)
+    )
+    problem.start_from(field_on(mesh, state))
+    return problem
+
+
+def _finished(problem: Problem, stepper: Stepper, tolerance: float) -> State:
+    """The solution, unless its twist has cut lines off from the star, or has opened its own."""
+    mesh, stepper = problem.mesh, reach_goal(problem, tolerance, stepper)
+    state = state_of(
+        problem, mesh.subdivision.parts == 1 or mesh.index_map.size_global <= LARGEST_SHARED_FIELD
+    )
+    if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
+        raise UnphysicalError("the open lines take in the outermost twisted ones")
+    # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
+    if state.twist.amplitude and any(null.kind != "saddle" for null in nulls_of(state)):
+        raise UnphysicalError("the closed zone has lines that are cut off from the star")
+    return replace(state, border_inverse=stepper.inverse)
 
 
 def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
@@ -180,7 +221,7 @@ def _rough_field(points: Array, open_flux: float, spacetime: Spacetime) -> Array
     return dipole + (1 - dipole).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
 
 
-def _carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
+def carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
     radius = np.hypot(*mesh.dof_points.T)
     nearest = radius.clip(flux.mesh.star_radius, flux.mesh.outer_radius)
     points, near = mesh.dof_points * (nearest / radius)[:, None], np.empty(mesh.size, dtype=int)
@@ -211,4 +252,5 @@ def state_of(problem: Problem, share_field: bool) -> State:
         reach,
         parameters.spacetime,
         problem.field.twist,
+        position=parameters.position,
     )

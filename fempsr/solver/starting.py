@@ -1,150 +1,134 @@
-"""Where a climb begins: on the coarsest mesh, or beside a neighbouring solution."""
+"""Reaches the asked model on a coarse mesh, from an easy model or from a given solution."""
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice, pairwise
 
-import numpy as np
-
-from fempsr.errors import ConvergenceError
+from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
 from fempsr.field.state import State
+from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
-from fempsr.model.twists import Twist
+from fempsr.model.shear import Shear
+from fempsr.model.twists import StarTwist, Twist
+from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
-from fempsr.runtime.parallel import Comm, on_root
-from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
-from fempsr.solver.checkpoint import Checkpoint
-from fempsr.solver.continuation import (
-    BranchEndError,
-    attached,
-    cold_start,
-    end_of_branch,
-    follow,
-    solve_alone,
-)
-from fempsr.solver.data_refinement import refined_for_data
-from fempsr.solver.levels import levels_for, reaching_far_enough
-from fempsr.solver.progress import Progress
-from fempsr.solver.stage import solve_nearby, solve_stage
+from fempsr.solver.continuation import solve_alone, trace
+from fempsr.solver.levels import USUAL, levels_for
+from fempsr.solver.paths import Homotopy, can_join, start_of
+from fempsr.solver.progress import Progress, described, described_step
 
-_JUST_BEYOND = 1.1
+_EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
+_ROUGH = 1e-2
 
 
 def first_state(
-    comm: Comm,
-    model: Magnetosphere,
-    start: Solution | None,
-    checkpoint: Checkpoint,
-    progress: Progress,
+    model: Magnetosphere, start: Solution | None, progress: Progress, lowest: int = 0
 ) -> State:
-    """The solution on the coarsest level, which is too small to share out. Collective."""
-    parameters, coarsest = Parameters.of(model), levels_for(model)[0]
-    usable = (
-        start
-        and start.model.is_sharp == model.is_sharp
-        and parameters.continues(Parameters.of(start.model))
+    """The solution on the coarsest level, from the one numbered `lowest`, that can reach it."""
+    target, levels = Parameters.of(model), levels_for(model)[lowest : USUAL + 1]
+    if start is not None and can_join(before := Parameters.of(start.model), target):
+        progress("starting from the given solution, on a coarse mesh")
+        # From the easy model there is no way to the far side of a fold.
+        with suppress(*[ConvergenceError] * (not stays_beyond_fold(start, model))):
+            if stays_beyond_fold(start, model) or not _is_beyond_fold(start):
+                return follow(before, target, in_solver_units(start), levels, progress)
+    width = _EASY_WIDTH if target.width else 0
+    easy = replace(
+        target, y_point=_EASY_Y_POINT, width=width, surface_flux=dipole, sheet=None, twist=Twist()
     )
-    near = _state_of(start) if start and usable else None
+    state = solve_alone(easy, levels_for(model)[0], None, _ROUGH)
+    easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
+    progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
+    # The Y-point, the sheet, the width, the twist: two at once need far shorter steps.
+    untwisted = replace(target, twist=easy.twist)
+    thick = replace(untwisted, width=easy.width)
+    for before, after in pairwise([easy, replace(thick, sheet=None), thick, untwisted, target]):
+        if before != after:
+            _require_closed(after.placed_twist(state.open_flux))
+            own = levels if after == target else levels_for(model)[: USUAL + 1]
+            own = [each for each in own if each.degree >= state.flux.degree]
+            state = follow(before, after, state, own, progress)
+    return state
 
-    @petsc_errors_explained()
-    def first() -> State:
-        if start is not None and near is not None:
-            progress("starting from the given solution, on a coarse mesh")
-            with suppress(ConvergenceError):
-                return follow(Parameters.of(start.model), parameters, coarsest, near, progress)
-        try:
-            return cold_start(parameters, coarsest, progress)
-        except BranchEndError as error:
-            assert error.last is not None
-            return past_the_end(model, *error.last, error)
 
-    # A user's function may not travel between ranks, so each attaches its own.
-    return checkpoint.stage(
-        coarsest,
-        lambda: on_root(comm, lambda: first().with_law_of(Twist())).with_law_of(parameters.twist),
+def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:
+    """Whether `start` lies beyond a fold, on a branch that `model` can have too."""
+    if start is None or not _is_beyond_fold(start):
+        return False
+    return start.model.is_twisted == model.is_twisted and can_join(
+        Parameters.of(start.model), Parameters.of(model)
     )
 
 
-def starved_on_a_finer_mesh(comm: Comm, model: Magnetosphere, progress: Progress) -> State:
-    """The coarsest mesh does not resolve the sheet's onset, on which a starved sheet can depend too
-    much for the next level to follow. So take the pairs away on that level. Collective."""
-    parameters, (coarsest, finer) = Parameters.of(model), levels_for(model)[:2]
-    fed = replace(parameters, sheet=None)
-
-    @petsc_errors_explained()
-    def solve() -> State:
-        progress("starting again, and this time lowering kappa on a finer mesh")
-        state = solve_alone(fed, finer, cold_start(fed, coarsest, progress), 1e-3)
-        return follow(fed, parameters, finer, state, progress).with_law_of(Twist())
-
-    return on_root(comm, solve).with_law_of(parameters.twist)
+def _is_beyond_fold(start: Solution) -> bool:
+    """A shear has one solution, even past its current's peak."""
+    return start.beyond_fold and not isinstance(start.model.closed_zone, Shear)
 
 
-def from_neighbour(
-    comm: Comm, model: Magnetosphere, level: Resolution, start: Solution, progress: Progress
-) -> tuple[State, Resolution, State | None] | None:
-    """The solution at `level`, if `start` is as fine and close by. Collective.
-
-    With it come the resolution in use, and a state that can lend its matrix to the error estimate.
-    """
-    parameters, before, state = Parameters.of(model), Parameters.of(start.model), _state_of(start)
-    if start.resolution.divided_size > level.divided_size or not (
-        parameters.is_near(before) and parameters.continues(before)
-    ):
-        return None
-    progress("starting from the given solution, which is close enough to skip the coarse meshes")
-    level, marks = refined_for_data(
-        parameters, reaching_far_enough(level, state, parameters), state, progress
-    )
-    tolerance = level.accuracy / 30
-    if marks or not (parameters.has_mesh_of(before) and _serves(start, level)):
-        return (
-            solve_stage(comm, parameters, level, state, tolerance, marks, patient=False),
-            level,
-            None,
-        )
-    state, borrowed = solve_nearby(comm, parameters.with_gap(level.y_gap), level, state, tolerance)
-    return state, start.resolution, start.reference.state if borrowed and start.reference else None
-
-
-def past_the_end(
-    model: Magnetosphere, reached: Parameters, state: State, error: ConvergenceError
-) -> State:
-    """The coarsest mesh misplaces the end of a twisted branch, so look at it on the next.
-
-    Returns the model's solution if it lies just short of the true end, and else says where that is.
-    """
-    wanted, (coarsest, finer) = Parameters.of(model), levels_for(model)[:2]
-    cause, most = getattr(error, "cause", error), reached.twist.amplitude
-
-    def at(amplitude: float) -> Parameters:
-        return replace(reached, twist=replace(wanted.twist, amplitude=amplitude))
-
-    for amplitude in most * np.array([0.99, 0.96, 0.9, 0.75]):
-        with suppress(ConvergenceError):
-            state = solve_alone(at(amplitude), coarsest, state, 1e-3)
-            state = attached(solve_alone(at(amplitude), finer, state, 1e-4))
-            break
-    else:
-        raise ConvergenceError(str(error)) from None
-    if 1 < wanted.twist.amplitude / amplitude < _JUST_BEYOND and at(wanted.twist.amplitude).is_near(
-        wanted
-    ):
-        with suppress(ConvergenceError):
-            for further in np.linspace(amplitude, wanted.twist.amplitude, 4)[1:-1]:
-                state, amplitude = attached(solve_alone(at(further), finer, state, 1e-3)), further
-            return attached(solve_alone(wanted, finer, state, 1e-3))
-    raise end_of_branch(at(amplitude).twist, wanted.twist, cause) from None
-
-
-def _state_of(start: Solution) -> State:
+def in_solver_units(start: Solution) -> State:
     return replace(start.state, flux=start.state.flux.whole()).scaled(1 / flux_scale(start.model))
 
 
-def _serves(start: Solution, level: Resolution) -> bool:
-    """Whether its mesh and splines are nearly those that `level` would make."""
-    own, loose = start.resolution, ("outer_radius", "corner_size", "narrowest")
-    alike = all(2 / 3 < getattr(own, name) / getattr(level, name) < 1.5 for name in loose)
-    same = replace(own, **{name: getattr(level, name) for name in loose}) == level
-    return alike and same and start.state.flux.subdivision.parts == 1
+def follow(
+    start: Parameters, end: Parameters, state: State, levels: list[Resolution], progress: Progress
+) -> State:
+    """From `state`, which solves `start`, to the solution of `end` on the same branch.
+
+    It goes along the first of `levels`. That may misplace the branch's end, so the next has the
+    last word on it, and the finest on a fold.
+    """
+    if not (start.twist.amplitude or end.twist.amplitude) and (
+        start.y_point,
+        start.star_radius,
+    ) != (end.y_point, end.star_radius):
+        with suppress(ConvergenceError):  # A new mesh can go much further than a morphed one.
+            return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
+    origin = start_of(Homotopy(start, end))
+    for level in levels:
+        reached, turn = start, None
+        try:
+            for point in islice(trace(origin, state, level), 1, None):
+                if point.sense < 0:
+                    turn, cause = point.state, end.twist.at_fold
+                    for finer in levels[-2:]:
+                        turn = solve_alone(
+                            replace(origin.at(turn.position), goal=fold), finer, turn, 1e-6
+                        )
+                    reached = origin.at(turn.position)
+                    break
+                reached, before = origin.at(point.state.position), reached
+                _reported(before, reached, point.state, progress)
+            else:
+                return point.state
+            break
+        except OutOfMemoryError:
+            raise
+        except ConvergenceError as error:
+            cause = str(error)
+        if level is levels[-1] or (level is not levels[0] and turn is None):
+            break
+        progress(f"could not change {described_step(reached, end)}: trying a finer mesh")
+    if reached.twist.amplitude != end.twist.amplitude:
+        got = replace(end.twist, amplitude=reached.twist.amplitude).said(end.twist)
+        raise ConvergenceError(
+            f"the branch of twisted solutions ends: it reached {got}. Beyond that, {cause}"
+        )
+    raise ConvergenceError(
+        f"no solution was found on changing {described_step(reached, end)}: {cause}"
+    )
+
+
+def _reported(before: Parameters, after: Parameters, state: State, progress: Progress) -> State:
+    progress(f"changed {described_step(before, after)}: open flux {state.open_flux:.3f}")
+    return state
+
+
+def _require_closed(twist: Twist) -> None:
+    if isinstance(twist, StarTwist) and twist.open_share >= twist.outermost:
+        raise UnphysicalError(
+            f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted "
+            f"they hold the first {twist.open_share:.3g} of the star's flux, and it starts at "
+            f"{twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
+        )

@@ -1,0 +1,94 @@
+"""Newton's method when the position on a path of parameters is one more unknown.
+
+The solutions then form a curve, the branch. Each correction is at right angles to its tangent
+(the pseudo-arclength method), and so stays small at a fold, where the position turns back.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fempsr.errors import ConvergenceError
+from fempsr.newton.linearisation import Linearisation, Stepper
+from fempsr.newton.problem import Problem, Step
+from fempsr.numerics.arrays import Array
+from fempsr.runtime.parallel import total
+
+_WEIGHT = 0.1
+"""The relative change of the field that counts as much as a whole path."""
+_NUDGE = 1e-3
+"""A difference is taken over this part of a distance."""
+_LONGEST_SLIDE = 0.1
+
+
+def tangent(problem: Problem, stepper: Stepper, nudge: float | None = None) -> Step:
+    """The solution's derivative by the position: the difference of two corrections that one matrix
+    gives, of which the second is for parameters a `nudge` further on. Collective."""
+    here, first = problem.iterate, stepper.step()
+    position = here.parameters.position
+    nudge = nudge or math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position)
+    problem.update(here.excess, here.border, here.parameters.at(position + nudge))
+    second = stepper.step()
+    excess = problem.field.excess - here.excess + second.excess - first.excess
+    problem.update(*here)
+    return Step.of(problem, excess / nudge, (second.border - first.border) / nudge, 1)
+
+
+def overlap(problem: Problem, one: Step, other: Step) -> float:
+    """The scalar product of two changes of the field and its border. Collective."""
+    owned = problem.mesh.owned
+    on_field = (one.excess * other.excess / (1 + np.abs(problem.field.excess)) ** 2)[:owned]
+    mean = total(problem.mesh.comm, on_field.sum()) / problem.mesh.index_map.size_global
+    return float(mean + np.mean(one.border * other.border / problem.scales**2))
+
+
+class Arclength:
+    """The corrections of `inner`, less their part along the branch."""
+
+    def __init__(self, problem: Problem, inner: Stepper) -> None:
+        self._problem, self._inner, self.inverse = problem, inner, inner.inverse
+        self.tangent, here = tangent(problem, inner), problem.parameters
+        # A twist has no largest value to scale its path by, so its relative change counts too.
+        other = here.at(here.position * (1 - _NUDGE)).twist.amplitude
+        growth = abs(other / here.twist.amplitude - 1) if here.twist.amplitude else 0
+        self.rate = 1 + growth / (_NUDGE * here.position)
+        self.weight = _WEIGHT * self.rate
+        self.speed = math.hypot(self.tangent.size, self.weight)
+        """The branch's length for each unit of position."""
+        self._norm = overlap(problem, self.tangent, self.tangent)
+
+    def step(self, load: Array | float = 0) -> Step:
+        problem, along, fixed = self._problem, self.tangent, self._inner.step(load)
+        shift = -overlap(problem, fixed, along) * (along.size / self.speed) ** 2 / (self._norm or 1)
+        found = Step.of(
+            problem, fixed.excess + shift * along.excess, fixed.border + shift * along.border, shift
+        )
+        return replace(found, size=math.hypot(found.size, self.weight * shift))
+
+    def slide(self) -> float:
+        """Take a secant step toward the goal along the tangent, and return its length."""
+        problem, here, goal = self._problem, self._problem.iterate, self._problem.parameters.goal
+        if goal is None or (miss := goal(problem)) == 0:
+            return 0
+        nudge = math.copysign(_NUDGE / self.speed, 0.5 - here.parameters.position)
+        if problem.move(here, self.tangent, nudge) and (rise := goal(problem) - miss):
+            shift = np.clip(
+                -miss / rise * nudge, *(_LONGEST_SLIDE / self.speed * np.array([-1, 1]))
+            )
+            for _ in range(10):
+                if problem.move(here, self.tangent, float(shift)):
+                    return abs(miss / rise) * _NUDGE
+                shift /= 2
+        raise ConvergenceError("the search along the branch left the range of its input")
+
+
+def anywhere(problem: Problem) -> float:
+    """The goal that every point of the branch meets."""
+    return 0
+
+
+def fold(problem: Problem) -> float:
+    """The goal of a fold: the position's derivative by ln Ψ_open. Collective."""
+    along = tangent(problem, Linearisation(problem))
+    return float(-1 / (problem.star_scale_slope() @ along.border))

@@ -1,0 +1,140 @@
+"""Paths for a continuation: between two sets of parameters, or along one input of a model."""
+
+import math
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.model.conditions import (
+    ConstantMultiplicity,
+    Sheet,
+    SheetCondition,
+    WithPrimaries,
+    pairs_of,
+)
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import varied
+from fempsr.model.twists import Twist
+from fempsr.newton.parameters import Parameters
+from fempsr.numerics.arrays import Array
+
+_FEW_PAIRS = 0.15
+"""With primaries, the solution changes about evenly with 1/(κ + this)."""
+
+
+@dataclass(frozen=True)
+class InputPath:
+    """The models in which the input `name` runs from `first` to `last`."""
+
+    base: Magnetosphere
+    name: str
+    first: float
+    last: float
+
+    def value(self, position: float) -> float:
+        """By equal factors if it can, since an input may span decades."""
+        first, last = self.first, self.last
+        if position in (0, 1):
+            return last if position else first
+        if math.isinf(first + last):
+            return 1 / _mixed(1 / (1 + first), 1 / (1 + last), position) - 1
+        return (
+            first * (last / first) ** position
+            if first * last > 0
+            else _mixed(first, last, position)
+        )
+
+    def model(self, position: float) -> Magnetosphere:
+        return varied(self.base, self.name, self.value(position))
+
+    def __call__(self, position: float) -> Parameters:
+        return Parameters.of(self.model(position))
+
+
+@dataclass(frozen=True)
+class Homotopy:
+    """It changes all that differs between two sets of parameters at once, their functions too."""
+
+    start: Parameters
+    end: Parameters
+
+    def __call__(self, position: float) -> Parameters:
+        start, end = self.start, self.end
+        if position in (0, 1):
+            return end if position else start
+        if not 0 < position < 1:
+            raise InputError("a homotopy does not go beyond its ends")
+
+        def geometric(first: float, last: float) -> float:
+            return first if first == last else float(first ** (1 - position) * last**position)
+
+        def surface_flux(theta: Array) -> Array:
+            return _mixed(start.surface_flux(theta), end.surface_flux(theta), position)
+
+        # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
+        floor = 0.1 if end.width else 1e-4
+        y_point = 1 + floor - geometric(1 - start.y_point + floor, 1 - end.y_point + floor)
+        return Parameters(
+            end.y_point if start.y_point == end.y_point else y_point,
+            geometric(start.star_radius, end.star_radius),
+            geometric(start.width, end.width),
+            end.surface_flux if start.surface_flux is end.surface_flux else surface_flux,
+            _sheet_between(start.sheet, end.sheet, position),
+            _mixed(start.onset, end.onset, position),
+            _mixed(start.compactness, end.compactness, position),
+            _mixed(start.moment_of_inertia, end.moment_of_inertia, position),
+            _twist_between(start.twist, end.twist, position),
+        )
+
+
+def _mixed(first: Any, last: Any, part: float) -> Any:
+    """Of numbers, arrays, or dataclasses of them. Of anything else, the `last`."""
+    if is_dataclass(last) and type(first) is type(last) and first != last:
+        own = {
+            f.name: _mixed(getattr(first, f.name), getattr(last, f.name), part)
+            for f in fields(last)
+        }
+        return replace(last, **own)  # type: ignore[type-var]
+    return first + part * (last - first) if isinstance(last, float | np.ndarray) else last
+
+
+def can_join(start: Parameters, end: Parameters) -> bool:
+    """Whether a homotopy leads from one to the other: the twists must be of one kind."""
+    kinds = {type(each.twist) for each in (start, end) if each.twist.amplitude}
+    return (start.width == 0) == (end.width == 0) and len(kinds) < 2
+
+
+def _twist_between(start: Twist, end: Twist, part: float) -> Twist:
+    """The equations hold the amplitude's square."""
+    size = _mixed(float(start.amplitude) ** 2, float(end.amplitude) ** 2, part) ** 0.5
+    own = _mixed(start if start.amplitude else end, end if end.amplitude else start, part)
+    return replace(own, amplitude=math.copysign(size, end.amplitude))
+
+
+@dataclass(frozen=True)
+class _MixedSheet(SheetCondition):
+    """Linear in 1/(κ + that of `extra`) between two conditions, of which one may be ideal."""
+
+    shares: tuple[tuple[float, SheetCondition], ...]
+    extra: SheetCondition
+
+    def supply(self, depth: Array, x: Array) -> Array:
+        extra = self.extra.supply(depth, x)
+        parts = [w / (sheet.supply(depth, x) + extra).clip(min=1e-200) for w, sheet in self.shares]
+        return 1 / np.sum(parts, axis=0) - extra
+
+
+def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet | None:
+    if start == end:
+        return end
+    ends = [(w, sheet) for w, sheet in ((1 - part, start), (part, end)) if sheet is not None]
+    primaries = sum(w for w, sheet in ends if isinstance(sheet, WithPrimaries))
+    extra = ConstantMultiplicity(_FEW_PAIRS if primaries else 0)
+    pairs = _MixedSheet(tuple((w, pairs_of(sheet)) for w, sheet in ends), extra)
+    return WithPrimaries(pairs, primaries / sum(w for w, _ in ends)) if primaries else pairs
+
+
+def start_of(path: Homotopy | InputPath) -> Parameters:
+    return replace(path(0), path=path, position=0.0, goal=None)
