@@ -22,17 +22,19 @@ _NUDGE = 1e-3
 _LONGEST_SLIDE = 0.1
 
 
-def tangent(problem: Problem, stepper: Stepper, nudge: float | None = None) -> Step:
-    """The solution's derivative by the position: the difference of two corrections that one matrix
-    gives, of which the second is for parameters a `nudge` further on. Collective."""
-    here, first = problem.iterate, stepper.step()
+def tangent(problem: Problem, stepper: Stepper, ends: tuple[float, float] | None = None) -> Step:
+    """The solution's derivative by the position: the difference of the corrections that one matrix
+    gives at two `ends` close by. Collective."""
+    here, found = problem.iterate, []
     position = here.parameters.position
-    nudge = nudge or math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position)
-    problem.update(here.excess, here.border, here.parameters.at(position + nudge))
-    second = stepper.step()
-    excess = problem.field.excess - here.excess + second.excess - first.excess
+    low, high = ends or (position, position + math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position))
+    for end in (low, high):
+        problem.update(here.excess, here.border, here.parameters.at(end))
+        step = stepper.step()
+        found.append((problem.field.excess - here.excess + step.excess, step.border))
     problem.update(*here)
-    return Step.of(problem, excess / nudge, (second.border - first.border) / nudge, 1)
+    excess, border = ((last - first) / (high - low) for first, last in zip(*found, strict=True))
+    return Step.of(problem, excess, border, 1)
 
 
 def overlap(problem: Problem, one: Step, other: Step) -> float:

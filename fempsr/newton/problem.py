@@ -138,14 +138,15 @@ class Problem:
         return Iterate(self.field.excess.copy(), self.border, self.parameters)
 
     def move(self, start: Iterate, step: Step, factor: float = 1) -> bool:
-        """Adopt `start` + `factor` · `step`. False if the mesh folds, or the path has ended."""
+        """Adopt `start` + `factor` · `step`. False if the mesh folds, the path has ended, or I² on
+        the last open line comes near 0, where I is too steep for Newton's method."""
         try:
             parameters = start.parameters.at(start.parameters.position + factor * step.position)
         except InputError:
             return False
-        return self.update(
-            start.excess + factor * step.excess, start.border + factor * step.border, parameters
-        )
+        before = start.border[: self._open_count] @ self.field.current.basis_areas
+        moved = start.excess + factor * step.excess, start.border + factor * step.border
+        return self.update(*moved, parameters) and not self.field.current.total < before / 10 > 0
 
     def update(self, excess: Array, border: Array, parameters: Parameters | None = None) -> bool:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""

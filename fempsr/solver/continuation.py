@@ -27,8 +27,8 @@ from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_s
 _TOLERANCE = 1e-3
 _FIRST = 1e-3
 """A path may begin with other equations, such as an ideal sheet's, so the first point is here."""
-_TRUSTED = 0.2
-"""The largest correction that a prediction may need."""
+_TRUSTED = 0.02, 0.2
+"""A prediction may need a correction of half its own length, held between these."""
 _SHORTEST, _MOST_STEPS = 1e-3, 200
 
 
@@ -38,7 +38,7 @@ class Point:
     sense: float
     """1 or −1: whether the position rises or falls on the way onward."""
     steepness: float = 0.0
-    """The field's change along the branch over the position's, which is infinite at a fold."""
+    """About d ln Ψ_open/d ln of the input, which is infinite at a fold."""
 
 
 def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[Point]:
@@ -55,11 +55,12 @@ def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[P
             if before is not None and _has_turned(problem, stepper, *before):
                 sense = -sense
             before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
-            yield Point(state, sense, stepper.tangent.size / stepper.weight)
+            yield Point(state, sense, float(-problem.star_scale_slope() @ stepper.tangent.border / stepper.rate))
             failure = ConvergenceError("the solution changes too abruptly to be followed")
             for length, ahead, guess in _predictions(problem, stepper, sense, longest):
-                # A mesh serves until it has been morphed far, or a step has failed on it.
+                # A mesh serves until it has been morphed far, or the steps on it shrink or fail.
                 wear += abs(ahead.position - here.position) * stepper.tangent.size
+                wear += ahead.goal is not None and length < longest / 2 < math.inf
                 keeps_mesh = wear < 1 and drawn_for.is_near(ahead)
                 try:
                     state = solve_alone(ahead, level, guess, keeps_mesh=keeps_mesh)
@@ -137,9 +138,7 @@ def _predictions(
     while length >= min(_SHORTEST, whole):
         # The end itself may have other equations.
         shift = sense * min(length, (1 - _FIRST) * whole) / stepper.speed
-        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= min(
-            _TRUSTED, length / 2
-        ):
+        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= np.clip(length / 2, *_TRUSTED):
             ahead = (
                 start.parameters.at(end)
                 if length == whole

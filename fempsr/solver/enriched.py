@@ -123,7 +123,7 @@ def _is_past_peak(problem: Problem, stepper: Stepper, start: Iterate) -> bool:
         )
 
     problem.update(start.excess, start.border, replace(own, path=stronger, position=0.0))
-    before, along = response(), tangent(problem, stepper, NUDGE)
+    before, along = response(), tangent(problem, stepper, (0, NUDGE))
     problem.move(problem.iterate, along, NUDGE / max(along.size, 1))
     return response() < before * (1 - 1e-7)
 

@@ -14,13 +14,15 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.solution.solution import Solution
-from fempsr.solver.continuation import solve_alone, trace
+from fempsr.solver.continuation import Point, solve_alone, trace
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
 
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
-_ROUGH = 1e-2
+_ROUGH, _FOLD = 1e-2, 1e-6
+"""The iteration's tolerances on the way, and at a fold."""
+_STEEP, _NEARLY = 4.0, 0.9
 
 
 def first_state(
@@ -47,7 +49,7 @@ def first_state(
     for before, after in pairwise([easy, replace(thick, sheet=None), thick, untwisted, target]):
         if before != after:
             _require_closed(after.placed_twist(state.open_flux))
-            own = levels if after == target else levels_for(model)[: USUAL + 1]
+            own = levels if before != easy or after == target else levels_for(model)[: USUAL + 1]
             own = [each for each in own if each.degree >= state.flux.degree]
             state = follow(before, after, state, own, progress)
     return state
@@ -87,27 +89,26 @@ def follow(
             return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
     origin = start_of(Homotopy(start, end))
     for level in levels:
-        reached, turn = start, None
+        reached, point = origin, Point(state, 1)
         try:
             for point in islice(trace(origin, state, level), 1, None):
                 if point.sense < 0:
-                    turn, cause = point.state, end.twist.at_fold
-                    for finer in levels[-2:]:
-                        turn = solve_alone(
-                            replace(origin.at(turn.position), goal=fold), finer, turn, 1e-6
-                        )
-                    reached = origin.at(turn.position)
                     break
                 reached, before = origin.at(point.state.position), reached
                 _reported(before, reached, point.state, progress)
             else:
                 return point.state
+            turn = point.state
+            for finer in levels[-2:]:
+                turn = solve_alone(replace(origin.at(turn.position), goal=fold), finer, turn, _FOLD)
+            reached, cause = origin.at(turn.position), end.twist.at_fold
             break
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
-            cause = str(error)
-        if level is levels[-1] or (level is not levels[0] and turn is None):
+            blows_open = end.twist.amplitude and point.steepness > _STEEP and not isinstance(error, UnphysicalError)
+            cause = "the twisted lines inflate so fast that they blow open" if blows_open else str(error)
+        if level is levels[-1] or (level is not levels[0] and point.state.position < _NEARLY):
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")
     if reached.twist.amplitude != end.twist.amplitude:

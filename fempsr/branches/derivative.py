@@ -1,0 +1,164 @@
+"""The derivatives of the diagnostics by an input, from the tangent to the solution's branch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.model.inputs import INPUTS
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import in_json, value_of, varied
+from fempsr.solution.formatting import with_error
+from fempsr.solution.quantities import QUANTITIES, diagnose
+from fempsr.solution.solution import Solution
+from fempsr.solver.driver import running, solve
+
+if TYPE_CHECKING:
+    from fempsr.field.state import State
+    from fempsr.runtime.parallel import Comm
+    from fempsr.solver.paths import InputPath
+
+_SPAN = 0.1
+"""The path for a derivative changes its input by up to this part."""
+_CENTRAL, _ONE_SIDED = 0.03, 1e-3
+"""The part of that path over which a difference is taken. A wide one smooths out the ripples that
+a kink in the current makes as it passes the quadrature points."""
+_SHARED = 0.3
+"""The part of a diagnostic's own error that may change as the input does by its own size."""
+_FAINT_TWIST = 1e-2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derivative(Mapping[str, float]):
+    """The derivative of each diagnostic by one input, which `Solution.derivative` returns.
+
+    It is read like a dictionary, as `d["spin_down"]`. Its unit is the diagnostic's over that of a
+    bare number for the input, so it is per degree of shear and per centimetre of radius.
+    """
+
+    input: str
+    """The input's name."""
+    error: dict[str, float]
+    """An estimate of the absolute error of each derivative, by the diagnostic's name."""
+    _values: dict[str, float]
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        rows = (f"  {name:<20} {with_error(self[name], self.error[name])}" for name in self)
+        return "\n".join([f"derivatives by {self.input}:", *rows])
+
+    def summary(self) -> dict[str, Any]:
+        """What `fempsr derivative --json` prints."""
+        values, errors = ({n: in_json(v) for n, v in each.items()} for each in (self, self.error))
+        return {"input": self.input, **values, "error": errors}
+
+
+def derivative(solution: Solution, name: str) -> Derivative:
+    """Collective."""
+    model, value = solution.model, value_of(solution.model, name)
+    if math.isinf(value):
+        raise InputError(
+            f"there is no derivative by {name} at infinity. The results are smooth in 1/{name} "
+            f"there, so solve for a large one, and multiply its derivative by -{name}²"
+        )
+    if solution.reference is None or solution.reference.is_format_2:
+        return derivative(_solved_beside(solution, model), name)
+    with running(solution.comm) as (comm, _):
+        from fempsr.solver import safety
+        from fempsr.solver.enriched import RICHER_INTERVALS
+
+        path, intervals = _short_path(solution, name, value), solution.resolution.current_intervals
+        if path.model(1).is_twisted and not model.is_twisted:
+            return _at_no_twist(solution, name)
+        # The steps differ too, so that the error of the differences shows with that of the mesh.
+        own = _slopes(comm, solution, solution.state, intervals, path, 2)
+        best = _slopes(comm, solution, solution.reference.state, RICHER_INTERVALS * intervals, path, 1)
+    size = abs(path.last - path.first) / _SPAN
+    errors = {
+        each: safety.RICHER * abs(best[each] - own[each]) + _SHARED * solution.error[each] / size
+        for each in best
+    }
+    return Derivative(name, errors, best)
+
+
+def _short_path(solution: Solution, name: str, value: float) -> InputPath:
+    """From the model to a close one, on whichever side there is one."""
+    from fempsr.newton.parameters import Parameters
+    from fempsr.solver.paths import InputPath
+
+    model, gap, refusal = solution.model, solution.resolution.y_gap, ""
+    own = Parameters.of(model)
+    for span in _SPAN * (abs(value) or min(INPUTS[name].high, 1)) / 4.0 ** np.arange(16):
+        for last in (value + span, value - span):
+            try:
+                other = Parameters.of(varied(model, name, last))
+            except InputError as error:
+                refusal = str(error)
+                continue
+            held = [(p.y_point, p.onset) for p in (own, other, own.with_gap(gap), other.with_gap(gap))]
+            if held[0] != held[1] and held[2] == held[3]:
+                raise InputError(
+                    f"there is no derivative by {name} at {value:.12g}: this model is the limit of "
+                    "ones whose Y-point is just inside the light cylinder, and their derivatives "
+                    f"do not settle as they near it. Take the derivative at another {name}"
+                )
+            if other.with_gap(gap).is_near(own.with_gap(gap)):
+                return InputPath(model, name, value, float(last))
+    raise InputError(
+        f"there is no derivative by {name} at {value:g}, since no model lies next to this one: {refusal}"
+    )
+
+
+@np.errstate(all="ignore")
+def _slopes(
+    comm: Comm, solution: Solution, state: State, intervals: float, path: InputPath, width: float
+) -> dict[str, float]:
+    """The diagnostics are read a short way along the tangent at `state`, on both sides if there are."""
+    from fempsr.newton.arclength import tangent
+    from fempsr.newton.linearisation import Linearisation
+    from fempsr.newton.parameters import flux_scale
+    from fempsr.solver.paths import start_of
+    from fempsr.solver.stage import problem_of, state_of
+
+    try:
+        ends = -width * _CENTRAL, width * _CENTRAL
+        path.model(-2 * _CENTRAL)
+    except InputError:
+        ends = 0, width * _ONE_SIDED
+    scale, parameters = flux_scale(path.base), start_of(path).with_gap(solution.resolution.y_gap)
+    state, found = replace(state, flux=state.flux.whole()).scaled(1 / scale), []
+    with problem_of(comm, parameters, state, intervals) as problem:
+        start, along = problem.iterate, tangent(problem, Linearisation(problem), ends)
+        for end in ends:
+            problem.move(start, along, end / max(along.size / _SPAN, 1))
+            moved = state_of(problem, share_field=True).scaled(scale)
+            found.append((path.value(moved.position), diagnose(moved, path.model(moved.position))))
+    (low, one), (high, other) = found
+    finite = [name for name in one if math.isfinite(one[name] + other[name])]
+    return {name: (other[name] - one[name]) / (high - low) for name in finite}
+
+
+def _at_no_twist(solution: Solution, name: str) -> Derivative:
+    """The poloidal field is even in the twist. What vanishes with it is read from a faint one."""
+    faint = _solved_beside(solution, varied(solution.model, name, _FAINT_TWIST))
+    share = {each: (QUANTITIES[each].otherwise == 0) / _FAINT_TWIST for each in faint.figures}
+    values = {each: faint.figures[each] * share[each] + 0.0 for each in share}
+    errors = {each: faint.error[each] * share[each] + _FAINT_TWIST**2 * abs(values[each]) for each in share}
+    return Derivative(name, errors, values)
+
+
+def _solved_beside(solution: Solution, model: Magnetosphere) -> Solution:
+    return solve(model, solution.tolerance, start=solution, comm=solution.comm)
