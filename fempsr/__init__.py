@@ -21,6 +21,8 @@ from fempsr.errors import (
 
 if TYPE_CHECKING:
     from fempsr import plots
+    from fempsr.branches.branch import Branch, follow_branch
+    from fempsr.branches.matching import match
     from fempsr.emission import fits
     from fempsr.emission.accelerator import Accelerator
     from fempsr.emission.fermi import match_fermi
@@ -41,6 +43,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Accelerator",
+    "Branch",
     "Bundle",
     "ConvergenceError",
     "FempsrError",
@@ -55,8 +58,10 @@ __all__ = [
     "Solution",
     "ToleranceError",
     "fits",
+    "follow_branch",
     "follow_particle",
     "load",
+    "match",
     "match_fermi",
     "plots",
     "radiate",
@@ -67,6 +72,9 @@ __all__ = [
 # Loaded on first use, so that `fempsr --help` and `fempsr info` do not wait for the stack.
 _HOMES = {
     "Magnetosphere": "model.magnetosphere",
+    "Branch": "branches.branch",
+    "follow_branch": "branches.branch",
+    "match": "branches.matching",
     "Bundle": "model.inputs",
     "Numerics": "model.resolution",
     "Pulsar": "model.pulsar",

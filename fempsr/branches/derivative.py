@@ -14,7 +14,7 @@ from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
 from fempsr.solution.formatting import with_error
-from fempsr.solution.quantities import QUANTITIES, diagnose
+from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES, diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import running, solve
 
@@ -30,6 +30,7 @@ _CENTRAL, _ONE_SIDED = 0.03, 1e-3
 a kink in the current makes as it passes the quadrature points."""
 _SHARED = 0.3
 """The part of a diagnostic's own error that may change as the input does by its own size."""
+_AGREED = 1e-3
 _FAINT_TWIST = 1e-2
 
 
@@ -74,6 +75,8 @@ def derivative(solution: Solution, name: str) -> Derivative:
             f"there is no derivative by {name} at infinity. The results are smooth in 1/{name} "
             f"there, so solve for a large one, and multiply its derivative by -{name}²"
         )
+    if solution.at_fold:
+        raise InputError("there is no derivative at a fold, for there it is infinite")
     if solution.reference is None or solution.reference.is_format_2:
         return derivative(_solved_beside(solution, model), name)
     with running(solution.comm) as (comm, _):
@@ -84,8 +87,19 @@ def derivative(solution: Solution, name: str) -> Derivative:
         if path.model(1).is_twisted and not model.is_twisted:
             return _at_no_twist(solution, name)
         # The steps differ too, so that the error of the differences shows with that of the mesh.
-        own = _slopes(comm, solution, solution.state, intervals, path, 2)
-        best = _slopes(comm, solution, solution.reference.state, RICHER_INTERVALS * intervals, path, 1)
+        own = _slopes(
+            comm, solution, replace(solution.state, border_inverse=None), intervals, path, 2
+        )
+        # The matrix of the error estimate is at hand, but may be that of a neighbouring model.
+        for richer in (
+            solution.reference.state,
+            replace(solution.reference.state, border_inverse=None),
+        ):
+            best = _slopes(comm, solution, richer, RICHER_INTERVALS * intervals, path, 1)
+            if richer.border_inverse is None or all(
+                math.isclose(own[n], best[n], rel_tol=_AGREED) for n in DIAGNOSTICS[:3]
+            ):
+                break
     size = abs(path.last - path.first) / _SPAN
     errors = {
         each: safety.RICHER * abs(best[each] - own[each]) + _SHARED * solution.error[each] / size
@@ -108,7 +122,9 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
             except InputError as error:
                 refusal = str(error)
                 continue
-            held = [(p.y_point, p.onset) for p in (own, other, own.with_gap(gap), other.with_gap(gap))]
+            held = [
+                (p.y_point, p.onset) for p in (own, other, own.with_gap(gap), other.with_gap(gap))
+            ]
             if held[0] != held[1] and held[2] == held[3]:
                 raise InputError(
                     f"there is no derivative by {name} at {value:.12g}: this model is the limit of "
@@ -128,7 +144,7 @@ def _slopes(
 ) -> dict[str, float]:
     """The diagnostics are read a short way along the tangent at `state`, on both sides if there are."""
     from fempsr.newton.arclength import tangent
-    from fempsr.newton.linearisation import Linearisation
+    from fempsr.newton.linearisation import Linearisation, borrowed
     from fempsr.newton.parameters import flux_scale
     from fempsr.solver.paths import start_of
     from fempsr.solver.stage import problem_of, state_of
@@ -141,7 +157,8 @@ def _slopes(
     scale, parameters = flux_scale(path.base), start_of(path).with_gap(solution.resolution.y_gap)
     state, found = replace(state, flux=state.flux.whole()).scaled(1 / scale), []
     with problem_of(comm, parameters, state, intervals) as problem:
-        start, along = problem.iterate, tangent(problem, Linearisation(problem), ends)
+        stepper = borrowed(problem, state.border_inverse, follow=True) or Linearisation(problem)
+        start, along = problem.iterate, tangent(problem, stepper, ends)
         for end in ends:
             problem.move(start, along, end / max(along.size / _SPAN, 1))
             moved = state_of(problem, share_field=True).scaled(scale)
@@ -156,7 +173,10 @@ def _at_no_twist(solution: Solution, name: str) -> Derivative:
     faint = _solved_beside(solution, varied(solution.model, name, _FAINT_TWIST))
     share = {each: (QUANTITIES[each].otherwise == 0) / _FAINT_TWIST for each in faint.figures}
     values = {each: faint.figures[each] * share[each] + 0.0 for each in share}
-    errors = {each: faint.error[each] * share[each] + _FAINT_TWIST**2 * abs(values[each]) for each in share}
+    errors = {
+        each: faint.error[each] * share[each] + _FAINT_TWIST**2 * abs(values[each])
+        for each in share
+    }
     return Derivative(name, errors, values)
 
 

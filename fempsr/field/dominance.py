@@ -7,7 +7,6 @@ import numpy as np
 from fempsr.equations import energy
 from fempsr.field.fields import Fields
 from fempsr.field.state import State
-from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
 from fempsr.numerics.arrays import Array
 
@@ -52,10 +51,9 @@ def _comes_close(state: State) -> bool:
     flux = state.flux.whole()
     mesh = flux.mesh
     inside = mesh.vertices[mesh.triangles].max(axis=(1, 2)) < mesh.outer_radius / 6
-    where = Subdivision(1).to_parent(
-        np.flatnonzero((mesh.regions == Region.WIND) & inside), _CORNERS
-    )
-    values, (x, z) = flux.inside(*where).T, mesh.map(*where)[0].T
+    wind = np.flatnonzero((mesh.regions == Region.WIND) & inside)
+    points, _, values = flux.in_triangles(wind, _CORNERS)
+    x, z = points.T
     here = energy.coefficients(state.spacetime, x, z)
     pressure = state.current.pressure(values[0])
     poloidal = -here.density(values[1:], np.zeros(())) / here.weight

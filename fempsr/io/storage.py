@@ -67,6 +67,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         onset_sensitivity=_numbers(summary.get("onset_sensitivity") or {}) or None,
         refine=summary["refine"],
         beyond_fold=summary.get("beyond_fold", False),
+        at_fold=summary.get("at_fold", False),
         input_error=summary.get("input_error"),
     )
 

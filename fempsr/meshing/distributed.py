@@ -52,15 +52,20 @@ class DistributedMesh(Exchange):
         )
         self._placement = base.placement(triangles, reference)
         self._on_side = (barycentric(reference) < 1e-12).reshape(*self.dofs.shape, 3)
+        self._node_of_point, self._node_of_dof = np.empty((2, self.size), dtype=int)
+        self._node_of_point[self.mesh.geometry.dofmaps[0].ravel()] = np.arange(self.dofs.size)
+        self._node_of_dof[self.dofs.ravel()] = np.arange(self.dofs.size)
         self.move_to(base)
 
     def move_to(self, base: CurvedMesh) -> None:
         """Place the nodes on a morphed copy of the base mesh."""
         self.base = base
-        self.nodes = (self._placement @ base.controls).reshape(*self.dofs.shape, 2)
-        self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2] = self.nodes
-        self.dof_points = np.empty((self.size, 2))
-        self.dof_points[self.dofs] = self.nodes
+        nodes = self._placement @ base.controls
+        self.nodes, self.dof_points = (
+            nodes.reshape(*self.dofs.shape, 2),
+            nodes.take(self._node_of_dof, 0),
+        )
+        self.mesh.geometry.x[:, :2] = nodes.take(self._node_of_point, 0)
 
     def interpolated(
         self, values: Array, coarser: Subdivision, degree: int, first_cell: int = 0

@@ -70,35 +70,33 @@ class Morph:
         bulges[self._star_edges] = arc_bulges(vertices[mesh.edges[self._star_edges]])
         return np.concatenate([vertices, bulges.reshape(-1, 2)])
 
-    def modes(self, coefficients: Array) -> Array:
-        """(2, control, coefficient): the derivative of `controls`."""
+    def modes(self, coefficients: Array, local: bool = False) -> Array:
+        """(2, control, coefficient): the derivative of `controls`.
+
+        If `local`, only the separatrix's own vertices and edges move.
+        """
         mesh, count, step = self._mesh, len(self._on_curve), 1j * COMPLEX_STEP
         polar = log_polar(self._star_radius, self._angles, self._basis @ coefficients + step)
+        moving = self._on_curve if local else self._moving
         outward, northward = (
-            (self._basis[:count].T * each[:count].imag / COMPLEX_STEP) @ spread.T
-            for each, spread in zip(polar, self._spread, strict=True)
+            self._basis[:count].T * each[:count].imag / COMPLEX_STEP for each in polar
         )
+        if not local:
+            outward, northward = outward @ self._spread[0].T, northward @ self._spread[1].T
         here = self.controls(coefficients)[: len(mesh.vertices)]
         vertices = np.zeros((len(coefficients), *here.shape))
-        x, z = here[self._moving].T
-        vertices[:, self._moving, 0] = outward * x - northward * z
-        vertices[:, self._moving, 1] = outward * z + northward * x
+        x, z = here[moving].T
+        vertices[:, moving, 0] = outward * x - northward * z
+        vertices[:, moving, 1] = outward * z + northward * x
         samples = self._basis.T[:, count:, None] * cartesian(*polar)[count:].imag / COMPLEX_STEP
         samples = samples.reshape(len(coefficients), count - 1, -1, 2)
         bulges = np.zeros((len(coefficients), *mesh.bulges.shape))
         bulges[:, self._edges] = bulges_of(vertices[:, mesh.edges[self._edges]], samples)
-        ends = mesh.edges[self._star_edges]
-        bulges[:, self._star_edges] = (
-            arc_bulges(here[ends] + step * vertices[:, ends]).imag / COMPLEX_STEP
-        )
+        if not local:
+            ends = mesh.edges[self._star_edges]
+            moved = arc_bulges(here[ends] + step * vertices[:, ends])
+            bulges[:, self._star_edges] = moved.imag / COMPLEX_STEP
         return np.concatenate([vertices, bulges.reshape(len(coefficients), -1, 2)], axis=1).T
-
-    def local_modes(self, coefficients: Array) -> Array:
-        """As `modes`, but only the separatrix's own vertices and edges move."""
-        on_bulge = np.zeros(self._mesh.bulges.shape[:2], dtype=bool)
-        on_bulge[self._edges] = True
-        on_vertex = np.isin(np.arange(len(self._mesh.vertices)), self._on_curve)
-        return self.modes(coefficients) * np.r_[on_vertex, on_bulge.ravel()][:, None]
 
 
 def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMesh:

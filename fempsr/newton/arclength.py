@@ -5,12 +5,13 @@ The solutions then form a curve, the branch. Each correction is at right angles 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fempsr.errors import ConvergenceError
-from fempsr.newton.linearisation import Linearisation, Stepper
+from fempsr.newton.linearisation import Stepper
 from fempsr.newton.problem import Problem, Step
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import total
@@ -27,7 +28,10 @@ def tangent(problem: Problem, stepper: Stepper, ends: tuple[float, float] | None
     gives at two `ends` close by. Collective."""
     here, found = problem.iterate, []
     position = here.parameters.position
-    low, high = ends or (position, position + math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position))
+    low, high = ends or (
+        position,
+        position + math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position),
+    )
     for end in (low, high):
         problem.update(here.excess, here.border, here.parameters.at(end))
         step = stepper.step()
@@ -49,7 +53,7 @@ class Arclength:
     """The corrections of `inner`, less their part along the branch."""
 
     def __init__(self, problem: Problem, inner: Stepper) -> None:
-        self._problem, self._inner, self.inverse = problem, inner, inner.inverse
+        self._problem, self.inner, self.inverse = problem, inner, inner.inverse
         self.tangent, here = tangent(problem, inner), problem.parameters
         # A twist has no largest value to scale its path by, so its relative change counts too.
         other = here.at(here.position * (1 - _NUDGE)).twist.amplitude
@@ -61,7 +65,7 @@ class Arclength:
         self._norm = overlap(problem, self.tangent, self.tangent)
 
     def step(self, load: Array | float = 0) -> Step:
-        problem, along, fixed = self._problem, self.tangent, self._inner.step(load)
+        problem, along, fixed = self._problem, self.tangent, self.inner.step(load)
         shift = -overlap(problem, fixed, along) * (along.size / self.speed) ** 2 / (self._norm or 1)
         found = Step.of(
             problem, fixed.excess + shift * along.excess, fixed.border + shift * along.border, shift
@@ -71,10 +75,10 @@ class Arclength:
     def slide(self) -> float:
         """Take a secant step toward the goal along the tangent, and return its length."""
         problem, here, goal = self._problem, self._problem.iterate, self._problem.parameters.goal
-        if goal is None or (miss := goal(problem)) == 0:
+        if goal is None or (miss := goal(problem, self)) == 0:
             return 0
         nudge = math.copysign(_NUDGE / self.speed, 0.5 - here.parameters.position)
-        if problem.move(here, self.tangent, nudge) and (rise := goal(problem) - miss):
+        if problem.move(here, self.tangent, nudge) and (rise := goal(problem, self) - miss):
             shift = np.clip(
                 -miss / rise * nudge, *(_LONGEST_SLIDE / self.speed * np.array([-1, 1]))
             )
@@ -85,12 +89,22 @@ class Arclength:
         raise ConvergenceError("the search along the branch left the range of its input")
 
 
-def anywhere(problem: Problem) -> float:
+Goal = Callable[[Problem, Arclength], float]
+"""A function that vanishes at the wanted point of a branch. It is collective."""
+
+
+def anywhere(problem: Problem, stepper: Arclength) -> float:
     """The goal that every point of the branch meets."""
     return 0
 
 
-def fold(problem: Problem) -> float:
-    """The goal of a fold: the position's derivative by ln Ψ_open. Collective."""
-    along = tangent(problem, Linearisation(problem))
-    return float(-1 / (problem.star_scale_slope() @ along.border))
+def fold(problem: Problem, stepper: Arclength) -> float:
+    """The goal of a fold: the branch has the same position a short way to either side."""
+    # The way shrinks as the elements improve, so that the error estimate sees its effect.
+    here, way, ends = problem.iterate, 0.5 ** (problem.mesh.degree + 2) / stepper.speed, []
+    for shift in (way, -way):
+        if not problem.move(here, stepper.tangent, shift):
+            raise ConvergenceError("the fold lies at the very end of the path")
+        ends.append(problem.parameters.position + stepper.step().position)
+    problem.update(*here)
+    return ends[0] - ends[1]

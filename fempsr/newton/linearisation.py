@@ -1,7 +1,6 @@
 """Newton's correction for the field and its border together."""
 
-from collections.abc import Callable
-from typing import Protocol, TypeGuard
+from typing import Protocol
 
 import numpy as np
 
@@ -68,7 +67,7 @@ class BorrowedLinearisation:
     """
 
     def __init__(self, problem: Problem, inverse: Array, follow: bool = False) -> None:
-        self._problem, self.inverse, self._follow = problem, inverse, follow
+        self._problem, self.inverse, self.follow = problem, inverse, follow
         problem.field.factorise()
 
     def step(self, load: Array | float = 0) -> Step:
@@ -76,7 +75,7 @@ class BorrowedLinearisation:
         alone, excess, border = field.correction(load), field.excess.copy(), problem.border
         field.excess += alone
         change = -self.inverse @ problem.border_residual()
-        if self._follow:
+        if self.follow:
             if problem.update(excess + alone, border + change):
                 alone = field.excess + field.correction(load) - excess
             problem.update(excess, border)
@@ -84,20 +83,8 @@ class BorrowedLinearisation:
         return Step.of(problem, alone, change)
 
 
-def can_lend(inverse: Array | None, problem: Problem) -> TypeGuard[Array]:
-    return inverse is not None and len(inverse) == len(problem.border)
-
-
-def borrowing(inverse: Array | None) -> Callable[[Problem], Stepper]:
-    """Linearises with that `inverse` if it can serve, and with its own if asked again."""
-    offered = [inverse]
-
-    def linearise(problem: Problem) -> Stepper:
-        lent = offered.pop() if offered and problem.parameters.can_borrow else None
-        return (
-            BorrowedLinearisation(problem, lent)
-            if can_lend(lent, problem)
-            else Linearisation(problem)
-        )
-
-    return linearise
+def borrowed(problem: Problem, inverse: Array | None, follow: bool = False) -> Stepper | None:
+    """With that `inverse`, if it can serve. A smeared layer slides too freely for one."""
+    if inverse is None or len(inverse) != len(problem.border) or problem.parameters.width:
+        return None
+    return BorrowedLinearisation(problem, inverse, follow)

@@ -3,8 +3,6 @@
 The border is I(Ψ), Ψ_open (to which the sheet's condition refers) and the separatrix's shape.
 """
 
-from collections.abc import Callable
-
 from fempsr.errors import ConvergenceError
 from fempsr.newton.arclength import Arclength
 from fempsr.newton.linearisation import Linearisation, Stepper
@@ -20,21 +18,22 @@ _HOPELESS, _NEAR = 10.0, 0.2
 def converge(
     problem: Problem,
     tolerance: float,
-    linearise: Callable[[Problem], Stepper] = Linearisation,
+    first: Stepper | None = None,
     patient: bool = True,
 ) -> Stepper:
     """Iterate until the correction is below `tolerance`, or raise. Collective.
 
     A step is judged by the correction that the same matrix gives after it, since the size of the
     residual says little here. A matrix is kept for as long as those corrections shrink fast, and
-    the last one is returned. Unless `patient`, it gives up where it would have to damp a step.
+    the last one is returned. The `first` may be given. Unless `patient`, it gives up where it would
+    have to damp a step.
     """
 
-    def linearised() -> Stepper:
-        own = linearise(problem)
+    def linearised(given: Stepper | None = None) -> Stepper:
+        own = given or Linearisation(problem)
         return own if problem.parameters.goal is None else Arclength(problem, own)
 
-    linearisation, factorisations, fresh = linearised(), 1, True
+    linearisation, factorisations, fresh = linearised(first), 1, True
     step, damping = linearisation.step(), 1.0
     for _ in range(_MOST_STEPS):
         start, following = problem.iterate, None
@@ -66,7 +65,7 @@ def reach_goal(problem: Problem, tolerance: float, stepper: Stepper) -> Stepper:
     for _ in range(_MOST_FACTORISATIONS):
         if not isinstance(stepper, Arclength) or stepper.slide() ** 2 < tolerance / 100:
             return stepper
-        stepper = converge(problem, tolerance)
+        stepper = converge(problem, tolerance, stepper.inner)
     raise ConvergenceError("the search along the branch did not converge")
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -38,8 +37,8 @@ class Parameters:
     path: Callable[[float], Parameters] | None = None
     """A family to which these belong, at `position`. It runs from 0 to 1."""
     position: float = 0.0
-    goal: Callable[[Any], float] | None = None
-    """With one the position is an unknown, which makes this function of the `Problem` vanish."""
+    goal: Callable[..., float] | None = None
+    """With one the position is an unknown, as in `arclength`."""
 
     @classmethod
     def of(cls, model: Magnetosphere) -> Parameters:
@@ -79,11 +78,6 @@ class Parameters:
     @cached_property
     def _equatorial_dipole(self) -> float:
         return float(self.spacetime.dipole_gain(np.array(self.star_radius))) / self.star_radius
-
-    @property
-    def can_borrow(self) -> bool:
-        """A smeared layer slides too freely for a matrix that is borrowed from another mesh."""
-        return self.width == 0
 
     def open_share(self, open_flux: float) -> float:
         """Ψ_open over Ψ on the star's equator."""

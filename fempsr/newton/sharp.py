@@ -39,7 +39,7 @@ class SharpSeparatrix(Separatrix):
         self._parameters, self._spline = parameters, reach
         self._morph = Morph(mesh, star_radius, reach, slight)
         self.mesh, self._stretch, self.guess = mesh, 1.0, reach.c[1:]
-        moves = self._morph.local_modes(reach.c)[..., :-1]
+        moves = self._morph.modes(reach.c, local=True)[..., :-1]
         self._virtual_moves = sparse.csr_array(moves.reshape(-1, len(self.guess)))
         gap = -np.log(star_radius) - reach.c[0]
         # Changes near the Y-point count for more, but not so much that their round-off shows.

@@ -87,6 +87,8 @@ class Solution:
 
     Such solutions are probably unstable.
     """
+    at_fold: bool = False
+    """Whether it is a fold of a `Branch`. Its errors are then distances from the true fold."""
     input_error: dict[str, float] | None = None
     """The absolute error of an input that was found and not given, by its name.
 
@@ -209,6 +211,7 @@ class Solution:
             "error": {name: in_json(error) for name, error in self.error.items()},
             "onset_sensitivity": self.onset_sensitivity
             and {name: in_json(moved) for name, moved in self.onset_sensitivity.items()},
+            "at_fold": self.at_fold,
             "beyond_fold": self.beyond_fold,
             "input_error": self.input_error,
             "field_errors": self.reference is not None,

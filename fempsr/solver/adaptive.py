@@ -19,9 +19,8 @@ from fempsr.meshing.sizes import Feature
 from fempsr.model.frozen import frozen
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
-from fempsr.newton.arclength import fold
+from fempsr.newton.arclength import Goal, fold
 from fempsr.newton.parameters import Parameters, flux_scale
-from fempsr.newton.problem import Problem
 from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.runtime.stack import library_versions
 from fempsr.solution.closed_zone import largest_excess
@@ -111,18 +110,22 @@ class AdaptiveSolve:
                 best = best.beside(free.reach(start, tolerance / 10, refine=0))
         return best if self.model.bundle else replace(best, past_peak=best.past_peak or is_beyond)
 
-    def reach_from(self, state: State, tolerance: float) -> Estimate:
-        """As `reach`, from a solution on a coarse mesh."""
+    def reach_from(self, state: State, tolerance: float, slack: float = 1) -> Estimate:
+        """As `reach`, from a solution on a coarse mesh. It accepts `slack` times the tolerance."""
         levels, self._solved_on = self._levels, {}
         # One from a continuation has only a loose tolerance, so its level may be solved again.
         number = levels.number_with(state.flux.degree)
         self._keep(number, state, levels[number])
         first, request = max(levels.required(tolerance), number), f"a tolerance of {tolerance:g}"
         return self._ascend(
-            levels.__getitem__, range(max(number, 1), len(levels)), first, tolerance, request
+            levels.__getitem__,
+            range(max(number, 1), len(levels)),
+            first,
+            slack * tolerance,
+            request,
         )
 
-    def seek(self, path: InputPath, goal: Callable[[Problem], float]) -> None:
+    def seek(self, path: InputPath, goal: Goal) -> None:
         """From now on, the model is the one on `path` that meets `goal`."""
         self._parameters = replace(start_of(path), goal=goal)
 
@@ -287,7 +290,7 @@ class AdaptiveSolve:
             ):
                 level = start.resolution
                 found = solve_on_mesh(
-                    self.comm, parameters, level, state, level.accuracy / 30, patient=False
+                    self.comm, parameters, level, state, level.accuracy / 3, patient=False
                 )
                 if found.border_inverse is state.border_inverse and start.reference:
                     lender = start.reference.state

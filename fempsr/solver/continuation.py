@@ -4,7 +4,7 @@ Each step is predicted along the tangent, and is halved until Newton's method ca
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,17 +37,22 @@ class Point:
     state: State
     sense: float
     """1 or −1: whether the position rises or falls on the way onward."""
+    distance: float = 0.0
+    """From the first point: the sum of each step's change of position or of field, if larger."""
     steepness: float = 0.0
     """About d ln Ψ_open/d ln of the input, which is infinite at a fold."""
 
 
-def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[Point]:
+def trace(
+    parameters: Parameters, state: State, level: Resolution, stride: float = math.inf
+) -> Generator[Point]:
     """From `state`, which solves `parameters`, until the position is 1 or is back at 0.
 
+    No step changes the position, or the field relatively, by more than `stride`.
     If it can go no further, it raises the error that stopped it.
     """
     state, sense, longest, before = _first_point(parameters, state, level), 1.0, math.inf, None
-    drawn_for, wear = parameters.at(state.position), 0.0
+    drawn_for, wear, distance = parameters.at(state.position), 0.0, 0.0
     for _ in range(_MOST_STEPS):
         here = parameters.at(state.position).with_gap(level.y_gap)
         with problem_of(MPI.COMM_SELF, here, state, level.current_intervals) as problem:
@@ -55,12 +60,19 @@ def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[P
             if before is not None and _has_turned(problem, stepper, *before):
                 sense = -sense
             before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
-            yield Point(state, sense, float(-problem.star_scale_slope() @ stepper.tangent.border / stepper.rate))
+            steepness = -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
+            yield Point(state, sense, distance, float(steepness))
+            pace = max(stepper.tangent.size, 1)
             failure = ConvergenceError("the solution changes too abruptly to be followed")
-            for length, ahead, guess in _predictions(problem, stepper, sense, longest):
+            for length, ahead, guess in _predictions(
+                problem, stepper, sense, min(longest, stride / pace * stepper.speed)
+            ):
                 # A mesh serves until it has been morphed far, or the steps on it shrink or fail.
                 wear += abs(ahead.position - here.position) * stepper.tangent.size
-                wear += ahead.goal is not None and length < longest / 2 < math.inf
+                wear += (
+                    ahead.goal is not None
+                    and length < min(longest, stride / pace * stepper.speed) / 2 < math.inf
+                )
                 keeps_mesh = wear < 1 and drawn_for.is_near(ahead)
                 try:
                     state = solve_alone(ahead, level, guess, keeps_mesh=keeps_mesh)
@@ -70,12 +82,12 @@ def trace(parameters: Parameters, state: State, level: Resolution) -> Iterator[P
                     failure, wear = failure if isinstance(failure, UnphysicalError) else error, 1
                     continue
                 if ahead.goal is None or 0 < state.position < 1:
-                    longest = 2 * length
+                    longest, distance = 2 * length, distance + pace * length / stepper.speed
                     break
             else:
                 raise failure
         if ahead.goal is None:
-            yield Point(state, sense)
+            yield Point(state, sense, distance)
             return
         if not keeps_mesh:
             drawn_for, wear = ahead, 0
@@ -138,7 +150,9 @@ def _predictions(
     while length >= min(_SHORTEST, whole):
         # The end itself may have other equations.
         shift = sense * min(length, (1 - _FIRST) * whole) / stepper.speed
-        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= np.clip(length / 2, *_TRUSTED):
+        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= np.clip(
+            length / 2, *_TRUSTED
+        ):
             ahead = (
                 start.parameters.at(end)
                 if length == whole

@@ -114,10 +114,11 @@ def running(
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
         from fempsr.runtime.petsc_options import petsc_options_set
+        from fempsr.solver.progress import stay_silent
 
         # The dense algebra is too small to gain from threads, and they would fight other ranks.
         with threadpool_limits(1), memory_errors_named(world), petsc_options_set(options):
-            yield world, progress if progress is not None and world.rank == 0 else _stay_silent
+            yield world, progress if progress is not None and world.rank == 0 else stay_silent
 
 
 def warn(comm: Comm, cautions: list[str]) -> None:
@@ -132,7 +133,3 @@ def _joined(comm: Comm | None) -> Comm:
     if comm is None and (caution := launcher_caution(MPI.COMM_WORLD.size)):
         warnings.warn(caution, stacklevel=5)
     return MPI.COMM_WORLD if comm is None else comm
-
-
-def _stay_silent(line: str) -> None:
-    pass

@@ -13,12 +13,7 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.shear import Shear
 from fempsr.model.twists import StarTwist
 from fempsr.newton.arclength import Arclength, tangent
-from fempsr.newton.linearisation import (
-    BorrowedLinearisation,
-    Linearisation,
-    Stepper,
-    can_lend,
-)
+from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Stepper, borrowed
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Iterate, Problem, Step
 from fempsr.numerics.arrays import Array
@@ -68,7 +63,11 @@ def enriched_steps(
     with problem_of(comm, parameters, undivided, intervals, enrich=1) as problem:
         stepper, adjoint = _linearised(problem, lender)
         start, parts = problem.iterate, _parts(problem, adjoint)
-        plain, loaded = stepper.step(), stepper.step(missing_load(problem, undivided))
+        loaded = stepper.step(missing_load(problem, undivided))
+        if isinstance(stepper, BorrowedLinearisation):
+            # The other steps only show how the diagnostics change, and most read just the border.
+            stepper.follow = bool(parameters.twist.amplitude)
+        plain = stepper.step()
         richer, with_arc = (_after(problem, start, step) for step in (plain, loaded))
         if gap > 0:
             problem.update(start.excess, start.border, wanted.with_gap(level.y_gap - NUDGE * gap))
@@ -134,9 +133,8 @@ def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]
     shape = len(mesh.base.triangles), mesh.dofs.shape[1]
     if lender is not None and lender.adjoint is not None and lender.adjoint.shape == shape:
         problem.adopt(current.on_breaks(lender.current.breaks))
-        if problem.parameters.can_borrow and can_lend(lender.border_inverse, problem):
-            adjoint = mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)
-            return BorrowedLinearisation(problem, lender.border_inverse, follow=True), adjoint[
+        if stepper := borrowed(problem, lender.border_inverse, follow=True):
+            return stepper, mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)[
                 mesh.dofs
             ]
     else:

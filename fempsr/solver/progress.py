@@ -15,6 +15,10 @@ Progress = Callable[[str], None]
 _COLATITUDES = np.linspace(0, np.pi / 2, 50)
 
 
+def stay_silent(line: str) -> None:
+    pass
+
+
 def described(parameters: Parameters, beside: Parameters) -> str:
     """The inputs in which `parameters` differs from the one `beside` it, such as "kappa = inf"."""
     return _listed([f"{name} = {own}" for name, own, _ in _differences(parameters, beside)])

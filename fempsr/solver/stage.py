@@ -20,7 +20,7 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_zone_equations
-from fempsr.newton.linearisation import Stepper, borrowing
+from fempsr.newton.linearisation import Stepper, borrowed
 from fempsr.newton.outer_loop import converge, reach_goal
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
@@ -99,7 +99,7 @@ def solve_on_mesh(
     if that serves. Collective."""
     parameters = parameters.with_gap(level.y_gap)
     with problem_of(comm, parameters, start, level.current_intervals, level.parts) as problem:
-        stepper = converge(problem, tolerance, borrowing(start.border_inverse), patient)
+        stepper = converge(problem, tolerance, borrowed(problem, start.border_inverse), patient)
         return _finished(problem, stepper, tolerance)
 
 

@@ -106,8 +106,16 @@ def follow(
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
-            blows_open = end.twist.amplitude and point.steepness > _STEEP and not isinstance(error, UnphysicalError)
-            cause = "the twisted lines inflate so fast that they blow open" if blows_open else str(error)
+            blows_open = (
+                end.twist.amplitude
+                and point.steepness > _STEEP
+                and not isinstance(error, UnphysicalError)
+            )
+            cause = (
+                "the twisted lines inflate so fast that they blow open"
+                if blows_open
+                else str(error)
+            )
         if level is levels[-1] or (level is not levels[0] and point.state.position < _NEARLY):
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")

@@ -1,0 +1,296 @@
+"""A whole branch of solutions along one input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Literal
+
+from fempsr.errors import (
+    ConvergenceError,
+    InputError,
+    OutOfMemoryError,
+    ToleranceError,
+    UnphysicalError,
+)
+from fempsr.model.frozen import table_cautions
+from fempsr.model.inputs import INPUTS
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import in_json, value_of, varied
+from fempsr.model.resolution import checked_tolerance
+from fempsr.runtime.files import StrPath
+from fempsr.runtime.parallel import Comm
+from fempsr.runtime.petsc_words import PetscOptions
+from fempsr.solution.formatting import described, with_error
+from fempsr.solution.quantities import QUANTITIES
+from fempsr.solution.solution import Solution
+from fempsr.solver.driver import checked_request, running, solve, warn
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from fempsr.solver.paths import InputPath
+
+Ending = Literal["reached", "returned", "unphysical", "stalled", "interrupted"]
+
+_STRIDE = 0.25
+"""The longest step: this relative change of the field, or this part of the input's path."""
+_CLOSEST = 0.5
+"""A point is solved to the tolerance once it is this part of a stride from the last that was."""
+_TOO_STEEP = 20.0
+"""So near a fold, which has a solution of its own, a given input magnifies every error."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """The solutions that follow one another as an input changes, which `follow_branch` returns."""
+
+    input: str
+    """The name of the input that changes."""
+    solutions: list[Solution] = field(default_factory=list)
+    """In order along the branch, with the folds. Each meets the tolerance, and a fold ten times it."""
+    ending: Ending = "interrupted"
+    """Why it ends, in one word.
+
+    It is "reached" at the value that was asked for, and "returned" back at the starting value. It
+    is "unphysical" where the solutions cease to be those of the model, "stalled" where the solver
+    could go no further, and "interrupted" after Ctrl-C.
+    """
+    message: str = "it was interrupted"
+    """Why it ends, in full."""
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.solutions)} solutions, {len(self.folds)} at a fold"
+        return f"<Branch along {self.input}, with {counts}: {self.message}>"
+
+    @property
+    def values(self) -> list[float]:
+        """The input's value in each of `solutions`."""
+        return [value_of(each.model, self.input) for each in self.solutions]
+
+    @property
+    def folds(self) -> list[Solution]:
+        """The solutions at which the input turns back. Each has an `input_error`."""
+        return [each for each in self.solutions if each.at_fold]
+
+    def at(self, value: object) -> list[Solution]:
+        """Every solution in which the input has that value, in order along the branch.
+
+        Those that the branch does not hold already are solved. Under MPI, every rank calls this.
+        """
+        wanted = INPUTS[self.input].checked(value)
+        known = list(zip(self.values, self.solutions, strict=True))
+        found = [each for own, each in known[:1] if own == wanted]
+        for before, after in pairwise(known):
+            if after[0] == wanted:
+                found.append(after[1])
+            elif min(before[0], after[0]) < wanted < max(before[0], after[0]):
+                # From a fold, Newton's method could go to either side.
+                _, start = min(
+                    before, after, key=lambda end: (end[1].at_fold, abs(end[0] - wanted))
+                )
+                model = varied(start.model, self.input, wanted)
+                found.append(solve(model, start.tolerance, start=start, comm=start.comm))
+        return found
+
+    def table(self) -> Table:
+        """An astropy table with a row for each of `solutions`.
+
+        Its columns are the input, `at_fold`, `beyond_fold`, and each diagnostic with its error.
+        """
+        from astropy.table import Table
+
+        rows = [self._row(each) for each in self.solutions]
+        return Table(
+            rows, meta={"input": self.input, "ending": self.ending, "message": self.message}
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What `fempsr branch --json` prints."""
+        rows = [
+            {name: in_json(value) for name, value in self._row(each).items()}
+            for each in self.solutions
+        ]
+        return {
+            "input": self.input,
+            "ending": self.ending,
+            "message": self.message,
+            "solutions": rows,
+        }
+
+    def plot(
+        self,
+        what: str = "spin_down",
+        out: StrPath | None = None,
+        *,
+        ax: Axes | None = None,
+        title: bool | str = True,
+    ) -> Figure:
+        """Draw one diagnostic against the input, and return the Matplotlib figure.
+
+        Args:
+            what: The diagnostic's name.
+            out: A PNG, PDF or SVG file.
+            ax: Your own Matplotlib axes.
+            title: False for none, or your own text.
+        """
+        from fempsr.plotting.branch import draw_branch
+        from fempsr.plotting.style import finished
+
+        return finished(draw_branch(self, what, ax, title), out)
+
+    def _row(self, solution: Solution) -> dict[str, Any]:
+        row: dict[str, Any] = {
+            self.input: value_of(solution.model, self.input),
+            f"{self.input}_error": (solution.input_error or {}).get(self.input, 0.0),
+            "at_fold": solution.at_fold,
+            "beyond_fold": solution.beyond_fold,
+        }
+        for name, declared in QUANTITIES.items():
+            if any(name in each.figures for each in self.solutions):
+                row[name] = solution.figures.get(name, declared.otherwise or 0.0)
+                row[f"{name}_error"] = solution.error.get(name, 0.0)
+        return row
+
+
+def follow_branch(
+    model: Magnetosphere,
+    vary: str,
+    to: object,
+    tolerance: float | None = None,
+    *,
+    start: Solution | StrPath | None = None,
+    petsc_options: PetscOptions = None,
+    progress: Callable[[str], None] | None = print,
+    keep: Callable[[Branch], None] | None = None,
+    comm: Comm | None = None,
+) -> Branch:
+    """Follow the solutions of a model as one input changes, round any folds.
+
+    A fold is a point at which the input turns back. The branch ends at `to`, back at its starting
+    value, or where it can go no further, and its `ending` says which. After Ctrl-C it returns the
+    solutions that it has. Under MPI, every rank of `comm` calls this and gets the same branch.
+
+    Args:
+        model: Where the branch starts.
+        vary: The input, as a sweep's table names it: "kappa" or "bundle_strength", for example.
+        to: The value of that input to go toward.
+        tolerance: As in `solve`, for every solution of the branch.
+        start: As in `solve`, for the first solution.
+        petsc_options: As in `solve`.
+        progress: It is called on rank 0 with a line for each solution. None keeps it silent.
+        keep: A function that every rank calls with the branch so far, whenever that has grown.
+        comm: As in `solve`.
+
+    Raises:
+        InputError: The request is invalid.
+        ConvergenceError: Not even `model` could be solved.
+    """
+    model, start = checked_request("follow_branch", model, start, progress)
+    first, last = value_of(model, vary), INPUTS[vary].checked(to)
+    if last is None or last == first:
+        raise InputError(f"the branch starts at {vary} = {first:g}, so it must go to another value")
+    model, end = (varied(model, vary, each) for each in (first, last))
+    if model.is_sharp != end.is_sharp:
+        raise InputError("no branch joins a sharp separatrix to a smeared one")
+    tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), []
+
+    def said(value: float) -> str:
+        return f"{vary} = {described(vary, float(f'{value:.6g}'))}"
+
+    with running(comm, petsc_options, progress) as (world, tell):
+        from fempsr.solver.paths import InputPath
+
+        try:
+            for each in _solutions(
+                world, InputPath(model, vary, first, last), start, tolerance, tell
+            ):
+                branch = replace(branch, solutions=[*branch.solutions, each])
+                if keep is not None:
+                    keep(branch)
+                flux = with_error(each.open_flux, each.error["open_flux"])
+                place = ", at a fold" * each.at_fold + ", probably unstable" * each.beyond_fold
+                tell(f"{said(branch.values[-1])}{place}: open flux {flux}")
+                # Those that hold a number would come again for every solution.
+                cautions = [
+                    line
+                    for line in each.cautions() + table_cautions(model)
+                    if line[:7] not in warned
+                ]
+                warned += [line[:7] for line in cautions]
+                warn(world, cautions)
+            if branch.values[-1] == last:
+                branch = replace(branch, ending="reached", message=f"it reached {said(last)}")
+            else:
+                message = f"it turned at a fold, and came back to {said(first)}"
+                branch = replace(branch, ending="returned", message=message)
+        except KeyboardInterrupt:
+            if world.size > 1 or not branch.solutions:  # The other ranks may not have heard of it.
+                raise
+            warn(world, [f"the branch was interrupted, and ends at {said(branch.values[-1])}"])
+        except ConvergenceError as error:
+            if not branch.solutions:
+                raise
+            ending: Ending = "unphysical" if isinstance(error, UnphysicalError) else "stalled"
+            branch = replace(
+                branch,
+                ending=ending,
+                message=f"it ends beyond {said(branch.values[-1])}, where {error}",
+            )
+            warn(world, [f"the branch stopped short: {branch.message}"] * (ending == "stalled"))
+        tell(f"the branch has {len(branch.solutions)} solutions: {branch.message}")
+    return branch
+
+
+def _solutions(
+    comm: Comm,
+    path: InputPath,
+    start: Solution | None,
+    tolerance: float,
+    progress: Callable[[str], None],
+) -> Iterator[Solution]:
+    from fempsr.branches.walking import points_along, solution_at
+    from fempsr.model.twists import StarTwist
+    from fempsr.newton.arclength import fold
+    from fempsr.solver.adaptive import AdaptiveSolve
+    from fempsr.solver.levels import levels_for
+    from fempsr.solver.progress import stay_silent
+    from fempsr.solver.starting import in_solver_units
+
+    solver = AdaptiveSolve(comm, path.base, stay_silent)
+    first = solver.accepted(solver.solution(solver.reach(start, tolerance, 0), tolerance))
+    yield first
+    level = max(
+        (levels_for(path.model(end))[1] for end in (0, 1)), key=lambda each: -each.corner_size
+    )
+    points = points_along(comm, path, in_solver_units(first), level, _STRIDE)
+    before = solved = next(points)
+    try:
+        for point in points:
+            is_end = point.state.position in (0, 1)
+            if point.sense != before.sense:
+                nearest = max(before, point, key=lambda each: abs(each.steepness))
+                yield solution_at(comm, path, nearest.state, tolerance, stay_silent, fold)
+            before = point
+            is_far = point.distance - solved.distance > _CLOSEST * _STRIDE
+            if is_end or (is_far and abs(point.steepness) < _TOO_STEEP):
+                try:
+                    found = solution_at(comm, path, point.state, tolerance, stay_silent)
+                except ConvergenceError as error:
+                    if is_end or isinstance(
+                        error, ToleranceError | OutOfMemoryError | UnphysicalError
+                    ):
+                        raise
+                    progress(
+                        f"passing over {path.name} = {path.value(point.state.position):.6g}: {error}"
+                    )
+                    continue
+                if not isinstance(found.state.twist, StarTwist):  # Such a solution knows its side.
+                    found = replace(found, beyond_fold=first.beyond_fold != (point.sense < 0))
+                solved = point
+                yield found
+    finally:
+        points.close()

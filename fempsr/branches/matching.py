@@ -1,0 +1,217 @@
+"""Solves for the input that gives a diagnostic a wanted value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from fempsr.errors import ConvergenceError, InputError, OutOfMemoryError, ToleranceError
+from fempsr.model.inputs import INPUTS
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import value_of, varied
+from fempsr.model.resolution import checked_tolerance
+from fempsr.model.validation import number, require_known
+from fempsr.runtime.files import StrPath
+from fempsr.runtime.parallel import Comm
+from fempsr.runtime.petsc_words import PetscOptions
+from fempsr.solution.formatting import described
+from fempsr.solution.quantities import QUANTITIES
+from fempsr.solution.solution import Solution
+from fempsr.solver.driver import checked_request, running, warn
+
+if TYPE_CHECKING:
+    from fempsr.field.state import State
+    from fempsr.model.resolution import Resolution
+    from fempsr.newton.problem import Problem
+    from fempsr.solver.paths import InputPath
+
+_FARTHEST = 1e3
+"""An input with no limit is followed to this many times its value."""
+
+
+def match(
+    model: Magnetosphere,
+    vary: str,
+    tolerance: float | None = None,
+    *,
+    start: Solution | StrPath | None = None,
+    petsc_options: PetscOptions = None,
+    progress: Callable[[str], None] | None = None,
+    comm: Comm | None = None,
+    **wanted: float,
+) -> Solution:
+    """Find the value of one input at which a diagnostic has a wanted value.
+
+    It follows the branch of `model`, round any folds, and returns the first such solution that it
+    meets. Its `model` has the input's value, and its `input_error` that value's error. Under MPI,
+    every rank of `comm` calls this and gets the same solution.
+
+    Args:
+        model: Where the search starts.
+        vary: The input, as a sweep's table names it: "shear" or "kappa", for example.
+        tolerance: As in `solve`.
+        start: As in `solve`.
+        petsc_options: As in `solve`.
+        progress: As in `solve`.
+        comm: As in `solve`.
+        wanted: One diagnostic and its value, such as `spin_down=2.1`.
+
+    Raises:
+        InputError: The request is invalid.
+        ConvergenceError: The value cannot be reached. The message gives the range that can.
+    """
+    model, start = checked_request("match", model, start, progress)
+    if len(wanted) != 1:
+        raise InputError("match needs one diagnostic and its value, such as spin_down=2.1")
+    ((name, target),) = wanted.items()
+    require_known("diagnostic", name, QUANTITIES)
+    value, tolerance = value_of(model, vary), checked_tolerance(model, tolerance)
+    model, target = varied(model, vary, value), number(name, target, -1e300, 1e300)
+    ends = [end for sense in (1, -1) if (end := _farthest(model, vary, sense)) != value]
+    if not ends:
+        raise InputError(
+            f"{vary} cannot be varied from {value:g}, since no model lies next to this one"
+        )
+    if not QUANTITIES[name].applies(varied(model, vary, ends[0])):
+        raise InputError(f"this model has no {name}, whatever its {vary}")
+
+    with running(comm, petsc_options, progress) as (world, tell):
+        from fempsr.solver.paths import InputPath
+
+        paths = [InputPath(model, vary, value, end) for end in ends]
+        solution = _Search(world, name, target, tolerance, tell).run(paths, start)
+        warn(world, solution.cautions())
+    return solution
+
+
+def _farthest(model: Magnetosphere, name: str, sense: int) -> float:
+    """The last value of an input, upward or downward, that the model allows."""
+
+    def is_allowed(value: float) -> bool:
+        with suppress(InputError):
+            return varied(model, name, value).is_sharp == model.is_sharp
+        return False
+
+    good, declared = value_of(model, name), INPUTS[name]
+    bad = declared.high if sense > 0 else declared.low
+    if is_allowed(bad):
+        return bad
+    size = abs(good) if math.isfinite(good) else 1
+    good, bad = min(good, 1e9), bad if math.isfinite(bad) else sense * _FARTHEST * size
+    for _ in range(70):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if is_allowed(middle) else (good, middle)
+    return next(
+        short for digits in range(6, 18) if is_allowed(short := float(f"{good:.{digits}g}"))
+    )
+
+
+@dataclass
+class _Search:
+    """Every method is collective."""
+
+    comm: Comm
+    name: str
+    target: float
+    tolerance: float
+    progress: Callable[[str], None]
+    seen: list[tuple[float, InputPath, State]] = field(default_factory=list)
+    """The diagnostic's value at each point that was passed."""
+
+    def run(self, paths: list[InputPath], start: Solution | None) -> Solution:
+        from fempsr.branches.walking import solution_at
+        from fempsr.newton.parameters import Parameters
+        from fempsr.solver.continuation import on_first_rank
+        from fempsr.solver.levels import levels_for
+        from fempsr.solver.starting import first_state
+
+        model, progress = paths[0].base, self.progress
+        state = on_first_rank(
+            self.comm, lambda: first_state(model, start, progress), Parameters.of(model)
+        )
+        # The coarsest mesh looks only where the value comes nearer. The next looks everywhere.
+        for is_thorough, level in enumerate(levels_for(model)[:2]):
+            self.seen, failure = [], None
+            for path in paths:
+                if crossing := self._crossing(path, state, level, bool(is_thorough)):
+                    try:
+                        return self._refined(path, crossing)
+                    except ConvergenceError as error:
+                        if isinstance(error, ToleranceError | OutOfMemoryError):
+                            raise
+                        failure = error
+        if not self.seen:
+            raise ConvergenceError(f"no solution was found on changing {paths[0].name} at all")
+        limits = []
+        for _, path, state in (pick(self.seen, key=lambda each: each[0]) for pick in (min, max)):
+            found = solution_at(self.comm, path, state, max(self.tolerance, 2e-4), progress)
+            limits.append((found.figure(self.name) or 0.0, path, state))
+        if limits[0][0] <= self.target <= limits[1][0]:
+            if failure is not None:
+                raise failure
+            return self._refined(*min(limits, key=lambda each: abs(each[0] - self.target))[1:])
+        low, high = (
+            f"{value:.6g} at {path.name} = {described(path.name, float(f'{path.value(state.position):.5g}'))}"
+            for value, path, state in limits
+        )
+        raise ConvergenceError(
+            f"{self.name} = {self.target:g} cannot be reached by varying {paths[0].name}: on this "
+            f"branch it ranges from {low} to {high}"
+        )
+
+    def _crossing(
+        self, path: InputPath, state: State, level: Resolution, is_thorough: bool
+    ) -> State | None:
+        """The nearer of the first two points between which the diagnostic passes the target."""
+        from fempsr.branches.walking import points_along
+
+        before: tuple[float, State] | None = None
+        with closing(points_along(self.comm, path, state, level)) as points:
+            try:
+                for point in points:
+                    value, here = self._read(path, point.state), path.value(point.state.position)
+                    self.progress(f"at {path.name} = {here:.6g}, {self.name} is about {value:.4g}")
+                    self.seen.append((value, path, point.state))
+                    now = value - self.target, point.state
+                    if before is not None and before[0] * now[0] <= 0:
+                        inner = [each for each in (before, now) if each[1].position not in (0, 1)]
+                        return min(inner, key=lambda each: abs(each[0]))[1]
+                    if before is not None and not is_thorough and abs(now[0]) > abs(before[0]):
+                        break
+                    before = now
+            except OutOfMemoryError:
+                raise
+            except ConvergenceError as error:
+                self.progress(f"the branch ends there: {error}")
+        return None
+
+    def _refined(self, path: InputPath, state: State) -> Solution:
+        from fempsr.branches.walking import solution_at
+        from fempsr.solver.stage import state_of
+
+        tried = []
+
+        def miss(problem: Problem, _: object) -> float:
+            here = state_of(problem, share_field=True)
+            tried.append((path.value(here.position), self._read(path, here)))
+            return tried[-1][1] - self.target
+
+        found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
+        (first, before), (last, after) = tried[-2:]
+        doubt = found.error[self.name] + abs(found.figure(self.name) - self.target)
+        return replace(
+            found, input_error={path.name: doubt * abs((last - first) / (after - before))}
+        )
+
+    def _read(self, path: InputPath, state: State) -> float:
+        from fempsr.newton.parameters import flux_scale
+
+        model, declared = path.model(state.position), QUANTITIES[self.name]
+        return (
+            declared.measure(state.scaled(flux_scale(model)), model)
+            if declared.applies(model)
+            else 0.0
+        )

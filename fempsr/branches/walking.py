@@ -1,0 +1,68 @@
+"""What a branch and a match share: points along an input's path, and solutions made of them."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from fempsr.field.state import State
+from fempsr.model.resolution import Resolution
+from fempsr.model.twists import Twist
+from fempsr.newton.arclength import Goal, fold
+from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.solution.solution import Solution
+from fempsr.solver.adaptive import AdaptiveSolve
+from fempsr.solver.continuation import Point, trace
+from fempsr.solver.paths import InputPath, start_of
+from fempsr.solver.progress import Progress
+
+_AT_FOLD = 10
+"""The factor on a fold's tolerance: the diagnostics change there while the input stands still."""
+
+
+def points_along(
+    comm: Comm, path: InputPath, state: State, level: Resolution, stride: float = np.inf
+) -> Generator[Point]:
+    """The first rank follows the branch from `state`, and all get each point. Collective."""
+    points = trace(start_of(path), state, level, stride)
+
+    @petsc_errors_explained()
+    @np.errstate(all="ignore")
+    def advance() -> Point | None:
+        point = next(points, None)
+        return point and replace(point, state=point.state.with_law_of(Twist()))
+
+    try:
+        while point := on_root(comm, advance):
+            twist = path.model(point.state.position).closed_zone
+            yield replace(point, state=point.state.with_law_of(twist))
+    finally:
+        points.close()
+
+
+def solution_at(
+    comm: Comm,
+    path: InputPath,
+    state: State,
+    tolerance: float,
+    progress: Progress,
+    goal: Goal | None = None,
+) -> Solution:
+    """The solution to `tolerance` at a point's position, or at the one close by that meets `goal`.
+
+    Collective.
+    """
+    solver = AdaptiveSolve(comm, path.model(state.position), progress)
+    if goal is not None:
+        solver.seek(path, goal)
+    found = solver.reach_from(state, tolerance, slack := _AT_FOLD if goal is fold else 1)
+    tolerance = min(slack * tolerance, 0.1)
+    solution, position = solver.solution(found, tolerance), found.trial.state.position
+    if goal is fold:
+        value = path.value(position)
+        error = abs(path.value(position + found.position_error) - value) + found.scatter * abs(
+            value
+        )
+        solution = replace(solution, at_fold=True, input_error={path.name: error})
+    return solver.accepted(solution)

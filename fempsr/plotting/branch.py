@@ -1,0 +1,64 @@
+"""One diagnostic along a branch of solutions."""
+
+from itertools import groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fempsr.branches.branch import Branch
+from fempsr.model.inputs import INPUTS
+from fempsr.model.validation import require_known
+from fempsr.plotting.style import BLUE, POWER_UNIT, RED, canvas, chosen_title, figure_of
+
+_UNITS = {"spin_down": rf"${POWER_UNIT}$", "angle": "degrees", "solMass": "suns"}
+
+
+def draw_branch(branch: Branch, what: str, ax: Axes | None, title: bool | str) -> Figure:
+    table, declared = branch.table(), INPUTS[branch.input]
+    require_known("diagnostic", what, {name for each in branch.solutions for name in each.figures})
+    x, y, errors = (np.array(table[name]) for name in (branch.input, what, f"{what}_error"))
+    label = _label(branch.input, declared.unit or declared.kind)
+    if np.isinf(x).any():
+        x, label = (1 / x, f"1/{label}") if x.all() else (1 / (1 + x), f"1/(1 + {label})")
+    beyond, folds = np.array(table["beyond_fold"]), np.array(table["at_fold"])
+    curve = _smooth(x, y)
+    with canvas(ax, (4.2, 3.2)) as axes:
+        labels = {False: "solutions", True: "probably unstable"}
+        for is_beyond, run in groupby(range(len(x) - 1), lambda n: bool(beyond[n : n + 2].any())):
+            style = "--" if is_beyond else "-"
+            axes.plot(
+                *np.concatenate(curve[list(run)]).T,
+                style,
+                color=BLUE,
+                label=labels.pop(is_beyond, None),
+            )
+        axes.errorbar(x, y, errors, fmt="o", color=BLUE, markersize=3)
+        if folds.any():
+            axes.plot(x[folds], y[folds], "o", color=RED, label="fold", zorder=3)
+        if folds.any() or beyond.any():
+            axes.legend()
+        if x.min() > 0 and x.max() > 30 * x.min():
+            axes.set_xscale("log")
+        axes.set(
+            xlabel=label, ylabel=_label(what, what.rpartition("_")[2] if "angle" in what else what)
+        )
+        axes.set_title(chosen_title(title, f"The branch along {branch.input}"))
+        return figure_of(axes)
+
+
+def _label(name: str, unit: str) -> str:
+    unit = _UNITS.get(unit, unit if unit in ("s", "cm") else "")
+    return f"{name} [{unit}]" if unit else name
+
+
+def _smooth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(step, point, 2): a curve through the solutions, which turns back where they do."""
+    from scipy.interpolate import PchipInterpolator
+
+    points = np.c_[x, np.where(np.isfinite(y), y, np.nan)]
+    if len(x) < 3 or np.isnan(points).any():
+        return np.stack([points[:-1], points[1:]], axis=1)
+    steps = np.hypot(*(np.diff(points, axis=0) / np.ptp(points, axis=0).clip(min=1e-300)).T)
+    along = np.r_[0, np.cumsum(steps)]
+    return PchipInterpolator(along, points)(np.linspace(along[:-1], along[1:], 20).T)
