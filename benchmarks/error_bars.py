@@ -16,9 +16,11 @@ from threadpoolctl import threadpool_limits
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
+from fempsr.newton.parameters import flux_scale
 from fempsr.solution.quantities import diagnose
 from fempsr.solver.adaptive import AdaptiveSolve
-from fempsr.solver.checkpoint import Checkpoint
+from fempsr.solver.levels import Levels
+from fempsr.solver.starting import in_solver_units
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
 
@@ -35,10 +37,14 @@ def one_level_finer(
     model: fempsr.Magnetosphere, solution: fempsr.Solution
 ) -> fempsr.Solution | None:
     """A tighter `solve` would give the same, but spend long on errors that are not used."""
-    solver = AdaptiveSolve(MPI.COMM_SELF, model, len, Checkpoint(MPI.COMM_SELF, None, model, len))
+    levels = Levels(model, fempsr.Numerics())
+    if (number := levels.number_of(solution.resolution) + 1) == len(levels):
+        return None
     with suppress(fempsr.ConvergenceError), threadpool_limits(1):
-        if state := solver.one_level_up(solution.state, solution.resolution):
-            return replace(solution, state=state, figures=diagnose(state, model))
+        solver = AdaptiveSolve(MPI.COMM_SELF, model, len)
+        solver._keep(number - 1, in_solver_units(solution), solution.resolution)
+        state = solver._advance(number, levels[number]).state.scaled(flux_scale(model))
+        return replace(solution, state=state, figures=diagnose(state, model))
     return None
 
 

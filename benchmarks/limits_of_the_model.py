@@ -8,9 +8,9 @@ from mpi4py import MPI
 
 import fempsr
 from fempsr.newton.parameters import Parameters
-from fempsr.solver.continuation import follow
 from fempsr.solver.levels import levels_for
 from fempsr.solver.stage import solve_stage
+from fempsr.solver.starting import follow
 
 
 def vanishing_onset() -> None:
@@ -31,11 +31,11 @@ def vanishing_width() -> None:
     model = fempsr.Magnetosphere(y_point=0.8, separatrix_width=0.05)
     sharp = fempsr.solve(replace(model, separatrix_width=0)).open_flux
     coarse, fine = levels_for(model)[:2]
-    setting, state, found = Parameters.of(model), fempsr.solve(model).state, []
+    parameters, state, found = Parameters.of(model), fempsr.solve(model).state, []
     for width in 0.05 / 2.0 ** np.arange(5):
-        narrower = replace(setting, width=width)
-        state = follow(setting, narrower, coarse, state, lambda line: None)
-        setting, state = narrower, solve_stage(MPI.COMM_SELF, narrower, fine, state, 1e-6)
+        narrower = replace(parameters, width=width)
+        state = follow(parameters, narrower, state, [coarse, fine], lambda line: None)
+        parameters, state = narrower, solve_stage(MPI.COMM_SELF, narrower, fine, state, 1e-6)
         found.append(state.open_flux)
         text = f"width {width:.4f}: open flux {found[-1]:.5f}"
         if len(found) > 2:

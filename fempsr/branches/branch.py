@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,8 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from fempsr.errors import (
     ConvergenceError,
     InputError,
-    OutOfMemoryError,
-    ToleranceError,
     UnphysicalError,
 )
 from fempsr.model.frozen import table_cautions
@@ -51,7 +50,7 @@ class Branch:
     input: str
     """The name of the input that changes."""
     solutions: list[Solution] = field(default_factory=list)
-    """In order along the branch, with the folds. Each meets the tolerance, and a fold ten times it."""
+    """In order along the branch. Each meets the tolerance, and one at a fold ten times that."""
     ending: Ending = "interrupted"
     """Why it ends, in one word.
 
@@ -205,9 +204,7 @@ def follow_branch(
         from fempsr.solver.paths import InputPath
 
         try:
-            for each in _solutions(
-                world, InputPath(model, vary, first, last), start, tolerance, tell
-            ):
+            for each in _solutions(world, InputPath(model, vary, first, last), start, tolerance):
                 branch = replace(branch, solutions=[*branch.solutions, each])
                 if keep is not None:
                     keep(branch)
@@ -246,16 +243,13 @@ def follow_branch(
 
 
 def _solutions(
-    comm: Comm,
-    path: InputPath,
-    start: Solution | None,
-    tolerance: float,
-    progress: Callable[[str], None],
+    comm: Comm, path: InputPath, start: Solution | None, tolerance: float
 ) -> Iterator[Solution]:
     from fempsr.branches.walking import points_along, solution_at
     from fempsr.model.twists import StarTwist
-    from fempsr.newton.arclength import fold
+    from fempsr.newton.arclength import Goal, fold
     from fempsr.solver.adaptive import AdaptiveSolve
+    from fempsr.solver.continuation import Point
     from fempsr.solver.levels import levels_for
     from fempsr.solver.progress import stay_silent
     from fempsr.solver.starting import in_solver_units
@@ -267,30 +261,26 @@ def _solutions(
         (levels_for(path.model(end))[1] for end in (0, 1)), key=lambda each: -each.corner_size
     )
     points = points_along(comm, path, in_solver_units(first), level, _STRIDE)
-    before = solved = next(points)
-    try:
-        for point in points:
-            is_end = point.state.position in (0, 1)
+
+    def solved_at(point: Point, goal: Goal | None = None) -> Solution:
+        found = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
+        if isinstance(found.state.twist, StarTwist) or found.at_fold:  # It knows its own side.
+            return found
+        return replace(found, beyond_fold=first.beyond_fold != (point.sense < 0))
+
+    with closing(points):
+        before = solved = next(points)
+        while before.state.position not in (0, 1):
+            try:
+                point = next(points)
+            except ConvergenceError:
+                if before is not solved:
+                    with suppress(ConvergenceError):
+                        yield solved_at(before)
+                raise
             if point.sense != before.sense:
-                nearest = max(before, point, key=lambda each: abs(each.steepness))
-                yield solution_at(comm, path, nearest.state, tolerance, stay_silent, fold)
-            before = point
+                yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
             is_far = point.distance - solved.distance > _CLOSEST * _STRIDE
-            if is_end or (is_far and abs(point.steepness) < _TOO_STEEP):
-                try:
-                    found = solution_at(comm, path, point.state, tolerance, stay_silent)
-                except ConvergenceError as error:
-                    if is_end or isinstance(
-                        error, ToleranceError | OutOfMemoryError | UnphysicalError
-                    ):
-                        raise
-                    progress(
-                        f"passing over {path.name} = {path.value(point.state.position):.6g}: {error}"
-                    )
-                    continue
-                if not isinstance(found.state.twist, StarTwist):  # Such a solution knows its side.
-                    found = replace(found, beyond_fold=first.beyond_fold != (point.sense < 0))
-                solved = point
-                yield found
-    finally:
-        points.close()
+            if point.state.position in (0, 1) or (is_far and abs(point.steepness) < _TOO_STEEP):
+                yield solved_at(solved := point)
+            before = point

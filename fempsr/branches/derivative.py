@@ -134,7 +134,8 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
             if other.with_gap(gap).is_near(own.with_gap(gap)):
                 return InputPath(model, name, value, float(last))
     raise InputError(
-        f"there is no derivative by {name} at {value:g}, since no model lies next to this one: {refusal}"
+        f"there is no derivative by {name} at {value:g}, since no model lies next to this one: "
+        f"{refusal}"
     )
 
 
@@ -142,7 +143,7 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
 def _slopes(
     comm: Comm, solution: Solution, state: State, intervals: float, path: InputPath, width: float
 ) -> dict[str, float]:
-    """The diagnostics are read a short way along the tangent at `state`, on both sides if there are."""
+    """The diagnostics are read a short way along the tangent at `state`, if it can be both ways."""
     from fempsr.newton.arclength import tangent
     from fempsr.newton.linearisation import Linearisation, borrowed
     from fempsr.newton.parameters import flux_scale

@@ -17,7 +17,7 @@ from fempsr.model.validation import number, require_known
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.petsc_words import PetscOptions
-from fempsr.solution.formatting import described
+from fempsr.solution.formatting import described, with_error
 from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import checked_request, running, warn
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 _FARTHEST = 1e3
 """An input with no limit is followed to this many times its value."""
+_COARSE = 0.1
+"""A diagnostic on a coarse mesh is far nearer than this to its true value."""
 
 
 def match(
@@ -96,7 +98,7 @@ def _farthest(model: Magnetosphere, name: str, sense: int) -> float:
         return False
 
     good, declared = value_of(model, name), INPUTS[name]
-    bad = declared.high if sense > 0 else declared.low
+    bad = float(declared.high if sense > 0 else declared.low)
     if is_allowed(bad):
         return bad
     size = abs(good) if math.isfinite(good) else 1
@@ -122,7 +124,6 @@ class _Search:
     """The diagnostic's value at each point that was passed."""
 
     def run(self, paths: list[InputPath], start: Solution | None) -> Solution:
-        from fempsr.branches.walking import solution_at
         from fempsr.newton.parameters import Parameters
         from fempsr.solver.continuation import on_first_rank
         from fempsr.solver.levels import levels_for
@@ -130,7 +131,9 @@ class _Search:
 
         model, progress = paths[0].base, self.progress
         state = on_first_rank(
-            self.comm, lambda: first_state(model, start, progress), Parameters.of(model)
+            self.comm,
+            lambda: replace(first_state(model, start, progress), position=0.0),
+            Parameters.of(model),
         )
         # The coarsest mesh looks only where the value comes nearer. The next looks everywhere.
         for is_thorough, level in enumerate(levels_for(model)[:2]):
@@ -143,24 +146,34 @@ class _Search:
                         if isinstance(error, ToleranceError | OutOfMemoryError):
                             raise
                         failure = error
-        if not self.seen:
+        if all(each[2].position == 0 for each in self.seen):
             raise ConvergenceError(f"no solution was found on changing {paths[0].name} at all")
-        limits = []
-        for _, path, state in (pick(self.seen, key=lambda each: each[0]) for pick in (min, max)):
-            found = solution_at(self.comm, path, state, max(self.tolerance, 2e-4), progress)
-            limits.append((found.figure(self.name) or 0.0, path, state))
+        limits = [self._limit(*pick(self.seen, key=lambda each: each[0])) for pick in (min, max)]
         if limits[0][0] <= self.target <= limits[1][0]:
             if failure is not None:
                 raise failure
-            return self._refined(*min(limits, key=lambda each: abs(each[0] - self.target))[1:])
-        low, high = (
-            f"{value:.6g} at {path.name} = {described(path.name, float(f'{path.value(state.position):.5g}'))}"
-            for value, path, state in limits
-        )
+            inner = [each for each in self.seen if each[2].position not in (0, 1)]
+            return self._refined(*min(inner, key=lambda each: abs(each[0] - self.target))[1:])
         raise ConvergenceError(
             f"{self.name} = {self.target:g} cannot be reached by varying {paths[0].name}: on this "
-            f"branch it ranges from {low} to {high}"
+            f"branch it ranges from {limits[0][1]} to {limits[1][1]}"
         )
+
+    def _limit(self, value: float, path: InputPath, state: State) -> tuple[float, str]:
+        """An extreme value and its description. One near the target is solved to the tolerance."""
+        from fempsr.branches.walking import solution_at
+
+        place = f"{path.name} = {described(path.name, float(f'{path.value(state.position):.4g}'))}"
+        if not math.isclose(value, self.target, rel_tol=_COARSE):
+            return value, f"about {value:.3g} at {place}"
+        found = solution_at(self.comm, path, state, self.tolerance, self.progress)
+        value, error = found.figure(self.name) or 0.0, found.error.get(self.name, 0)
+        if abs(value - self.target) <= error:
+            raise ConvergenceError(
+                f"{self.name} = {self.target:g} is, within its error, the extreme value on this "
+                f"branch, at {place}: so it does not fix that input"
+            )
+        return value, f"{with_error(value, error)} at {place}"
 
     def _crossing(
         self, path: InputPath, state: State, level: Resolution, is_thorough: bool
@@ -168,7 +181,8 @@ class _Search:
         """The nearer of the first two points between which the diagnostic passes the target."""
         from fempsr.branches.walking import points_along
 
-        before: tuple[float, State] | None = None
+        self.seen.append((self._read(path, state), path, state))
+        before = self.seen[-1][0] - self.target, state
         with closing(points_along(self.comm, path, state, level)) as points:
             try:
                 for point in points:
@@ -176,10 +190,10 @@ class _Search:
                     self.progress(f"at {path.name} = {here:.6g}, {self.name} is about {value:.4g}")
                     self.seen.append((value, path, point.state))
                     now = value - self.target, point.state
-                    if before is not None and before[0] * now[0] <= 0:
+                    if before[0] * now[0] <= 0:
                         inner = [each for each in (before, now) if each[1].position not in (0, 1)]
                         return min(inner, key=lambda each: abs(each[0]))[1]
-                    if before is not None and not is_thorough and abs(now[0]) > abs(before[0]):
+                    if before[1] is not state and not is_thorough and abs(now[0]) > abs(before[0]):
                         break
                     before = now
             except OutOfMemoryError:
@@ -201,9 +215,9 @@ class _Search:
 
         found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
         (first, before), (last, after) = tried[-2:]
-        doubt = found.error[self.name] + abs(found.figure(self.name) - self.target)
+        miss_by = found.error[self.name] + abs(found.figure(self.name) - self.target)
         return replace(
-            found, input_error={path.name: doubt * abs((last - first) / (after - before))}
+            found, input_error={path.name: miss_by * abs((last - first) / (after - before))}
         )
 
     def _read(self, path: InputPath, state: State) -> float:

@@ -13,7 +13,7 @@ from fempsr.runtime.parallel import Comm, on_root
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
 from fempsr.solver.adaptive import AdaptiveSolve
-from fempsr.solver.continuation import Point, trace
+from fempsr.solver.continuation import Continuation, Point
 from fempsr.solver.paths import InputPath, start_of
 from fempsr.solver.progress import Progress
 
@@ -25,7 +25,7 @@ def points_along(
     comm: Comm, path: InputPath, state: State, level: Resolution, stride: float = np.inf
 ) -> Generator[Point]:
     """The first rank follows the branch from `state`, and all get each point. Collective."""
-    points = trace(start_of(path), state, level, stride)
+    points = Continuation(start_of(path), level, stride).points(state)
 
     @petsc_errors_explained()
     @np.errstate(all="ignore")

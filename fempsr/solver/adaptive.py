@@ -357,7 +357,7 @@ class AdaptiveSolve:
         tolerance: float,
         halvings: int = 2,
     ) -> State:
-        """From `start`, at the resolution `before`. As in any continuation, a failed step is halved."""
+        """From `start`, which has the resolution `before`. A step that fails is halved."""
         self._follow_search(start)
         keep_radius = self.numerics.outer_radius is not None
         own, marks = refined_for_data(self._parameters, level, start, self.progress, keep_radius)

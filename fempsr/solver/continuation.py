@@ -29,13 +29,15 @@ _FIRST = 1e-3
 """A path may begin with other equations, such as an ideal sheet's, so the first point is here."""
 _TRUSTED = 0.02, 0.2
 """A prediction may need a correction of half its own length, held between these."""
-_SHORTEST, _MOST_STEPS = 1e-3, 200
+_SHORTEST, _MOST_STEPS, _MOST_FAILURES = 1e-3, 200, 12
+_STEEP = 4.0
+"""Where no step succeeds, a `steepness` above this shows that the twisted lines are opening."""
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     state: State
-    sense: float
+    sense: float = 1
     """1 or −1: whether the position rises or falls on the way onward."""
     distance: float = 0.0
     """From the first point: the sum of each step's change of position or of field, if larger."""
@@ -43,55 +45,88 @@ class Point:
     """About d ln Ψ_open/d ln of the input, which is infinite at a fold."""
 
 
-def trace(
-    parameters: Parameters, state: State, level: Resolution, stride: float = math.inf
-) -> Generator[Point]:
-    """From `state`, which solves `parameters`, until the position is 1 or is back at 0.
+@dataclass
+class Continuation:
+    """Its `parameters` are those at the start of their path."""
 
-    No step changes the position, or the field relatively, by more than `stride`.
-    If it can go no further, it raises the error that stopped it.
-    """
-    state, sense, longest, before = _first_point(parameters, state, level), 1.0, math.inf, None
-    drawn_for, wear, distance = parameters.at(state.position), 0.0, 0.0
-    for _ in range(_MOST_STEPS):
-        here = parameters.at(state.position).with_gap(level.y_gap)
-        with problem_of(MPI.COMM_SELF, here, state, level.current_intervals) as problem:
-            stepper = Arclength(problem, Linearisation(problem))
-            if before is not None and _has_turned(problem, stepper, *before):
-                sense = -sense
-            before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
-            steepness = -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
-            yield Point(state, sense, distance, float(steepness))
-            pace = max(stepper.tangent.size, 1)
-            failure = ConvergenceError("the solution changes too abruptly to be followed")
-            for length, ahead, guess in _predictions(
-                problem, stepper, sense, min(longest, stride / pace * stepper.speed)
-            ):
-                # A mesh serves until it has been morphed far, or the steps on it shrink or fail.
-                wear += abs(ahead.position - here.position) * stepper.tangent.size
-                wear += (
-                    ahead.goal is not None
-                    and length < min(longest, stride / pace * stepper.speed) / 2 < math.inf
+    parameters: Parameters
+    level: Resolution
+    stride: float = math.inf
+    """No step changes the position, or the field relatively, by more than this."""
+
+    def points(self, state: State) -> Generator[Point]:
+        """From `state`, which solves the parameters, until the position is 1 or is back at 0.
+
+        If it can go no further, it raises the error that stopped it.
+        """
+        point, before = Point(self._first(state)), None
+        self._longest, self._failures = math.inf, 0
+        self._meshed_for, self._wear = self.parameters.at(point.state.position), 0.0
+        for _ in range(_MOST_STEPS):
+            here = self.parameters.at(point.state.position).with_gap(self.level.y_gap)
+            with problem_of(
+                MPI.COMM_SELF, here, point.state, self.level.current_intervals
+            ) as problem:
+                stepper = Arclength(problem, Linearisation(problem))
+                has_turned = before is not None and _has_turned(problem, stepper, *before)
+                before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
+                steepness = float(
+                    -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
                 )
-                keeps_mesh = wear < 1 and drawn_for.is_near(ahead)
-                try:
-                    state = solve_alone(ahead, level, guess, keeps_mesh=keeps_mesh)
-                except OutOfMemoryError:
-                    raise
-                except ConvergenceError as error:
-                    failure, wear = failure if isinstance(failure, UnphysicalError) else error, 1
-                    continue
+                point = replace(point, sense=point.sense * (-1) ** has_turned, steepness=steepness)
+                yield point
+                point = self._next(problem, stepper, point)
+            if point.state.position in (0, 1):
+                yield point
+                return
+        raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")
+
+    def _first(self, state: State) -> State:
+        level, first = self.level, self.parameters.at(_FIRST)
+        keeps_mesh = (
+            state.flux.degree == level.degree and not refined_for_data(first, level, state)[1]
+        )
+        for position in _FIRST ** np.arange(1, 5):
+            try:
+                return solve_alone(
+                    self.parameters.at(float(position)), level, state, keeps_mesh=keeps_mesh
+                )
+            except OutOfMemoryError:
+                raise
+            except ConvergenceError as error:
+                failure, keeps_mesh = error, False
+        raise failure
+
+    def _next(self, problem: Problem, stepper: Arclength, point: Point) -> Point:
+        pace = max(stepper.tangent.size, 1) / stepper.speed
+        longest = min(self._longest, self.stride / pace)
+        failure = ConvergenceError("the solution changes too abruptly to be followed")
+        for length, ahead, guess in _predictions(problem, stepper, point.sense, longest):
+            # A mesh serves until it has been morphed far, or the steps on it shrink or fail.
+            is_shrinking = ahead.goal is not None and length < longest / 2 < math.inf
+            self._wear += length * stepper.tangent.size / stepper.speed + is_shrinking
+            keeps_mesh = self._wear < 1 and self._meshed_for.is_near(ahead)
+            try:
+                state = solve_alone(ahead, self.level, guess, keeps_mesh=keeps_mesh)
                 if ahead.goal is None or 0 < state.position < 1:
-                    longest, distance = 2 * length, distance + pace * length / stepper.speed
-                    break
-            else:
-                raise failure
-        if ahead.goal is None:
-            yield Point(state, sense, distance)
-            return
-        if not keeps_mesh:
-            drawn_for, wear = ahead, 0
-    raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")
+                    if not keeps_mesh:
+                        self._meshed_for, self._wear = ahead, 0
+                    self._longest = 2 * length
+                    return Point(state, point.sense, point.distance + pace * length)
+            except OutOfMemoryError:
+                raise
+            except ConvergenceError as error:
+                failure = failure if isinstance(failure, UnphysicalError) else error
+            self._wear, self._failures = 1, self._failures + 1
+            if self._failures > _MOST_FAILURES:
+                break
+        if (
+            problem.parameters.twist.amplitude
+            and point.steepness > _STEEP
+            and not isinstance(failure, UnphysicalError)
+        ):
+            raise ConvergenceError("the twisted lines inflate so fast that they blow open")
+        raise failure
 
 
 def solve_alone(
@@ -121,21 +156,6 @@ def on_first_rank(comm: Comm, work: Callable[[], State], parameters: Parameters)
     # A user's function may not travel between ranks, so each attaches its own.
     found = on_root(comm, petsc_errors_explained()(lambda: work().with_law_of(Twist())))
     return found.with_law_of(parameters.twist)
-
-
-def _first_point(parameters: Parameters, state: State, level: Resolution) -> State:
-    keeps_mesh = (
-        state.flux.degree == level.degree
-        and not refined_for_data(parameters.at(_FIRST), level, state)[1]
-    )
-    for position in _FIRST ** np.arange(1, 6):
-        try:
-            return solve_alone(parameters.at(float(position)), level, state, keeps_mesh=keeps_mesh)
-        except OutOfMemoryError:
-            raise
-        except ConvergenceError as error:
-            failure, keeps_mesh = error, False
-    raise failure
 
 
 def _predictions(

@@ -97,7 +97,7 @@ def _mixed(first: Any, last: Any, part: float) -> Any:
             for f in fields(last)
         }
         return replace(last, **own)  # type: ignore[type-var]
-    return first + part * (last - first) if isinstance(last, float | np.ndarray) else last
+    return first + part * (last - first) if isinstance(last, int | float | np.ndarray) else last
 
 
 def can_join(start: Parameters, end: Parameters) -> bool:

@@ -14,7 +14,7 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.solution.solution import Solution
-from fempsr.solver.continuation import Point, solve_alone, trace
+from fempsr.solver.continuation import Continuation, Point, solve_alone
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
@@ -22,7 +22,8 @@ from fempsr.solver.progress import Progress, described, described_step
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _ROUGH, _FOLD = 1e-2, 1e-6
 """The iteration's tolerances on the way, and at a fold."""
-_STEEP, _NEARLY = 4.0, 0.9
+_NEARLY = 0.9
+"""A branch that ends beyond this position may be whole on the finest of the levels."""
 
 
 def first_state(
@@ -89,9 +90,9 @@ def follow(
             return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
     origin = start_of(Homotopy(start, end))
     for level in levels:
-        reached, point = origin, Point(state, 1)
+        reached, point = origin, Point(state)
         try:
-            for point in islice(trace(origin, state, level), 1, None):
+            for point in islice(Continuation(origin, level).points(state), 1, None):
                 if point.sense < 0:
                     break
                 reached, before = origin.at(point.state.position), reached
@@ -106,16 +107,7 @@ def follow(
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
-            blows_open = (
-                end.twist.amplitude
-                and point.steepness > _STEEP
-                and not isinstance(error, UnphysicalError)
-            )
-            cause = (
-                "the twisted lines inflate so fast that they blow open"
-                if blows_open
-                else str(error)
-            )
+            cause = str(error)
         if level is levels[-1] or (level is not levels[0] and point.state.position < _NEARLY):
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")

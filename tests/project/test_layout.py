@@ -11,7 +11,8 @@ from fempsr.moved import MOVED
 PACKAGE = ROOT / "fempsr"
 LAYERS = (
     *("errors", "moved", "numerics", "runtime", "model", "meshing", "equations", "field"),
-    *("solution", "io", "newton", "solver", "sweep", "emission", "plotting", "plots", "cli"),
+    *("solution", "io", "newton", "solver", "branches", "sweep", "emission", "plotting"),
+    *("plots", "cli"),
 )
 
 
@@ -24,7 +25,7 @@ def test_a_moved_module_keeps_its_path(old):
 
 
 def test_imports_run_one_way():
-    """A result's own `save`, `export`, `plot` and `view` reach upward, but only when called."""
+    """A result's own `save`, `derivative`, `plot` and the like reach upward only when called."""
     for path in PACKAGE.rglob("[a-z]*.py"):
         own, tree = (
             path.relative_to(PACKAGE).parts[0].removesuffix(".py"),
@@ -33,6 +34,6 @@ def test_imports_run_one_way():
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fempsr."):
                 other = node.module.split(".")[1]
-                when_called = other in ("io", "plotting") and node not in tree.body
+                when_called = other in ("io", "branches", "plotting") and node not in tree.body
                 assert node.module.removeprefix("fempsr.") not in set(MOVED) - set(LAYERS)
                 assert when_called or LAYERS.index(other) <= LAYERS.index(own), (path, node.module)

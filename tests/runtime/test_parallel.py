@@ -62,9 +62,9 @@ def test_a_spread_field_is_saved_on_two_ranks_and_again_on_three():
 import numpy as np
 import fempsr
 from mpi4py import MPI
-from fempsr.solver import refinement
+from fempsr.solver import stage
 
-refinement.LARGEST_SHARED_FIELD = 0
+stage.LARGEST_SHARED_FIELD = 0
 model = fempsr.Magnetosphere(3, y_point=0.9, closed_current=np.tanh)
 solution = fempsr.solve(model, 0.1, refine=1, numerics=fempsr.Numerics(4, 1.2))
 flux, rank = solution.state.flux, MPI.COMM_WORLD.rank
@@ -157,20 +157,19 @@ except fempsr.FempsrError:
 def test_any_error_on_one_rank_reaches_the_others():
     script = """
 from mpi4py import MPI
-from fempsr.errors import ConvergenceError, OutOfMemoryError
+from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
 from fempsr.numerics.roughness import UnresolvableError
 from fempsr.runtime.parallel import on_root
-from fempsr.solver.continuation import BranchEndError
 
 class Odd(ConvergenceError):
     def __init__(self, first, second):
         super().__init__(first + second)
 
-ended = BranchEndError("it ends")
+ended = UnphysicalError("it ends")
 ended.last = lambda: None
 for error, kind in (
     (UnresolvableError("it jumps", 0.5), UnresolvableError),
-    (ended, BranchEndError),
+    (ended, UnphysicalError),
     (Odd("it is", " odd"), ConvergenceError),
     (MemoryError("it is full"), OutOfMemoryError),
 ):
