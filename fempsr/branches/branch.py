@@ -35,9 +35,7 @@ if TYPE_CHECKING:
 
 Ending = Literal["reached", "returned", "unphysical", "stalled", "interrupted"]
 
-_STRIDE = 0.25
-"""The longest step: this relative change of the field, or this part of the input's path."""
-_CLOSEST = 0.5
+_CLOSEST = 0.8
 """A point is solved to the tolerance once it is this part of a stride from the last that was."""
 _TOO_STEEP = 20.0
 """So near a fold, which has a solution of its own, a given input magnifies every error."""
@@ -198,7 +196,7 @@ def follow_branch(
     tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), []
 
     def said(value: float) -> str:
-        return f"{vary} = {described(vary, float(f'{value:.6g}'))}"
+        return f"{vary} = {described(vary, value, digits=6)}"
 
     with running(comm, petsc_options, progress) as (world, tell):
         from fempsr.solver.paths import InputPath
@@ -245,7 +243,7 @@ def follow_branch(
 def _solutions(
     comm: Comm, path: InputPath, start: Solution | None, tolerance: float
 ) -> Iterator[Solution]:
-    from fempsr.branches.walking import points_along, solution_at
+    from fempsr.branches.walking import STRIDE, points_along, solution_at
     from fempsr.model.twists import StarTwist
     from fempsr.newton.arclength import Goal, fold
     from fempsr.solver.adaptive import AdaptiveSolve
@@ -260,7 +258,7 @@ def _solutions(
     level = max(
         (levels_for(path.model(end))[1] for end in (0, 1)), key=lambda each: -each.corner_size
     )
-    points = points_along(comm, path, in_solver_units(first), level, _STRIDE)
+    points = points_along(comm, path, in_solver_units(first), level)
 
     def solved_at(point: Point, goal: Goal | None = None) -> Solution:
         found = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
@@ -280,7 +278,7 @@ def _solutions(
                 raise
             if point.sense != before.sense:
                 yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
-            is_far = point.distance - solved.distance > _CLOSEST * _STRIDE
+            is_far = point.distance - solved.distance > _CLOSEST * STRIDE
             if point.state.position in (0, 1) or (is_far and abs(point.steepness) < _TOO_STEEP):
                 yield solved_at(solved := point)
             before = point

@@ -28,9 +28,11 @@ _SPAN = 0.1
 _CENTRAL, _ONE_SIDED = 0.03, 1e-3
 """The part of that path over which a difference is taken. A wide one smooths out the ripples that
 a kink in the current makes as it passes the quadrature points."""
-_SHARED = 0.3
-"""The part of a diagnostic's own error that may change as the input does by its own size."""
+_SHARED = 0.1
+"""The part of a diagnostic's own error that may change as the input does by its own size. Where
+that is the error of a quadrature or an extrapolation, all of it may."""
 _AGREED = 1e-3
+"""Two values may agree this well by chance, or less well with a borrowed matrix."""
 _FAINT_TWIST = 1e-2
 
 
@@ -100,9 +102,10 @@ def derivative(solution: Solution, name: str) -> Derivative:
                 math.isclose(own[n], best[n], rel_tol=_AGREED) for n in DIAGNOSTICS[:3]
             ):
                 break
-    size = abs(path.last - path.first) / _SPAN
+    size, floor = abs(path.last - path.first) / _SPAN, min(_AGREED, 5 * solution.tolerance)
     errors = {
-        each: safety.RICHER * abs(best[each] - own[each]) + _SHARED * solution.error[each] / size
+        each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))
+        + (1 if QUANTITIES[each].reading_error else _SHARED) * solution.error[each] / size
         for each in best
     }
     return Derivative(name, errors, best)

@@ -163,7 +163,7 @@ class _Search:
         """An extreme value and its description. One near the target is solved to the tolerance."""
         from fempsr.branches.walking import solution_at
 
-        place = f"{path.name} = {described(path.name, float(f'{path.value(state.position):.4g}'))}"
+        place = f"{path.name} = {described(path.name, path.value(state.position), digits=4)}"
         if not math.isclose(value, self.target, rel_tol=_COARSE):
             return value, f"about {value:.3g} at {place}"
         found = solution_at(self.comm, path, state, self.tolerance, self.progress)

@@ -17,15 +17,15 @@ from fempsr.solver.continuation import Continuation, Point
 from fempsr.solver.paths import InputPath, start_of
 from fempsr.solver.progress import Progress
 
+STRIDE = 0.25
+"""The longest step: this relative change of the field, or this part of the input's path."""
 _AT_FOLD = 10
 """The factor on a fold's tolerance: the diagnostics change there while the input stands still."""
 
 
-def points_along(
-    comm: Comm, path: InputPath, state: State, level: Resolution, stride: float = np.inf
-) -> Generator[Point]:
+def points_along(comm: Comm, path: InputPath, state: State, level: Resolution) -> Generator[Point]:
     """The first rank follows the branch from `state`, and all get each point. Collective."""
-    points = Continuation(start_of(path), level, stride).points(state)
+    points = Continuation(start_of(path), level, STRIDE).points(state)
 
     @petsc_errors_explained()
     @np.errstate(all="ignore")

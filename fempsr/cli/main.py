@@ -12,7 +12,7 @@ from types import FrameType
 import click
 
 import fempsr
-from fempsr.cli import emission, results, solving, sweep
+from fempsr.cli import branches, emission, results, solving, sweep
 from fempsr.cli.ranks import join_job
 from fempsr.cli.report import warn
 from fempsr.cli.streams import harden_streams, output_failure
@@ -27,6 +27,7 @@ def cli() -> None:
 
 for command in (
     *(solving.solve, solving.mesh, solving.paper, sweep.sweep),
+    *(branches.derivative, branches.branch, branches.match),
     *(results.info, results.plot, results.view, results.export),
     *(emission.spectrum, emission.orbit, emission.fermi),
 ):

@@ -54,6 +54,22 @@ PATH = click.Path(path_type=Path, readable=False)
 case_argument = click.argument("case", type=PATH, required=False, metavar="[CASE.toml]")
 result_argument = click.argument("folder", type=PATH, metavar="DIR")
 json_option = click.option("--json", is_flag=True, default=None, help="Print one JSON object.")
+start_option = click.option(
+    "--start", type=PATH, metavar="DIR", help="A saved result to start from."
+)
+
+
+def saving_options(command: Any) -> Any:
+    where = "The folder to save in.  [default: a new folder in results/]"
+    for option in (
+        click.option(
+            "--no-save", is_flag=True, default=None, help="Print the results, and save nothing."
+        ),
+        click.option("--overwrite", is_flag=True, default=None, help="Replace a result at --out."),
+        click.option("--out", type=PATH, metavar="DIR", help=where),
+    ):
+        command = option(command)
+    return command
 
 
 def options(*tables: Mapping[str, str], lists: bool = False) -> Decorator:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from fempsr.cli.ranks import is_first_rank
+from fempsr.model.inputs import LOWER_SOLUTION
 from fempsr.solution.formatting import inputs_line, quantity_rows, verdict_line
 
 _warned: set[str] = set()
@@ -20,6 +21,10 @@ def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:
 def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     lines = [inputs_line(summary), verdict_line(summary), ""]
     lines += [f"  {name:<20} {text}" for name, text in quantity_rows(summary)]
+    if summary.get("at_fold"):
+        lines += ["", "This solution is at a fold, and its errors are distances from the true one."]
+    elif summary.get("bundle_strength") and not summary.get("beyond_fold"):
+        lines += ["", f"This is {LOWER_SOLUTION}: fempsr branch finds the other."]
     if summary["sheet_onset"]:
         lines += ["", "These results depend on sheet_onset, and their errors do not cover that."]
     if summary.get("onset_sensitivity"):

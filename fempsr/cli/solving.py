@@ -28,15 +28,8 @@ _SOLVE_OPTIONS = opt.options(opt.MODEL_OPTIONS, opt.ACCURACY_OPTIONS, opt.EXPERT
 @click.command()
 @opt.case_argument
 @_SOLVE_OPTIONS
-@click.option("--start", type=opt.PATH, metavar="DIR", help="A saved result to start from.")
-@click.option(
-    "--out",
-    type=opt.PATH,
-    metavar="DIR",
-    help="The folder to save in.  [default: a new folder in results/]",
-)
-@click.option("--overwrite", is_flag=True, default=None, help="Replace a result at --out.")
-@click.option("--no-save", is_flag=True, default=None, help="Print the results, and save nothing.")
+@opt.start_option
+@opt.saving_options
 @opt.json_option
 def solve(case: Path | None, **given: Any) -> None:
     """Compute a magnetosphere, print its results and save it.
@@ -48,12 +41,10 @@ def solve(case: Path | None, **given: Any) -> None:
     values = opt.merged(case, given)
     model = opt.model_of(values)
     arguments = opt.solve_arguments(model, values)
-    if values.get("no_save") and "out" in values:
-        raise InputError("--no-save and --out contradict each other")
+    out, as_json = destination(model, values), values.get("json", False)
     if "start" in values:
         arguments["start"] = fempsr.load(str(values["start"]))
-    as_json = values.get("json", False)
-    if values.get("no_save"):
+    if out is None:
         show_summary(_solve_or_report(model, arguments, as_json).summary(), as_json)
         return
 
@@ -62,18 +53,32 @@ def solve(case: Path | None, **given: Any) -> None:
     from fempsr.runtime.parallel import on_root
     from fempsr.solver.checkpoint import discard_checkpoint
 
-    def destination() -> Path:
-        return on_root(MPI.COMM_WORLD, lambda: values.get("out") or _unused_folder(model))
-
-    out, overwrite = destination(), values.get("overwrite", False)
+    overwrite = values.get("overwrite", False)
     target = on_root(MPI.COMM_WORLD, lambda: check_destination(out, overwrite))
     checkpoint = target.with_name(f".{target.name[:200]}.checkpoint")
     solution = _solve_or_report(model, arguments | {"checkpoint": checkpoint}, as_json)
     show_summary(solution.summary(), as_json)
-    out = destination()  # Another job may have taken the default name meanwhile.
-    solution.save(out, overwrite)
+    # Another job may have taken the default name meanwhile.
+    folder = destination(model, values) or out
+    solution.save(folder, overwrite)
     on_root(MPI.COMM_WORLD, lambda: discard_checkpoint(checkpoint))
-    tell(f"saved to {out}")
+    tell(f"saved to {folder}")
+
+
+def destination(model: Magnetosphere, values: opt.Values) -> Path | None:
+    """The folder in which a result is to be saved, if it is. Collective."""
+    if values.get("no_save"):
+        if "out" in values:
+            raise InputError("--no-save and --out contradict each other")
+        return None
+
+    from fempsr.io.destination import check_destination
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_root
+
+    out = on_root(MPI.COMM_WORLD, lambda: values.get("out") or _unused_folder(model))
+    on_root(MPI.COMM_WORLD, lambda: check_destination(out, values.get("overwrite", False)))
+    return out
 
 
 def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool) -> Solution:
@@ -96,8 +101,13 @@ def _unused_folder(model: Magnetosphere) -> Path:
     record = inputs_of(model)
     tagged = [name for name in (*PARAMETERS, *in_use(record)) if INPUTS[name].tag]
     stem = "_".join(f"{INPUTS[name].tag}{float(record[name]):g}" for name in tagged)
-    names = itertools.chain([stem], (f"{stem}_{count}" for count in itertools.count(2)))
-    return next(path for name in names if not os.path.lexists(path := Path("results", name)))
+    return unused(Path("results", stem))
+
+
+def unused(path: Path) -> Path:
+    """`path`, with a number after it if it is taken."""
+    numbered = (path.with_name(f"{path.name}_{count}") for count in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
 
 
 @click.command()

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 BUNDLE = "bundle_"
 """Outside Python, this comes before the names of a `Bundle`'s fields."""
+LOWER_SOLUTION = "the less twisted of the two solutions that a bundle may have"
 
 
 def dipole(theta: Array) -> Array:
@@ -32,6 +33,9 @@ class Bundle:
 
     Ψ is in units of its value on the star's equator, and lengths are in stellar radii. In a dipole,
     the lines that carry it are those that cross the equator within `reach`.
+
+    A bundle has a largest strength, and below it two solutions. `solve` returns the less twisted
+    one, and `follow_branch` finds both.
     """
 
     strength: float = declared(

@@ -22,7 +22,7 @@ def draw_branch(branch: Branch, what: str, ax: Axes | None, title: bool | str) -
     if np.isinf(x).any():
         x, label = (1 / x, f"1/{label}") if x.all() else (1 / (1 + x), f"1/(1 + {label})")
     beyond, folds = np.array(table["beyond_fold"]), np.array(table["at_fold"])
-    curve = _smooth(x, y)
+    curve = _smooth(np.c_[x, y], np.log(np.array(table["open_flux"])) if folds.any() else x)
     with canvas(ax, (4.2, 3.2)) as axes:
         labels = {False: "solutions", True: "probably unstable"}
         for is_beyond, run in groupby(range(len(x) - 1), lambda n: bool(beyond[n : n + 2].any())):
@@ -52,13 +52,11 @@ def _label(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _smooth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(step, point, 2): a curve through the solutions, which turns back where they do."""
+def _smooth(points: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """(step, point, 2): a curve through `points`, which are smooth functions of `along`."""
     from scipy.interpolate import PchipInterpolator
 
-    points = np.c_[x, np.where(np.isfinite(y), y, np.nan)]
-    if len(x) < 3 or np.isnan(points).any():
+    along = np.r_[0, np.cumsum(np.abs(np.diff(along)))]
+    if len(points) < 3 or not np.isfinite(points).all() or not np.diff(along).all():
         return np.stack([points[:-1], points[1:]], axis=1)
-    steps = np.hypot(*(np.diff(points, axis=0) / np.ptp(points, axis=0).clip(min=1e-300)).T)
-    along = np.r_[0, np.cumsum(steps)]
     return PchipInterpolator(along, points)(np.linspace(along[:-1], along[1:], 20).T)

@@ -48,6 +48,9 @@ def verdict_line(summary: Mapping[str, Any]) -> str:
 def quantity_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Each diagnostic's name, and its value with its error and its sensitivity to the onset."""
     moved, rows = summary.get("onset_sensitivity") or {}, []
+    for name, error in (summary.get("input_error") or {}).items():
+        size, unit = _FOR_PEOPLE.get(INPUTS[name].unit or INPUTS[name].kind, (1, ""))
+        rows.append((name, f"{with_error(summary[name] / size, error / size)} {unit}".rstrip()))
     for name, error in summary["error"].items():
         text = with_error(float(summary[name]), float(error)) + " degrees" * name.endswith("_angle")
         rows.append(
@@ -73,10 +76,10 @@ def html_table(summary: Mapping[str, Any]) -> str:
     return f"<table><caption>{caption}</caption>{rows}</table>"
 
 
-def described(name: str, value: object) -> str:
+def described(name: str, value: object, digits: int = 12) -> str:
     """An input's value, in the unit that a person would use."""
     if not isinstance(value, float):
         return "custom" if value is None else str(value).lower()
     size, unit = _FOR_PEOPLE.get(INPUTS[name].unit or INPUTS[name].kind, (1, ""))
-    digits = 6 if name in _OFTEN_COMPUTED else 12
+    digits = min(digits, 6) if name in _OFTEN_COMPUTED else digits
     return f"{value / size:.{digits}g} {unit}".rstrip()

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from fempsr.errors import InputError, ModelWarning
 from fempsr.io.storage import load
 from fempsr.model.frozen import table_cautions
+from fempsr.model.inputs import LOWER_SOLUTION
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, checked_tolerance
 from fempsr.model.user_functions import settled_reach
@@ -84,6 +85,8 @@ def solve(
         solver = AdaptiveSolve(world, model, tell, numerics, folder)
         solution = solver.solution(solver.reach(start, tolerance, refine), tolerance, refine)
         warn(world, solution.field_cautions)
+        if model.bundle and model.is_twisted and not solution.beyond_fold:
+            tell(f"this is {LOWER_SOLUTION}: following its branch finds the other")
     return solver.accepted(solution)
 
 
