@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 
 import click
 import numpy as np
@@ -63,6 +64,33 @@ def warm_start(repeats: int) -> None:
     print(f"kappa 5.1: {cold:.2f} s cold, {warm:.2f} s from kappa 5, a ratio of {warm / cold:.2f}")
 
 
+def varying(repeats: int) -> None:
+    """A derivative, a match and a branch in this process, each in turns with the solves that it
+    is measured by."""
+    star = {"period": "7.5s", "radius": "12km", "mass": 1.4}
+    pulsar, quiet = fempsr.Magnetosphere(4), fempsr.Magnetosphere(**star, shear=0)
+    outburst = fempsr.Magnetosphere(**star, shear=107.25)
+    bundle = fempsr.Magnetosphere(star_radius=2e-5, closed_current=fempsr.Bundle(0.75, 3))
+    dissipative, sheared, doubled = (
+        fempsr.solve(pulsar),
+        fempsr.solve(outburst),
+        2 * fempsr.solve(quiet).spin_down,
+    )
+    jobs = {
+        "the default solve": fempsr.solve,
+        "the solve at kappa 4": lambda: fempsr.solve(pulsar),
+        "its derivative": lambda: dissipative.derivative("kappa"),
+        "the solve at a shear of 107.25": lambda: fempsr.solve(outburst),
+        "its derivative by the shear": lambda: sheared.derivative("shear"),
+        "the match that finds that shear": lambda: fempsr.match(quiet, "shear", spin_down=doubled),
+        "the bundle's solve": lambda: fempsr.solve(bundle),
+        "its branch": lambda: fempsr.follow_branch(bundle, "bundle_strength", 1.2, progress=None),
+    }
+    seconds = [[timeit.timeit(job, number=1) for job in jobs.values()] for _ in range(repeats)]
+    for name, each in zip(jobs, np.median(seconds, axis=0), strict=True):
+        print(f"{name:<32} {each:5.2f} s")
+
+
 def after_a_solve(repeats: int) -> None:
     """In this process, each for the first time on a new solution."""
     points = np.random.default_rng(0).uniform(-3, 3, (1_000_000, 3))
@@ -112,7 +140,9 @@ def error_against_time(path: str) -> None:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["small", "warm", "fields", "sweep", "plot"]))
+@click.argument(
+    "parts", nargs=-1, type=click.Choice(["small", "warm", "varying", "fields", "sweep", "plot"])
+)
 @click.option("--repeats", default=3)
 @click.option("--out", default="output/error_against_time.png")
 def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
@@ -120,6 +150,7 @@ def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
     runners = {
         "small": lambda: report([(case, 1) for case in SMALL], repeats),
         "warm": lambda: warm_start(repeats),
+        "varying": lambda: varying(repeats),
         "fields": lambda: after_a_solve(repeats),
         "sweep": lambda: report([(SWEEP, ranks) for ranks in (1, 2)], repeats),
         "plot": lambda: error_against_time(out),

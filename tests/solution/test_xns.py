@@ -2,7 +2,7 @@
 
 The values are those of the example NonRotMagTwistPol2 of XNS 4.0 (Bucciantini, Del Zanna, Pili and
 others). Lengths are in stellar radii, and Ψ is in units of its value on the star's equator. XNS was
-given the current and found the turn. fempsr is given the turn, and must find the current.
+given the current and found the turn. fempsr must find each from the other.
 """
 
 import numpy as np
@@ -24,14 +24,33 @@ STAR = 1e-3
 """XNS's star does not rotate, so this one is far inside its light cylinder."""
 
 
-def test_given_the_turn_it_finds_the_flux_and_the_current_of_xns():
-    feet, turns = np.array([list(row.values()) for row in table_of("xns.csv")]).T
-    turn = CubicSpline(np.radians(feet), turns)
-    series = np.kron(EVEN_MULTIPOLES, [1, 0])
+def surface_flux(theta):
+    return np.sin(theta) ** 2 * legval(np.cos(theta), np.kron(EVEN_MULTIPOLES, [1, 0]))
+
+
+def test_given_the_current_it_finds_the_solution_of_xns_beyond_the_fold():
     model = fempsr.Magnetosphere(
         star_radius=STAR,
         compactness=COMPACTNESS,
-        surface_flux=lambda theta: np.sin(theta) ** 2 * legval(np.cos(theta), series),
+        surface_flux=surface_flux,
+        closed_current=fempsr.Bundle(STRENGTH, REACH),
+    )
+    lower, upper = fempsr.follow_branch(model, "bundle_strength", to=3).at(STRENGTH)
+    assert lower.largest_twist_angle < 60
+    assert upper.beyond_fold
+    assert upper.largest_twist_angle == pytest.approx(132.7, rel=0.01)
+    radii, expected = np.array(list(ON_THE_EQUATOR.items())).T
+    psi = upper.fields(STAR * radii, 0).psi / upper.fields(STAR, 0).psi
+    assert psi == pytest.approx(expected, rel=0.01)
+
+
+def test_given_the_turn_it_finds_the_flux_and_the_current_of_xns():
+    feet, turns = np.array([list(row.values()) for row in table_of("xns.csv")]).T
+    turn = CubicSpline(np.radians(feet), turns)
+    model = fempsr.Magnetosphere(
+        star_radius=STAR,
+        compactness=COMPACTNESS,
+        surface_flux=surface_flux,
         shear_profile=lambda theta: turn(np.clip(theta, *turn.x[[0, -1]])),
     )
     solution = fempsr.solve(model)

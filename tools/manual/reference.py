@@ -23,6 +23,7 @@ _SECTIONS = {
     "Describing a model": "Magnetosphere Bundle SheetCondition",
     "Solving": "solve Numerics run_sweep load",
     "The solution": "Solution",
+    "Varying an input": "Derivative match follow_branch Branch",
     "What a solution returns": (
         "Fields CartesianFields Sheet PolarCap FieldLine FieldLines Null Resolution"
     ),
@@ -44,7 +45,7 @@ _RESULTS = {
         *("solution.polar_cap.PolarCap", "field.lines.FieldLine", "field.lines.FieldLines"),
         *("field.nulls.Null", "model.resolution.Resolution", "emission.spectrum.Emission"),
         *("emission.orbits.Orbits", "emission.particle.Particle", "emission.fermi.FermiMatch"),
-        *("model.catalogue.Entry", "model.catalogue.Bands"),
+        *("model.catalogue.Entry", "model.catalogue.Bands", "branches.derivative.Derivative"),
     )
 }
 """Classes that users are given, and never import."""

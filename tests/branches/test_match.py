@@ -1,0 +1,77 @@
+"""Solving for an input."""
+
+import json
+from dataclasses import replace
+
+import pytest
+from support import refusal, run, solved
+
+import fempsr
+from fempsr import Magnetosphere
+from fempsr.model.record import value_of
+
+CHEAP = Magnetosphere(y_point=0.8)
+
+
+def test_the_shear_that_doubles_a_magnetars_spin_down():
+    """Brent's method on whole solves gives 107.25°."""
+    quiet = solved(period="7.5s", radius="12km", mass=1.4, shear=0)
+    found = fempsr.match(quiet.model, vary="shear", spin_down=2 * quiet.spin_down)
+    assert found.model.shear == pytest.approx(107.25, abs=0.01)
+    assert 0 < found.input_error["shear"] < 0.01
+    assert abs(found.spin_down - 2 * quiet.spin_down) < found.error["spin_down"]
+    found.save("found")
+    assert fempsr.load("found").input_error == found.input_error
+
+
+@pytest.mark.parametrize(
+    ("start", "name", "value", "diagnostic"),
+    [
+        (Magnetosphere(), "kappa", 4, "dissipated_fraction"),
+        (Magnetosphere(2), "kappa", 4, "spin_down"),
+        (CHEAP, "y_point", 0.7, "open_flux"),
+        (CHEAP, "compactness", 0.2, "spin_down"),
+        (replace(CHEAP, star_radius=0.02), "shear", -20, "helicity"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_the_input_of_a_tight_solve_is_found_within_its_error(start, name, value, diagnostic):
+    tight = fempsr.solve(replace(start, **{name: value}), 1e-6)
+    found = fempsr.match(start, name, **{diagnostic: tight.figures[diagnostic]})
+    slack = 1 + tight.error[diagnostic] / found.error[diagnostic]
+    assert abs(value_of(found.model, name) - value) < slack * found.input_error[name]
+    assert found.input_error[name] < 0.01 * abs(value)
+
+
+def test_a_value_out_of_reach_is_told_the_range():
+    said = r"reached.* from about 1\.4\d at compactness = 0 to about 1\.\d+ at compactness = 0\.3"
+    with pytest.raises(fempsr.ConvergenceError, match=said):
+        fempsr.match(CHEAP, "compactness", open_flux=5)
+    just_below = solved(y_point=0.8).open_flux - 1e-5
+    with pytest.raises(fempsr.ConvergenceError, match=r"ranges from 1\.4\d+ ± "):
+        fempsr.match(CHEAP, "compactness", open_flux=just_below)
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted", "said"),
+    [
+        ("kappa", {}, "one diagnostic"),
+        ("kappa", {"open_flux": 1, "spin_down": 1}, "one diagnostic"),
+        ("kappa", {"spindown": 1}, "spin_down"),
+        ("kappa", {"spin_down": float("nan")}, "spin_down must be"),
+        ("kappa", {"helicity": 1}, "has no helicity"),
+        ("separatrix_width", {"spin_down": 1}, "cannot be varied"),
+    ],
+)
+def test_a_bad_request_is_refused(name, wanted, said):
+    with pytest.raises(fempsr.InputError, match=said):
+        fempsr.match(CHEAP, name, **wanted)
+
+
+def test_the_command_matches_on_two_ranks():
+    wanted = solved(y_point=0.8, twist=2).spin_down
+    request = "match", "--y-point", 0.8, "--vary", "twist", "--diagnostic", "spin-down"
+    found = json.loads(run(*request, "--value", wanted, "--json", "--out", "found", ranks=2).stdout)
+    assert abs(found["twist"] - 2) < 2 * found["input_error"]["twist"] < 1e-3
+    assert "twist                2.0000" in run("info", "found").stdout.replace("1.9999", "2.0000")
+    assert "already holds" in refusal(*request, "--value", 2, "--out", "found")
