@@ -8,11 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
-from fempsr.errors import (
-    ConvergenceError,
-    InputError,
-    UnphysicalError,
-)
+from fempsr.errors import ConvergenceError, InputError, UnphysicalError
 from fempsr.model.frozen import table_cautions
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere

@@ -20,18 +20,16 @@ _WEIGHT = 0.1
 """The relative change of the field that counts as much as a whole path."""
 _NUDGE = 1e-3
 """A difference is taken over this part of a distance."""
-_LONGEST_SLIDE = 0.1
+_LONGEST_SLIDE = 100
+"""In nudges."""
 
 
 def tangent(problem: Problem, stepper: Stepper, ends: tuple[float, float] | None = None) -> Step:
     """The solution's derivative by the position: the difference of the corrections that one matrix
     gives at two `ends` close by. Collective."""
-    here, found = problem.iterate, []
-    position = here.parameters.position
-    low, high = ends or (
-        position,
-        position + math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position),
-    )
+    here, position, found = problem.iterate, problem.parameters.position, []
+    inward = math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position)
+    low, high = ends or (position, position + inward)
     for end in (low, high):
         problem.update(here.excess, here.border, here.parameters.at(end))
         step = stepper.step()
@@ -79,9 +77,7 @@ class Arclength:
             return 0
         nudge = math.copysign(_NUDGE / self.speed, 0.5 - here.parameters.position)
         if problem.move(here, self.tangent, nudge) and (rise := goal(problem, self) - miss):
-            shift = np.clip(
-                -miss / rise * nudge, *(_LONGEST_SLIDE / self.speed * np.array([-1, 1]))
-            )
+            shift = nudge * np.clip(-miss / rise, -_LONGEST_SLIDE, _LONGEST_SLIDE)
             for _ in range(10):
                 if problem.move(here, self.tangent, float(shift)):
                     return abs(miss / rise) * _NUDGE

@@ -16,10 +16,7 @@ _HOPELESS, _NEAR = 10.0, 0.2
 
 
 def converge(
-    problem: Problem,
-    tolerance: float,
-    first: Stepper | None = None,
-    patient: bool = True,
+    problem: Problem, tolerance: float, first: Stepper | None = None, patient: bool = True
 ) -> Stepper:
     """Iterate until the correction is below `tolerance`, or raise. Collective.
 

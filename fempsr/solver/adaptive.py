@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from fempsr.errors import (
@@ -32,11 +33,12 @@ from fempsr.solver.data_refinement import refined_for_data, require_resolvable_f
 from fempsr.solver.enriched import enriched_steps
 from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
 from fempsr.solver.levels import USUAL, Levels, halfway, reaching_far_enough
-from fempsr.solver.paths import InputPath, can_join, start_of
+from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
+from fempsr.solver.paths import InputPath, start_of
 from fempsr.solver.progress import Progress
 from fempsr.solver.room import require_room_for
 from fempsr.solver.stage import solve_on_mesh, solve_stage
-from fempsr.solver.starting import first_state, follow, in_solver_units, stays_beyond_fold
+from fempsr.solver.starting import first_state, stays_beyond_fold
 
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
@@ -77,17 +79,11 @@ class AdaptiveSolve:
             return self.model.bundle is not None and found.past_peak != is_beyond
 
         def continued(lowest: int) -> Estimate:
-            def first() -> State:
-                return first_state(self.model, start, self.progress, lowest)
+            first = partial(first_state, self.model, start, self.progress, lowest)
+            shared = partial(on_first_rank, self.comm, first, self._parameters)
+            return self.reach_from(self._checkpoint.stage(lowest, shared), tolerance)
 
-            return self.reach_from(
-                self._checkpoint.stage(
-                    lowest, lambda: on_first_rank(self.comm, first, self._parameters)
-                ),
-                tolerance,
-            )
-
-        best = None if start is None else self._beside(start, tolerance)
+        best = None if start is None or self.numerics.chosen() else self._beside(start, tolerance)
         if best is None or best.worst > tolerance or is_astray(best):
             self._solved_on.clear()
             try:
@@ -112,18 +108,12 @@ class AdaptiveSolve:
 
     def reach_from(self, state: State, tolerance: float, slack: float = 1) -> Estimate:
         """As `reach`, from a solution on a coarse mesh. It accepts `slack` times the tolerance."""
-        levels, self._solved_on = self._levels, {}
-        # One from a continuation has only a loose tolerance, so its level may be solved again.
+        levels, self._solved_on, request = self._levels, {}, f"a tolerance of {tolerance:g}"
         number = levels.number_with(state.flux.degree)
-        self._keep(number, state, levels[number])
-        first, request = max(levels.required(tolerance), number), f"a tolerance of {tolerance:g}"
-        return self._ascend(
-            levels.__getitem__,
-            range(max(number, 1), len(levels)),
-            first,
-            slack * tolerance,
-            request,
-        )
+        # It is only roughly converged, which will not do as the base of the onset's sensitivity.
+        self._keep(0 if self.model.onset and number == 1 else number, state, levels[number])
+        numbers, first = range(max(number, 1), len(levels)), max(levels.required(tolerance), number)
+        return self._ascend(levels.__getitem__, numbers, first, slack * tolerance, request)
 
     def seek(self, path: InputPath, goal: Goal) -> None:
         """From now on, the model is the one on `path` that meets `goal`."""
@@ -228,24 +218,13 @@ class AdaptiveSolve:
         self.progress("solving again with sheet_onset tripled, to see how much it matters")
         usual, level = self._solved_on[min(self._solved_on.keys() - {0})]
         before = replace(self._parameters.at(usual.position), path=None, goal=None)
-        after, usual = replace(before, onset=3 * before.onset), replace(usual, border_inverse=None)
         try:
             with memory_errors_named(self.comm):
-                try:
-                    state = solve_on_mesh(self.comm, after, level, usual, level.accuracy / 100)
-                except ConvergenceError:
-                    near = on_first_rank(
-                        self.comm,
-                        lambda: follow(before, after, usual, [level], self.progress),
-                        after,
-                    )
-                    state = solve_on_mesh(self.comm, after, level, near, level.accuracy / 100)
+                states = usual, with_tripled_onset(self.comm, before, level, usual, self.progress)
         except ConvergenceError as error:
             self._warn(f"there is no onset_sensitivity: {error}")
             return None
-        return differences(
-            *(diagnose(each.scaled(self._scale), self.model) for each in (usual, state))
-        )
+        return differences(*(diagnose(each.scaled(self._scale), self.model) for each in states))
 
     def _require_room(self, level: Resolution, request: str, is_required: bool) -> None:
         known, at = self._solved_on[max(self._solved_on)]
@@ -258,47 +237,13 @@ class AdaptiveSolve:
             raise OutOfMemoryError(str(error)) from None
 
     def _beside(self, start: Solution, tolerance: float) -> Estimate | None:
-        """One step of continuation from a close neighbour, on the level at which it ended.
-
-        Newton's first correction from there is the step along the tangent.
-        """
         # What a neighbour needed for its tolerance, this will too.
-        is_guide = start.tolerance >= tolerance and not start.refine
-        number = max(
-            self._levels.required(tolerance), is_guide * self._levels.number_of(start.resolution)
-        )
-        level, parameters, before = (
-            self._levels[number],
-            self._parameters,
-            Parameters.of(start.model),
-        )
-        is_fine = level.parts == 1 and start.resolution.divided_size <= level.cell_size
-        if self.numerics.chosen() or not (
-            is_fine and parameters.is_near(before) and can_join(before, parameters)
-        ):
-            return None
-        self.progress(
-            "starting from the given solution, which is close enough to skip the coarse meshes"
-        )
-        state, lender = in_solver_units(start), None
+        levels, is_guide = self._levels, start.tolerance >= tolerance and not start.refine
+        number = max(levels.required(tolerance), is_guide * levels.number_of(start.resolution))
         with suppress(ConvergenceError):
-            level, marks = refined_for_data(
-                parameters, reaching_far_enough(level, state, parameters), state
-            )
-            if _serves(start, level) and not (
-                marks and (self.model.has_functions or not start.model.is_twisted)
-            ):
-                level = start.resolution
-                found = solve_on_mesh(
-                    self.comm, parameters, level, state, level.accuracy / 3, patient=False
-                )
-                if found.border_inverse is state.border_inverse and start.reference:
-                    lender = start.reference.state
-            else:
-                found = solve_stage(
-                    self.comm, parameters, level, state, level.accuracy / 30, marks, patient=False
-                )
-            return self._estimated(self._keep(number, found, level), tolerance, lender)
+            if found := from_neighbour(self.comm, self.model, levels[number], start, self.progress):
+                state, level, lender = found
+                return self._estimated(self._keep(number, state, level), tolerance, lender)
         return None
 
     def _advance(self, number: int, level: Resolution, tolerance: float | None = None) -> Trial:
@@ -392,11 +337,3 @@ class AdaptiveSolve:
             f"open flux {self._scale * state.open_flux:.8f}"
         )
         return Trial(state, level, number)
-
-
-def _serves(start: Solution, level: Resolution) -> bool:
-    """Whether its mesh and splines are nearly those that `level` would make."""
-    own, loose = start.resolution, ("outer_radius", "corner_size", "narrowest")
-    alike = all(2 / 3 < getattr(own, name) / getattr(level, name) < 1.5 for name in loose)
-    same = replace(own, **{name: getattr(level, name) for name in loose}) == level
-    return alike and same and start.state.flux.subdivision.parts == 1

@@ -59,21 +59,17 @@ class Continuation:
 
         If it can go no further, it raises the error that stopped it.
         """
-        point, before = Point(self._first(state)), None
+        point, before, level = Point(self._first(state)), None, self.level
         self._longest, self._failures = math.inf, 0
         self._meshed_for, self._wear = self.parameters.at(point.state.position), 0.0
         for _ in range(_MOST_STEPS):
-            here = self.parameters.at(point.state.position).with_gap(self.level.y_gap)
-            with problem_of(
-                MPI.COMM_SELF, here, point.state, self.level.current_intervals
-            ) as problem:
+            here = self.parameters.at(point.state.position).with_gap(level.y_gap)
+            with problem_of(MPI.COMM_SELF, here, point.state, level.current_intervals) as problem:
                 stepper = Arclength(problem, Linearisation(problem))
                 has_turned = before is not None and _has_turned(problem, stepper, *before)
                 before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
-                steepness = float(
-                    -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
-                )
-                point = replace(point, sense=point.sense * (-1) ** has_turned, steepness=steepness)
+                rise = -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
+                point = replace(point, sense=point.sense * (-1) ** has_turned, steepness=rise)
                 yield point
                 point = self._next(problem, stepper, point)
             if point.state.position in (0, 1):
@@ -82,15 +78,12 @@ class Continuation:
         raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")
 
     def _first(self, state: State) -> State:
-        level, first = self.level, self.parameters.at(_FIRST)
-        keeps_mesh = (
-            state.flux.degree == level.degree and not refined_for_data(first, level, state)[1]
-        )
-        for position in _FIRST ** np.arange(1, 5):
+        level = self.level
+        _, marks = refined_for_data(self.parameters.at(_FIRST), level, state)
+        keeps_mesh = state.flux.degree == level.degree and not marks
+        for position in (_FIRST**power for power in range(1, 5)):
             try:
-                return solve_alone(
-                    self.parameters.at(float(position)), level, state, keeps_mesh=keeps_mesh
-                )
+                return _corrected(self.parameters.at(position), level, state, keeps_mesh)
             except OutOfMemoryError:
                 raise
             except ConvergenceError as error:
@@ -107,7 +100,7 @@ class Continuation:
             self._wear += length * stepper.tangent.size / stepper.speed + is_shrinking
             keeps_mesh = self._wear < 1 and self._meshed_for.is_near(ahead)
             try:
-                state = solve_alone(ahead, self.level, guess, keeps_mesh=keeps_mesh)
+                state = _corrected(ahead, self.level, guess, keeps_mesh)
                 if ahead.goal is None or 0 < state.position < 1:
                     if not keeps_mesh:
                         self._meshed_for, self._wear = ahead, 0
@@ -120,34 +113,25 @@ class Continuation:
             self._wear, self._failures = 1, self._failures + 1
             if self._failures > _MOST_FAILURES:
                 break
-        if (
-            problem.parameters.twist.amplitude
-            and point.steepness > _STEEP
-            and not isinstance(failure, UnphysicalError)
-        ):
+        is_opening = problem.parameters.twist.amplitude and point.steepness > _STEEP
+        if is_opening and not isinstance(failure, UnphysicalError):
             raise ConvergenceError("the twisted lines inflate so fast that they blow open")
         raise failure
 
 
 def solve_alone(
-    parameters: Parameters,
-    level: Resolution,
-    start: State | None,
-    tolerance: float = _TOLERANCE,
-    keeps_mesh: bool = False,
+    parameters: Parameters, level: Resolution, start: State | None, tolerance: float
 ) -> State:
-    """One stage on this rank: on the mesh of `start`, or on a new one that suits the data."""
-    if keeps_mesh and start is not None:
-        return solve_on_mesh(
-            MPI.COMM_SELF,
-            parameters,
-            level,
-            replace(start, border_inverse=None),
-            tolerance,
-            patient=False,
-        )
+    """One stage on this rank, on a new mesh that suits the data."""
     level, marks = refined_for_data(parameters, level, start)
     return solve_stage(MPI.COMM_SELF, parameters, level, start, tolerance, marks)
+
+
+def _corrected(parameters: Parameters, level: Resolution, guess: State, keeps_mesh: bool) -> State:
+    if not keeps_mesh:
+        return solve_alone(parameters, level, guess, _TOLERANCE)
+    guess = replace(guess, border_inverse=None)
+    return solve_on_mesh(MPI.COMM_SELF, parameters, level, guess, _TOLERANCE, patient=False)
 
 
 @np.errstate(all="ignore")
@@ -170,15 +154,10 @@ def _predictions(
     while length >= min(_SHORTEST, whole):
         # The end itself may have other equations.
         shift = sense * min(length, (1 - _FIRST) * whole) / stepper.speed
-        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= np.clip(
-            length / 2, *_TRUSTED
-        ):
-            ahead = (
-                start.parameters.at(end)
-                if length == whole
-                else replace(problem.parameters, goal=anywhere)
-            )
-            yield length, ahead, state_of(problem, share_field=True)
+        allowed = np.clip(length / 2, *_TRUSTED)
+        if problem.move(start, stepper.tangent, shift) and stepper.step().size <= allowed:
+            free, guess = replace(problem.parameters, goal=anywhere), state_of(problem, True)
+            yield length, start.parameters.at(end) if length == whole else free, guess
         length /= 2
 
 
@@ -192,8 +171,7 @@ def _has_turned(
     problem: Problem, stepper: Arclength, direction: Flux, size: float, weight: float
 ) -> bool:
     """Whether the tangent toward a higher position now points back, as it does beyond a fold."""
-    old, new = (
-        carried_over(problem.mesh, each) for each in (direction, _direction(problem, stepper))
-    )
+    old = carried_over(problem.mesh, direction)
+    new = stepper.tangent.excess / (1 + np.abs(problem.field.excess))
     cosine = old @ new / (np.linalg.norm(old) * np.linalg.norm(new) or 1)
     return bool(cosine * size * stepper.tangent.size < -(min(weight, stepper.weight) ** 2))

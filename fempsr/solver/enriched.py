@@ -55,11 +55,8 @@ def enriched_steps(
 ) -> EnrichedSteps:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
     parameters, intervals = wanted.with_gap(level.y_gap), RICHER_INTERVALS * level.current_intervals
-    gap, nearer, undivided = (
-        wanted.y_point - parameters.y_point,
-        None,
-        replace(state, flux=state.flux.whole()),
-    )
+    gap, nearer = wanted.y_point - parameters.y_point, None
+    undivided = replace(state, flux=state.flux.whole())
     with problem_of(comm, parameters, undivided, intervals, enrich=1) as problem:
         stepper, adjoint = _linearised(problem, lender)
         start, parts = problem.iterate, _parts(problem, adjoint)
@@ -88,12 +85,8 @@ def enriched_steps(
         stepper, adjoint = _linearised(problem, reference)
         start, parts, step = problem.iterate, _parts(problem, adjoint), stepper.step()
         by_arc = field_on(problem.mesh, with_arc) - field_on(problem.mesh, richer)
-        steps = (
-            step,
-            replace(
-                step, excess=step.excess + by_arc, border=step.border + loaded.border - plain.border
-            ),
-        )
+        on_border = step.border + loaded.border - plain.border
+        steps = step, replace(step, excess=step.excess + by_arc, border=on_border)
         richer, reference = (_after(problem, start, s, state.flux.comm is None) for s in steps)
     # The separatrix's spline has one interval for each undivided cell, and so keeps their error.
     parts = np.hypot(parts, state.flux.mesh.touching(Boundary.SEPARATRIX) * found.parts)
@@ -114,12 +107,8 @@ def _is_past_peak(problem: Problem, stepper: Stepper, start: Iterate) -> bool:
         return replace(own, twist=replace(twist, amplitude=twist.amplitude * (1 + part)))
 
     def response() -> float:
-        found = problem.field.twist
-        return (
-            found.peak
-            if isinstance(twist, Shear) and isinstance(found, StarTwist)
-            else problem.open_flux
-        )
+        assert isinstance(problem.field.twist, StarTwist)
+        return problem.field.twist.peak if isinstance(twist, Shear) else problem.open_flux
 
     problem.update(start.excess, start.border, replace(own, path=stronger, position=0.0))
     before, along = response(), tangent(problem, stepper, (0, NUDGE))
@@ -134,9 +123,8 @@ def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]
     if lender is not None and lender.adjoint is not None and lender.adjoint.shape == shape:
         problem.adopt(current.on_breaks(lender.current.breaks))
         if stepper := borrowed(problem, lender.border_inverse, follow=True):
-            return stepper, mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)[
-                mesh.dofs
-            ]
+            adjoint = mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)
+            return stepper, adjoint[mesh.dofs]
     else:
         problem.adopt(current.on_breaks(current.finer_breaks(problem.cylinder_excess())))
     own = Linearisation(problem)

@@ -1,7 +1,7 @@
 """Paths for a continuation: between two sets of parameters, or along one input of a model."""
 
 import math
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from fempsr.model.conditions import (
 )
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import varied
-from fempsr.model.twists import Twist
+from fempsr.model.shear import Band
+from fempsr.model.twists import PowerLaw, Twist
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 
@@ -40,11 +41,9 @@ class InputPath:
             return last if position else first
         if math.isinf(first + last):
             return 1 / _mixed(1 / (1 + first), 1 / (1 + last), position) - 1
-        return (
-            first * (last / first) ** position
-            if first * last > 0
-            else _mixed(first, last, position)
-        )
+        if first * last > 0:
+            return first * (last / first) ** position
+        return _mixed(first, last, position)
 
     def model(self, position: float) -> Magnetosphere:
         return varied(self.base, self.name, self.value(position))
@@ -90,13 +89,10 @@ class Homotopy:
 
 
 def _mixed(first: Any, last: Any, part: float) -> Any:
-    """Of numbers, arrays, or dataclasses of them. Of anything else, the `last`."""
-    if is_dataclass(last) and type(first) is type(last) and first != last:
-        own = {
-            f.name: _mixed(getattr(first, f.name), getattr(last, f.name), part)
-            for f in fields(last)
-        }
-        return replace(last, **own)  # type: ignore[type-var]
+    """Of numbers, arrays, or twists that are made of numbers. Of a user's function, the `last`."""
+    if isinstance(last, Twist | PowerLaw | Band) and type(first) is type(last):
+        own = {name: _mixed(getattr(first, name), end, part) for name, end in vars(last).items()}
+        return replace(last, **own)
     return first + part * (last - first) if isinstance(last, int | float | np.ndarray) else last
 
 
@@ -127,7 +123,7 @@ class _MixedSheet(SheetCondition):
 
 
 def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet | None:
-    if start == end:
+    if start is end:
         return end
     ends = [(w, sheet) for w, sheet in ((1 - part, start), (part, end)) if sheet is not None]
     primaries = sum(w for w, sheet in ends if isinstance(sheet, WithPrimaries))

@@ -55,17 +55,12 @@ def solve_stage(
     separatrix = separatrix_on(base, reach, parameters, start)
     on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
     mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
-    current = (
-        replace(start.current, width=parameters.width)
-        if start
-        else Current.michel(parameters.width)
-    )
+    width, spacetime = parameters.width, parameters.spacetime
+    current = replace(start.current, width=width) if start else Current.michel(width)
     closed = closed_zone_equations(parameters, resolution.current_intervals)
     with Problem(mesh, parameters, separatrix, current, closed) as problem:
         if start is None:
-            problem.start_from(
-                _rough_field(mesh.dof_points, problem.open_flux, parameters.spacetime)
-            )
+            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, spacetime))
             problem.field.solve(_ROUGH)
         else:
             problem.start_from(carried_over(mesh, start.flux))
@@ -103,6 +98,7 @@ def solve_on_mesh(
         return _finished(problem, stepper, tolerance)
 
 
+@contextmanager
 def problem_of(
     comm: Comm,
     parameters: Parameters,
@@ -110,31 +106,28 @@ def problem_of(
     intervals: float,
     parts: int = 1,
     enrich: int = 0,
-) -> Problem:
+) -> Iterator[Problem]:
     """The equations on the mesh of `state`, at that solution. To `enrich` raises their degree."""
     reach, base, degree = state.reach, state.flux.mesh, state.flux.degree + enrich
     if reach is not None and enrich:
         reach = interpolate(reach, np.unique(reach.t), reach.k + enrich)
     separatrix = separatrix_on(base, reach, parameters, state, slight=parts > 1 or enrich > 0)
-    if not np.allclose(
-        [base.star_radius, base.y_point], [parameters.inner_radius, parameters.y_point], 1e-13, 0
-    ):
+    ends = parameters.inner_radius, parameters.y_point
+    if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)
     on_root(comm, lambda: compiled_form(degree) and None)
     mesh = DistributedMesh(comm, separatrix.mesh, degree, parts)
-    problem = Problem(
-        mesh, parameters, separatrix, state.current, closed_zone_equations(parameters, intervals)
-    )
-    problem.start_from(field_on(mesh, state))
-    return problem
+    closed = closed_zone_equations(parameters, intervals)
+    with Problem(mesh, parameters, separatrix, state.current, closed) as problem:
+        problem.start_from(field_on(mesh, state))
+        yield problem
 
 
 def _finished(problem: Problem, stepper: Stepper, tolerance: float) -> State:
     """The solution, unless its twist has cut lines off from the star, or has opened its own."""
     mesh, stepper = problem.mesh, reach_goal(problem, tolerance, stepper)
-    state = state_of(
-        problem, mesh.subdivision.parts == 1 or mesh.index_map.size_global <= LARGEST_SHARED_FIELD
-    )
+    is_large = mesh.subdivision.parts > 1 and mesh.index_map.size_global > LARGEST_SHARED_FIELD
+    state = state_of(problem, share_field=not is_large)
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
         raise UnphysicalError("the open lines take in the outermost twisted ones")
     # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
@@ -245,12 +238,5 @@ def state_of(problem: Problem, share_field: bool) -> State:
     if mesh.comm.size > 1 and not share_field:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
     reach = problem.separatrix.reach(problem.separatrix_unknowns)
-    return State(
-        flux,
-        problem.field.current,
-        problem.open_flux,
-        reach,
-        parameters.spacetime,
-        problem.field.twist,
-        position=parameters.position,
-    )
+    solved = flux, problem.field.current, problem.open_flux, reach
+    return State(*solved, parameters.spacetime, problem.field.twist, position=parameters.position)

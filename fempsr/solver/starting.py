@@ -33,14 +33,13 @@ def first_state(
     target, levels = Parameters.of(model), levels_for(model)[lowest : USUAL + 1]
     if start is not None and can_join(before := Parameters.of(start.model), target):
         progress("starting from the given solution, on a coarse mesh")
-        # From the easy model there is no way to the far side of a fold.
-        with suppress(*[ConvergenceError] * (not stays_beyond_fold(start, model))):
-            if stays_beyond_fold(start, model) or not _is_beyond_fold(start):
+        if stays_beyond_fold(start, model):  # From the easy model there is no way to that side.
+            return follow(before, target, in_solver_units(start), levels, progress)
+        if not _is_beyond_fold(start):
+            with suppress(ConvergenceError):
                 return follow(before, target, in_solver_units(start), levels, progress)
-    width = _EASY_WIDTH if target.width else 0
-    easy = replace(
-        target, y_point=_EASY_Y_POINT, width=width, surface_flux=dipole, sheet=None, twist=Twist()
-    )
+    easy = replace(target, surface_flux=dipole, sheet=None, twist=Twist())
+    easy = replace(easy, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
     state = solve_alone(easy, levels_for(model)[0], None, _ROUGH)
     easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
     progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
@@ -60,9 +59,8 @@ def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:
     """Whether `start` lies beyond a fold, on a branch that `model` can have too."""
     if start is None or not _is_beyond_fold(start):
         return False
-    return start.model.is_twisted == model.is_twisted and can_join(
-        Parameters.of(start.model), Parameters.of(model)
-    )
+    is_alike = start.model.is_twisted == model.is_twisted
+    return is_alike and can_join(Parameters.of(start.model), Parameters.of(model))
 
 
 def _is_beyond_fold(start: Solution) -> bool:
@@ -82,10 +80,8 @@ def follow(
     It goes along the first of `levels`. That may misplace the branch's end, so the next has the
     last word on it, and the finest on a fold.
     """
-    if not (start.twist.amplitude or end.twist.amplitude) and (
-        start.y_point,
-        start.star_radius,
-    ) != (end.y_point, end.star_radius):
+    moves = (start.y_point, start.star_radius) != (end.y_point, end.star_radius)
+    if moves and not (start.twist.amplitude or end.twist.amplitude):
         with suppress(ConvergenceError):  # A new mesh can go much further than a morphed one.
             return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
     origin = start_of(Homotopy(start, end))
