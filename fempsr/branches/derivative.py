@@ -33,6 +33,8 @@ _SHARED = 0.1
 that is the error of a quadrature or an extrapolation, all of it may."""
 _AGREED = 1e-3
 """Two values may agree this well by chance, or less well with a borrowed matrix."""
+_HELD = "y_point", "onset"
+"""The parameters that the solver keeps a little way from their limits."""
 _FAINT_TWIST = 1e-2
 
 
@@ -118,6 +120,7 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
 
     model, gap, refusal = solution.model, solution.resolution.y_gap, ""
     own = Parameters.of(model)
+    held = own.with_gap(gap)
     for span in _SPAN * (abs(value) or min(INPUTS[name].high, 1)) / 4.0 ** np.arange(16):
         for last in (value + span, value - span):
             try:
@@ -125,16 +128,13 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
             except InputError as error:
                 refusal = str(error)
                 continue
-            held = [
-                (p.y_point, p.onset) for p in (own, other, own.with_gap(gap), other.with_gap(gap))
-            ]
-            if held[0] != held[1] and held[2] == held[3]:
+            if any(getattr(held, n) != getattr(own, n) != getattr(other, n) for n in _HELD):
                 raise InputError(
                     f"there is no derivative by {name} at {value:.12g}: this model is the limit of "
                     "ones whose Y-point is just inside the light cylinder, and their derivatives "
                     f"do not settle as they near it. Take the derivative at another {name}"
                 )
-            if other.with_gap(gap).is_near(own.with_gap(gap)):
+            if other.with_gap(gap).is_near(held):
                 return InputPath(model, name, value, float(last))
     raise InputError(
         f"there is no derivative by {name} at {value:g}, since no model lies next to this one: "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -139,7 +139,7 @@ class _Search:
         for is_thorough, level in enumerate(levels_for(model)[:2]):
             self.seen, failure = [], None
             for path in paths:
-                if crossing := self._crossing(path, state, level, bool(is_thorough)):
+                for crossing in self._crossings(path, state, level, bool(is_thorough)):
                     try:
                         return self._refined(path, crossing)
                     except ConvergenceError as error:
@@ -175,10 +175,10 @@ class _Search:
             )
         return value, f"{with_error(value, error)} at {place}"
 
-    def _crossing(
+    def _crossings(
         self, path: InputPath, state: State, level: Resolution, is_thorough: bool
-    ) -> State | None:
-        """The nearer of the first two points between which the diagnostic passes the target."""
+    ) -> Iterator[State]:
+        """The nearer of each two points between which the diagnostic passes the target."""
         from fempsr.branches.walking import points_along
 
         self.seen.append((self._read(path, state), path, state))
@@ -192,7 +192,7 @@ class _Search:
                     now = value - self.target, point.state
                     if before[0] * now[0] <= 0:
                         inner = [each for each in (before, now) if each[1].position not in (0, 1)]
-                        return min(inner, key=lambda each: abs(each[0]))[1]
+                        yield min(inner, key=lambda each: abs(each[0]))[1]
                     if before[1] is not state and not is_thorough and abs(now[0]) > abs(before[0]):
                         break
                     before = now
@@ -200,7 +200,6 @@ class _Search:
                 raise
             except ConvergenceError as error:
                 self.progress(f"the branch ends there: {error}")
-        return None
 
     def _refined(self, path: InputPath, state: State) -> Solution:
         from fempsr.branches.walking import solution_at
@@ -215,10 +214,13 @@ class _Search:
 
         found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
         (first, before), (last, after) = tried[-2:]
-        miss_by = found.error[self.name] + abs(found.figure(self.name) - self.target)
-        return replace(
-            found, input_error={path.name: miss_by * abs((last - first) / (after - before))}
-        )
+        missed, error = abs(found.figure(self.name) - self.target), found.error[self.name]
+        if missed > error:
+            raise ConvergenceError(
+                f"the search ended {missed:.1e} away from the wanted {self.name}"
+            )
+        spread = (error + missed) * abs((last - first) / (after - before))
+        return replace(found, input_error={path.name: spread})
 
     def _read(self, path: InputPath, state: State) -> float:
         from fempsr.newton.parameters import flux_scale

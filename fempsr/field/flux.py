@@ -61,7 +61,7 @@ class Flux:
         children = self.subdivision.children
         cells = (triangles[:, None] * children + np.arange(children)).ravel()
         where = self.subdivision.to_parent(cells, lagrange(self.degree).points)
-        nodes = self.mesh.map(*where)[0].reshape(len(cells), -1, 2)
+        nodes = self.mesh.map(*where)[0].reshape(len(cells), self.excess.shape[1], 2)
         tables, corner = tabulate(self.degree, reference).swapaxes(1, 2), nodes[:, :1]
         (x, x_xi, x_eta), (z, z_xi, z_eta) = (
             (nodes - corner)[..., axis] @ tables for axis in (0, 1)

@@ -71,17 +71,18 @@ class Arclength:
         return replace(found, size=math.hypot(found.size, self.weight * shift))
 
     def slide(self) -> float:
-        """Take a secant step toward the goal along the tangent, and return its length."""
+        """Take a secant step toward the goal along the tangent. Returns its length, or infinity
+        if it had to stop short."""
         problem, here, goal = self._problem, self._problem.iterate, self._problem.parameters.goal
         if goal is None or (miss := goal(problem, self)) == 0:
             return 0
         nudge = math.copysign(_NUDGE / self.speed, 0.5 - here.parameters.position)
         if problem.move(here, self.tangent, nudge) and (rise := goal(problem, self) - miss):
-            shift = nudge * np.clip(-miss / rise, -_LONGEST_SLIDE, _LONGEST_SLIDE)
-            for _ in range(10):
-                if problem.move(here, self.tangent, float(shift)):
-                    return abs(miss / rise) * _NUDGE
-                shift /= 2
+            for wanted in np.clip(-miss / rise, -_LONGEST_SLIDE, _LONGEST_SLIDE) / 2.0 ** np.arange(
+                6
+            ):
+                if problem.move(here, self.tangent, float(wanted * nudge)):
+                    return abs(wanted) * _NUDGE if wanted == -miss / rise else math.inf
         raise ConvergenceError("the search along the branch left the range of its input")
 
 

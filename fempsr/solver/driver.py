@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -116,6 +117,7 @@ def running(
     options, world = parsed_options(petsc_options), _joined(comm)
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
+        importlib.import_module("fempsr.solver.adaptive")  # Only loaded libraries can be limited.
         from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.progress import stay_silent
 

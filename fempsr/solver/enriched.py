@@ -57,7 +57,7 @@ def enriched_steps(
     parameters, intervals = wanted.with_gap(level.y_gap), RICHER_INTERVALS * level.current_intervals
     gap, nearer = wanted.y_point - parameters.y_point, None
     undivided = replace(state, flux=state.flux.whole())
-    with problem_of(comm, parameters, undivided, intervals, enrich=1) as problem:
+    with problem_of(comm, parameters, undivided, intervals, richer=level.degree + 1) as problem:
         stepper, adjoint = _linearised(problem, lender)
         start, parts = problem.iterate, _parts(problem, adjoint)
         loaded = stepper.step(missing_load(problem, undivided))
@@ -81,7 +81,9 @@ def enriched_steps(
             found = replace(found, past_peak=_is_past_peak(problem, stepper, start))
     if level.parts == 1:
         return found
-    with problem_of(comm, parameters, state, intervals, level.parts, enrich=1) as problem:
+    with problem_of(
+        comm, parameters, state, intervals, level.parts, richer=level.degree + 1
+    ) as problem:
         stepper, adjoint = _linearised(problem, reference)
         start, parts, step = problem.iterate, _parts(problem, adjoint), stepper.step()
         by_arc = field_on(problem.mesh, with_arc) - field_on(problem.mesh, richer)

@@ -69,22 +69,21 @@ class Homotopy:
         def geometric(first: float, last: float) -> float:
             return first if first == last else float(first ** (1 - position) * last**position)
 
-        def surface_flux(theta: Array) -> Array:
+        def flux(theta: Array) -> Array:
             return _mixed(start.surface_flux(theta), end.surface_flux(theta), position)
 
         # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
         floor = 0.1 if end.width else 1e-4
         y_point = 1 + floor - geometric(1 - start.y_point + floor, 1 - end.y_point + floor)
-        return Parameters(
-            end.y_point if start.y_point == end.y_point else y_point,
-            geometric(start.star_radius, end.star_radius),
-            geometric(start.width, end.width),
-            end.surface_flux if start.surface_flux is end.surface_flux else surface_flux,
-            _sheet_between(start.sheet, end.sheet, position),
-            _mixed(start.onset, end.onset, position),
-            _mixed(start.compactness, end.compactness, position),
-            _mixed(start.moment_of_inertia, end.moment_of_inertia, position),
-            _twist_between(start.twist, end.twist, position),
+        numbers = {name: value for name, value in vars(start).items() if isinstance(value, float)}
+        return replace(
+            replace(end, **{n: _mixed(v, getattr(end, n), position) for n, v in numbers.items()}),
+            y_point=end.y_point if start.y_point == end.y_point else y_point,
+            star_radius=geometric(start.star_radius, end.star_radius),
+            width=geometric(start.width, end.width),
+            surface_flux=end.surface_flux if start.surface_flux is end.surface_flux else flux,
+            sheet=_sheet_between(start.sheet, end.sheet, position),
+            twist=_twist_between(start.twist, end.twist, position),
         )
 
 

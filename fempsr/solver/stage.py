@@ -105,13 +105,16 @@ def problem_of(
     state: State,
     intervals: float,
     parts: int = 1,
-    enrich: int = 0,
+    richer: int = 0,
 ) -> Iterator[Problem]:
-    """The equations on the mesh of `state`, at that solution. To `enrich` raises their degree."""
-    reach, base, degree = state.reach, state.flux.mesh, state.flux.degree + enrich
-    if reach is not None and enrich:
-        reach = interpolate(reach, np.unique(reach.t), reach.k + enrich)
-    separatrix = separatrix_on(base, reach, parameters, state, slight=parts > 1 or enrich > 0)
+    """The equations on the mesh of `state`, at that solution.
+
+    Given a `richer` degree for the elements, the separatrix gains one too.
+    """
+    reach, base, degree = state.reach, state.flux.mesh, richer or state.flux.degree
+    if reach is not None and richer:
+        reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
+    separatrix = separatrix_on(base, reach, parameters, state, slight=parts > 1 or richer > 0)
     ends = parameters.inner_radius, parameters.y_point
     if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)

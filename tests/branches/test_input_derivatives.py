@@ -38,7 +38,7 @@ CENTRAL = (-2, 1 / 12), (-1, -2 / 3), (1, 2 / 3), (2, -1 / 12)
     [
         (Magnetosphere(4), "kappa", 0.25, CENTRAL),
         (Magnetosphere(y_point=0.8), "y_point", 0.02, CENTRAL),
-        (Magnetosphere(y_point=0.8, period="5ms", mass=1.4), "radius", 5e4, CENTRAL),
+        (Magnetosphere(y_point=0.8, period="5ms", mass=1.4), "mass", 0.05, CENTRAL),
         (SHEARED, "shear_start", 1.5, CENTRAL),
         (
             Magnetosphere(y_point=0.9, star_radius=0.02, closed_current=Bundle(0.5, 3)),

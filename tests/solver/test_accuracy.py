@@ -111,16 +111,45 @@ def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
 def test_continuation_shortens_a_step_that_fails(monkeypatch):
     real, tried = continuation.solve_stage, []
 
-    def short_steps_only(comm, setting, resolution, start, *others):
-        tried.append(setting.y_point)
-        if start is not None and setting.y_point - start.flux.mesh.y_point > 0.05:
+    def short_steps_only(comm, parameters, resolution, start, *others):
+        tried.append(parameters.y_point)
+        if start is not None and parameters.y_point - reached[-1] > 0.04:
             raise fempsr.ConvergenceError("too far")
-        return real(comm, setting, resolution, start, *others)
+        reached.append(parameters.y_point)
+        return real(comm, parameters, resolution, start, *others)
 
+    reached = []
     monkeypatch.setattr(continuation, "solve_stage", short_steps_only)
     solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
-    assert tried[1] == tried[-1] == 0.9 > tried[2] > 0.8
+    assert tried[1] == 0.9
+    assert any(0.81 < y_point < 0.89 for y_point in reached)
     assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
+
+
+def test_a_failure_is_given_no_physical_cause_that_was_not_seen(monkeypatch):
+    def fails_when_sheared(real):
+        def solve(comm, parameters, *others, **options):
+            if parameters.twist.amplitude > 30:
+                raise fempsr.ConvergenceError("planted")
+            return real(comm, parameters, *others, **options)
+
+        return solve
+
+    for name in ("solve_stage", "solve_on_mesh"):
+        monkeypatch.setattr(continuation, name, fails_when_sheared(getattr(continuation, name)))
+    with pytest.raises(fempsr.ConvergenceError, match=r"of the 60 asked\. Beyond that, planted$"):
+        fempsr.solve(fempsr.Magnetosphere(y_point=0.8, star_radius=0.02, shear=60))
+
+
+def test_an_octupole_on_velas_star_needs_no_start():
+    """The curve that the coarsest mesh gives it tangles the next mesh."""
+
+    def surface_flux(theta):
+        return np.sin(theta) ** 2 * (1 + 0.3 * (5 * np.cos(theta) ** 2 - 1))
+
+    solution = fempsr.solve(fempsr.Magnetosphere(period="89ms", surface_flux=surface_flux))
+    # So small a star's higher multipoles do not reach the light cylinder.
+    assert solution.open_flux == pytest.approx(1.2407127, rel=2e-5)
 
 
 @pytest.mark.parametrize(
