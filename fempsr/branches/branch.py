@@ -248,19 +248,26 @@ def _solutions(
     from fempsr.solver.progress import stay_silent
     from fempsr.solver.starting import in_solver_units
 
-    solver = AdaptiveSolve(comm, path.base, stay_silent)
-    first = solver.accepted(solver.solution(solver.reach(start, tolerance, 0), tolerance))
+    def solved_from(near: Solution | None, position: float) -> Solution:
+        solver = AdaptiveSolve(comm, path.model(position), stay_silent)
+        return solver.accepted(solver.solution(solver.reach(near, tolerance, 0), tolerance))
+
+    first = last = solved_from(start, 0)
     yield first
-    level = max(
-        (levels_for(path.model(end))[1] for end in (0, 1)), key=lambda each: -each.corner_size
-    )
+    level = min((levels_for(path.model(end))[1] for end in (0, 1)), key=lambda own: own.corner_size)
     points = points_along(comm, path, in_solver_units(first), level)
 
     def solved_at(point: Point, goal: Goal | None = None) -> Solution:
-        found = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
-        if isinstance(found.state.twist, StarTwist) or found.at_fold:  # It knows its own side.
-            return found
-        return replace(found, beyond_fold=first.beyond_fold != (point.sense < 0))
+        nonlocal last
+        try:
+            last = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
+        except ConvergenceError as error:
+            if goal or last.at_fold or type(error) is not ConvergenceError:
+                raise
+            last = solved_from(last, point.state.position)  # That has more ways to get there.
+        if isinstance(last.state.twist, StarTwist) or last.at_fold:  # It knows its own side.
+            return last
+        return (last := replace(last, beyond_fold=first.beyond_fold != (point.sense < 0)))
 
     with closing(points):
         before = solved = next(points)

@@ -205,6 +205,12 @@ class _Search:
         from fempsr.branches.walking import solution_at
         from fempsr.solver.stage import state_of
 
+        if path.first * path.last > 0 and math.isfinite(path.first):
+            # The answer may be the starting value, which is no true end of the input's range.
+            path, state = (
+                replace(path, first=path.value(-1)),
+                replace(state, position=(1 + state.position) / 2),
+            )
         tried = []
 
         def miss(problem: Problem, _: object) -> float:

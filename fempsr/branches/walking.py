@@ -55,7 +55,7 @@ def solution_at(
     """
     solver = AdaptiveSolve(comm, path.model(state.position), progress)
     if goal is not None:
-        solver.seek(path, goal)
+        solver.seek(path, state.position, goal)
     found = solver.reach_from(state, tolerance, slack := _AT_FOLD if goal is fold else 1)
     tolerance = min(slack * tolerance, 0.1)
     solution, position = solver.solution(found, tolerance), found.trial.state.position

@@ -28,7 +28,7 @@ def tangent(problem: Problem, stepper: Stepper, ends: tuple[float, float] | None
     """The solution's derivative by the position: the difference of the corrections that one matrix
     gives at two `ends` close by. Collective."""
     here, position, found = problem.iterate, problem.parameters.position, []
-    inward = math.copysign(_NUDGE * min(position, 1 - position), 0.5 - position)
+    inward = math.copysign(_NUDGE * min(position, max(1 - position, 0.01)), 0.5 - position)
     low, high = ends or (position, position + inward)
     for end in (low, high):
         problem.update(here.excess, here.border, here.parameters.at(end))

@@ -77,7 +77,8 @@ def _solve_field(
 ) -> tuple[bool, Step]:
     """Let SNES solve for the field at this border: whether it did, and the next correction."""
     field = problem.field
-    if isinstance(linearisation, Arclength):  # At a fold the field alone has no solution.
+    # Near a fold the field alone has no solution.
+    if isinstance(linearisation, Arclength) and linearisation.speed > 2 * linearisation.weight:
         return True, linearisation.step()
     predicted = field.excess.copy()
     solved = field.solve(max(0.1 * last_size, tolerance), keep_factors=True)

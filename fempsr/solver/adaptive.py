@@ -34,7 +34,7 @@ from fempsr.solver.enriched import enriched_steps
 from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
 from fempsr.solver.levels import USUAL, Levels, halfway, reaching_far_enough
 from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
-from fempsr.solver.paths import InputPath, start_of
+from fempsr.solver.paths import InputPath
 from fempsr.solver.progress import Progress
 from fempsr.solver.room import require_room_for
 from fempsr.solver.stage import solve_on_mesh, solve_stage
@@ -115,9 +115,9 @@ class AdaptiveSolve:
         numbers, first = range(max(number, 1), len(levels)), max(levels.required(tolerance), number)
         return self._ascend(levels.__getitem__, numbers, first, slack * tolerance, request)
 
-    def seek(self, path: InputPath, goal: Goal) -> None:
-        """From now on, the model is the one on `path` that meets `goal`."""
-        self._parameters = replace(start_of(path), goal=goal)
+    def seek(self, path: InputPath, position: float, goal: Goal) -> None:
+        """The model is at `position` on `path`, and from now on moves there to meet `goal`."""
+        self._parameters = replace(self._parameters, path=path, position=position, goal=goal)
 
     def solution(self, found: Estimate, tolerance: float, refine: int = 0) -> Solution:
         self._follow_search(found.trial.state)

@@ -13,6 +13,7 @@ from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
 from fempsr.field.flux import Flux
 from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
+from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
 from fempsr.newton.arclength import Arclength, anywhere
 from fempsr.newton.linearisation import Linearisation
@@ -30,8 +31,8 @@ _FIRST = 1e-3
 _TRUSTED = 0.02, 0.2
 """A prediction may need a correction of half its own length, held between these."""
 _SHORTEST, _MOST_STEPS, _MOST_FAILURES = 1e-3, 200, 12
-_STEEP = 4.0
-"""Where no step succeeds, a `steepness` above this shows that the twisted lines are opening."""
+STEEP = 4.0
+"""A `steepness` above this shows that a fold is near, or that the twisted lines are opening."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,8 @@ class Continuation:
         If it can go no further, it raises the error that stopped it.
         """
         point, before, level = Point(self._first(state)), None, self.level
-        self._longest, self._failures = math.inf, 0
-        self._meshed_for, self._wear = self.parameters.at(point.state.position), 0.0
+        self._longest, self._wear, self._failures = math.inf, 0.0, 0
+        self._meshed_for = self.parameters.at(point.state.position).with_gap(level.y_gap)
         for _ in range(_MOST_STEPS):
             here = self.parameters.at(point.state.position).with_gap(level.y_gap)
             with problem_of(MPI.COMM_SELF, here, point.state, level.current_intervals) as problem:
@@ -113,10 +114,15 @@ class Continuation:
             self._wear, self._failures = 1, self._failures + 1
             if self._failures > _MOST_FAILURES:
                 break
-        is_opening = problem.parameters.twist.amplitude and point.steepness > _STEEP
-        if is_opening and not isinstance(failure, UnphysicalError):
-            raise ConvergenceError("the twisted lines inflate so fast that they blow open")
-        raise failure
+        raise explained(failure, problem.parameters, point)
+
+
+def explained(error: ConvergenceError, parameters: Parameters, last: Point) -> ConvergenceError:
+    """A shear's steps fail as its lines open, which the `last` point's tangent would show."""
+    is_opening = isinstance(parameters.twist, Shear) and last.steepness > STEEP
+    if is_opening and not isinstance(error, UnphysicalError):
+        return ConvergenceError("the twisted lines inflate so fast that they blow open")
+    return error
 
 
 def solve_alone(

@@ -63,7 +63,7 @@ class Homotopy:
         start, end = self.start, self.end
         if position in (0, 1):
             return end if position else start
-        if not 0 < position < 1:
+        if not 0 < position < 1.01:  # A fold may lie just beyond the end.
             raise InputError("a homotopy does not go beyond its ends")
 
         def geometric(first: float, last: float) -> float:

@@ -14,7 +14,7 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.solution.solution import Solution
-from fempsr.solver.continuation import Continuation, Point, solve_alone
+from fempsr.solver.continuation import STEEP, Continuation, Point, explained, solve_alone
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
@@ -86,25 +86,24 @@ def follow(
             return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
     origin = start_of(Homotopy(start, end))
     for level in levels:
-        reached, point = origin, Point(state)
+        reached, last, turned = origin, Point(state), None
         try:
             for point in islice(Continuation(origin, level).points(state), 1, None):
                 if point.sense < 0:
-                    break
-                reached, before = origin.at(point.state.position), reached
+                    turned = point
+                    raise ConvergenceError("the solutions turn back")
+                reached, before, last = origin.at(point.state.position), reached, point
                 _reported(before, reached, point.state, progress)
-            else:
-                return point.state
-            turn = point.state
-            for finer in levels[-2:]:
-                turn = solve_alone(replace(origin.at(turn.position), goal=fold), finer, turn, _FOLD)
-            reached, cause = origin.at(turn.position), end.twist.at_fold
-            break
+            return last.state
         except OutOfMemoryError:
             raise
         except ConvergenceError as error:
-            cause = str(error)
-        if level is levels[-1] or (level is not levels[0] and point.state.position < _NEARLY):
+            cause = str(explained(error, end, last))
+        is_steep = last.steepness > STEEP and not isinstance(end.twist, Shear)
+        if (turned or is_steep) and (turn := _fold(origin, (turned or last).state, levels[-2:])):
+            reached, cause = turn, end.twist.at_fold
+            break
+        if level is levels[-1] or (level is not levels[0] and reached.position < _NEARLY):
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")
     if reached.twist.amplitude != end.twist.amplitude:
@@ -115,6 +114,15 @@ def follow(
     raise ConvergenceError(
         f"no solution was found on changing {described_step(reached, end)}: {cause}"
     )
+
+
+def _fold(origin: Parameters, state: State, levels: list[Resolution]) -> Parameters | None:
+    """The fold near `state`, if there is one short of the path's end."""
+    with suppress(ConvergenceError):
+        for level in levels:
+            state = solve_alone(replace(origin.at(state.position), goal=fold), level, state, _FOLD)
+        return origin.at(state.position) if state.position < 1 else None
+    return None
 
 
 def _reported(before: Parameters, after: Parameters, state: State, progress: Progress) -> State:
