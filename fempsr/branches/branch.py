@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
 from fempsr.errors import ConvergenceError, InputError, UnphysicalError
-from fempsr.model.frozen import table_cautions
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
@@ -189,7 +189,7 @@ def follow_branch(
     model, end = (varied(model, vary, each) for each in (first, last))
     if model.is_sharp != end.is_sharp:
         raise InputError("no branch joins a sharp separatrix to a smeared one")
-    tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), []
+    tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), list[str]()
 
     def said(value: float) -> str:
         return f"{vary} = {described(vary, value, digits=6)}"
@@ -205,14 +205,10 @@ def follow_branch(
                 flux = with_error(each.open_flux, each.error["open_flux"])
                 place = ", at a fold" * each.at_fold + ", probably unstable" * each.beyond_fold
                 tell(f"{said(branch.values[-1])}{place}: open flux {flux}")
-                # Those that hold a number would come again for every solution.
-                cautions = [
-                    line
-                    for line in each.cautions() + table_cautions(model)
-                    if line[:7] not in warned
-                ]
-                warned += [line[:7] for line in cautions]
-                warn(world, cautions)
+                # One warning of each kind, whatever its numbers.
+                kinds = {re.sub(r"\d\S*", "", line): line for line in each.cautions()}
+                warn(world, [line for kind, line in kinds.items() if kind not in warned])
+                warned += kinds
             if branch.values[-1] == last:
                 branch = replace(branch, ending="reached", message=f"it reached {said(last)}")
             else:
