@@ -33,6 +33,8 @@ Ending = Literal["reached", "returned", "unphysical", "stalled", "interrupted"]
 
 _CLOSEST = 0.8
 """A point is solved to the tolerance once it is this part of a stride from the last that was."""
+_NEARLY_THERE = 0.95
+"""Beyond this position, the solution at the end will serve."""
 _TOO_STEEP = 20.0
 """So near a fold, which has a solution of its own, a given input magnifies every error."""
 
@@ -72,6 +74,7 @@ class Branch:
     def at(self, value: object) -> list[Solution]:
         """Every solution in which the input has that value, in order along the branch.
 
+        The list is empty for a value that the branch did not pass, though a longer one might.
         Those that the branch does not hold already are solved. Under MPI, every rank calls this.
         """
         wanted = INPUTS[self.input].checked(value)
@@ -278,6 +281,7 @@ def _solutions(
             if point.sense != before.sense:
                 yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
             is_far = point.distance - solved.distance > _CLOSEST * STRIDE
+            is_far &= point.state.position < _NEARLY_THERE
             if point.state.position in (0, 1) or (is_far and abs(point.steepness) < _TOO_STEEP):
                 yield solved_at(solved := point)
             before = point

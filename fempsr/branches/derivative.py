@@ -36,6 +36,7 @@ _AGREED = 1e-3
 _HELD = "y_point", "onset"
 """The parameters that the solver keeps a little way from their limits."""
 _FAINT_TWIST = 1e-2
+_UNITS = {"s": ", per second", "cm": ", per cm", "solMass": ", per sun", "angle": ", per degree"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +54,8 @@ class Derivative(Mapping[str, float]):
     _values: dict[str, float]
 
     def __getitem__(self, name: str) -> float:
+        if name not in self._values:
+            raise KeyError(f"there is no derivative of {name!r}: choose from {', '.join(self)}")
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -63,7 +66,8 @@ class Derivative(Mapping[str, float]):
 
     def __repr__(self) -> str:
         rows = (f"  {name:<20} {with_error(self[name], self.error[name])}" for name in self)
-        return "\n".join([f"derivatives by {self.input}:", *rows])
+        unit = _UNITS.get(INPUTS[self.input].unit or INPUTS[self.input].kind, "")
+        return "\n".join([f"derivatives by {self.input}{unit}:", *rows])
 
     def summary(self) -> dict[str, Any]:
         """What `fempsr derivative --json` prints."""

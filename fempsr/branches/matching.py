@@ -199,7 +199,7 @@ class _Search:
             except OutOfMemoryError:
                 raise
             except ConvergenceError as error:
-                self.progress(f"the branch ends there: {error}")
+                self.progress(f"this mesh can follow the branch no further: {error}")
 
     def _refined(self, path: InputPath, state: State) -> Solution:
         from fempsr.branches.walking import solution_at

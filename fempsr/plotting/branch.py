@@ -38,6 +38,7 @@ def draw_branch(branch: Branch, what: str, ax: Axes | None, title: bool | str) -
             axes.plot(x[folds], y[folds], "o", color=RED, label="fold", zorder=3)
         if folds.any() or beyond.any():
             axes.legend()
+        axes.ticklabel_format(axis="y", useOffset=False)
         if x.min() > 0 and x.max() > 30 * x.min():
             axes.set_xscale("log")
         axes.set(

@@ -16,12 +16,12 @@ def with_error(value: float, error: float) -> str:
     """`value ± error` to the error's first digit, which is rounded up to cover the rounding too."""
     if error == 0 or math.isinf(value) or math.isinf(error):
         return f"{value:g}" + " ± inf" * math.isinf(error)
-    if 0 < abs(value) < 1e-4 or abs(value) >= 1e7:
-        power = math.floor(math.log10(abs(value)))
+    if value and not 1e-4 <= (size := max(abs(value), error)) < 1e7:
+        power = math.floor(math.log10(size))
         return f"({with_error(value / 10**power, error / 10**power)})e{power}"
     places = -math.floor(math.log10(error))
     while True:
-        shown = round(value, places)
+        shown = round(value, places) + 0.0  # Never -0.
         digit = math.ceil((error + abs(shown - value)) * 10**places - 1e-9)
         if digit < 10:
             break

@@ -95,7 +95,8 @@ def checked_request(
     caller: str, model: object, start: Solution | StrPath | None, progress: object
 ) -> tuple[Magnetosphere, Solution | None]:
     if not isinstance(model, Magnetosphere):
-        raise InputError(f"{caller} takes a fempsr.Magnetosphere as its model, not {model!r}")
+        given = "a Solution: give its .model" if isinstance(model, Solution) else repr(model)
+        raise InputError(f"{caller} takes a fempsr.Magnetosphere as its model, not {given}")
     if progress is not None and not callable(progress):
         raise InputError(
             f"progress must be a function of one line, such as print, not {progress!r}"

@@ -1,7 +1,7 @@
 """Paths for a continuation: between two sets of parameters, or along one input of a model."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -75,9 +75,10 @@ class Homotopy:
         # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
         floor = 0.1 if end.width else 1e-4
         y_point = 1 + floor - geometric(1 - start.y_point + floor, 1 - end.y_point + floor)
-        numbers = {name: value for name, value in vars(start).items() if isinstance(value, float)}
+        numbers = [each.name for each in fields(end) if each.type == "float"]
+        mixed = {n: _mixed(getattr(start, n), getattr(end, n), position) for n in numbers}
         return replace(
-            replace(end, **{n: _mixed(v, getattr(end, n), position) for n, v in numbers.items()}),
+            replace(end, **mixed),
             y_point=end.y_point if start.y_point == end.y_point else y_point,
             star_radius=geometric(start.star_radius, end.star_radius),
             width=geometric(start.width, end.width),

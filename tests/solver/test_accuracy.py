@@ -141,6 +141,11 @@ def test_a_failure_is_given_no_physical_cause_that_was_not_seen(monkeypatch):
         fempsr.solve(fempsr.Magnetosphere(y_point=0.8, star_radius=0.02, shear=60))
 
 
+def test_a_users_flux_with_a_dissipative_sheet_scales_the_dipoles_solution():
+    model = fempsr.Magnetosphere(4, surface_flux=lambda theta: 2 * np.sin(theta) ** 2)
+    assert fempsr.solve(model).open_flux == pytest.approx(2 * solved(4).open_flux, rel=1e-5)
+
+
 def test_an_octupole_on_velas_star_needs_no_start():
     """The curve that the coarsest mesh gives it tangles the next mesh."""
 
