@@ -186,6 +186,10 @@ def follow_branch(
         ConvergenceError: Not even `model` could be solved.
     """
     model, start = checked_request("follow_branch", model, start, progress)
+    if start is not None and start.at_fold and start.model == model:
+        raise InputError(
+            "two ways lead from a fold: start from a solution on the side that you want"
+        )
     first, last = value_of(model, vary), INPUTS[vary].checked(to)
     if last is None or last == first:
         raise InputError(f"the branch starts at {vary} = {first:g}, so it must go to another value")
@@ -264,8 +268,8 @@ def _solutions(
             if goal or last.at_fold or type(error) is not ConvergenceError:
                 raise
             last = solved_from(last, point.state.position)  # That has more ways to get there.
-        if isinstance(last.state.twist, StarTwist) or last.at_fold:  # It knows its own side.
-            return last
+        if last.at_fold or any(isinstance(each.state.twist, StarTwist) for each in (first, last)):
+            return last  # The solver tells such a twist's side by itself.
         return (last := replace(last, beyond_fold=first.beyond_fold != (point.sense < 0)))
 
     with closing(points):

@@ -132,6 +132,8 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
             except InputError as error:
                 refusal = str(error)
                 continue
+            if (other.width == 0) != (own.width == 0):
+                continue
             if any(getattr(held, n) != getattr(own, n) != getattr(other, n) for n in _HELD):
                 raise InputError(
                     f"there is no derivative by {name} at {value:.12g}: this model is the limit of "

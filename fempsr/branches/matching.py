@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from fempsr.errors import ConvergenceError, InputError, OutOfMemoryError, ToleranceError
@@ -83,7 +84,11 @@ def match(
     with running(comm, petsc_options, progress) as (world, tell):
         from fempsr.solver.paths import InputPath
 
-        paths = [InputPath(model, vary, value, end) for end in ends]
+        # Most diagnostics are even in a twist, and a step across 0 could miss their extreme there.
+        paths = [InputPath(model, vary, value, 0 if end * value < 0 else end) for end in ends]
+        paths += [
+            InputPath(varied(model, vary, 0), vary, 0, end) for end in ends if end * value < 0
+        ]
         solution = _Search(world, name, target, tolerance, tell).run(paths, start)
         warn(world, solution.cautions())
     return solution
@@ -129,17 +134,18 @@ class _Search:
         from fempsr.solver.levels import levels_for
         from fempsr.solver.starting import first_state
 
-        model, progress = paths[0].base, self.progress
-        state = on_first_rank(
-            self.comm,
-            lambda: replace(first_state(model, start, progress), position=0.0),
-            Parameters.of(model),
-        )
+        model = paths[0].base
+
+        @cache
+        def solved(base: Magnetosphere) -> State:
+            first = partial(first_state, base, start, self.progress)
+            return replace(on_first_rank(self.comm, first, Parameters.of(base)), position=0.0)
+
         # The coarsest mesh looks only where the value comes nearer. The next looks everywhere.
         for is_thorough, level in enumerate(levels_for(model)[:2]):
             self.seen, failure = [], None
             for path in paths:
-                for crossing in self._crossings(path, state, level, bool(is_thorough)):
+                for crossing in self._crossings(path, solved(path.base), level, bool(is_thorough)):
                     try:
                         return self._refined(path, crossing)
                     except ConvergenceError as error:

@@ -76,7 +76,10 @@ class AdaptiveSolve:
         is_beyond = stays_beyond_fold(start, self.model)
 
         def is_astray(found: Estimate) -> bool:
-            return self.model.bundle is not None and found.past_peak != is_beyond
+            has_sides = self.model.bundle and not (
+                start and start.at_fold and start.model == self.model
+            )
+            return bool(has_sides) and found.past_peak != is_beyond
 
         def continued(lowest: int) -> Estimate:
             first = partial(first_state, self.model, start, self.progress, lowest)

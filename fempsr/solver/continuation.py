@@ -79,10 +79,12 @@ class Continuation:
         raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")
 
     def _first(self, state: State) -> State:
-        level = self.level
-        _, marks = refined_for_data(self.parameters.at(_FIRST), level, state)
+        level, first = self.level, self.parameters.at(_FIRST)
+        # However far its path goes, a twist's first change is small beside it.
+        twist, (_, marks) = self.parameters.twist.amplitude, refined_for_data(first, level, state)
+        share = _FIRST / max(abs(first.twist.amplitude / twist - 1), _FIRST) if twist else 1
         keeps_mesh = state.flux.degree == level.degree and not marks
-        for position in (_FIRST**power for power in range(1, 5)):
+        for position in (share * _FIRST**power for power in range(1, 5)):
             try:
                 return _corrected(self.parameters.at(position), level, state, keeps_mesh)
             except OutOfMemoryError:

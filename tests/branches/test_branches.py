@@ -58,6 +58,9 @@ def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used():
     with pytest.raises(fempsr.InputError, match="at a fold"):
         fold.derivative("bundle_strength")
 
+    with pytest.raises(fempsr.InputError, match="two ways lead from a fold"):
+        fempsr.follow_branch(fold.model, "bundle_strength", 0.5, start=fold)
+
     upper.save("upper")
     fold.save("fold")
     assert fempsr.load("fold").summary() == fold.summary()
@@ -132,7 +135,9 @@ def test_a_shear_warns_from_where_its_current_peaks():
     assert 0 < top < len(peaks) - 1 and branch.folds == []
     assert not any(flags[:top]) and all(flags[top + 1 :])
     with pytest.warns(fempsr.ModelWarning, match="passed its peak.*probably unstable"):
-        fempsr.solve(replace(model, shear=150), 1e-3)
+        past = fempsr.solve(replace(model, shear=150), 1e-3)
+    back = fempsr.follow_branch(past.model, "shear", 0, 1e-2, start=past, progress=None)
+    assert back.ending == "reached" and back.solutions[-1].cautions() == []
 
 
 def test_an_interrupt_loses_nothing_that_was_solved():

@@ -120,7 +120,11 @@ def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
         ({}, "kappa", "at infinity"),
         ({}, "y_point", "limit of ones whose Y-point"),
         ({"kappa": 4}, "sheet_onset", "limit of ones whose Y-point"),
-        ({}, "separatrix_width", "no model lies next to this one: separatrix_width must be"),
+        (
+            {"kappa": 4},
+            "separatrix_width",
+            "no model lies next to this one: separatrix_width must be",
+        ),
         ({}, "shear_start", "needs shear"),
         ({}, "mass", "no mass to vary"),
         ({}, "bundle_reach", "no bundle_reach to vary"),

@@ -30,6 +30,8 @@ def test_the_shear_that_doubles_a_magnetars_spin_down():
         (Magnetosphere(), "kappa", 4, "dissipated_fraction"),
         (Magnetosphere(2), "kappa", 4, "spin_down"),
         (CHEAP, "y_point", 0.8, "spin_down"),
+        (replace(CHEAP, twist=0.5), "twist", 0.2, "open_flux"),
+        (replace(CHEAP, twist=0.5), "twist", -0.3, "helicity"),
         (CHEAP, "y_point", 0.7, "open_flux"),
         (CHEAP, "compactness", 0.2, "spin_down"),
         (replace(CHEAP, star_radius=0.02), "shear", -20, "helicity"),

@@ -1,0 +1,64 @@
+"""One step of continuation from a close neighbour, on the level at which that one ended.
+
+Newton's first correction from the neighbour is itself the step along the tangent.
+"""
+
+from dataclasses import replace
+
+from fempsr.errors import ConvergenceError
+from fempsr.field.state import State
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.resolution import Resolution
+from fempsr.newton.parameters import Parameters
+from fempsr.runtime.parallel import Comm
+from fempsr.solution.solution import Solution
+from fempsr.solver.continuation import on_first_rank
+from fempsr.solver.data_refinement import refined_for_data
+from fempsr.solver.levels import reaching_far_enough
+from fempsr.solver.paths import can_join
+from fempsr.solver.progress import Progress
+from fempsr.solver.stage import solve_on_mesh, solve_stage
+from fempsr.solver.starting import follow, in_solver_units
+
+
+def from_neighbour(
+    comm: Comm, model: Magnetosphere, level: Resolution, start: Solution, progress: Progress
+) -> tuple[State, Resolution, State | None] | None:
+    """The solution at `level`, if `start` is as fine and close by. Collective.
+
+    With it come the resolution in use, and a state that can lend its matrix to the error estimate.
+    """
+    own, before, state = Parameters.of(model), Parameters.of(start.model), in_solver_units(start)
+    is_fine = level.parts == 1 and start.resolution.divided_size <= level.cell_size
+    if not (is_fine and own.is_near(before) and can_join(before, own)):
+        return None
+    progress("starting from the given solution, which is close enough to skip the coarse meshes")
+    level, marks = refined_for_data(own, reaching_far_enough(level, state, own), state, progress)
+    # The estimate could miss the detail of a function that the neighbour did not have.
+    is_new = marks and (model.has_functions or not start.model.is_twisted)
+    if is_new or not _serves(start, level):
+        found = solve_stage(comm, own, level, state, level.accuracy / 30, marks, patient=False)
+        return found, level, None
+    found = solve_on_mesh(comm, own, start.resolution, state, level.accuracy / 3, patient=False)
+    lender = start.reference if found.border_inverse is state.border_inverse else None
+    return found, start.resolution, lender.state if lender else None
+
+
+def with_tripled_onset(
+    comm: Comm, before: Parameters, level: Resolution, state: State, progress: Progress
+) -> State:
+    """`state` solves `before` at `level`. Collective."""
+    after, tolerance = replace(before, onset=3 * before.onset), level.accuracy / 100
+    try:
+        return solve_on_mesh(comm, after, level, replace(state, border_inverse=None), tolerance)
+    except ConvergenceError:
+        near = on_first_rank(comm, lambda: follow(before, after, state, [level], progress), after)
+    return solve_on_mesh(comm, after, level, near, tolerance)
+
+
+def _serves(start: Solution, level: Resolution) -> bool:
+    """Whether its mesh and splines are nearly those that `level` would make."""
+    own, loose = start.resolution, ("outer_radius", "corner_size", "narrowest")
+    alike = all(2 / 3 < getattr(own, name) / getattr(level, name) < 1.5 for name in loose)
+    same = replace(own, **{name: getattr(level, name) for name in loose}) == level
+    return alike and same and start.state.flux.subdivision.parts == 1
