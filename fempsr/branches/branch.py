@@ -187,9 +187,7 @@ def follow_branch(
     """
     model, start = checked_request("follow_branch", model, start, progress)
     if start is not None and start.at_fold and start.model == model:
-        raise InputError(
-            "two ways lead from a fold: start from a solution on the side that you want"
-        )
+        raise InputError("two ways lead from a fold: start from a solution on one side of it")
     first, last = value_of(model, vary), INPUTS[vary].checked(to)
     if last is None or last == first:
         raise InputError(f"the branch starts at {vary} = {first:g}, so it must go to another value")

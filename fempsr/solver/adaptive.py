@@ -32,7 +32,7 @@ from fempsr.solver.continuation import on_first_rank
 from fempsr.solver.data_refinement import refined_for_data, require_resolvable_flux
 from fempsr.solver.enriched import enriched_steps
 from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
-from fempsr.solver.levels import USUAL, Levels, halfway, reaching_far_enough
+from fempsr.solver.levels import USUAL, Levels, part_way, reaching_far_enough
 from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
 from fempsr.solver.paths import InputPath
 from fempsr.solver.progress import Progress
@@ -76,9 +76,8 @@ class AdaptiveSolve:
         is_beyond = stays_beyond_fold(start, self.model)
 
         def is_astray(found: Estimate) -> bool:
-            has_sides = self.model.bundle and not (
-                start and start.at_fold and start.model == self.model
-            )
+            is_the_fold = start is not None and start.at_fold and start.model == self.model
+            has_sides = self.model.bundle and not is_the_fold
             return bool(has_sides) and found.past_peak != is_beyond
 
         def continued(lowest: int) -> Estimate:
@@ -298,27 +297,25 @@ class AdaptiveSolve:
         return found
 
     def _solved(
-        self,
-        level: Resolution,
-        start: State,
-        before: Resolution,
-        tolerance: float,
-        halvings: int = 2,
+        self, level: Resolution, start: State, before: Resolution, tolerance: float
     ) -> State:
-        """From `start`, which has the resolution `before`. A step that fails is halved."""
+        """From `start`, which has the resolution `before`. If the step is too long next to the
+        Y-point it is shortened there, and the error estimate judges the outcome."""
         self._follow_search(start)
         keep_radius = self.numerics.outer_radius is not None
-        own, marks = refined_for_data(self._parameters, level, start, self.progress, keep_radius)
+        level, marks = refined_for_data(self._parameters, level, start, self.progress, keep_radius)
         marks += [each.scaled(level.cell_size) for each in self._marks]
-        try:
-            return solve_stage(self.comm, self._parameters, own, start, tolerance, marks)
-        except ConvergenceError as error:
-            if not halvings or isinstance(error, OutOfMemoryError | UnphysicalError):
+        for part in (1, 0.5):
+            try:
+                shorter = part_way(before, level, part)
+                return solve_stage(self.comm, self._parameters, shorter, start, tolerance, marks)
+            except (OutOfMemoryError, UnphysicalError):
                 raise
-        self.progress("no convergence on that mesh: going there in two steps")
-        middle = halfway(before, level)
-        start = self._solved(middle, start, before, max(tolerance, 1e-5), halvings - 1)
-        return self._solved(level, start, middle, tolerance, halvings - 1)
+            except ConvergenceError:
+                self.progress("no convergence on that mesh: refining less next to the Y-point")
+        return solve_stage(
+            self.comm, self._parameters, part_way(before, level, 0), start, tolerance, marks
+        )
 
     def _follow_search(self, state: State) -> None:
         if isinstance(path := self._parameters.path, InputPath):

@@ -25,7 +25,8 @@ from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_stage, state_of
 
-_TOLERANCE = 1e-3
+TOLERANCE = 1e-3
+"""Of the iteration. A looser one leaves ripples on the Y-point's tip, which tangle the next mesh."""
 _FIRST = 1e-3
 """A path may begin with other equations, such as an ideal sheet's, so the first point is here."""
 _TRUSTED = 0.02, 0.2
@@ -137,9 +138,9 @@ def solve_alone(
 
 def _corrected(parameters: Parameters, level: Resolution, guess: State, keeps_mesh: bool) -> State:
     if not keeps_mesh:
-        return solve_alone(parameters, level, guess, _TOLERANCE)
+        return solve_alone(parameters, level, guess, TOLERANCE)
     guess = replace(guess, border_inverse=None)
-    return solve_on_mesh(MPI.COMM_SELF, parameters, level, guess, _TOLERANCE, patient=False)
+    return solve_on_mesh(MPI.COMM_SELF, parameters, level, guess, TOLERANCE, patient=False)
 
 
 @np.errstate(all="ignore")

@@ -135,10 +135,10 @@ class Levels:
         return replace(level, cell_size=round(min(cell_size, largest), 3), parts=parts)
 
 
-def halfway(coarse: Resolution, fine: Resolution) -> Resolution:
-    """With the degrees of `fine`, and lengths between those of the two."""
-    lengths = ("cell_size", "corner_size", "narrowest", "y_gap")
-    return replace(fine, **{n: (getattr(coarse, n) * getattr(fine, n)) ** 0.5 for n in lengths})
+def part_way(coarse: Resolution, fine: Resolution, part: float) -> Resolution:
+    """`fine`, but refined next to the Y-point by only that `part` of the step from `coarse`."""
+    own = {name: getattr(fine, name) for name in ("corner_size", "narrowest")}
+    return replace(fine, **{n: v * (getattr(coarse, n) / v) ** (1 - part) for n, v in own.items()})
 
 
 def reaching_far_enough(level: Resolution, state: State, parameters: Parameters) -> Resolution:

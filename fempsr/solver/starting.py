@@ -14,14 +14,14 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.solution.solution import Solution
-from fempsr.solver.continuation import STEEP, Continuation, Point, explained, solve_alone
+from fempsr.solver.continuation import STEEP, TOLERANCE, Continuation, Point, explained, solve_alone
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
 
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _ROUGH, _FOLD = 1e-2, 1e-6
-"""The iteration's tolerances on the way, and at a fold."""
+"""The iteration's tolerances for the easy model, and at a fold."""
 _NEARLY = 0.9
 """A branch that ends beyond this position may be whole on the finest of the levels."""
 
@@ -83,7 +83,7 @@ def follow(
     moves = (start.y_point, start.star_radius) != (end.y_point, end.star_radius)
     if moves and not (start.twist.amplitude or end.twist.amplitude):
         with suppress(ConvergenceError):  # A new mesh can go much further than a morphed one.
-            return _reported(start, end, solve_alone(end, levels[0], state, _ROUGH), progress)
+            return _reported(start, end, solve_alone(end, levels[0], state, TOLERANCE), progress)
     origin = start_of(Homotopy(start, end))
     for level in levels:
         reached, last, turned = origin, Point(state), None

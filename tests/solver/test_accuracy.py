@@ -146,15 +146,17 @@ def test_a_users_flux_with_a_dissipative_sheet_scales_the_dipoles_solution():
     assert fempsr.solve(model).open_flux == pytest.approx(2 * solved(4).open_flux, rel=1e-5)
 
 
-def test_an_octupole_on_velas_star_needs_no_start():
-    """The curve that the coarsest mesh gives it tangles the next mesh."""
+@pytest.mark.parametrize("weight", [0.3, 2.143])
+def test_an_octupole_needs_no_start(weight):
+    """Ripples on the tip of the coarsest mesh's separatrix would tangle the next mesh."""
 
     def surface_flux(theta):
-        return np.sin(theta) ** 2 * (1 + 0.3 * (5 * np.cos(theta) ** 2 - 1))
+        return np.sin(theta) ** 2 * (1 + weight * np.cos(theta) ** 2) / (1 + weight / 5)
 
-    solution = fempsr.solve(fempsr.Magnetosphere(period="89ms", surface_flux=surface_flux))
-    # So small a star's higher multipoles do not reach the light cylinder.
-    assert solution.open_flux == pytest.approx(1.2407127, rel=2e-5)
+    star = {"period": "89ms"} if weight > 1 else {}
+    solution = fempsr.solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
+    # The octupole hardly reaches the light cylinder.
+    assert solution.open_flux == pytest.approx(solved(**star).open_flux, rel=2e-3)
 
 
 @pytest.mark.parametrize(
