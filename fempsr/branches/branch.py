@@ -35,7 +35,7 @@ _CLOSEST = 0.8
 """A point is solved to the tolerance once it is this part of a stride from the last that was."""
 _NEARLY_THERE = 0.95
 """Beyond this position, the solution at the end will serve."""
-_TOO_STEEP = 20.0
+_TOO_STEEP = 8.0
 """So near a fold, which has a solution of its own, a given input magnifies every error."""
 
 
@@ -241,6 +241,7 @@ def _solutions(
     comm: Comm, path: InputPath, start: Solution | None, tolerance: float
 ) -> Iterator[Solution]:
     from fempsr.branches.walking import STRIDE, points_along, solution_at
+    from fempsr.model.shear import Shear
     from fempsr.model.twists import StarTwist
     from fempsr.newton.arclength import Goal, fold
     from fempsr.solver.adaptive import AdaptiveSolve
@@ -263,16 +264,17 @@ def _solutions(
         try:
             last = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
         except ConvergenceError as error:
-            if goal or last.at_fold or type(error) is not ConvergenceError:
+            if not point.is_end or last.at_fold or type(error) is not ConvergenceError:
                 raise
             last = solved_from(last, point.state.position)  # That has more ways to get there.
         if last.at_fold or any(isinstance(each.state.twist, StarTwist) for each in (first, last)):
             return last  # The solver tells such a twist's side by itself.
         return (last := replace(last, beyond_fold=first.beyond_fold != (point.sense < 0)))
 
+    is_sheared = isinstance(path.model(1).closed_zone, Shear)  # It is steep without a fold.
     with closing(points):
         before = solved = next(points)
-        while before.state.position not in (0, 1):
+        while not before.is_end:
             try:
                 point = next(points)
             except ConvergenceError:
@@ -284,6 +286,12 @@ def _solutions(
                 yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
             is_far = point.distance - solved.distance > _CLOSEST * STRIDE
             is_far &= point.state.position < _NEARLY_THERE
-            if point.state.position in (0, 1) or (is_far and abs(point.steepness) < _TOO_STEEP):
-                yield solved_at(solved := point)
+            is_far &= abs(point.steepness) < _TOO_STEEP or is_sheared
+            try:
+                if point.is_end or is_far:
+                    yield solved_at(point)
+                    solved = point
+            except ConvergenceError as error:  # A point on the way may be passed over.
+                if point.is_end or type(error) is not ConvergenceError:
+                    raise
             before = point

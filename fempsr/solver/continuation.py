@@ -26,7 +26,7 @@ from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_stage, state_of
 
 TOLERANCE = 1e-3
-"""Of the iteration. A looser one leaves ripples on the Y-point's tip, which tangle the next mesh."""
+"""Of the iteration. A looser one leaves ripples at the Y-point, which tangle the next mesh."""
 _FIRST = 1e-3
 """A path may begin with other equations, such as an ideal sheet's, so the first point is here."""
 _TRUSTED = 0.02, 0.2
@@ -45,6 +45,10 @@ class Point:
     """From the first point: the sum of each step's change of position or of field, if larger."""
     steepness: float = 0.0
     """About d ln Ψ_open/d ln of the input, which is infinite at a fold."""
+
+    @property
+    def is_end(self) -> bool:
+        return self.state.position in (0, 1)
 
 
 @dataclass
@@ -74,7 +78,7 @@ class Continuation:
                 point = replace(point, sense=point.sense * (-1) ** has_turned, steepness=rise)
                 yield point
                 point = self._next(problem, stepper, point)
-            if point.state.position in (0, 1):
+            if point.is_end:
                 yield point
                 return
         raise ConvergenceError(f"the branch was not finished in {_MOST_STEPS} steps")

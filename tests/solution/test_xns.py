@@ -38,10 +38,10 @@ def test_given_the_current_it_finds_the_solution_of_xns_beyond_the_fold():
     lower, upper = fempsr.follow_branch(model, "bundle_strength", to=3).at(STRENGTH)
     assert lower.largest_twist_angle < 60
     assert upper.beyond_fold
-    assert upper.largest_twist_angle == pytest.approx(132.7, rel=0.01)
+    assert upper.largest_twist_angle == pytest.approx(132.7, abs=0.3)
     radii, expected = np.array(list(ON_THE_EQUATOR.items())).T
     psi = upper.fields(STAR * radii, 0).psi / upper.fields(STAR, 0).psi
-    assert psi == pytest.approx(expected, rel=0.01)
+    assert psi == pytest.approx(expected, rel=3e-3)
 
 
 def test_given_the_turn_it_finds_the_flux_and_the_current_of_xns():
