@@ -14,7 +14,7 @@ from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
 from fempsr.solution.formatting import with_error
-from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES, diagnose
+from fempsr.solution.quantities import QUANTITIES, diagnose
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import running, solve
 
@@ -25,14 +25,13 @@ if TYPE_CHECKING:
 
 _SPAN = 0.1
 """The path for a derivative changes its input by up to this part."""
-_CENTRAL, _ONE_SIDED = 0.03, 1e-3
-"""The part of that path over which a difference is taken. A wide one smooths out the ripples that
-a kink in the current makes as it passes the quadrature points."""
+_CENTRAL, _ONE_SIDED = 3e-3, 3e-4
+"""The parts of that path over which a difference is taken."""
 _SHARED = 0.1
 """The part of a diagnostic's own error that may change as the input does by its own size. Where
 that is the error of a quadrature or an extrapolation, all of it may."""
 _AGREED = 1e-3
-"""Two values may agree this well by chance, or less well with a borrowed matrix."""
+"""Two values may agree this well by chance."""
 _HELD = "y_point", "onset"
 """The parameters that the solver keeps a little way from their limits."""
 _FAINT_TWIST = 1e-2
@@ -95,19 +94,10 @@ def derivative(solution: Solution, name: str) -> Derivative:
         if path.model(1).is_twisted and not model.is_twisted:
             return _at_no_twist(solution, name)
         # The steps differ too, so that the error of the differences shows with that of the mesh.
-        own = _slopes(
-            comm, solution, replace(solution.state, border_inverse=None), intervals, path, 2
+        own = _slopes(comm, solution, solution.state, intervals, path, None)
+        best = _slopes(
+            comm, solution, solution.reference.state, RICHER_INTERVALS * intervals, path, own
         )
-        # The matrix of the error estimate is at hand, but may be that of a neighbouring model.
-        for richer in (
-            solution.reference.state,
-            replace(solution.reference.state, border_inverse=None),
-        ):
-            best = _slopes(comm, solution, richer, RICHER_INTERVALS * intervals, path, 1)
-            if richer.border_inverse is None or all(
-                math.isclose(own[n], best[n], rel_tol=_AGREED) for n in DIAGNOSTICS[:3]
-            ):
-                break
     size, floor = abs(path.last - path.first) / _SPAN, min(_AGREED, 5 * solution.tolerance)
     errors = {
         each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))
@@ -150,15 +140,24 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
 
 @np.errstate(all="ignore")
 def _slopes(
-    comm: Comm, solution: Solution, state: State, intervals: float, path: InputPath, width: float
+    comm: Comm,
+    solution: Solution,
+    state: State,
+    intervals: float,
+    path: InputPath,
+    rough: dict[str, float] | None,
 ) -> dict[str, float]:
-    """The diagnostics are read a short way along the tangent at `state`, if it can be both ways."""
+    """The diagnostics are read a short way along the tangent at `state`, if it can be both ways.
+
+    Given `rough` slopes, it halves the step, and first tries the matrix that `state` has at hand.
+    """
     from fempsr.newton.arclength import tangent
     from fempsr.newton.linearisation import Linearisation, borrowed
     from fempsr.newton.parameters import flux_scale
     from fempsr.solver.paths import start_of
     from fempsr.solver.stage import problem_of, state_of
 
+    width = 1 if rough else 2
     try:
         ends = -width * _CENTRAL, width * _CENTRAL
         path.model(-2 * _CENTRAL)
@@ -167,8 +166,18 @@ def _slopes(
     scale, parameters = flux_scale(path.base), start_of(path).with_gap(solution.resolution.y_gap)
     state, found = replace(state, flux=state.flux.whole()).scaled(1 / scale), []
     with problem_of(comm, parameters, state, intervals) as problem:
-        stepper = borrowed(problem, state.border_inverse, follow=True) or Linearisation(problem)
-        start, along = problem.iterate, tangent(problem, stepper, ends)
+        start, along = problem.iterate, None
+        # A moving mesh or a twist magnifies that matrix's error, until it seldom serves.
+        other = parameters.at(ends[1])
+        moves = (other.inner_radius, other.y_point) != (parameters.inner_radius, parameters.y_point)
+        inverse = None if moves or parameters.twist.amplitude else state.border_inverse
+        if rough and (lent := borrowed(problem, inverse, follow=True)):
+            along = tangent(problem, lent, ends)
+            rise = -solution.open_flux * problem.star_scale_slope() @ along.border
+            expected = rough["open_flux"] * (path.value(ends[1]) - path.value(ends[0]))
+            if not math.isclose(rise * (ends[1] - ends[0]), expected, rel_tol=_AGREED / 4):
+                along = None
+        along = along or tangent(problem, Linearisation(problem), ends)
         for end in ends:
             problem.move(start, along, end / max(along.size / _SPAN, 1))
             moved = state_of(problem, share_field=True).scaled(scale)
