@@ -168,8 +168,8 @@ def _slopes(
     with problem_of(comm, parameters, state, intervals) as problem:
         start, along = problem.iterate, None
         # A moving mesh or a twist magnifies that matrix's error, until it seldom serves.
-        other = parameters.at(ends[1])
-        moves = (other.inner_radius, other.y_point) != (parameters.inner_radius, parameters.y_point)
+        ahead = parameters.at(ends[1])
+        moves = (ahead.inner_radius, ahead.y_point) != (parameters.inner_radius, parameters.y_point)
         inverse = None if moves or parameters.twist.amplitude else state.border_inverse
         if rough and (lent := borrowed(problem, inverse, follow=True)):
             along = tangent(problem, lent, ends)
