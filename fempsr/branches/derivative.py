@@ -98,6 +98,7 @@ def derivative(solution: Solution, name: str) -> Derivative:
         best = _slopes(
             comm, solution, solution.reference.state, RICHER_INTERVALS * intervals, path, own
         )
+    best = {each: slope for each, slope in best.items() if each in own}
     size, floor = abs(path.last - path.first) / _SPAN, min(_AGREED, 5 * solution.tolerance)
     errors = {
         each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))
