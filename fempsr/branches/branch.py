@@ -274,23 +274,27 @@ def _solutions(
     is_sheared = isinstance(path.model(1).closed_zone, Shear)  # It is steep without a fold.
     with closing(points):
         before = solved = next(points)
+        passed: list[Point] = []
         while not before.is_end:
             try:
                 point = next(points)
             except ConvergenceError:
-                if before is not solved:
+                for each in reversed(passed):  # The very last may lie beyond the true end.
                     with suppress(ConvergenceError):
-                        yield solved_at(before)
+                        yield solved_at(each)
+                        break
                 raise
             if point.sense != before.sense:
                 yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
+                passed = []
+            passed.append(point)
             is_far = point.distance - solved.distance > _CLOSEST * STRIDE
             is_far &= point.state.position < _NEARLY_THERE
             is_far &= abs(point.steepness) < _TOO_STEEP or is_sheared
             try:
                 if point.is_end or is_far:
                     yield solved_at(point)
-                    solved = point
+                    solved, passed = point, []
             except ConvergenceError as error:  # A point on the way may be passed over.
                 if point.is_end or type(error) is not ConvergenceError:
                     raise
