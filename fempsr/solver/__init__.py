@@ -1,1 +1,1 @@
-"""From a model to a solution: continuation, the climb through the levels, the errors."""
+"""From a model to a solution: continuation, adaptive refinement and the error estimate."""
