@@ -12,7 +12,7 @@ def reuse_solves(monkeypatch):
     real = fempsr.solve
 
     def solve(model, tolerance=None, start=None, **others):
-        if any(value is not None for value in others.values()):
+        if isinstance(start, str) or any(value is not None for value in others.values()):
             return real(model, tolerance, start=start, **others)
         if start is not None:
             if (key := (model, tolerance, start.model)) not in WARM_STARTS:
