@@ -4,18 +4,12 @@ import warnings
 
 import click
 import numpy as np
+from error_bars import tightest
 from random_models import FAMILIES, describe, random_models
 
 import fempsr
 from fempsr.model.inputs import INPUTS
 from fempsr.model.record import value_of, varied
-
-
-def tight(model: fempsr.Magnetosphere) -> fempsr.Solution:
-    try:
-        return fempsr.solve(model, 1e-5 if model.is_sharp else 1e-4)
-    except fempsr.ToleranceError as error:
-        return error.solution
 
 
 def compared(solution: fempsr.Solution, name: str) -> dict[str, tuple[float, float]]:
@@ -26,7 +20,8 @@ def compared(solution: fempsr.Solution, name: str) -> dict[str, tuple[float, flo
     if step == 0:
         raise fempsr.InputError("a central difference needs an input that is not 0")
     models = [varied(model, name, value + n * step) for n in (-2, -1, 1, 2)]
-    ends, weights, rows = [tight(each) for each in models], np.array([1, -8, 8, -1]) / 12, {}
+    ends = [tightest(each, 1e-5 if model.is_sharp else 1e-4) for each in models]
+    weights, rows = np.array([1, -8, 8, -1]) / 12, {}
     for each in found:
         slope = weights @ [end.figures[each] for end in ends] / step
         slack = np.abs(weights) @ [end.error[each] for end in ends] / step

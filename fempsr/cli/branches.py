@@ -12,7 +12,7 @@ import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, show_summary, tell
-from fempsr.cli.solving import destination, unused
+from fempsr.cli.solving import checked_destination, destination, unused
 from fempsr.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
@@ -104,7 +104,8 @@ def match(case: Path | None, **given: Any) -> None:
     values = opt.merged(case, given)
     model, arguments = _request(values, "diagnostic", "value")
     require_known("diagnostic", name := _as_name(values["diagnostic"]), QUANTITIES)
-    destination(model, values)  # A bad one is refused before the work.
+    if (out := destination(model, values)) is not None:
+        checked_destination(out, values)
     with stdout_kept_clean():
         solution = fempsr.match(model, **arguments, **{name: values["value"]})
     show_summary(solution.summary(), values.get("json", False))
@@ -117,7 +118,8 @@ def _request(values: opt.Values, *needed: str) -> tuple[fempsr.Magnetosphere, op
     if missing := [name for name in ("vary", *needed) if name not in values]:
         raise InputError(f"--{missing[0]} is needed")
     model = opt.model_of(values)
-    arguments = {name: opt.solve_arguments(model, values)[name] for name in opt.ACCURACY_OPTIONS}
+    checked = opt.solve_arguments(model, values)
+    arguments = {name: checked[name] for name in opt.ACCURACY_OPTIONS}
     start = str(values["start"]) if "start" in values else None
     return model, arguments | {"vary": _as_name(values["vary"]), "start": start, "progress": tell}
 

@@ -48,19 +48,17 @@ def solve(case: Path | None, **given: Any) -> None:
         show_summary(_solve_or_report(model, arguments, as_json).summary(), as_json)
         return
 
-    from fempsr.io.destination import check_destination
     from fempsr.runtime.mpi import MPI
     from fempsr.runtime.parallel import on_root
     from fempsr.solver.checkpoint import discard_checkpoint
 
-    overwrite = values.get("overwrite", False)
-    target = on_root(MPI.COMM_WORLD, lambda: check_destination(out, overwrite))
+    target = checked_destination(out, values)
     checkpoint = target.with_name(f".{target.name[:200]}.checkpoint")
     solution = _solve_or_report(model, arguments | {"checkpoint": checkpoint}, as_json)
     show_summary(solution.summary(), as_json)
     # Another job may have taken the default name meanwhile.
     folder = destination(model, values) or out
-    solution.save(folder, overwrite)
+    solution.save(folder, values.get("overwrite", False))
     on_root(MPI.COMM_WORLD, lambda: discard_checkpoint(checkpoint))
     tell(f"saved to {folder}")
 
@@ -72,13 +70,19 @@ def destination(model: Magnetosphere, values: opt.Values) -> Path | None:
             raise InputError("--no-save and --out contradict each other")
         return None
 
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_root
+
+    return on_root(MPI.COMM_WORLD, lambda: values.get("out") or _unused_folder(model))
+
+
+def checked_destination(out: Path, values: opt.Values) -> Path:
+    """Refuses a folder that cannot take the result, before the work. Collective."""
     from fempsr.io.destination import check_destination
     from fempsr.runtime.mpi import MPI
     from fempsr.runtime.parallel import on_root
 
-    out = on_root(MPI.COMM_WORLD, lambda: values.get("out") or _unused_folder(model))
-    on_root(MPI.COMM_WORLD, lambda: check_destination(out, values.get("overwrite", False)))
-    return out
+    return on_root(MPI.COMM_WORLD, lambda: check_destination(out, values.get("overwrite", False)))
 
 
 def _solve_or_report(model: Magnetosphere, arguments: opt.Values, as_json: bool) -> Solution:

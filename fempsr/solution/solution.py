@@ -345,7 +345,7 @@ class Solution:
         return self.closed_zone.turn_of(psi)
 
     def derivative(self, name: str) -> Derivative:
-        """The derivative of every diagnostic by one input, with errors. It solves nothing anew.
+        """The derivative of every diagnostic by one input, with errors.
 
         Under MPI, every rank calls this.
 

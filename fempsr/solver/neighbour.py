@@ -28,11 +28,12 @@ def from_neighbour(
 
     With it come the resolution in use, and a state that can lend its matrix to the error estimate.
     """
-    own, before, state = Parameters.of(model), Parameters.of(start.model), in_solver_units(start)
+    own, before = Parameters.of(model), Parameters.of(start.model)
     is_fine = level.parts == 1 and start.resolution.divided_size <= level.cell_size
     if not (is_fine and own.is_near(before) and can_join(before, own)):
         return None
     progress("starting from the given solution, which is close enough to skip the coarse meshes")
+    state = in_solver_units(start)
     level, marks = refined_for_data(own, reaching_far_enough(level, state, own), state, progress)
     # The estimate could miss the detail of a function that the neighbour did not have.
     is_new = marks and (model.has_functions or not start.model.is_twisted)
