@@ -42,7 +42,9 @@ def one_level_finer(
         return None
     with suppress(fempsr.ConvergenceError), threadpool_limits(1):
         solver = AdaptiveSolve(MPI.COMM_SELF, model, len)
-        solver._keep(number - 1, in_solver_units(solution), solution.resolution)
+        solver._keep(
+            number - 1, in_solver_units(solution.state, solution.model), solution.resolution
+        )
         state = solver._advance(number, levels[number]).state.scaled(flux_scale(model))
         return replace(solution, state=state, figures=diagnose(state, model))
     return None

@@ -1,6 +1,8 @@
 """The errors and the warning that fempsr raises on purpose."""
 
-from typing import Any
+from traceback import clear_frames
+from types import TracebackType
+from typing import Any, Self
 
 
 class FempsrError(Exception):
@@ -33,6 +35,25 @@ class OutOfMemoryError(ConvergenceError):
 
 class UnphysicalError(ConvergenceError):
     """The equations have a solution, but it is not one of the model."""
+
+
+class Attempt:
+    """`with Attempt() as tried` passes over a failure that a shorter step or another mesh may mend.
+
+    It lets through a lack of memory, and a solution that only misses its tolerance.
+    """
+
+    error: ConvergenceError | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> bool:
+        is_final = isinstance(error, OutOfMemoryError | ToleranceError)
+        self.error = error if isinstance(error, ConvergenceError) and not is_final else None
+        if self.error:
+            clear_frames(traceback)  # They hold the failed mesh, whose room the next try needs.
+        return self.error is not None
 
 
 class ModelWarning(UserWarning):

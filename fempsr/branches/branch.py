@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
-from fempsr.errors import ConvergenceError, InputError, UnphysicalError
+from fempsr.errors import Attempt, ConvergenceError, InputError, UnphysicalError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
@@ -241,7 +241,6 @@ def _solutions(
     comm: Comm, path: InputPath, start: Solution | None, tolerance: float
 ) -> Iterator[Solution]:
     from fempsr.branches.walking import STRIDE, points_along, solution_at
-    from fempsr.model.shear import Shear
     from fempsr.model.twists import StarTwist
     from fempsr.newton.arclength import Goal, fold
     from fempsr.solver.adaptive import AdaptiveSolve
@@ -257,21 +256,21 @@ def _solutions(
     first = last = solved_from(start, 0)
     yield first
     level = min((levels_for(path.model(end))[1] for end in (0, 1)), key=lambda own: own.corner_size)
-    points = points_along(comm, path, in_solver_units(first), level)
+    points = points_along(comm, path, in_solver_units(first.state, first.model), level)
 
     def solved_at(point: Point, goal: Goal | None = None) -> Solution:
         nonlocal last
-        try:
+        with Attempt() as tried:
             last = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
-        except ConvergenceError as error:
-            if not point.is_end or last.at_fold or type(error) is not ConvergenceError:
-                raise
+        if tried.error:
+            if not point.is_end or last.at_fold or isinstance(tried.error, UnphysicalError):
+                raise tried.error
             last = solved_from(last, point.state.position)  # That has more ways to get there.
         if last.at_fold or any(isinstance(each.state.twist, StarTwist) for each in (first, last)):
             return last  # The solver tells such a twist's side by itself.
         return (last := replace(last, beyond_fold=first.beyond_fold != (point.sense < 0)))
 
-    is_sheared = isinstance(path.model(1).closed_zone, Shear)  # It is steep without a fold.
+    may_fold = path.model(1).closed_zone.gives_current
     with closing(points):
         before = solved = next(points)
         passed: list[Point] = []
@@ -290,12 +289,11 @@ def _solutions(
             passed.append(point)
             is_far = point.distance - solved.distance > _CLOSEST * STRIDE
             is_far &= point.state.position < _NEARLY_THERE
-            is_far &= abs(point.steepness) < _TOO_STEEP or is_sheared
-            try:
-                if point.is_end or is_far:
+            is_far &= abs(point.steepness) < _TOO_STEEP or not may_fold
+            if point.is_end or is_far:
+                with Attempt() as tried:  # A point on the way may be passed over.
                     yield solved_at(point)
                     solved, passed = point, []
-            except ConvergenceError as error:  # A point on the way may be passed over.
-                if point.is_end or type(error) is not ConvergenceError:
-                    raise
+                if tried.error and (point.is_end or isinstance(tried.error, UnphysicalError)):
+                    raise tried.error
             before = point

@@ -3,14 +3,13 @@
 from collections.abc import Generator
 from dataclasses import replace
 
-import numpy as np
-
 from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
 from fempsr.newton.arclength import Goal, fold
+from fempsr.runtime.guarding import guarded
+from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
-from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solution.solution import Solution
 from fempsr.solver.adaptive import AdaptiveSolve
 from fempsr.solver.continuation import Continuation, Point
@@ -27,8 +26,7 @@ def points_along(comm: Comm, path: InputPath, state: State, level: Resolution) -
     """The first rank follows the branch from `state`, and all get each point. Collective."""
     points = Continuation(start_of(path), level, STRIDE).points(state)
 
-    @petsc_errors_explained()
-    @np.errstate(all="ignore")
+    @guarded(MPI.COMM_SELF)
     def advance() -> Point | None:
         point = next(points, None)
         return point and replace(point, state=point.state.with_law_of(Twist()))

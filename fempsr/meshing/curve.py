@@ -14,8 +14,11 @@ import numpy as np
 
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.splines import BSpline, greville
 
 FOOTPOINT = np.pi / 2
+_FUNNEL = 0.1
+"""The sine of the colatitude within which the open lines count as a narrow funnel."""
 
 
 def log_polar(star_radius: float, angle: Array, reach: Array) -> tuple[Array, Array]:
@@ -60,23 +63,6 @@ class SeparatrixCurve:
             star_radius, lambda angle: self.reach(angle) + new.reach(angle) - old.reach(angle)
         )
 
-    def on_dipole_line(self, flux: float, spacetime: Spacetime, within: float) -> SeparatrixCurve:
-        """This curve, drawn onto the vacuum's line Ψ = `flux` well `within` that radius."""
-        if self.star_radius >= within:
-            return self
-
-        def reach(angle: Array) -> Array:
-            value, cos, sin = self.reach(angle), np.cos(angle), np.sin(angle)
-            pull = (np.log(within / self.star_radius) - value * cos).clip(0, 1)
-            pull, drawn = pull**2 * (3 - 2 * pull), value
-            for _ in range(4):
-                r = spacetime.radius(self.star_radius * np.exp(drawn * cos))
-                miss = np.log(spacetime.dipole_gain(r) / r / flux / np.cosh(drawn * sin) ** 2)
-                drawn = drawn + (pull > 0) * miss / (cos + 2 * sin)
-            return value + pull * (drawn - value)
-
-        return SeparatrixCurve(self.star_radius, reach)
-
     def _with_scaled_tip(self, factor: float) -> SeparatrixCurve:
         """Next to the light cylinder the tip keeps its shape, and only its size changes."""
         cylinder, gap = -np.log(self.star_radius), 1 - self.y_point
@@ -87,6 +73,17 @@ class SeparatrixCurve:
             return self.reach(angle) + (scaled - self.reach(angle)) / (1 + (angle / seam) ** 4)
 
         return SeparatrixCurve(self.star_radius, reach)
+
+
+def without_ripples(reach: BSpline) -> BSpline:
+    """Smoothed where it runs close beside the axis, in the narrow funnel above a small star."""
+    angles, values = greville(reach), reach.c.copy()
+    is_narrow = np.cosh(values * np.sin(angles))[1:-1] > 1 / _FUNNEL
+    share = np.diff(angles)[:-1] / (angles[2:] - angles[:-2])
+    for _ in range(4):
+        between = values[:-2] + share * (values[2:] - values[:-2])
+        values[1:-1] += is_narrow * (between - values[1:-1]) / 2
+    return BSpline(reach.t, values, reach.k)
 
 
 def first_guess(star_radius: float, y_point: float, spacetime: Spacetime) -> SeparatrixCurve:

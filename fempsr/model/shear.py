@@ -37,7 +37,8 @@ class Shear(StarTwist):
     start: float = 0.0
     end: float = 0.0
 
-    kind, at_fold = "shear", "it folds, which means that no equilibrium is sheared further"
+    kind, gives_current = "shear", False
+    at_fold = "it folds, which means that no equilibrium is sheared further"
     far_side = "the shear's current has passed its peak, so that more shear needs less current"
 
     @classmethod

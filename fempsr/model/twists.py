@@ -29,6 +29,8 @@ class Twist:
     amplitude: float = 0.0
     law: ClosedCurrent = linear
 
+    gives_current = True
+    """If so its branch may fold. A shear gives the turn, and has one solution for each."""
     at_fold = "it folds, which means that the solutions turn back there"
     far_side = "this solution lies beyond a fold of its branch"
 

@@ -16,7 +16,6 @@ from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import values_at_rule
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.conditions import WithPrimaries
-from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
 from fempsr.model.user_functions import at_log_psi, named_unresolvable
 from fempsr.newton.condensed import CondensedJacobian
@@ -38,8 +37,6 @@ class FieldSolver:
         self, mesh: DistributedMesh, fixed: Array, current: Current, parameters: Parameters
     ) -> None:
         self.mesh, self.fixed, self.current, self.twist = mesh, fixed, current, parameters.twist
-        self.holds_closed_source = False
-        """If so, the Jacobian leaves out how the closed lines' current follows the field."""
         self._form = PulsarForm(mesh, parameters.onset)
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
@@ -48,6 +45,7 @@ class FieldSolver:
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
         self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
         self._source_weight = np.empty(self._form.sample_dofs.shape)
+        self._stale = np.ones(len(mesh.dofs), dtype=bool)
         self.set_parameters(parameters)
         self.jacobian = CondensedJacobian(mesh, fixed)
         size = mesh.owned, mesh.index_map.size_global
@@ -68,13 +66,8 @@ class FieldSolver:
         return Zones(self.current, self.twist)
 
     def follow_mesh(self, moved: Array) -> None:
-        """Renew the energy's coefficients in the cells that have `moved`."""
-        self._last_residual = _NO_RESIDUAL
-        for cells in self.mesh.batches(moved):
-            x, z = points_of(self.mesh.degree, self.mesh.nodes[cells])
-            signed = energy.side(x) * energy.coefficients(self._parameters.spacetime, x, z).packed
-            self._form.tension[self._form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
-            self._source_weight[cells] = signed[3]
+        """The energy's coefficients in the cells that have `moved` are renewed when next needed."""
+        self._last_residual, self._stale = _NO_RESIDUAL, self._stale | moved
 
     def residual(self) -> Array:
         """The weak equation on the owned unknowns; zero on the fixed ones."""
@@ -96,13 +89,13 @@ class FieldSolver:
         self._parameters, self._form.onset.value = parameters, parameters.onset
         self._sheet_weight = energy.sheet_weight(parameters.spacetime, self._sheet_x)
         self.current = replace(self.current, width=parameters.width)
-        self.follow_mesh(np.ones(len(self.mesh.dofs), dtype=bool))
+        self.follow_mesh(np.ones_like(self._stale))
 
     def set_sampling(self, blur: Array) -> None:
         """Choose, for the field at hand, how each cell reads the current."""
         self.blur, self._last_residual = blur, _NO_RESIDUAL
         twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
-        if not (twist.is_plain or isinstance(self._parameters.twist, Shear)):
+        if self._parameters.twist.gives_current and not twist.is_plain:
             with named_unresolvable("closed_current", at_log_psi):
                 panels = twist.fine_detail(deepest)
             self.rough = (
@@ -197,13 +190,16 @@ class FieldSolver:
         name = "source_slope" if slope else "source"
         at_points = nodal @ values_at_rule(degree, rule)
         values = getattr(zones, name)(at_points, self.is_open, self.blur)
-        if slope and self.holds_closed_source:
-            return values * self.is_open[:, None]
         return resampled(values, getattr(zones.closed, name), nodal, self.rough, degree, rule)
 
     def _sample(self, slopes: bool) -> None:
-        """Bring f(ψ) and the sheet's supply, or their slopes, up to date with the field."""
+        """Renew the energy's coefficients, and f and the supply or their slopes."""
         form, mesh, sheet = self._form, self.mesh, self._parameters.sheet
+        for cells in mesh.batches(self._stale):
+            x, z = points_of(mesh.degree, mesh.nodes[cells])
+            signed = energy.side(x) * energy.coefficients(self._parameters.spacetime, x, z).packed
+            form.tension[form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
+            self._source_weight[cells], self._stale[cells] = signed[3], False
         target = form.source_slope if slopes else form.source
         target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
         if sheet is None or not len(self._on_sheet):

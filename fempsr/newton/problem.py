@@ -150,25 +150,19 @@ class Problem:
 
     def update(self, excess: Array, border: Array, parameters: Parameters | None = None) -> bool:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
-        moving = self._moving
-        is_new = parameters is not None and parameters is not self.parameters
-        if parameters is not None and is_new:
+        moving, unfolded = self._moving, True
+        if parameters is not None and parameters is not self.parameters:
             self.parameters, moving = parameters, self.mesh.regions != Region.WIND
-            self.separatrix.set_parameters(parameters)
-            self.closed.set_parameters(parameters)
+            for part in (self.separatrix, self.closed, self.field):
+                part.set_parameters(parameters)
         self.border = border
         self.field.current = self.field.current.with_coefficients(border[: self._open_count])
         self.field.twist = self.closed.twist(self.closed_unknowns, self.open_flux)
-        moved = self.separatrix.moved_mesh(self.separatrix_unknowns)
-        unfolded = True
-        if moved is not self.mesh.base:
+        if (moved := self.separatrix.moved_mesh(self.separatrix_unknowns)) is not self.mesh.base:
             self.mesh.move_to(moved)
+            self.field.follow_mesh(moving)
             areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[moving]))
             unfolded = self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND)
-            if unfolded and not is_new:
-                self.field.follow_mesh(moving)
-        if is_new:
-            self.field.set_parameters(self.parameters)
         values = self.field.excess
         values[:] = excess
         if self._on_star.any():

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from fempsr.errors import (
+    Attempt,
     ConvergenceError,
     InputError,
     ModelWarning,
@@ -22,6 +23,7 @@ from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.arclength import Goal, fold
 from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.runtime.guarding import guarded
 from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.runtime.stack import library_versions
 from fempsr.solution.closed_zone import largest_excess
@@ -74,11 +76,10 @@ class AdaptiveSolve:
         With `refine`, it goes on from there to a level of the size that is asked.
         """
         is_beyond = stays_beyond_fold(start, self.model)
+        is_the_fold = start is not None and start.at_fold and start.model == self.model
 
         def is_astray(found: Estimate) -> bool:
-            is_the_fold = start is not None and start.at_fold and start.model == self.model
-            has_sides = self.model.bundle and not is_the_fold
-            return bool(has_sides) and found.past_peak != is_beyond
+            return bool(self.model.bundle) and not is_the_fold and found.past_peak != is_beyond
 
         def continued(lowest: int) -> Estimate:
             first = partial(first_state, self.model, start, self.progress, lowest)
@@ -88,14 +89,12 @@ class AdaptiveSolve:
         best = None if start is None or self.numerics.chosen() else self._beside(start, tolerance)
         if best is None or best.worst > tolerance or is_astray(best):
             self._solved_on.clear()
-            try:
+            with Attempt() as coarsest:
                 best = continued(0)
-            except ConvergenceError as error:
-                if isinstance(error, OutOfMemoryError) or 0 not in self._solved_on:
-                    raise
-                best = None
+            if coarsest.error and 0 not in self._solved_on:
+                raise coarsest.error
             # What the coarsest mesh finds may lie on another branch, or may not exist.
-            if best is None or is_astray(best):
+            if best is None or coarsest.error or is_astray(best):
                 self.progress("starting again, on a finer mesh")
                 best = continued(1)
         if refine:
@@ -221,8 +220,7 @@ class AdaptiveSolve:
         usual, level = self._solved_on[min(self._solved_on.keys() - {0})]
         before = replace(self._parameters.at(usual.position), path=None, goal=None)
         try:
-            with memory_errors_named(self.comm):
-                states = usual, with_tripled_onset(self.comm, before, level, usual, self.progress)
+            states = usual, with_tripled_onset(self.comm, before, level, usual, self.progress)
         except ConvergenceError as error:
             self._warn(f"there is no onset_sensitivity: {error}")
             return None
@@ -242,7 +240,7 @@ class AdaptiveSolve:
         # What a neighbour needed for its tolerance, this will too.
         levels, is_guide = self._levels, start.tolerance >= tolerance and not start.refine
         number = max(levels.required(tolerance), is_guide * levels.number_of(start.resolution))
-        with suppress(ConvergenceError):
+        with Attempt():
             if found := from_neighbour(self.comm, self.model, levels[number], start, self.progress):
                 state, level, lender = found
                 return self._estimated(self._keep(number, state, level), tolerance, lender)
@@ -251,7 +249,6 @@ class AdaptiveSolve:
     def _advance(self, number: int, level: Resolution, tolerance: float | None = None) -> Trial:
         """Solve at `level`, from the last solution on a level no higher than `number`."""
         start, before = self._solved_on[max(each for each in self._solved_on if each <= number)]
-        tolerance = tolerance or level.accuracy / (30 if level.parts == 1 else 3)
         if self.numerics.outer_radius is None:
             level = reaching_far_enough(level, start, self._parameters)
         key = level, self.numerics, tolerance, [len(each.points) for each in self._marks]
@@ -286,7 +283,8 @@ class AdaptiveSolve:
     def _estimated(self, trial: Trial, tolerance: float, lender: State | None = None) -> Estimate:
         # Errors are those at the model's own inputs, but at a fold these would be infinite.
         parameters = replace(self._parameters, goal=fold if self._parameters.goal is fold else None)
-        steps = enriched_steps(self.comm, parameters, trial.state, trial.resolution, lender)
+        with guarded(self.comm):
+            steps = enriched_steps(self.comm, parameters, trial.state, trial.resolution, lender)
         found = Estimate.of(trial, steps, self.model, self._scale)
         source = max(found.sources, key=found.sources.__getitem__)
         verdict = "within" if found.worst <= tolerance else "above"
@@ -297,7 +295,7 @@ class AdaptiveSolve:
         return found
 
     def _solved(
-        self, level: Resolution, start: State, before: Resolution, tolerance: float
+        self, level: Resolution, start: State, before: Resolution, tolerance: float | None
     ) -> State:
         """From `start`, which has the resolution `before`. If the step is too long next to the
         Y-point it is shortened there, and the error estimate judges the outcome."""
@@ -305,17 +303,18 @@ class AdaptiveSolve:
         keep_radius = self.numerics.outer_radius is not None
         level, marks = refined_for_data(self._parameters, level, start, self.progress, keep_radius)
         marks += [each.scaled(level.cell_size) for each in self._marks]
+
+        def part_of_the_way(part: float) -> State:
+            shorter = part_way(before, level, part)
+            return solve_stage(self.comm, self._parameters, shorter, start, tolerance, marks)
+
         for part in (1, 0.5):
-            try:
-                shorter = part_way(before, level, part)
-                return solve_stage(self.comm, self._parameters, shorter, start, tolerance, marks)
-            except (OutOfMemoryError, UnphysicalError):
-                raise
-            except ConvergenceError:
-                self.progress("no convergence on that mesh: refining less next to the Y-point")
-        return solve_stage(
-            self.comm, self._parameters, part_way(before, level, 0), start, tolerance, marks
-        )
+            with Attempt() as tried:
+                return part_of_the_way(part)
+            if isinstance(tried.error, UnphysicalError):
+                raise tried.error
+            self.progress("no convergence on that mesh: refining less next to the Y-point")
+        return part_of_the_way(0)
 
     def _follow_search(self, state: State) -> None:
         if isinstance(path := self._parameters.path, InputPath):

@@ -9,19 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
+from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
 from fempsr.field.flux import Flux
 from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
-from fempsr.model.shear import Shear
 from fempsr.model.twists import Twist
 from fempsr.newton.arclength import Arclength, anywhere
 from fempsr.newton.linearisation import Linearisation
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
+from fempsr.runtime.guarding import guarded
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
-from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_stage, state_of
 
@@ -89,14 +88,10 @@ class Continuation:
         twist, (_, marks) = self.parameters.twist.amplitude, refined_for_data(first, level, state)
         share = _FIRST / max(abs(first.twist.amplitude / twist - 1), _FIRST) if twist else 1
         keeps_mesh = state.flux.degree == level.degree and not marks
-        for position in (share * _FIRST**power for power in range(1, 5)):
-            try:
-                return _corrected(self.parameters.at(position), level, state, keeps_mesh)
-            except OutOfMemoryError:
-                raise
-            except ConvergenceError as error:
-                failure, keeps_mesh = error, False
-        raise failure
+        position = share * _FIRST
+        with Attempt():
+            return _corrected(self.parameters.at(position), level, state, keeps_mesh)
+        return _corrected(self.parameters.at(position * _FIRST), level, state, keeps_mesh=False)
 
     def _next(self, problem: Problem, stepper: Arclength, point: Point) -> Point:
         pace = max(stepper.tangent.size, 1) / stepper.speed
@@ -107,17 +102,14 @@ class Continuation:
             is_shrinking = ahead.goal is not None and length < longest / 2 < math.inf
             self._wear += length * stepper.tangent.size / stepper.speed + is_shrinking
             keeps_mesh = self._wear < 1 and self._meshed_for.is_near(ahead)
-            try:
+            with Attempt() as tried:
                 state = _corrected(ahead, self.level, guess, keeps_mesh)
                 if ahead.goal is None or 0 < state.position < 1:
                     if not keeps_mesh:
                         self._meshed_for, self._wear = ahead, 0
                     self._longest = 2 * length
                     return Point(state, point.sense, point.distance + pace * length)
-            except OutOfMemoryError:
-                raise
-            except ConvergenceError as error:
-                failure = failure if isinstance(failure, UnphysicalError) else error
+            failure = failure if isinstance(failure, UnphysicalError) else tried.error or failure
             self._wear, self._failures = 1, self._failures + 1
             if self._failures > _MOST_FAILURES:
                 break
@@ -126,7 +118,7 @@ class Continuation:
 
 def explained(error: ConvergenceError, parameters: Parameters, last: Point) -> ConvergenceError:
     """A shear's steps fail as its lines open, which the `last` point's tangent would show."""
-    is_opening = isinstance(parameters.twist, Shear) and last.steepness > STEEP
+    is_opening = not parameters.twist.gives_current and last.steepness > STEEP
     if is_opening and not isinstance(error, UnphysicalError):
         return ConvergenceError("the twisted lines inflate so fast that they blow open")
     return error
@@ -147,11 +139,10 @@ def _corrected(parameters: Parameters, level: Resolution, guess: State, keeps_me
     return solve_on_mesh(MPI.COMM_SELF, parameters, level, guess, TOLERANCE, patient=False)
 
 
-@np.errstate(all="ignore")
 def on_first_rank(comm: Comm, work: Callable[[], State], parameters: Parameters) -> State:
     """A coarse mesh is too small to share out. Collective."""
     # A user's function may not travel between ranks, so each attaches its own.
-    found = on_root(comm, petsc_errors_explained()(lambda: work().with_law_of(Twist())))
+    found = on_root(comm, guarded(MPI.COMM_SELF)(lambda: work().with_law_of(Twist())))
     return found.with_law_of(parameters.twist)
 
 
@@ -162,11 +153,12 @@ def _predictions(
     one's length come the parameters to solve for, which have no goal at the path's end."""
     problem.move(problem.iterate, stepper.step())
     start, end = problem.iterate, float(sense > 0)
-    whole = abs(end - start.parameters.position) * stepper.speed
+    left = end - start.parameters.position  # That correction may have passed the end.
+    whole = abs(left) * stepper.speed
     length = min(whole, longest)
     while length >= min(_SHORTEST, whole):
         # The end itself may have other equations.
-        shift = sense * min(length, (1 - _FIRST) * whole) / stepper.speed
+        shift = left * min(length / whole, 1 - _FIRST)
         allowed = np.clip(length / 2, *_TRUSTED)
         if problem.move(start, stepper.tangent, shift) and stepper.step().size <= allowed:
             free, guess = replace(problem.parameters, goal=anywhere), state_of(problem, True)

@@ -1,43 +1,72 @@
-"""A first guess next to a Y-point on the light cylinder, where a coarser solution says nothing.
+"""Narrows the current's spline toward the last open line, where a coarser solution says nothing.
 
-There the open field is self-similar: 1 − ψ goes as a power of the distance, and f as a power of
-1 − ψ. Without that guess, a finer spline would be placed and tested by a field that is mere noise.
+Round a Y-point on the light cylinder the open field is self-similar: 1 − ψ goes as a power of the
+distance, and f as a power of 1 − ψ. That gives a guess at any depth. Elsewhere the spline narrows
+by steps, or it would be placed and tested by a field that is mere noise.
 """
 
 import numpy as np
 
-from fempsr.equations.current import Current
+from fempsr.equations.current import Current, Spline, choose_breaks
+from fempsr.field.flux import Flux
 from fempsr.field.state import State
-from fempsr.numerics.arrays import Array
+from fempsr.meshing.tags import Region
+from fempsr.model.resolution import Resolution
+from fempsr.newton.outer_loop import converge
+from fempsr.newton.problem import Problem
 
 _IDEAL_POWER = 2.4
 """Gruzinov (2005)"""
+_WITHIN_INTERVAL = 0.03
+"""The tolerance that places the lines within an interval of the spline, beside its width."""
 
 
-class Corner:
-    def __init__(self, start: State) -> None:
-        self._start, heights = start, np.geomspace(1e-4, 0.4, 60)
-        depths = -start.flux.at(np.c_[np.ones_like(heights), heights])[0][:, 0]
-        # The old solution holds down to a few times its spline's last interval.
-        last = np.flatnonzero(np.r_[True, depths < -3 * start.current.breaks[-2]])[-1].clip(max=52)
-        self._radius, self._depth = heights[last], abs(depths[last])
-        power = np.log(abs(depths[last + 2]) / self._depth) / np.log(heights[2] / heights[0])
-        self._power = float(np.clip(power + 0.2, 1, _IDEAL_POWER))
+def narrow_spline(problem: Problem, start: State, level: Resolution, tolerance: float) -> float:
+    """Adopt the intervals of `level`. Returns `tolerance`, or a tighter one if they need that."""
+    last, narrowest = -start.current.breaks[-2], level.narrowest
+    is_near = 1 - problem.parameters.y_point < 0.1 * narrowest ** (1 / _IDEAL_POWER)
+    # With few pairs f lingers on the last open line, or even grows toward it.
+    before, on_last = start.current.source(np.array([-last, 0])) * (last < 1e-3)
+    if is_steep := on_last < before:
+        tolerance = min(tolerance, _WITHIN_INTERVAL * narrowest)
+    if start.reach is not None and is_near and abs(on_last) < 0.1 and last > 12 * narrowest:
+        place_breaks(problem, level, narrowest, _self_similar(problem, start.flux, 3 * last))
+        return tolerance
+    steps = int(np.ceil(np.log(max(last / narrowest, 1)) / np.log(3.2 if is_steep else 10.01)))
+    for width in np.geomspace(last, narrowest, steps + 1)[0 if is_steep else 1 : -1]:
+        place_breaks(problem, level, width)
+        converge(problem, max(tolerance, _WITHIN_INTERVAL * width))
+    place_breaks(problem, level, narrowest)
+    return tolerance
 
-    def field(self, points: Array, carried: Array) -> Array:
-        """`carried`, with its values at open `points` near the corner replaced."""
-        offset = points - [1, 0]
-        distance = np.hypot(*offset.T).clip(min=1e-300)
-        near = distance < self._radius
-        shrink = distance[near] / self._radius
-        on_rim = self._start.flux.at([1, 0] + offset[near] / shrink[:, None])[0][:, 0]
-        guess = carried.copy()
-        guess[near] = on_rim.clip(max=0) * shrink**self._power
-        return guess
 
-    def current(self, breaks: Array) -> Current:
-        def source(excess: Array) -> Array:
-            known = excess.clip(max=-self._depth)
-            return self._start.current.source(known) * (excess / known) ** (1 - 1 / self._power)
+def place_breaks(
+    problem: Problem, level: Resolution, narrowest: float, guess: Spline | None = None
+) -> None:
+    """Go on with intervals that suit the field at hand, and the old f unless there is a `guess`."""
+    old, breaks = problem.field.current, choose_breaks(problem.cylinder_excess(), level, narrowest)
+    is_narrower = old.width == 0 and -1 < old.breaks[-2] < 2 * breaks[-2]
+    guess = guess or (_straightened(old) if is_narrower else old.source)
+    problem.adopt(Current.fitted(guess, breaks, old.width))
 
-        return Current.fitted(source, breaks, 0)
+
+def _straightened(old: Current) -> Spline:
+    """In its last interval only the mean of f can be trusted. This is a line with that mean."""
+    edge = old.breaks[-2:-1]
+    surplus = (old.pressure(edge) - old.total) / edge - old.source(edge)
+    return lambda at: old.source(at.clip(max=edge)) + 2 * surplus * (1 - at / edge).clip(min=0)
+
+
+def _self_similar(problem: Problem, old: Flux, trusted: float) -> Spline:
+    """f within about the depth to which `old` is `trusted`. The field there is changed in place."""
+    heights, mesh, field = np.geomspace(1e-4, 0.4, 60), problem.mesh, problem.field
+    depths = -old.at(np.c_[np.ones_like(heights), heights])[0][:, 0]
+    last = np.flatnonzero(np.r_[True, depths < trusted])[-1].clip(max=52)
+    power = np.log(abs(depths[last + 2] / depths[last])) / np.log(heights[2] / heights[0])
+    power, edge = np.clip(power + 0.2, 1, _IDEAL_POWER), -abs(depths[last])
+    offset, source = mesh.dof_points - [1, 0], field.current.source
+    shrink = np.hypot(*offset.T) / heights[last]
+    near = ~mesh.dofs_in(Region.CLOSED) & ~field.fixed & (shrink > 0) & (shrink < 1)
+    on_rim = old.at([1, 0] + offset[near] / shrink[near, None])[0][:, 0]
+    field.excess[near] = on_rim.clip(max=0) * shrink[near] ** power
+    return lambda at: source(at.clip(max=edge)) * (at / edge).clip(max=1) ** (1 - 1 / power)

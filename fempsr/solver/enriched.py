@@ -1,6 +1,8 @@
 """Takes one Newton step from a solution toward each thing that its discretisation leaves out."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.model.resolution import Resolution
-from fempsr.model.shear import Shear
 from fempsr.model.twists import StarTwist
 from fempsr.newton.arclength import Arclength, tangent
 from fempsr.newton.linearisation import BorrowedLinearisation, Linearisation, Stepper, borrowed
@@ -18,13 +19,24 @@ from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Iterate, Problem, Step
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, total
-from fempsr.runtime.petsc_options import petsc_errors_explained
+from fempsr.solver import safety
 from fempsr.solver.outer_arc import missing_load
 from fempsr.solver.stage import field_on, problem_of, state_of
 
 RICHER_INTERVALS = 1.5
-NUDGE = 0.003
-"""The part of the Y-point's gap that is closed."""
+_GAP = "the tiny gap between the Y-point and the light cylinder"
+_NUDGE = 0.003
+"""The part of the Y-point's gap that is closed, or by which a twist is raised."""
+
+
+class Limit(NamedTuple):
+    """A step toward a limit of which the solve stops short. It is taken on the undivided mesh."""
+
+    state: State
+    factor: float
+    """On the change that the step makes."""
+    floor: float = 0
+    """The least relative error: a quantity that swings about its limit may hardly change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,27 +49,20 @@ class EnrichedSteps:
     parts: Array
     """(triangle,): the size of each one's part in the error of ln Ψ_open."""
     undivided: State
-    """As `richer`, but on the undivided mesh, where the next two cost less."""
-    with_arc: State
-    """That, with the flux through the outer arc."""
-    nearer: State | None
-    """That, with the Y-point nudged toward its place, if it is held back from there."""
-    gap: float
-    """How far it is held back."""
+    """As `richer`, but on the undivided mesh, where the `limits` cost less."""
+    limits: dict[str, Limit]
+    """By the source of error that each measures."""
     past_peak: bool = False
     """Whether more twist would need less current, as on the far side of a bundle's fold."""
 
 
-@petsc_errors_explained()
-@np.errstate(all="ignore")
 def enriched_steps(
     comm: Comm, wanted: Parameters, state: State, level: Resolution, lender: State | None = None
 ) -> EnrichedSteps:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
     parameters, intervals = wanted.with_gap(level.y_gap), RICHER_INTERVALS * level.current_intervals
-    gap, nearer = wanted.y_point - parameters.y_point, None
-    undivided = replace(state, flux=state.flux.whole())
-    with problem_of(comm, parameters, undivided, intervals, richer=level.degree + 1) as problem:
+    enriched = partial(problem_of, comm, parameters, intervals=intervals, richer=level.degree + 1)
+    with enriched(undivided := replace(state, flux=state.flux.whole())) as problem:
         stepper, adjoint = _linearised(problem, lender)
         start, parts = problem.iterate, _parts(problem, adjoint)
         loaded = stepper.step(missing_load(problem, undivided))
@@ -66,13 +71,15 @@ def enriched_steps(
             stepper.follow = bool(parameters.twist.amplitude)
         plain = stepper.step()
         richer, with_arc = (_after(problem, start, step) for step in (plain, loaded))
-        if gap > 0:
-            problem.update(start.excess, start.border, wanted.with_gap(level.y_gap - NUDGE * gap))
+        limits = {"the domain's finite size": Limit(with_arc, safety.OUTER_ARC)}
+        if gap := wanted.y_point - parameters.y_point:
+            problem.update(start.excess, start.border, wanted.with_gap(level.y_gap - _NUDGE * gap))
             nearer = _after(problem, problem.iterate, stepper.step())
+            limits[_GAP] = Limit(nearer, safety.GAP / _NUDGE, safety.GAP * gap)
         reference = replace(
             with_arc, border_inverse=stepper.inverse, adjoint=problem.mesh.in_saved_order(adjoint)
         )
-        found = EnrichedSteps(richer, reference, parts, richer, with_arc, nearer, gap)
+        found = EnrichedSteps(richer, reference, parts, richer, limits)
         if isinstance(stepper, Arclength):
             problem.move(start, plain)
             stepper.slide()
@@ -81,9 +88,7 @@ def enriched_steps(
             found = replace(found, past_peak=_is_past_peak(problem, stepper, start))
     if level.parts == 1:
         return found
-    with problem_of(
-        comm, parameters, state, intervals, level.parts, richer=level.degree + 1
-    ) as problem:
+    with enriched(state, parts=level.parts) as problem:
         stepper, adjoint = _linearised(problem, reference)
         start, parts, step = problem.iterate, _parts(problem, adjoint), stepper.step()
         by_arc = field_on(problem.mesh, with_arc) - field_on(problem.mesh, richer)
@@ -110,11 +115,11 @@ def _is_past_peak(problem: Problem, stepper: Stepper, start: Iterate) -> bool:
 
     def response() -> float:
         assert isinstance(problem.field.twist, StarTwist)
-        return problem.field.twist.peak if isinstance(twist, Shear) else problem.open_flux
+        return problem.open_flux if twist.gives_current else problem.field.twist.peak
 
     problem.update(start.excess, start.border, replace(own, path=stronger, position=0.0))
-    before, along = response(), tangent(problem, stepper, (0, NUDGE))
-    problem.move(problem.iterate, along, NUDGE / max(along.size, 1))
+    before, along = response(), tangent(problem, stepper, (0, _NUDGE))
+    problem.move(problem.iterate, along, _NUDGE / max(along.size, 1))
     return response() < before * (1 - 1e-7)
 
 

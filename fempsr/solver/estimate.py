@@ -16,7 +16,7 @@ from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
 from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES, diagnose, reading_errors
 from fempsr.solver import safety
-from fempsr.solver.enriched import NUDGE, EnrichedSteps
+from fempsr.solver.enriched import EnrichedSteps
 
 Values = dict[str, float]
 _FEW_CELLS = 0.2
@@ -69,22 +69,12 @@ class Estimate:
 
         is_same = steps.undivided is steps.richer
         undivided = richer if is_same else diagnose(steps.undivided.scaled(scale), model)
-
-        def change_to(other: State) -> Values:
-            return differences(diagnose(other.scaled(scale), model), undivided)
-
-        shares = {
-            "the mesh's resolution": {name: in_richer_space(name) for name in values},
-            "the domain's finite size": {
-                n: safety.OUTER_ARC * c for n, c in change_to(steps.with_arc).items()
-            },
-        }
-        if steps.nearer is not None:
-            # A quantity may swing about its limit, so that its rate of change is small by chance.
-            shares["the tiny gap between the Y-point and the light cylinder"] = {
-                name: safety.GAP * max(change / NUDGE, steps.gap * sizes[name])
-                for name, change in change_to(steps.nearer).items()
-            }
+        shares = {"the mesh's resolution": {name: in_richer_space(name) for name in values}}
+        moved = safety.RICHER * abs(steps.richer.position - state.position)
+        for source, (nearer, factor, least) in steps.limits.items():
+            toward = differences(diagnose(nearer.scaled(scale), model), undivided)
+            shares[source] = {n: max(factor * toward[n], least * sizes[n]) for n in values}
+            moved += factor * abs(nearer.position - steps.undivided.position)
         own = reading_errors(state.scaled(scale), steps.richer, model)
         errors = {
             name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
@@ -95,14 +85,6 @@ class Estimate:
         floor = errors["open_flux"] / values["open_flux"]
         reference = Reference(steps.reference, safety.RICHER, floor, is_format_2=False)
         sources = {source: worst_of(share, values) for source, share in shares.items()}
-        moved = safety.RICHER * abs(steps.richer.position - state.position) + sum(
-            factor * abs(other.position - steps.undivided.position)
-            for factor, other in (
-                (safety.OUTER_ARC, steps.with_arc),
-                (safety.GAP / NUDGE, steps.nearer),
-            )
-            if other is not None
-        )
         return cls(
             trial, values, errors, reference, sources, steps.parts, steps.past_peak, moved, scatter
         )

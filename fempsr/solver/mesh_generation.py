@@ -8,21 +8,17 @@ from fempsr.field.contour import trace_line
 from fempsr.field.flux import Flux
 from fempsr.field.state import State
 from fempsr.meshing import recipe
-from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess
+from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess, without_ripples
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
-from fempsr.model.inputs import dipole
 from fempsr.model.resolution import Resolution
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline, interpolate
-
-DEEP = 0.019
-"""Within this radius the field is a vacuum's, but for a few parts in 10⁴."""
 
 
 def generate_mesh(
@@ -42,14 +38,11 @@ def generate_mesh(
         if start is None or start.reach is None:
             curve = first_guess(star_radius, y_point, spacetime)
         else:
-            curve = SeparatrixCurve(start.flux.mesh.star_radius, start.reach)
+            # Quadratic elements leave ripples on it, from which finer ones may not recover.
+            reach = without_ripples(start.reach) if start.flux.degree == 2 else start.reach
+            curve = SeparatrixCurve(start.flux.mesh.star_radius, reach)
             curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
-            is_dipole = parameters.surface_flux is dipole and parameters.twist.is_plain
-            if start.flux.degree == 2 < resolution.degree and is_dipole:
-                # Quadratic elements leave ripples on the narrow funnel above a small star.
-                curve = curve.on_dipole_line(start.open_flux, spacetime, DEEP)
-        # Quadratic elements only lead the way, and need not resolve a narrow tip.
-        pressure = 2 * start.current.total if start and resolution.degree > 2 else 1.0
+        pressure = 2 * start.current.total if start else 1.0
         features += recipe.sharp_features(resolution, curve, pressure)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, parameters.width)

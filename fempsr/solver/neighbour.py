@@ -5,7 +5,7 @@ Newton's first correction from the neighbour is itself the step along the tangen
 
 from dataclasses import replace
 
-from fempsr.errors import ConvergenceError
+from fempsr.errors import Attempt
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
@@ -33,14 +33,13 @@ def from_neighbour(
     if not (is_fine and own.is_near(before) and can_join(before, own)):
         return None
     progress("starting from the given solution, which is close enough to skip the coarse meshes")
-    state = in_solver_units(start)
+    state = in_solver_units(start.state, start.model)
     level, marks = refined_for_data(own, reaching_far_enough(level, state, own), state, progress)
     # The estimate could miss the detail of a function that the neighbour did not have.
     is_new = marks and (model.has_functions or not start.model.is_twisted)
     if is_new or not _serves(start, level):
-        found = solve_stage(comm, own, level, state, level.accuracy / 30, marks, patient=False)
-        return found, level, None
-    found = solve_on_mesh(comm, own, start.resolution, state, level.accuracy / 3, patient=False)
+        return solve_stage(comm, own, level, state, marks=marks, patient=False), level, None
+    found = solve_on_mesh(comm, own, start.resolution, state, patient=False)
     lender = start.reference if found.border_inverse is state.border_inverse else None
     return found, start.resolution, lender.state if lender else None
 
@@ -50,10 +49,9 @@ def with_tripled_onset(
 ) -> State:
     """`state` solves `before` at `level`. Collective."""
     after, tolerance = replace(before, onset=3 * before.onset), level.accuracy / 100
-    try:
+    with Attempt():
         return solve_on_mesh(comm, after, level, replace(state, border_inverse=None), tolerance)
-    except ConvergenceError:
-        near = on_first_rank(comm, lambda: follow(before, after, state, [level], progress), after)
+    near = on_first_rank(comm, lambda: follow(before, after, state, [level], progress), after)
     return solve_on_mesh(comm, after, level, near, tolerance)
 
 

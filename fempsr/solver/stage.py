@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fempsr.equations.current import Current, choose_breaks
+from fempsr.equations.current import Current
 from fempsr.equations.form import compiled_form
 from fempsr.errors import UnphysicalError
 from fempsr.field.flux import Flux
 from fempsr.field.nulls import nulls_of
 from fempsr.field.state import State
+from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.sizes import Feature
 from fempsr.meshing.tags import Region
 from fempsr.model.resolution import Resolution
-from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_zone_equations
 from fempsr.newton.linearisation import Stepper, borrowed
@@ -26,76 +26,61 @@ from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import interpolate
+from fempsr.runtime.guarding import guarded
 from fempsr.runtime.parallel import Comm, on_root
-from fempsr.runtime.petsc_options import petsc_errors_explained
-from fempsr.solver.corner import Corner
-from fempsr.solver.mesh_generation import DEEP, generate_mesh, separatrix_on
+from fempsr.solver.corner import narrow_spline, place_breaks
+from fempsr.solver.mesh_generation import generate_mesh, separatrix_on
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns of a divided mesh up to which every rank gets the whole of a field."""
 _ROUGH = 1e-2
-_WITHIN_INTERVAL = 0.03
-"""The tolerance that places the lines within an interval of the spline, beside its width."""
+_NEW_MESH, _SAME_MESH = 30, 3
+"""Unless it is given a tolerance, the iteration goes this far below the level's accuracy."""
 
 
-@petsc_errors_explained()
-@np.errstate(all="ignore")  # A wild iterate is caught by its correction, and thrown away.
 def solve_stage(
     comm: Comm,
     parameters: Parameters,
-    resolution: Resolution,
+    level: Resolution,
     start: State | None,
-    tolerance: float,
+    tolerance: float | None = None,
     marks: Sequence[Feature] = (),
     patient: bool = True,
 ) -> State:
     """Solve on a new mesh with these `marks`, from `start` or from a rough guess. Collective."""
-    parameters = parameters.with_gap(resolution.y_gap)
-    base, reach = on_root(comm, lambda: generate_mesh(parameters, resolution, start, marks))
-    separatrix = separatrix_on(base, reach, parameters, start)
-    on_root(comm, lambda: compiled_form(resolution.degree) and None)  # One rank fills the cache.
-    mesh = DistributedMesh(comm, separatrix.mesh, resolution.degree)
-    width, spacetime = parameters.width, parameters.spacetime
-    current = replace(start.current, width=width) if start else Current.michel(width)
-    closed = closed_zone_equations(parameters, resolution.current_intervals)
-    with Problem(mesh, parameters, separatrix, current, closed) as problem:
-        if start is None:
-            problem.start_from(_rough_field(mesh.dof_points, problem.open_flux, spacetime))
-            problem.field.solve(_ROUGH)
-        else:
-            problem.start_from(carried_over(mesh, start.flux))
-            if start.reach is not None:
-                with _holding_star_twist(problem, start):
-                    _meet_moved_separatrix(problem, start)
-        *on_the_way, last = _narrowing(current if start else None, resolution)
-        if _is_steep(current):  # A looser one cannot tell whether the last intervals converge.
-            tolerance = min(tolerance, _WITHIN_INTERVAL * last)
-        if start is not None and _is_self_similar(parameters, start, last):
-            _guess_corner(problem, Corner(start), resolution)
-        else:
-            for narrowest in on_the_way:
-                _place_breaks(problem, resolution, narrowest)
-                converge(problem, max(tolerance, _WITHIN_INTERVAL * narrowest))
-            _place_breaks(problem, resolution, last)
-        return _finished(problem, converge(problem, tolerance, patient=patient), tolerance)
+    parameters, width = parameters.with_gap(level.y_gap), parameters.width
+    tolerance = tolerance or level.accuracy / _NEW_MESH
+    with guarded(comm):
+        base, reach = on_root(comm, lambda: generate_mesh(parameters, level, start, marks))
+        separatrix = separatrix_on(base, reach, parameters, start)
+        mesh = _distributed(comm, separatrix.mesh, level.degree)
+        current = replace(start.current, width=width) if start else Current.michel(width)
+        closed = closed_zone_equations(parameters, level.current_intervals)
+        with Problem(mesh, parameters, separatrix, current, closed) as problem:
+            if start is None:
+                problem.start_from(_rough_field(problem))
+                problem.field.solve(_ROUGH)
+                place_breaks(problem, level, level.narrowest)
+            else:
+                _carry_field(problem, start)
+                tolerance = narrow_spline(problem, start, level, tolerance)
+            return _converged(problem, tolerance, None, patient)
 
 
-@petsc_errors_explained()
-@np.errstate(all="ignore")
 def solve_on_mesh(
     comm: Comm,
     parameters: Parameters,
     level: Resolution,
     start: State,
-    tolerance: float,
+    tolerance: float | None = None,
     patient: bool = True,
 ) -> State:
     """Solve on the mesh of `start`, divided as `level` asks, and with its matrix for the border
     if that serves. Collective."""
-    parameters = parameters.with_gap(level.y_gap)
-    with problem_of(comm, parameters, start, level.current_intervals, level.parts) as problem:
-        stepper = converge(problem, tolerance, borrowed(problem, start.border_inverse), patient)
-        return _finished(problem, stepper, tolerance)
+    parameters, intervals = parameters.with_gap(level.y_gap), level.current_intervals
+    with guarded(comm), problem_of(comm, parameters, start, intervals, level.parts) as problem:
+        lent = borrowed(problem, start.border_inverse)
+        return _converged(problem, tolerance or level.accuracy / _SAME_MESH, lent, patient)
 
 
 @contextmanager
@@ -118,17 +103,22 @@ def problem_of(
     ends = parameters.inner_radius, parameters.y_point
     if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)
-    on_root(comm, lambda: compiled_form(degree) and None)
-    mesh = DistributedMesh(comm, separatrix.mesh, degree, parts)
+    mesh = _distributed(comm, separatrix.mesh, degree, parts)
     closed = closed_zone_equations(parameters, intervals)
     with Problem(mesh, parameters, separatrix, state.current, closed) as problem:
         problem.start_from(field_on(mesh, state))
         yield problem
 
 
-def _finished(problem: Problem, stepper: Stepper, tolerance: float) -> State:
+def _distributed(comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> DistributedMesh:
+    on_root(comm, lambda: compiled_form(degree) and None)  # One rank fills the cache.
+    return DistributedMesh(comm, base, degree, parts)
+
+
+def _converged(problem: Problem, tolerance: float, first: Stepper | None, patient: bool) -> State:
     """The solution, unless its twist has cut lines off from the star, or has opened its own."""
-    mesh, stepper = problem.mesh, reach_goal(problem, tolerance, stepper)
+    mesh = problem.mesh
+    stepper = reach_goal(problem, tolerance, converge(problem, tolerance, first, patient))
     is_large = mesh.subdivision.parts > 1 and mesh.index_map.size_global > LARGEST_SHARED_FIELD
     state = state_of(problem, share_field=not is_large)
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
@@ -139,82 +129,25 @@ def _finished(problem: Problem, stepper: Stepper, tolerance: float) -> State:
     return replace(state, border_inverse=stepper.inverse)
 
 
-def _narrowing(old: Current | None, resolution: Resolution) -> list[float]:
-    """The widths through which the spline's last interval shrinks to that of `resolution`.
-
-    The field that places new breaks is only right down to the old ones, so they go by decades.
-    Where f grows toward the last open line, as for low κ, they wait for the mesh and go slower.
-    """
-    width, last = 0.1 if old is None else -old.breaks[-2], resolution.narrowest
-    if width <= last:
-        return [last]
-    steep = old is not None and _is_steep(old)
-    steps = int(np.ceil(np.log(width / last) / np.log(3.2 if steep else 10.01)))
-    return list(np.geomspace(width, last, steps + 1)[0 if steep else 1 :])
-
-
-def _is_steep(current: Current) -> bool:
-    """Whether f grows in size toward the last open line, in an interval that is already narrow."""
-    ends = current.breaks[-2:]
-    return bool(ends[0] > -1e-3 and np.diff(current.source(ends))[0] < 0)
-
-
-def _is_self_similar(parameters: Parameters, start: State, narrowest: float) -> bool:
-    """Whether the spline narrows by over a decade, toward a Y-point on the light cylinder."""
-    at_cylinder = parameters.width == 0 and 1 - parameters.y_point < 0.1 * narrowest ** (1 / 2.4)
-    width = -start.current.breaks[-2]
-    # The guess has f die away on the last open line. With few pairs it does not.
-    lingers = width < 1e-3 and abs(start.current.source(np.zeros(1))[0]) > 0.1
-    return at_cylinder and not lingers and width > 12 * narrowest
-
-
-def _guess_corner(problem: Problem, corner: Corner, resolution: Resolution) -> None:
-    mesh, excess = problem.mesh, problem.field.excess
-    free = ~mesh.dofs_in(Region.CLOSED) & ~problem.field.fixed
-    excess[free] = corner.field(mesh.dof_points[free], excess[free])
-    breaks = choose_breaks(problem.cylinder_excess(), resolution, resolution.narrowest)
-    problem.adopt(corner.current(breaks))
-
-
-def _place_breaks(problem: Problem, resolution: Resolution, narrowest: float) -> None:
-    breaks = choose_breaks(problem.cylinder_excess(), resolution, narrowest)
-    problem.adopt(problem.field.current.on_breaks(breaks))
-
-
-@contextmanager
-def _holding_star_twist(problem: Problem, start: State) -> Iterator[None]:
-    """With its current given, such a twist is singular at its fold. So hold `start`'s source."""
-    field, own = problem.field, problem.field.twist
-    if isinstance(own, StarTwist):
-        field.twist, field.holds_closed_source = start.twist, True
-    yield
-    field.twist, field.holds_closed_source = own, False
-
-
-def _meet_moved_separatrix(problem: Problem, start: State) -> None:
-    """Solve for the field with the old current, since the carried one misses the new curve."""
+def _carry_field(problem: Problem, start: State) -> None:
     mesh, field = problem.mesh, problem.field
-    old_gap, new_gap = (1 - each.y_point for each in (start.flux.mesh, mesh.base))
-    if abs(new_gap - old_gap) > 1e-3 or not np.isclose(
-        start.flux.mesh.star_radius, mesh.base.star_radius, atol=0
-    ):
-        field.solve(_ROUGH)
-        return
-    # After a slight move only the closed zone, which is linear, needs it. The open lines near the
-    # Y-point are so finely balanced that a solve with the old current would spoil them.
-    carried = field.excess.clip(max=0)
-    field.solve(np.inf)
-    on_open_lines = ~mesh.dofs_in(Region.CLOSED) & (np.hypot(*mesh.dof_points.T) > DEEP)
-    field.excess[on_open_lines] = carried[on_open_lines]
+    problem.start_from(carried_over(mesh, start.flux))
+    if start.reach is not None:
+        # The carried field misses the new curve, and one step mends that. But the open lines out by
+        # the Y-point are so finely balanced that a step with the old current would spoil them.
+        is_far = np.hypot(*mesh.dof_points.T) > mesh.base.y_point / 10
+        carried, kept = field.excess.clip(max=0), is_far & ~mesh.dofs_in(Region.CLOSED)
+        field.solve(np.inf)
+        field.excess[kept] = carried[kept]
 
 
-def _rough_field(points: Array, open_flux: float, spacetime: Spacetime) -> Array:
+def _rough_field(problem: Problem) -> Array:
     """A dipole near the star, and a split monopole far from it."""
-    x, z = points.T
+    (x, z), spacetime = problem.mesh.dof_points.T, problem.parameters.spacetime
     radius = np.hypot(x, z)
     r = spacetime.radius(radius)
-    dipole, monopole = (x / radius) ** 2 * spacetime.dipole_gain(r) / r / open_flux, 1 - z / radius
-    return dipole + (1 - dipole).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
+    dipole = (x / radius) ** 2 * spacetime.dipole_gain(r) / r / problem.open_flux
+    return dipole + (1 - dipole).clip(min=0) * (1 - z / radius) * radius.clip(max=1) ** 2 - 1
 
 
 def carried_over(mesh: DistributedMesh, flux: Flux) -> Array:

@@ -1,15 +1,13 @@
 """Reaches the asked model on a coarse mesh, from an easy model or from a given solution."""
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
+from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
 from fempsr.field.state import State
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
-from fempsr.model.shear import Shear
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
@@ -20,8 +18,8 @@ from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
 
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
-_ROUGH, _FOLD = 1e-2, 1e-6
-"""The iteration's tolerances for the easy model, and at a fold."""
+_AT_FOLD = 1e-6
+"""The iteration's tolerance there."""
 _NEARLY = 0.9
 """A branch that ends beyond this position may be whole on the finest of the levels."""
 
@@ -30,17 +28,18 @@ def first_state(
     model: Magnetosphere, start: Solution | None, progress: Progress, lowest: int = 0
 ) -> State:
     """The solution on the coarsest level, from the one numbered `lowest`, that can reach it."""
-    target, levels = Parameters.of(model), levels_for(model)[lowest : USUAL + 1]
+    target, levels = Parameters.of(model), levels_for(model)[: USUAL + 1]
     if start is not None and can_join(before := Parameters.of(start.model), target):
         progress("starting from the given solution, on a coarse mesh")
+        given = in_solver_units(start.state, start.model)
         if stays_beyond_fold(start, model):  # From the easy model there is no way to that side.
-            return follow(before, target, in_solver_units(start), levels, progress)
-        if not _is_beyond_fold(start):
-            with suppress(ConvergenceError):
-                return follow(before, target, in_solver_units(start), levels, progress)
+            return follow(before, target, given, levels[lowest:], progress)
+        if not (start.beyond_fold and before.twist.gives_current):
+            with Attempt():
+                return follow(before, target, given, levels[lowest:], progress)
     easy = replace(target, surface_flux=dipole, sheet=None, twist=Twist())
     easy = replace(easy, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
-    state = solve_alone(easy, levels_for(model)[0], None, _ROUGH)
+    state = solve_alone(easy, levels[0], None, TOLERANCE)
     easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
     progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once need far shorter steps.
@@ -49,7 +48,8 @@ def first_state(
     for before, after in pairwise([easy, replace(thick, sheet=None), thick, untwisted, target]):
         if before != after:
             _require_closed(after.placed_twist(state.open_flux))
-            own = levels if before != easy or after == target else levels_for(model)[: USUAL + 1]
+            # Next to the light cylinder, only the coarsest mesh can move the Y-point in long steps.
+            own = levels[lowest if before != easy or after == target else 0 :]
             own = [each for each in own if each.degree >= state.flux.degree]
             state = follow(before, after, state, own, progress)
     return state
@@ -57,19 +57,14 @@ def first_state(
 
 def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:
     """Whether `start` lies beyond a fold, on a branch that `model` can have too."""
-    if start is None or not _is_beyond_fold(start):
+    if start is None or not (start.beyond_fold and start.model.closed_zone.gives_current):
         return False
     is_alike = start.model.is_twisted == model.is_twisted
     return is_alike and can_join(Parameters.of(start.model), Parameters.of(model))
 
 
-def _is_beyond_fold(start: Solution) -> bool:
-    """A shear has one solution, even past its current's peak."""
-    return start.beyond_fold and not isinstance(start.model.closed_zone, Shear)
-
-
-def in_solver_units(start: Solution) -> State:
-    return replace(start.state, flux=start.state.flux.whole()).scaled(1 / flux_scale(start.model))
+def in_solver_units(state: State, model: Magnetosphere) -> State:
+    return replace(state, flux=state.flux.whole()).scaled(1 / flux_scale(model))
 
 
 def follow(
@@ -82,47 +77,43 @@ def follow(
     """
     moves = (start.y_point, start.star_radius) != (end.y_point, end.star_radius)
     if moves and not (start.twist.amplitude or end.twist.amplitude):
-        with suppress(ConvergenceError):  # A new mesh can go much further than a morphed one.
+        with Attempt():  # A new mesh can go much further than a morphed one.
             return _reported(start, end, solve_alone(end, levels[0], state, TOLERANCE), progress)
-    origin = start_of(Homotopy(start, end))
     for level in levels:
-        reached, last, turned = origin, Point(state), None
-        try:
-            for point in islice(Continuation(origin, level).points(state), 1, None):
-                if point.sense < 0:
-                    turned = point
+        reached, last = start_of(Homotopy(start, end)), Point(state)
+        with Attempt() as tried:
+            for last in islice(Continuation(reached, level).points(state), 1, None):
+                if last.sense < 0:
                     raise ConvergenceError("the solutions turn back")
-                reached, before, last = origin.at(point.state.position), reached, point
-                _reported(before, reached, point.state, progress)
+                before, reached = reached, reached.at(last.state.position)
+                _reported(before, reached, last.state, progress)
             return last.state
-        except OutOfMemoryError:
-            raise
-        except ConvergenceError as error:
-            cause = str(explained(error, end, last))
-        is_steep = last.steepness > STEEP and not isinstance(end.twist, Shear)
-        if (turned or is_steep) and (turn := _fold(origin, (turned or last).state, levels[-2:])):
-            reached, cause = turn, end.twist.at_fold
-            break
+        may_fold = last.sense < 0 or (last.steepness > STEEP and end.twist.gives_current)
+        if may_fold and (turn := _fold(reached, last.state, levels[-2:])):
+            raise _stopped(turn, end, end.twist.at_fold)
         if level is levels[-1] or (level is not levels[0] and reached.position < _NEARLY):
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")
-    if reached.twist.amplitude != end.twist.amplitude:
-        got = replace(end.twist, amplitude=reached.twist.amplitude).said(end.twist)
-        raise ConvergenceError(
-            f"the branch of twisted solutions ends: it reached {got}. Beyond that, {cause}"
-        )
-    raise ConvergenceError(
-        f"no solution was found on changing {described_step(reached, end)}: {cause}"
-    )
+    raise _stopped(reached, end, tried.error and explained(tried.error, end, last))
 
 
-def _fold(origin: Parameters, state: State, levels: list[Resolution]) -> Parameters | None:
+def _fold(near: Parameters, state: State, levels: list[Resolution]) -> Parameters | None:
     """The fold near `state`, if there is one short of the path's end."""
-    with suppress(ConvergenceError):
+    with Attempt():
         for level in levels:
-            state = solve_alone(replace(origin.at(state.position), goal=fold), level, state, _FOLD)
-        return origin.at(state.position) if state.position < 1 else None
+            state = solve_alone(replace(near.at(state.position), goal=fold), level, state, _AT_FOLD)
+        return near.at(state.position) if state.position < 1 else None
     return None
+
+
+def _stopped(reached: Parameters, end: Parameters, cause: object) -> ConvergenceError:
+    if reached.twist.amplitude == end.twist.amplitude:
+        step = described_step(reached, end)
+        return ConvergenceError(f"no solution was found on changing {step}: {cause}")
+    got = replace(end.twist, amplitude=reached.twist.amplitude).said(end.twist)
+    return ConvergenceError(
+        f"the branch of twisted solutions ends: it reached {got}. Beyond that, {cause}"
+    )
 
 
 def _reported(before: Parameters, after: Parameters, state: State, progress: Progress) -> State:

@@ -8,10 +8,11 @@ import pytest
 from support import quick, solved
 
 import fempsr
+from fempsr.errors import OutOfMemoryError
 from fempsr.newton import outer_loop
 from fempsr.solution.formatting import with_error
 from fempsr.solution.quantities import DIAGNOSTICS
-from fempsr.solver import continuation
+from fempsr.solver import continuation, stage
 
 
 def ratios(solution, reference):
@@ -28,6 +29,7 @@ def ratios(solution, reference):
         ({"y_point": 0.9}, 1e-6),
         ({"kappa": 2}, 1e-5),
         ({"kappa": 1, "star_radius": 0.24}, 2e-5),
+        ({"kappa": 1.3}, 5e-6),
         ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
         ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
         (
@@ -126,6 +128,32 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
     assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
 
 
+def test_a_correction_that_passes_the_end_of_the_path_is_taken_back(monkeypatch):
+    """The last point is planted just beyond the end, where noise in a smeared layer can put it."""
+
+    def overshoots(own, state):
+        return continuation.solve_alone(own.parameters.at(1.007), own.level, state, 1e-3)
+
+    plain, lines = solved(y_point=0.8, twist=1), []
+    monkeypatch.setattr(continuation.Continuation, "_first", overshoots)
+    found = fempsr.solve(plain.model, progress=lines.append)
+    assert not any("again" in line for line in lines)
+    assert found.open_flux == pytest.approx(plain.open_flux, abs=2 * plain.error["open_flux"])
+
+
+@pytest.mark.parametrize("kind", [MemoryError, OutOfMemoryError])
+def test_a_lack_of_memory_is_not_taken_for_a_step_that_was_too_long(kind, monkeypatch):
+    def generate_mesh(*arguments):
+        calls.append(arguments)
+        raise kind("planted")
+
+    start, calls = quick(), []
+    monkeypatch.setattr(stage, "generate_mesh", generate_mesh)
+    with pytest.raises(OutOfMemoryError, match="planted"):
+        fempsr.solve(fempsr.Magnetosphere(y_point=0.5), 0.05, start=start)
+    assert len(calls) == 1
+
+
 def test_a_failure_is_given_no_physical_cause_that_was_not_seen(monkeypatch):
     def fails_when_sheared(real):
         def solve(comm, parameters, *others, **options):
@@ -157,6 +185,18 @@ def test_an_octupole_needs_no_start(weight):
     solution = fempsr.solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
     # The octupole hardly reaches the light cylinder.
     assert solution.open_flux == pytest.approx(solved(**star).open_flux, rel=2e-3)
+
+
+@pytest.mark.parametrize("octupole", [0, 0.3])
+def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
+    """So small a star is a point dipole, whatever its higher multipoles."""
+
+    def surface_flux(theta):
+        return np.sin(theta) ** 2 * (1 + octupole * (5 * np.cos(theta) ** 2 - 1))
+
+    star = {"star_radius": 5.638e-6, "compactness": 0.0348, "moment_of_inertia": 0}
+    solution = fempsr.solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
+    assert solution.open_flux == pytest.approx(1.2407127, abs=solution.error["open_flux"])
 
 
 @pytest.mark.parametrize(
