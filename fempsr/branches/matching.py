@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from fempsr.errors import ConvergenceError, InputError, OutOfMemoryError, ToleranceError
+from fempsr.errors import Attempt, ConvergenceError, InputError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import value_of, varied
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fempsr.field.state import State
     from fempsr.model.resolution import Resolution
     from fempsr.newton.problem import Problem
+    from fempsr.solver.continuation import Point
     from fempsr.solver.paths import InputPath
 
 _FARTHEST = 1e3
@@ -125,7 +126,7 @@ class _Search:
     target: float
     tolerance: float
     progress: Callable[[str], None]
-    seen: list[tuple[float, InputPath, State]] = field(default_factory=list)
+    seen: list[tuple[float, InputPath, Point]] = field(default_factory=list)
     """The diagnostic's value at each point that was passed."""
 
     def run(self, paths: list[InputPath], start: Solution | None) -> Solution:
@@ -146,29 +147,30 @@ class _Search:
             self.seen, failure = [], None
             for path in paths:
                 for crossing in self._crossings(path, solved(path.base), level, bool(is_thorough)):
-                    try:
+                    with Attempt() as tried:
                         return self._refined(path, crossing)
-                    except ConvergenceError as error:
-                        if isinstance(error, ToleranceError | OutOfMemoryError):
-                            raise
-                        failure = error
-        if all(each[2].position == 0 for each in self.seen):
+                    failure = tried.error
+        inner = [each for each in self.seen if not each[2].is_end]
+        if not inner:
             raise ConvergenceError(f"no solution was found on changing {paths[0].name} at all")
-        limits = [self._limit(*pick(self.seen, key=lambda each: each[0])) for pick in (min, max)]
+        # A path's first point is so near its start that only their errors tell them apart.
+        apart = [each for each in self.seen if each[2].is_end or each[2].distance]
+        limits = [self._limit(*pick(apart, key=lambda each: each[0])) for pick in (min, max)]
         if limits[0][0] <= self.target <= limits[1][0]:
             if failure is not None:
                 raise failure
-            inner = [each for each in self.seen if each[2].position not in (0, 1)]
-            return self._refined(*min(inner, key=lambda each: abs(each[0] - self.target))[1:])
+            _, path, nearest = min(inner, key=lambda each: abs(each[0] - self.target))
+            return self._refined(path, nearest.state)
         raise ConvergenceError(
             f"{self.name} = {self.target:g} cannot be reached by varying {paths[0].name}: on this "
             f"branch it ranges from {limits[0][1]} to {limits[1][1]}"
         )
 
-    def _limit(self, value: float, path: InputPath, state: State) -> tuple[float, str]:
+    def _limit(self, value: float, path: InputPath, point: Point) -> tuple[float, str]:
         """An extreme value and its description. One near the target is solved to the tolerance."""
         from fempsr.branches.walking import solution_at
 
+        state = point.state
         place = f"{path.name} = {described(path.name, path.value(state.position), digits=4)}"
         if not math.isclose(value, self.target, rel_tol=_COARSE):
             return value, f"about {value:.3g} at {place}"
@@ -186,26 +188,24 @@ class _Search:
     ) -> Iterator[State]:
         """The nearer of each two points between which the diagnostic passes the target."""
         from fempsr.branches.walking import points_along
+        from fempsr.solver.continuation import Point
 
-        self.seen.append((self._read(path, state), path, state))
-        before = self.seen[-1][0] - self.target, state
-        with closing(points_along(self.comm, path, state, level)) as points:
-            try:
-                for point in points:
-                    value, here = self._read(path, point.state), path.value(point.state.position)
-                    self.progress(f"at {path.name} = {here:.6g}, {self.name} is about {value:.4g}")
-                    self.seen.append((value, path, point.state))
-                    now = value - self.target, point.state
-                    if before[0] * now[0] <= 0:
-                        inner = [each for each in (before, now) if each[1].position not in (0, 1)]
-                        yield min(inner, key=lambda each: abs(each[0]))[1]
-                    if before[1] is not state and not is_thorough and abs(now[0]) > abs(before[0]):
-                        break
-                    before = now
-            except OutOfMemoryError:
-                raise
-            except ConvergenceError as error:
-                self.progress(f"this mesh can follow the branch no further: {error}")
+        self.seen.append((self._read(path, state), path, start := Point(state)))
+        before = self.seen[-1][0] - self.target, start
+        with closing(points_along(self.comm, path, state, level)) as points, Attempt() as tried:
+            for point in points:
+                value, here = self._read(path, point.state), path.value(point.state.position)
+                self.progress(f"at {path.name} = {here:.6g}, {self.name} is about {value:.4g}")
+                self.seen.append((value, path, point))
+                now = value - self.target, point
+                if before[0] * now[0] <= 0:
+                    inner = [each for each in (before, now) if not each[1].is_end]
+                    yield min(inner, key=lambda each: abs(each[0]))[1].state
+                if before[1] is not start and not is_thorough and abs(now[0]) > abs(before[0]):
+                    break
+                before = now
+        if tried.error:
+            self.progress(f"this mesh can follow the branch no further: {tried.error}")
 
     def _refined(self, path: InputPath, state: State) -> Solution:
         from fempsr.branches.walking import solution_at
