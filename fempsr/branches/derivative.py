@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from fempsr.solver.driver import running, solve
 
 if TYPE_CHECKING:
     from fempsr.field.state import State
+    from fempsr.newton.problem import Problem, Step
+    from fempsr.numerics.arrays import Array
     from fempsr.runtime.parallel import Comm
     from fempsr.solver.paths import InputPath
 
@@ -94,18 +96,22 @@ def derivative(solution: Solution, name: str) -> Derivative:
         if path.model(1).is_twisted and not model.is_twisted:
             return _at_no_twist(solution, name)
         # The steps differ too, so that the error of the differences shows with that of the mesh.
-        own = _slopes(comm, solution, solution.state, intervals, path, None)
-        best = _slopes(
-            comm, solution, solution.reference.state, RICHER_INTERVALS * intervals, path, own
-        )
+        own = _slopes(comm, solution, solution.state, intervals, path, width=2)
+        richer = solution.reference.state, RICHER_INTERVALS * intervals
+        best = _slopes(comm, solution, *richer, path, width=1)
     best = {each: slope for each, slope in best.items() if each in own}
-    size, floor = abs(path.last - path.first) / _SPAN, min(_AGREED, 5 * solution.tolerance)
+    size, floor = abs(path.last - path.first) / _SPAN, _floor(solution)
     errors = {
         each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))
         + (1 if QUANTITIES[each].reading_error else _SHARED) * solution.error[each] / size
         for each in best
     }
     return Derivative(name, errors, best)
+
+
+def _floor(solution: Solution) -> float:
+    """The least relative error of its derivatives."""
+    return min(_AGREED, 5 * solution.tolerance)
 
 
 def _short_path(solution: Solution, name: str, value: float) -> InputPath:
@@ -139,53 +145,68 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
     )
 
 
-@np.errstate(all="ignore")
 def _slopes(
-    comm: Comm,
-    solution: Solution,
-    state: State,
-    intervals: float,
-    path: InputPath,
-    rough: dict[str, float] | None,
+    comm: Comm, solution: Solution, state: State, intervals: float, path: InputPath, width: float
 ) -> dict[str, float]:
-    """The diagnostics are read a short way along the tangent at `state`, if it can be both ways.
-
-    Given `rough` slopes, it halves the step, and first tries the matrix that `state` has at hand.
-    """
-    from fempsr.newton.arclength import tangent
-    from fempsr.newton.linearisation import Linearisation, borrowed
+    """The diagnostics are read a short way along the tangent at `state`, if it can be both ways."""
     from fempsr.newton.parameters import flux_scale
+    from fempsr.runtime.guarding import guarded
     from fempsr.solver.paths import start_of
     from fempsr.solver.stage import problem_of, state_of
+    from fempsr.solver.starting import in_solver_units
 
-    width = 1 if rough else 2
     try:
         ends = -width * _CENTRAL, width * _CENTRAL
         path.model(-2 * _CENTRAL)
     except InputError:
         ends = 0, width * _ONE_SIDED
-    scale, parameters = flux_scale(path.base), start_of(path).with_gap(solution.resolution.y_gap)
-    state, found = replace(state, flux=state.flux.whole()).scaled(1 / scale), []
-    with problem_of(comm, parameters, state, intervals) as problem:
-        start, along = problem.iterate, None
-        # A moving mesh or a twist magnifies that matrix's error, until it seldom serves.
-        ahead = parameters.at(ends[1])
-        moves = (ahead.inner_radius, ahead.y_point) != (parameters.inner_radius, parameters.y_point)
-        inverse = None if moves or parameters.twist.amplitude else state.border_inverse
-        if rough and (lent := borrowed(problem, inverse, follow=True)):
-            along = tangent(problem, lent, ends)
-            rise = -solution.open_flux * problem.star_scale_slope() @ along.border
-            expected = rough["open_flux"] * (path.value(ends[1]) - path.value(ends[0]))
-            if not math.isclose(rise * (ends[1] - ends[0]), expected, rel_tol=_AGREED / 4):
-                along = None
-        along = along or tangent(problem, Linearisation(problem), ends)
-        for end in ends:
-            problem.move(start, along, end / max(along.size / _SPAN, 1))
-            moved = state_of(problem, share_field=True).scaled(scale)
+    parameters = start_of(path).with_gap(solution.resolution.y_gap)
+    state, found = in_solver_units(state, path.base), []
+    with guarded(comm), problem_of(comm, parameters, state, intervals) as problem:
+        start = problem.iterate
+        along = _tangent(problem, state.border_inverse, ends, _floor(solution))
+        for end in _shortened(ends, along):
+            problem.move(start, along, end)
+            moved = state_of(problem, share_field=True).scaled(flux_scale(path.base))
             found.append((path.value(moved.position), diagnose(moved, path.model(moved.position))))
     (low, one), (high, other) = found
     finite = [name for name in one if math.isfinite(one[name] + other[name])]
     return {name: (other[name] - one[name]) / (high - low) for name in finite}
+
+
+def _tangent(
+    problem: Problem, inverse: Array | None, ends: tuple[float, float], floor: float
+) -> Step:
+    """With the solve's own `inverse` for the border, if further passes show that it serves.
+
+    Their changes shrink by a steady factor, which gives the error that is left beside `floor`.
+    """
+    from fempsr.newton.arclength import tangent
+    from fempsr.newton.linearisation import Linearisation, borrowed
+    from fempsr.newton.problem import Step
+
+    if lent := borrowed(problem, inverse, follow=True):
+        # The open flux may change far less than the field does, as the star moves under its foot.
+        here, open_flux = problem.iterate, problem.open_flux
+        problem.update(here.excess, here.border, here.parameters.at(ends[1]))
+        direct = math.log(problem.open_flux / open_flux) / ends[1]
+        problem.update(*here)
+        along, before, by_border = tangent(problem, lent, ends), 1.0, -problem.star_scale_slope()
+        for _ in range(2):
+            rough, along = along, tangent(problem, lent, _shortened(ends, along), along)
+            change = Step.of(problem, along.excess - rough.excess, along.border - rough.border)
+            sizes = np.r_[along.size, direct + by_border @ along.border]
+            share = np.abs(np.r_[change.size, by_border @ change.border] / sizes).max()
+            if share**2 < before * floor / 2:
+                return along
+            before = min(share, 1)
+    return tangent(problem, Linearisation(problem), ends)
+
+
+def _shortened(ends: tuple[float, float], along: Step) -> tuple[float, float]:
+    """Where the solution changes faster than the input."""
+    speed = max(along.size / _SPAN, 1) if math.isfinite(along.size) else 1
+    return ends[0] / speed, ends[1] / speed
 
 
 def _at_no_twist(solution: Solution, name: str) -> Derivative:

@@ -24,19 +24,21 @@ _LONGEST_SLIDE = 100
 """In nudges."""
 
 
-def tangent(problem: Problem, stepper: Stepper, ends: tuple[float, float] | None = None) -> Step:
-    """The solution's derivative by the position: the difference of the corrections that one matrix
-    gives at two `ends` close by. Collective."""
-    here, position, found = problem.iterate, problem.parameters.position, []
-    inward = math.copysign(_NUDGE * min(position, max(1 - position, 0.01)), 0.5 - position)
-    low, high = ends or (position, position + inward)
-    for end in (low, high):
-        problem.update(here.excess, here.border, here.parameters.at(end))
+def tangent(
+    problem: Problem, stepper: Stepper, ends: tuple[float, float], guess: Step | None = None
+) -> Step:
+    """The solution's derivative by the position: the difference of the corrected iterates at two
+    `ends` close by. Given a `guess` they lie along that, which mends a rough matrix. Collective."""
+    here, found = problem.iterate, []
+    for end in ends:
+        shift = end - here.parameters.position
+        excess, border = (shift * guess.excess, shift * guess.border) if guess else (0, 0)
+        problem.update(here.excess + excess, here.border + border, here.parameters.at(end))
         step = stepper.step()
-        found.append((problem.field.excess - here.excess + step.excess, step.border))
+        found.append((problem.field.excess - here.excess + step.excess, border + step.border))
     problem.update(*here)
-    excess, border = ((last - first) / (high - low) for first, last in zip(*found, strict=True))
-    return Step.of(problem, excess, border, 1)
+    slopes = ((last - first) / (ends[1] - ends[0]) for first, last in zip(*found, strict=True))
+    return Step.of(problem, next(slopes), next(slopes), 1)
 
 
 def overlap(problem: Problem, one: Step, other: Step) -> float:
@@ -52,11 +54,13 @@ class Arclength:
 
     def __init__(self, problem: Problem, inner: Stepper) -> None:
         self._problem, self.inner, self.inverse = problem, inner, inner.inverse
-        self.tangent, here = tangent(problem, inner), problem.parameters
+        here, position = problem.parameters, problem.parameters.position
+        inward = math.copysign(_NUDGE * min(position, max(1 - position, 0.01)), 0.5 - position)
+        self.tangent = tangent(problem, inner, (position, position + inward))
         # A twist has no largest value to scale its path by, so its relative change counts too.
-        other = here.at(here.position * (1 - _NUDGE)).twist.amplitude
+        other = here.at(position * (1 - _NUDGE)).twist.amplitude
         growth = abs(other / here.twist.amplitude - 1) if here.twist.amplitude else 0
-        self.rate = 1 + growth / (_NUDGE * here.position)
+        self.rate = 1 + growth / (_NUDGE * position)
         self.weight = _WEIGHT * self.rate
         self.speed = math.hypot(self.tangent.size, self.weight)
         """The branch's length for each unit of position."""

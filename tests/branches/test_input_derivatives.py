@@ -114,6 +114,31 @@ def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
     )
 
 
+def test_a_neighbours_matrix_does_not_spoil_a_derivative_that_is_a_small_difference():
+    """The foot moves far over a shrinking star, while the open flux hardly changes."""
+    start = fempsr.solve(Magnetosphere(18, y_point=0.65, star_radius=0.108))
+    model = replace(start.model, star_radius=0.097)
+    warm, cold = (fempsr.solve(model, start=s).derivative("star_radius") for s in (start, None))
+    assert warm.error["open_flux"] < 0.01 * abs(warm["open_flux"])
+    assert warm["open_flux"] == pytest.approx(cold["open_flux"], abs=cold.error["open_flux"])
+
+
+@pytest.mark.parametrize("factor", [1.01, 1.3])
+def test_a_poor_matrix_from_the_solve_is_mended_or_replaced(factor):
+    def with_matrices(solution, changed):
+        own, richer = (
+            replace(each, border_inverse=changed(each.border_inverse))
+            for each in (solution.state, solution.reference.state)
+        )
+        return replace(solution, state=own, reference=replace(solution.reference, state=richer))
+
+    solution = fempsr.solve(Magnetosphere(y_point=0.8))
+    exact = with_matrices(solution, lambda _: None).derivative("y_point")
+    found = with_matrices(solution, lambda inverse: factor * inverse).derivative("y_point")
+    for name in ("open_flux", "spin_down", "separatrix_current"):
+        assert found[name] == pytest.approx(exact[name], rel=3e-4)
+
+
 @pytest.mark.parametrize(
     ("inputs", "name", "said"),
     [
