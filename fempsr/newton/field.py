@@ -37,6 +37,8 @@ class FieldSolver:
         self, mesh: DistributedMesh, fixed: Array, current: Current, parameters: Parameters
     ) -> None:
         self.mesh, self.fixed, self.current, self.twist = mesh, fixed, current, parameters.twist
+        self.holds_closed_source = False
+        """If so, the Jacobian leaves out how the closed lines' current follows the field."""
         self._form = PulsarForm(mesh, parameters.onset)
         self.excess = self._form.excess
         self.is_open = mesh.regions != Region.CLOSED
@@ -190,6 +192,8 @@ class FieldSolver:
         name = "source_slope" if slope else "source"
         at_points = nodal @ values_at_rule(degree, rule)
         values = getattr(zones, name)(at_points, self.is_open, self.blur)
+        if slope and self.holds_closed_source:
+            return values * self.is_open[:, None]
         return resampled(values, getattr(zones.closed, name), nodal, self.rough, degree, rule)
 
     def _sample(self, slopes: bool) -> None:

@@ -137,7 +137,11 @@ def _carry_field(problem: Problem, start: State) -> None:
         # the Y-point are so finely balanced that a step with the old current would spoil them.
         is_far = np.hypot(*mesh.dof_points.T) > mesh.base.y_point / 10
         carried, kept = field.excess.clip(max=0), is_far & ~mesh.dofs_in(Region.CLOSED)
+        # With its current given, a star's twist is singular at a fold or a peak: hold its source.
+        if isinstance(own := field.twist, StarTwist):
+            field.twist, field.holds_closed_source = start.twist, True
         field.solve(np.inf)
+        field.twist, field.holds_closed_source = own, False
         field.excess[kept] = carried[kept]
 
 
