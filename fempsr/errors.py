@@ -37,6 +37,10 @@ class UnphysicalError(ConvergenceError):
     """The equations have a solution, but it is not one of the model."""
 
 
+class RecrossingError(UnphysicalError):
+    """Some open lines cross the light cylinder more than once, as they would on any mesh."""
+
+
 class Attempt:
     """`with Attempt() as tried` passes over a failure that a shorter step or another mesh may mend.
 

@@ -51,6 +51,11 @@ def vela():
     return solved(8, period="89.3ms", radius="12km", mass=1.4)
 
 
+def ring():
+    """The southern cap is a ring, and the sheet is dissipative and well off the equator."""
+    return solved(3, star_radius=0.2, quadrupole=2)
+
+
 def twisted_star():
     """Every new piece of physics at once, and all of it strong."""
     return solved(4, star_radius=0.2, compactness=0.3, twist=3)

@@ -99,7 +99,7 @@ def derivative(solution: Solution, name: str) -> Derivative:
         own = _slopes(comm, solution, solution.state, intervals, path, width=2)
         richer = solution.reference.state, RICHER_INTERVALS * intervals
         best = _slopes(comm, solution, *richer, path, width=1)
-    best = {each: slope for each, slope in best.items() if each in own}
+    best = {each: slope for each, slope in best.items() if each in own and each in solution.error}
     size, floor = abs(path.last - path.first) / _SPAN, _floor(solution)
     errors = {
         each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))

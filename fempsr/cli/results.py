@@ -43,20 +43,19 @@ def info(folder: Path, json: bool, **given: Any) -> None:
 @click.option("--extent", metavar="VALUE", help=f"For a map. {_EXTENT}")
 @click.option("--title", metavar="TEXT", help="A title, in place of the model's inputs.")
 @click.option("--no-title", is_flag=True, help="Leave the title out.")
+@click.option("--hemisphere", metavar="NAME", help="For cap-close-up: north or south.")
 @first_rank_only
 def plot(
-    folder: Path, what: str, out: Path | None, extent: Any, title: str | None, no_title: bool
+    folder: Path, what: str, out: Path | None, title: str | None, no_title: bool, **others: Any
 ) -> None:
     """Draw a picture of a saved result.
 
     WHAT is overview (the default), field-lines, y-point, charge-density, current, sheet,
     carriers, poynting, polar-cap, cap-close-up, log-radius, twist, twist-current,
-    surface-current, near-star, error, mesh or sketch.
+    surface-current, surface-map, near-star, error, mesh or sketch.
     """
     out = out or Path(f"{what}.png")
-    fempsr.load(folder).plot(
-        what, out, extent=extent, title=not no_title and (title is None or title)
-    )
+    fempsr.load(folder).plot(what, out, title=not no_title and (title is None or title), **others)
     click.echo(out)
 
 
@@ -115,7 +114,9 @@ class _Export(click.Command):
 )
 @click.option(
     "--grid",
-    type=click.Choice(["cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian"]),
+    type=click.Choice(
+        ["cylindrical", "spherical", "logarithmic", "polar-cap", "southern-cap", "cartesian"]
+    ),
     default="cylindrical",
     show_default=True,
     help="The kind of grid for the fields.",

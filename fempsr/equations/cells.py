@@ -10,6 +10,7 @@ import numpy as np
 
 from fempsr.equations import energy
 from fempsr.equations.composite import resampled
+from fempsr.equations.current import Current
 from fempsr.equations.zones import Zones
 from fempsr.meshing.element import quadrature
 from fempsr.model.spacetime import Spacetime
@@ -47,7 +48,7 @@ def areas_of(geometry: _Geometry) -> Array:
 
 
 class Cells:
-    """Some cells: `nodes` is (cell, node, 2), `excess` (cell, node), and the flags (cell,).
+    """Some cells: `nodes` is (cell, node, 2), `excess` (cell, node), and the rest (cell,).
 
     An integrand is an array whose leading axes of three run over a test function's value and
     its derivatives by x and z. The nodes must not move across the light cylinder.
@@ -58,7 +59,7 @@ class Cells:
         degree: int,
         nodes: Array,
         excess: Array,
-        is_open: Array,
+        in_zones: Array,
         blur: Array,
         zones: Zones,
         spacetime: Spacetime,
@@ -66,7 +67,7 @@ class Cells:
     ) -> None:
         rule = quadrature(degree)
         self._degree, self._basis = degree, rule.basis
-        self._zones, self._open, self._blur = zones, is_open, blur
+        self._zones, self._in_zones, self._blur = zones, in_zones, blur
         rough = np.zeros(len(nodes)) if rough is None else rough
         self._mended = partial(resampled, excess=excess, blur=rough, degree=degree)
         self._spacetime, self._points = spacetime, points_of(degree, nodes)
@@ -91,15 +92,13 @@ class Cells:
         )
         return self._matrix(integrand)
 
-    def residual_by_current(self, which: slice = slice(None)) -> Array:
-        """(cell, node, coefficient)"""
-        sources = self._zones.open.source_basis(self.excess, self._blur, which)
-        return self.residual_of(sources, self._open)
+    def residual_by_current(self, side: Current, which: slice = slice(None)) -> Array:
+        """(cell, node, coefficient), for cells that are all in the open zone of that `side`."""
+        return self.residual_of(side.source_basis(self.excess, self._blur, which))
 
-    def residual_of(self, sources: Array, where: Array | bool = True) -> Array:
+    def residual_of(self, sources: Array) -> Array:
         """(cell, node, column): the part of `residual` from each f (cell, point, column)."""
-        weight = -self._here.weight * self._measure * np.reshape(where, (-1, 1))
-        return (self._basis[0].T * weight[:, None]) @ sources
+        return (self._basis[0].T * -self.weights[:, None]) @ sources
 
     @property
     def weights(self) -> Array:
@@ -147,17 +146,17 @@ class Cells:
         across = block(0, 1)
         return [[block(0, 0), across], [across.swapaxes(1, 2), block(1, 1)]]
 
-    def force_by_current(self) -> Array:
-        """(cell, node, 2, coefficient)"""
-        return self.force_of(self._zones.open.basis_integrals(self.excess.clip(-1, 0)), self._open)
+    def force_by_current(self, side: Current) -> Array:
+        """(cell, node, 2, coefficient), as `residual_by_current`."""
+        return self.force_of(side.basis_integrals(self.excess.clip(-1, 0)))
 
-    def force_of(self, pressures: Array, where: Array | bool = True) -> Array:
+    def force_of(self, pressures: Array) -> Array:
         """(cell, node, 2, column): the part of `force` from each G (cell, point, column)."""
         parts = []
         for a, slope in enumerate(self._slopes):
             integrand = np.zeros((3, *self.excess.shape))
             integrand[0], integrand[1 + a] = -slope.weight, -self._here.weight
-            weights = self._on_reference(integrand) * self._measure * np.reshape(where, (-1, 1))
+            weights = self._on_reference(integrand) * self._measure
             parts.append(sum(t.T * w[:, None] for t, w in zip(self._basis, weights, strict=True)))
         tested = np.stack(parts, axis=2)
         cells, nodes, _, points = tested.shape
@@ -165,18 +164,18 @@ class Cells:
 
     @cached_property
     def source(self) -> Array:
-        source = self._zones.source(self.excess, self._open, self._blur)
+        source = self._zones.source(self.excess, self._in_zones, self._blur)
         return self._mended(source, self._zones.closed.source)
 
     @cached_property
     def source_slope(self) -> Array:
-        slope = self._zones.source_slope(self.excess, self._open, self._blur)
+        slope = self._zones.source_slope(self.excess, self._in_zones, self._blur)
         return self._mended(slope, self._zones.closed.source_slope)
 
     @cached_property
     def pressure(self) -> Array:
         return self._mended(
-            self._zones.pressure(self.excess, self._open),
+            self._zones.pressure(self.excess, self._in_zones),
             lambda at, _: self._zones.closed.pressure(at),
         )
 

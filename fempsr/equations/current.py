@@ -17,7 +17,7 @@ from fempsr.numerics.splines import BSpline, basis_on, interpolate
 DEGREE = 4
 _LOWEST = -1.001
 """f goes on a little past the axis. Far up the light cylinder ψ is smaller than its error, and a
-kink at 0 would stall Newton's method there."""
+kink at 0 would stall Newton's method there. It then returns to 0: an arcade has no current."""
 _HALVED_FROM = (24, 34, 44, 54)
 """The numbers of intervals from which the one that touches the axis is halved once more."""
 
@@ -48,6 +48,11 @@ class Current:
     def michel(cls, width: float) -> Current:
         """The split monopole's f = 2ψ(1 − ψ)(2 − ψ), which is the first guess."""
         return cls.fitted(lambda u: 2 * u * (u**2 - 1), np.array([-1.0, 0.0]), width)
+
+    @property
+    def sides(self) -> tuple[Current, ...]:
+        """As `CurrentPair.sides`: a mirrored model has one."""
+        return (self,)
 
     def on_breaks(self, breaks: Array) -> Current:
         return Current.fitted(self._open, breaks, self.width)
@@ -104,9 +109,8 @@ class Current:
         """df/dψ"""
         held = self._held(excess)
         easing = 1 - (held.clip(min=0) / self._slack) ** 2 if self.width == 0 else excess <= 0
-        on_open = (
-            self.basis.derivative.combined(self.coefficients)(held) * easing * (excess >= _LOWEST)
-        )
+        easing = easing * np.sign(excess - _LOWEST) * (excess > 2 * _LOWEST + 1)
+        on_open = self.basis.derivative.combined(self.coefficients)(held) * easing
         on_open = _blurred(on_open, self._open, excess, blur)
         if self.width == 0:
             return on_open
@@ -146,10 +150,10 @@ class Current:
         return np.sqrt(2 * self.pressure(excess).clip(min=0)) * (excess <= self.width)
 
     def strength_slope(self, excess: Array) -> Array:
-        """dI/dΨ; on the axis, its limit."""
-        excess = excess.clip(min=-1 + 1e-9)
-        strength = self.strength(excess)
-        return self.source(excess) / np.where(strength > 0, strength, np.inf)
+        """dI/dΨ; on the axis its limit, and 0 in an arcade."""
+        held = excess.clip(min=-1 + 1e-9)
+        strength = self.strength(held)
+        return self.source(held) / np.where((strength > 0) & (excess >= -1), strength, np.inf)
 
     def peak(self) -> float:
         """The largest I/Ψ_open."""
@@ -191,7 +195,8 @@ class Current:
 
     def _held(self, excess: Array) -> Array:
         """Where to read the spline. A kink at the last open line would stall Newton's method."""
-        held, over = excess.clip(_LOWEST, 0), (excess > 0) & (self.width == 0)
+        held, over = excess.clip(2 * _LOWEST + 1, 0), (excess > 0) & (self.width == 0)
+        held = np.maximum(held, 2 * _LOWEST - held)
         held[over] = self._slack * np.tanh(excess[over] / self._slack)
         return held
 
@@ -221,12 +226,15 @@ def _free(width: float) -> slice:
     return slice(1, -1 if width else None)
 
 
-def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: float) -> Array:
+def choose_breaks(
+    cylinder_excess: Array, resolution: Resolution, narrowest: float, heights: Array | None = None
+) -> Array:
     """Breaks that crowd toward the last open line, as far as the light cylinder's nodes allow.
 
-    `cylinder_excess` is the field at those nodes, from the equator up. An interval with too few
+    `cylinder_excess` is the field at those nodes, from the sheet on. An interval with too few
     nodes leaves its coefficient undetermined, so each gets two at least, and a whole cell
-    where f is steep.
+    where f is steep. Given the nodes' `heights`, the breaks also crowd where the lines cross more
+    sparsely than a monopole's do, as they do in the lee of a large arcade.
     """
     intervals, degree = resolution.current_intervals, resolution.degree
     depths = -cylinder_excess[degree:]
@@ -234,6 +242,13 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
     depths = np.maximum.accumulate(depths[np.flatnonzero(np.r_[True, depths <= 0])[-1] :])
     if not (len(depths) and depths[0] < 0.5 < depths[-1]):
         raise ConvergenceError("the field on the light cylinder is far from any solution")
+    true = np.r_[0, depths, max(depths[-1], 1)]
+    gains = np.zeros(len(true) - 1)
+    if heights is not None:
+        monopole = np.r_[0, np.sin(np.arctan(heights[-len(depths) :])), 1]
+        gains = (np.diff(monopole) - np.diff(true)).clip(min=0) * (true[1:] > 0.5)
+    stretched = true + np.r_[0, np.cumsum(gains)]
+    depths, end = stretched[1:-1], 1 + gains.sum()
     chosen, growth = [max(depths[0], narrowest)], min(0.4, 4.4 / intervals)
     while True:
         stride = degree if chosen[-1] < 0.005 else max(2, (degree + 2) // 3)
@@ -241,13 +256,14 @@ def choose_breaks(cylinder_excess: Array, resolution: Resolution, narrowest: flo
         if node + stride >= len(depths):
             break
         wanted = max(chosen[-1] + min(1 / intervals, growth * chosen[-1]), depths[node])
-        if wanted > 1 - 0.6 / intervals:
+        if wanted > end - 0.6 / intervals:
             break
         chosen.append(wanted)
     # f has fractional powers of ψ on the axis, which limit a spline that is fine elsewhere.
     for _ in range(sum(intervals >= least for least in _HALVED_FROM)):
-        wanted = (1 + chosen[-1]) / 2
-        if np.diff(np.searchsorted(depths, [chosen[-1], wanted, 1])).min() < 2:
+        wanted = (end + chosen[-1]) / 2
+        if np.diff(np.searchsorted(depths, [chosen[-1], wanted, end])).min() < 2:
             break
         chosen.append(wanted)
-    return -np.r_[1, chosen[::-1], 0]
+    breaks = np.array(chosen) - np.interp(chosen, stretched, stretched - true)
+    return -np.r_[1, breaks[::-1], 0]

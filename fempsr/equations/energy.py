@@ -83,12 +83,13 @@ def side(x: Array) -> Array:
     return np.sign(1 - x)
 
 
-def sheet_slope(spacetime: Spacetime, x: Array) -> Array:
-    """−∂ψ/∂z above the sheet for each unit of supply: 1/(1 − ω)√(x² − 1)"""
-    return 1 / ((1 - spacetime.drag(spacetime.radius(x))) * np.sqrt(-inertia(x)))
+def sheet_slope(spacetime: Spacetime, x: Array, z: Array) -> Array:
+    """−∂ψ/∂n beside the sheet for each unit of supply: 1/(1 − ω)√(x² − 1)"""
+    return 1 / ((1 - spacetime.drag(spacetime.radius(np.hypot(x, z)))) * np.sqrt(-inertia(x)))
 
 
-def sheet_weight(spacetime: Spacetime, x: Array) -> Array:
-    """|K_zz| `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
-    polar = spacetime.medium(x, 0 * x)[2]
-    return polar / (x * (1 - spacetime.drag(spacetime.radius(x))))
+def sheet_weight(spacetime: Spacetime, x: Array, z: Array) -> Array:
+    """|K_θθ| `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
+    rho = np.hypot(x, z)
+    polar = spacetime.medium(rho, 0 * rho)[2]
+    return polar / (x * (1 - spacetime.drag(spacetime.radius(rho))))

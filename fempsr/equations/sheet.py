@@ -5,7 +5,8 @@ S = x √(x² − 1) B_r vanishes on the light cylinder, and grows by the flux o
     S = Ψ_open · supply(depth, x) + V,        V = ∫ |dI| from Ψ to Ψ_open
 
 The first term is the pairs'. The second is the primaries', and is there only if they are counted.
-Everything here is in units of Ψ_open.
+Everything here is in units of Ψ_open. Where the hemispheres differ, each term is the mean of its
+values on the sheet's two sides, with B_r the field along the sheet.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent
 from fempsr.model.conditions import Sheet, SheetCondition, WithPrimaries
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
@@ -25,44 +27,52 @@ _FAINTEST = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Inflow(SheetCondition):
-    """The pairs and the primaries together, for one I(Ψ)."""
+    """The pairs and the primaries together, for a given I(Ψ)."""
 
     sheet: WithPrimaries
-    current: Current
+    current: OpenCurrent
 
     def supply(self, depth: Array, x: Array) -> Array:
-        primaries = self._varied(lambda at: self.current.strength(-at)[:, None], depth)[..., 0]
+        primaries = self._varied(lambda side, at: side.strength(-at)[:, None], depth).sum(axis=-1)
         return self.sheet.pairs.supply(depth, x) + primaries
 
     def slope(self, depth: Array, x: Array) -> Array:
-        primaries = np.abs(self.current.source(-depth)) / self._strength(depth)
-        return self.sheet.pairs.slope(depth, x) + self.sheet.share * primaries
+        rates = [
+            np.abs(side.source(-depth)) / _strength(side, depth) for side in self.current.sides
+        ]
+        return self.sheet.pairs.slope(depth, x) + self.sheet.share * np.mean(rates, axis=0)
 
     def by_current(self, depth: Array) -> Array:
         """(..., coefficient): the derivative of `supply`. The turns' own shifts drop out."""
         return self._varied(
-            lambda at: self.current.basis_integrals(-at) / self._strength(at)[:, None], depth
+            lambda side, at: side.basis_integrals(-at) / _strength(side, at)[:, None], depth
         )
 
-    def _varied(self, of_current: Callable[[Array], Array], depth: Array) -> Array:
-        """V, or its derivatives, from those of I: each stretch between two turns has one sign."""
-        turns, flat = self.current.turning_depths, np.ravel(depth)
-        signs = np.sign(np.diff(self.current.pressure(-np.r_[turns, 1])))[:, None]
-        at_turns, stretch = of_current(turns), np.searchsorted(turns[1:], flat)
-        before = np.cumsum(np.r_[0 * at_turns[:1], signs[:-1] * np.diff(at_turns, axis=0)], axis=0)
-        total = before[stretch] + signs[stretch] * (of_current(flat) - at_turns[stretch])
-        return self.sheet.share * total.reshape(*np.shape(depth), at_turns.shape[1])
+    def _varied(self, of_current: Callable[[Current, Array], Array], depth: Array) -> Array:
+        """Each side's part in V, or its derivatives, from those of I. A stretch between two turns
+        has one sign."""
+        flat, parts = np.ravel(depth), []
+        for side in self.current.sides:
+            turns = side.turning_depths
+            signs = np.sign(np.diff(side.pressure(-np.r_[turns, 1])))[:, None]
+            at_turns, stretch = of_current(side, turns), np.searchsorted(turns[1:], flat)
+            gains = np.r_[0 * at_turns[:1], signs[:-1] * np.diff(at_turns, axis=0)]
+            rest = signs[stretch] * (of_current(side, flat) - at_turns[stretch])
+            parts.append(np.cumsum(gains, axis=0)[stretch] + rest)
+        total = np.hstack(parts) * self.sheet.share / len(parts)
+        return total.reshape(*np.shape(depth), total.shape[1])
 
-    def _strength(self, depth: Array) -> Array:
-        return self.current.strength(-depth).clip(min=_FAINTEST)
+
+def _strength(side: Current, depth: Array) -> Array:
+    return side.strength(-depth).clip(min=_FAINTEST)
 
 
-def inflow(sheet: Sheet, current: Current) -> SheetCondition:
+def inflow(sheet: Sheet, current: OpenCurrent) -> SheetCondition:
     """The whole right side of the condition."""
     return Inflow(sheet, current) if isinstance(sheet, WithPrimaries) else sheet
 
 
-def sheet_depth(current: Current, sheet: Sheet | None) -> float:
+def sheet_depth(current: OpenCurrent, sheet: Sheet | None) -> float:
     """Ψ_ECS/Ψ_open. Far away x²B_r = I, so the condition becomes S = I."""
     if sheet is None:
         return 0.0
@@ -75,7 +85,7 @@ def sheet_depth(current: Current, sheet: Sheet | None) -> float:
     return float(np.exp(rising_root(surplus, -200, 0)))
 
 
-def carriers(current: Current, sheet: Sheet | None, depth: Array, supply: Array) -> Array:
+def carriers(current: OpenCurrent, sheet: Sheet | None, depth: Array, supply: Array) -> Array:
     """(3, point): the currents of the lines' positrons, the electrons, and the separatrix's.
 
     All move at c, so positrons carry (I + S)/2 and electrons (I − S)/2, and the separatrix brings

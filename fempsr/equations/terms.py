@@ -21,5 +21,5 @@ def onset_stiffening(onset: Expr, x: Expr) -> Expr:
 
 
 def sheet_charge(supply: Expr, test: Expr, x: Expr) -> Expr:
-    """−√(x² − 1) · supply · v on the equator, where `supply` includes `energy.sheet_weight`"""
+    """−√(x² − 1) · supply · v on each side, where `supply` includes `energy.sheet_weight`"""
     return -ufl.sqrt((x - 1) * (x + 1)) * supply * test

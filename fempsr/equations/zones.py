@@ -1,56 +1,53 @@
-"""The current on every line: the open zone's spline, and the closed zone's twist."""
+"""The current on every line: each open zone's spline, and the closed zone's twist."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent
+from fempsr.meshing.tags import Zone
 from fempsr.model.twists import Twist
 from fempsr.numerics.arrays import Array
-
-Law = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Zones:
-    """Each method takes the excess, and for each of its rows whether it is of the open zone.
+    """Each method takes the excess, and the `Zone` of each of its rows.
 
     A smeared separatrix has no closed zone in this sense: its layer is part of `open`.
     """
 
-    open: Current
+    open: OpenCurrent
     closed: Twist
 
-    def source(self, excess: Array, is_open: Array, blur: Array | None = None) -> Array:
+    def source(self, excess: Array, zones: Array, blur: Array | None = None) -> Array:
         """f = dG/dψ"""
-        on_open = partial(self.open.source, blur=None if blur is None else blur[is_open])
-        return self._joined(excess, is_open, on_open, self.closed.source)
+        return self._joined("source", excess, zones, blur)
 
-    def source_slope(self, excess: Array, is_open: Array, blur: Array) -> Array:
-        on_open = partial(self.open.source_slope, blur=blur[is_open])
-        return self._joined(excess, is_open, on_open, self.closed.source_slope)
+    def source_slope(self, excess: Array, zones: Array, blur: Array) -> Array:
+        return self._joined("source_slope", excess, zones, blur)
 
-    def pressure(self, excess: Array, is_open: Array) -> Array:
+    def pressure(self, excess: Array, zones: Array) -> Array:
         """G"""
-        return self._joined(excess, is_open, self.open.pressure, self.closed.pressure)
+        return self._joined("pressure", excess, zones)
 
-    def strength(self, excess: Array, is_open: Array) -> Array:
+    def strength(self, excess: Array, zones: Array) -> Array:
         """I/Ψ_open"""
-        return self._joined(excess, is_open, self.open.strength, self.closed.strength)
+        return self._joined("strength", excess, zones)
 
-    def strength_slope(self, excess: Array, is_open: Array) -> Array:
+    def strength_slope(self, excess: Array, zones: Array) -> Array:
         """dI/dΨ"""
-        return self._joined(excess, is_open, self.open.strength_slope, self.closed.strength_slope)
+        return self._joined("strength_slope", excess, zones)
 
-    def _joined(self, excess: Array, is_open: Array, on_open: Law, on_closed: Law) -> Array:
-        count = np.count_nonzero(is_open)
-        if count == len(is_open):
-            return on_open(excess)
-        values = np.zeros(excess.shape)
-        if count:
-            values[is_open] = on_open(excess[is_open])
+    def _joined(self, law: str, excess: Array, zones: Array, blur: Array | None = None) -> Array:
+        values, sides = np.zeros(excess.shape), self.open.sides
+        for zone, side in enumerate(sides, start=Zone.NORTH.value):
+            own = zones == zone if len(sides) > 1 else zones != Zone.CLOSED.value
+            if own.all():
+                return getattr(side, law)(excess, *() if blur is None else (blur,))
+            if own.any():
+                values[own] = getattr(side, law)(excess[own], *() if blur is None else (blur[own],))
         if self.closed.amplitude:
-            values[~is_open] = on_closed(excess[~is_open])
+            own = zones == Zone.CLOSED.value
+            values[own] = getattr(self.closed, law)(excess[own])
         return values

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fempsr.field.fields import is_outside, mirrored, spread_over, upper_fields
+from fempsr.field.fields import is_outside, plane_fields, spread_over
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.vector_potential import VectorPotential
 from fempsr.numerics.arrays import Array, radius_of
@@ -64,9 +64,9 @@ def _in_meridian(
     """The `FIELD_NAMES`, then A_x and A_z. Those two and Ψ go on into the star."""
     state, r = field.state, radius_of(x, z)
     valid = is_outside(state, r)
-    points, below = state.spacetime.to_plane(np.array([x[valid], np.abs(z[valid])]).T), z[valid] < 0
-    psi, *others = spread_over(valid, mirrored(*upper_fields(field, points), below))
-    radial = spread_over(valid, potential.outside(points, below))
+    points = state.spacetime.to_plane(np.array([x[valid], z[valid]]).T)
+    psi, *others = spread_over(valid, plane_fields(field, points)[0])
+    radial = spread_over(valid, potential.outside(points))
     with np.errstate(invalid="ignore"):  # The centre takes the axis's direction.
         sin, cos = np.where(r > 0, np.array([x, z]) / r, [[0], [1]])
     if (inner := ~valid & (r < state.star_radius)).any():

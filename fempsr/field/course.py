@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from fempsr.equations import energy
 from fempsr.field.state import State
-from fempsr.field.tracing import EQUATOR, Paths, Tracer, point_of, rho_of
+from fempsr.field.tracing import FLOOR, Paths, Tracer, point_of, rho_of
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 
@@ -22,10 +22,11 @@ class Course:
         self.steps = np.arange(len(paths.lines)).repeat(order)
         self.shares = np.tile(self._nodes, len(paths.lines))
         self.places, gradient = tracer.on_steps(paths, self.steps, self.shares)
-        self.levels, self.normals = paths.levels[paths.lines[self.steps]], gradient / abs(gradient)
+        lines, self.normals = paths.lines[self.steps], gradient / abs(gradient)
+        self.levels, self.zones = paths.levels[lines], paths.zones[lines]
         chords = paths.chords[self.steps]
         self._speeds = abs(chords) / np.abs(np.sin(np.angle(self.normals / chords))).clip(min=0.1)
-        self.winding = winding(self._state, self.levels, self.places, gradient)
+        self.winding = winding(self._state, self.places, gradient)
 
     @property
     def weights(self) -> Array:
@@ -37,7 +38,7 @@ class Course:
         """Between the feet of each closed line, in radians, for a unit I/Ψ_open."""
         paths = self.paths
         found = np.bincount(paths.lines[self.steps], self.winding * self.weights, len(paths.levels))
-        return found * (1 + (paths.endings == EQUATOR))
+        return found * (1 + (paths.endings == FLOOR))
 
     def run_to(self, steps: Array, shares: Array) -> Array:
         """(3, point): the arc, the turn and the proper length, from each line's start.
@@ -52,7 +53,7 @@ class Course:
     def _integrals(self) -> tuple[Array, Array]:
         """Each step's Legendre series of the three, and their values where it starts."""
         spacetime, paths, order = self._state.spacetime, self.paths, len(self._nodes)
-        turning = self.winding * self._state.strength_at(np.expm1(self.levels))
+        turning = self.winding * self._state.zones.strength(self.levels - 1, self.zones)
         rho, sin = rho_of(self.places), 1 / np.cosh(self.places.imag)
         r, across, along = spacetime.radius(rho), self.normals.real, self.normals.imag
         rise = along * rho / (spacetime.stretch(r) * r)
@@ -66,8 +67,8 @@ class Course:
         return series, np.concatenate([each.cumsum(axis=1) - each for each in gains], axis=1)
 
 
-def winding(state: State, levels: Array, places: Array, gradient: Array) -> Array:
+def winding(state: State, places: Array, gradient: Array) -> Array:
     """dφ = I w dl/|∇Ψ| for a unit I/Ψ_open and a unit arc, given the gradient of the level."""
     x, z = point_of(places).T
     weight = energy.coefficients(state.spacetime, x, z).weight
-    return 2 * weight * x * rho_of(places) * np.exp(-levels) / abs(gradient)
+    return 2 * weight * x * rho_of(places) / abs(gradient)

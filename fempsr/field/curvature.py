@@ -8,7 +8,8 @@ misses is the elements' own ripple. The richer solution behind the error bars sh
 import numpy as np
 
 from fempsr.field.course import Course, winding
-from fempsr.field.tracing import EQUATOR, Tracer, rho_of
+from fempsr.field.tracing import FLOOR, Tracer, rho_of
+from fempsr.meshing.tags import Zone
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.smoothing import Smoothed, smoothed
@@ -30,15 +31,14 @@ class Curvatures:
 
     def __init__(self, course: Course, own: Tracer, richer: Tracer | None) -> None:
         self._spacetime, paths, self._has_errors = own.state.spacetime, course.paths, bool(richer)
-        strength = own.state.strength_at(np.expm1(course.levels))
+        lines = course.levels - 1, course.zones
+        strength = own.state.zones.strength(*lines)
         first = second = self._coordinates(course.places, course.winding * strength)
         if richer is not None:
             reach = course.normals * abs(paths.chords[course.steps])
-            places, gradient = richer.onto(course.levels, course.places, reach)
-            turning = winding(richer.state, course.levels, places, gradient)
-            second = self._coordinates(
-                places, turning * richer.state.strength_at(np.expm1(course.levels))
-            )
+            places, gradient = richer.onto(course.levels, course.zones, course.places, reach)
+            turning = winding(richer.state, places, gradient)
+            second = self._coordinates(places, turning * richer.state.zones.strength(*lines))
         every = np.arange(len(paths.lines))
         arcs = course.run_to(course.steps, course.shares)[0]
         ends = course.run_to(every, np.ones(len(every)))[0]
@@ -48,10 +48,11 @@ class Curvatures:
             arcs, course.weights, course.normals.real, course.normals.imag, first, second
         ]
         by_line = np.split(samples, np.searchsorted(course.steps, paths.firsts[1:-1]))
+        is_closed = (paths.zones == Zone.CLOSED) | (paths.levels > 1)
         self._fits = [
-            self._fitted(rows, ends[low:high], counts[low:high], ending == EQUATOR and level > 0)
-            for rows, low, high, ending, level in zip(
-                by_line, paths.firsts, paths.firsts[1:], paths.endings, paths.levels, strict=False
+            self._fitted(rows, ends[low:high], counts[low:high], ending == FLOOR and closed)
+            for rows, low, high, ending, closed in zip(
+                by_line, paths.firsts, paths.firsts[1:], paths.endings, is_closed, strict=False
             )
         ]
 

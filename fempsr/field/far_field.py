@@ -5,6 +5,9 @@ Y(ψ) = ∫ dΨ/I that is Y = ln tan(θ/2). Nearer in, Y = ln tan(θ/2) + w(ρ, 
 fitted to the elements as a series in the powers of `wind_modes`. The gradient is then I times
 that of the right side, so B² − E², which is a part in ρ² of B², keeps its sign at any
 distance.
+
+Each hemisphere has its own, in coordinates about the mesh's centre that make it the northern one.
+A warped sheet only moves the zero of ln tan(θ/2), which is then measured from the sheet.
 """
 
 from functools import cached_property
@@ -12,8 +15,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from fempsr.equations import energy
 from fempsr.field.sheet_line import SheetLine
 from fempsr.field.state import State
+from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array, powers_of, radius_of
 from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import BSpline, fitted, interpolate
@@ -21,23 +26,26 @@ from fempsr.numerics.splines import BSpline, fitted, interpolate
 _INNERMOST = 1e-4
 """Nearer the axis than this ψ, I is taken to be 2Ψ, as regularity has it."""
 _TABLE_ENDS = 1e4
-"""Out to this ρ, the values on the equator are read from a spline, which is far quicker."""
+"""Out to this ρ, the values on the sheet are read from a spline, which is far quicker."""
 
 
 class FarField:
     """Making one is collective if the field is spread. Using it never is."""
 
-    def __init__(self, state: State, sheet: SheetLine) -> None:
-        self._current, self._sheet = state.current, sheet
-        outer = state.flux.mesh.outer_radius
+    def __init__(self, state: State, sheet: SheetLine, hemisphere: int = 0) -> None:
+        self._current, self._sheet = state.current.sides[hemisphere], sheet
+        self._state, self._hemisphere, sense = state, hemisphere, SENSES[hemisphere]
+        outer, centre = state.flux.mesh.outer_radius, state.flux.mesh.centre
         self.seam = float(max(np.clip(outer / 8, 3.6, 16), min(4 * sheet.smooth_from, outer / 4)))
         """From here to a quarter as far again, this field takes over from the elements."""
         self._tabulate_lines()
         radii = np.geomspace(self.seam / 2, np.clip(0.4 * outer, 3, 6 * self.seam), 30)
         rho, mu = (each.ravel() for each in np.meshgrid(radii, np.sin(np.linspace(0.01, 1.45, 50))))
-        excess = state.flux.at(rho[:, None] * np.c_[np.sqrt(1 - mu**2), mu])[0][:, 0]
+        on_equator, _, lean, _, lift, _ = self._on_sheet(rho)
+        height = np.arctanh(mu) + lift
+        directions = np.c_[1 / np.cosh(height), sense * np.tanh(height)]
+        excess = state.flux.at(centre + rho[:, None] * directions)[0][:, 0]
         shift = self._y_of(np.log1p(excess.clip(-1 + _INNERMOST, 0))) + np.arctanh(mu)
-        on_equator, _, lean, _ = self._on_equator(rho)
         shift -= on_equator + mu * lean
         self._powers = sheet.powers[: 1 + int(np.clip(np.log(outer), 1, state.flux.degree - 1))]
         # As along the sheet, the last term is the outer arc's.
@@ -73,19 +81,22 @@ class FarField:
     def at(self, points: Array) -> Array:
         """(3, point): the excess, and the B_x and B_z of a unit open flux."""
         rho = radius_of(*points.T)
-        true_sin, mu = points.T / rho
+        true_sin, cos = points.T / rho
         sin = np.maximum(true_sin, 1e-5)
-        falling = np.exp(self._powers[:, None] * np.log(self.seam / rho))
-        polar, polar_slope = self._series @ powers_of(2 * mu - 1, self._series.shape[2])
-        on_equator = self._equator_spline(np.log(np.minimum(rho, _TABLE_ENDS))).T
+        on_sheet = self._sheet_spline(np.log(np.minimum(rho, _TABLE_ENDS))).T
         if (beyond := rho > _TABLE_ENDS).any():
-            on_equator[:, beyond] = self._on_equator(rho[beyond])
-        shift, by_log_rho, lean, lean_by_log_rho = on_equator
+            on_sheet[:, beyond] = self._on_sheet(rho[beyond])
+        shift, by_log_rho, lean, lean_by_log_rho, lift, lift_by_log_rho = on_sheet
+        height = np.log((1 + cos) / sin) - lift
+        mu, falling = np.tanh(height), np.exp(self._powers[:, None] * np.log(self.seam / rho))
+        polar, polar_slope = self._series @ powers_of(2 * mu - 1, self._series.shape[2])
         shift += mu * lean + mu**2 * (polar * falling).sum(axis=0)
+        by_mu = lean + mu * ((2 * polar + mu * polar_slope) * falling).sum(axis=0)
+        by_y = 1 - (1 - mu**2) * by_mu
         by_log_rho += mu * lean_by_log_rho - mu**2 * (self._powers @ (polar * falling))
-        by_y = 1 - sin**2 * (lean + mu * ((2 * polar + mu * polar_slope) * falling).sum(axis=0))
+        by_log_rho += lift_by_log_rho * by_y
 
-        y = np.minimum(np.log(sin / (1 + mu)) + shift, 0)
+        y = np.minimum(shift - height, 0)
         known = np.maximum(y, self._lowest)
         log_psi = np.minimum(self._log_psi_of(known), 0)
         strength = self._current.strength(np.expm1(log_psi)) * np.exp(2 * (y - known))
@@ -94,27 +105,34 @@ class FarField:
         polar_field = -strength * by_log_rho / (rho**2 * sin) * (true_sin / sin)
         excess = np.exp(log_psi) * (true_sin / sin) ** 2 - 1
         return np.array(
-            [excess, radial * true_sin + polar_field * mu, radial * mu - polar_field * true_sin]
+            [excess, radial * true_sin + polar_field * cos, radial * cos - polar_field * true_sin]
         )
 
     @cached_property
-    def _equator_spline(self) -> BSpline:
+    def _sheet_spline(self) -> BSpline:
         breaks = np.log(np.geomspace(self.seam, _TABLE_ENDS, 140))
-        return interpolate(lambda log_rho: self._on_equator(np.exp(log_rho)).T, breaks, 5)
+        return interpolate(lambda log_rho: self._on_sheet(np.exp(log_rho)).T, breaks, 5)
 
-    def _on_equator(self, rho: Array) -> Array:
-        """w on the sheet and its derivative by ln ρ; then the same for its derivative by cos θ."""
-        step = 1e-3
-        line, farther = self._sheet.at(rho), self._sheet.at(rho * np.exp(step))
+    def _on_sheet(self, rho: Array) -> Array:
+        """w, its derivative by cos θ, and the sheet's asinh(z/x): each with its slope by ln ρ."""
+        step, state, centre = 1e-3, self._state, self._state.flux.mesh.centre[1]
+        x = state.sheet.on_sphere(np.r_[rho, rho * np.exp(step)], centre)
+        line, height = self._sheet.at(x), state.sheet.height(x)
         strength = self._current.strength(-line.depth)
-        lean, next_lean = (
-            1 - line.supply / strength,
-            1 - farther.supply / self._current.strength(-farther.depth),
+        by_y = x * line.beside(self._hemisphere) * energy.sheet_slope(state.spacetime, x, height)
+        lean, next_lean = np.split(1 - by_y / strength, 2)
+        rise, slope = SENSES[self._hemisphere] * np.array(
+            [(height - centre) / x, state.sheet.slope(x)]
         )
-        shift = self._y_of(np.log1p(-line.depth))
-        return np.array(
-            [shift, -rho * line.depth_slope / strength, lean, (next_lean - lean) / step]
-        )
+        here = np.array(
+            [
+                self._y_of(np.log1p(-line.depth)),
+                -x * line.depth_slope / strength,
+                np.arcsinh(rise),
+                (slope - rise) * np.hypot(1, rise) / (1 + slope * rise),
+            ]
+        )[:, : len(rho)]
+        return np.array([*here[:2], lean, (next_lean - lean) / step, *here[2:]])
 
     def _tabulate_lines(self) -> None:
         """Y against ln ψ and back, with Y = 0 on the last open line."""

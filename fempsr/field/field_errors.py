@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.field.fields import FIELD_NAMES, Fields, spread_over, upper_fields, upper_points
+from fempsr.field.fields import FIELD_NAMES, Fields, plane_fields, plane_points, spread_over
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.sheet import Sheet, sheet_profiles
 from fempsr.field.state import State
@@ -19,6 +19,7 @@ from fempsr.numerics.arrays import Array
 
 _TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75]
 _ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))
+_OUTWARD = np.geomspace(1, 1e3, 40)
 _VECTORS = ("B_x", "B_z"), ("E_x", "E_z"), ("J_x", "J_z")
 
 
@@ -46,19 +47,21 @@ class Comparison:
     floor: float
 
     def of_fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
-        points, valid, _ = upper_points(self.own.state, x, z)
+        state = self.own.state
+        points, valid = plane_points(state, x, z)
+        points = self._folded(points)
         values, errors, crossed = self._differences(points)
         # Between the two separatrices, neither solution knows which side a point is on.
         errors *= np.where(crossed, 1.5, self.gain)
         reach = self._reach(points)
         for turn in _TURNS:
-            beside = np.abs(points + reach[:, None] * [turn.real, turn.imag])
-            shrink = np.hypot(*beside.T) / self.own.state.flux.mesh.star_radius
+            beside = self._folded(points + reach[:, None] * [turn.real, turn.imag])
+            shrink = np.hypot(*beside.T) / state.flux.mesh.star_radius
             beside /= np.minimum(shrink, 1)[:, None]
             errors = np.maximum(errors, self.gain * self._differences(beside)[1])
         found = dict(zip(FIELD_NAMES, self._in_fields(points, np.abs(values), errors), strict=True))
         # Off the sheet, a vector's error points any way.
-        off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0)
+        off_sheet = (points[:, 0] < 1) | (points[:, 1] > 0) | state.is_whole
         for pair in _VECTORS:
             least = 0.3 * np.hypot(*(found[name] for name in pair)) * off_sheet
             found |= {name: np.maximum(found[name], least) for name in pair}
@@ -66,8 +69,8 @@ class Comparison:
 
     def of_sheet(self, x: ArrayLike) -> Sheet:
         here = sheet_profiles(self.own, x)
-        light = self.own.state.spacetime.light_radius
-        around = light + (np.asarray(here.x)[..., None] - light) * _ALONG
+        light = self.own.state.sheet.light_radius
+        around = light + (np.asarray(here.x)[..., None] - light).clip(min=0) * _ALONG
         own, *others = (
             vars(sheet_profiles(each, around)) for each in (self.own, *self._along_sheet)
         )
@@ -79,6 +82,13 @@ class Comparison:
                 difference = np.abs([own[name] - other[name] for other in others]).max(axis=(0, -1))
                 unsure = np.abs(value) * guessed * (difference > 0) * (name != "B_phi")
             errors[name] = self._on_sheet(name, here.x, np.abs(value), difference) + 0.3 * unsure
+        # The sheet's height is known as an angle is, and no better for being small.
+        state, moved = self.own.state, np.abs(own["height"] - others[0]["height"]).max(axis=-1)
+        tilts = np.abs(state.sheet.height(_OUTWARD) - self.other.state.sheet.height(_OUTWARD))
+        tilts = np.interp(here.x, _OUTWARD, np.maximum.accumulate(tilts / _OUTWARD))
+        moved = np.maximum(moved, here.x * tilts)
+        errors["height"] = self._in_profile(here.x * state.is_whole, moved)
+        errors["height"] += state.sheet.start_error(here.x / light)
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:
@@ -104,14 +114,18 @@ class Comparison:
     def _in_profile(self, size: Array, difference: Array) -> Array:
         return self.gain * difference + self.floor * size
 
+    def _folded(self, points: Array) -> Array:
+        """Into the part of the plane that is meshed."""
+        return np.where([True, not self.own.state.is_whole], np.abs(points), points)
+
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
         """The fields, how far the reference's are from them, and where it sees the other zone."""
-        (own, first), (other, second) = (upper_fields(f, points) for f in (self.own, self.other))
-        return own, np.abs(own - other), first.is_open != second.is_open
+        (own, first), (other, second) = (plane_fields(f, points) for f in (self.own, self.other))
+        return own, np.abs(own - other), first.zones != second.zones
 
     def _reach(self, points: Array) -> Array:
         """About a third of the cell at each point; beyond the cells, of the one at their edge."""
         mesh, rho = self.own.state.flux.mesh, np.hypot(*points.T)
-        shrink = np.minimum(1, self.own.far.seam / rho)
+        shrink = np.minimum(1, self.own.seam / rho)
         corners = mesh.vertices[mesh.triangles[locate(mesh, points * shrink[:, None])[0]]]
         return 0.4 * np.sqrt(determinant(corners[:, 1:] - corners[:, :1])) / shrink

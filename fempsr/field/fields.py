@@ -14,14 +14,6 @@ from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array, radius_of
 
 FIELD_NAMES = ("psi", "B_x", "B_z", "B_phi", "E_x", "E_z", "charge_density", "J_x", "J_z", "J_phi")
-# The closed lines' current flows through the equator, and so keeps its sense below it.
-_ODD_IF_CLOSED, _ODD_IF_OPEN = ("B_x", "E_z", "J_x"), ("B_x", "E_z", "B_phi", "J_z")
-_PARITIES = np.array(
-    [
-        [1.0 - 2 * (name in odd) for odd in ((), _ODD_IF_CLOSED, _ODD_IF_OPEN)]
-        for name in FIELD_NAMES
-    ]
-)
 _NEAR_CYLINDER = 0.05
 
 
@@ -70,23 +62,15 @@ class Fields:
 
 def fields_at(field: PoloidalField, x: ArrayLike, z: ArrayLike) -> Fields:
     """x and z are r sin θ and r cos θ, with Schwarzschild's r."""
-    points, valid, below = upper_points(field.state, x, z)
-    found, below = np.empty((len(FIELD_NAMES), len(points))), below[valid]
+    points, valid = plane_points(field.state, x, z)
+    found = np.empty((len(FIELD_NAMES), len(points)))
     for part in field.batches(len(points)):
-        found[:, part] = mirrored(*upper_fields(field, points[part]), below[part])
+        found[:, part] = plane_fields(field, points[part])[0]
     return Fields(*spread_over(valid, found))
 
 
-def mirrored(upper: Array, poloidal: Poloidal, below: Array) -> Array:
-    """The fields at the mirror images of those points that are to be `below` the equator."""
-    if not below.any():
-        return upper
-    return upper * _PARITIES.take(below * (1 + poloidal.is_open), axis=1)
-
-
-def upper_points(state: State, x: ArrayLike, z: ArrayLike) -> tuple[Array, Array, Array]:
-    """The points outside the star, in the upper half of the solver's plane. Then two masks, shaped
-    as x and z: which points those are, and which lie below the equator."""
+def plane_points(state: State, x: ArrayLike, z: ArrayLike) -> tuple[Array, Array]:
+    """The points outside the star, in the solver's plane; and a mask of them, shaped as x and z."""
     x, z = numbers("x", x), numbers("z", z)
     if x.shape != z.shape:
         try:
@@ -96,8 +80,7 @@ def upper_points(state: State, x: ArrayLike, z: ArrayLike) -> tuple[Array, Array
     if (x < 0).any():
         raise InputError("x is the distance from the axis, and cannot be negative")
     valid = np.asarray(is_outside(state, np.hypot(x, z)))
-    points = np.array([x[valid], np.abs(z[valid])]).T
-    return state.spacetime.to_plane(points), valid, np.asarray(z < 0)
+    return state.spacetime.to_plane(np.array([x[valid], z[valid]]).T), valid
 
 
 def is_outside(state: State, radius: Array) -> Array:
@@ -115,14 +98,14 @@ def spread_over(valid: Array, values: Array) -> Array:
     return full.reshape(values.shape[:-1] + valid.shape)[()]
 
 
-def upper_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:
+def plane_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:
     """(field, point) as in `FIELD_NAMES`, at `points` of the solver's plane; and their source."""
     state, count, bridge = field.state, len(points), _Bridge(field, points)
     every = np.concatenate([points.T, bridge.ends], axis=1).T
     poloidal = field.at(every)
     seen = Observed(state, every, poloidal)
     density = bridge.mended(seen.charge(), poloidal.is_open) / (4 * np.pi)
-    along = seen.current_slope() / (-4 * np.pi * seen.lapse)
+    along = poloidal.senses * seen.current_slope() / (-4 * np.pi * seen.lapse)
     values = (
         *(state.open_flux * (1 + poloidal.excess), seen.B_x, seen.B_z, seen.B_phi),
         *(seen.E_x, seen.E_z, density),
@@ -149,20 +132,20 @@ class Observed:
         self.B_x = thinning * (poloidal.b_x + change * cos)
         self.B_z = thinning * (poloidal.b_z - change * sin)
         self.E_x, self.E_z = -self._speed * self.B_z, self._speed * self.B_x
-        self._strength = state.zones.strength(poloidal.excess, poloidal.is_open)
-        current = state.open_flux * self._strength
+        self._strength = state.zones.strength(poloidal.excess, poloidal.zones)
+        current = state.open_flux * self._strength * poloidal.senses
         self.B_phi = -current / np.where(sin > 0, self.lapse * r * sin, np.inf)
 
     @cached_property
     def _source(self) -> Array:
-        return self._state.zones.source(self.poloidal.excess, self.poloidal.is_open)
+        return self._state.zones.source(self.poloidal.excess, self.poloidal.zones)
 
     def current_slope(self) -> Array:
         """dI/dΨ, from I and II′ where those are not both 0."""
         faint = np.abs(self._strength) < 1e-8
         slope = self._source / np.where(faint, 1, self._strength)
         if faint.any():
-            lines = self.poloidal.excess[faint], self.poloidal.is_open[faint]
+            lines = self.poloidal.excess[faint], self.poloidal.zones[faint]
             slope[faint] = self._state.zones.strength_slope(*lines)
         return slope
 
@@ -181,12 +164,14 @@ class _Bridge:
     """Mends the charge density where its formula fails, from its values at the points `ends`."""
 
     def __init__(self, field: PoloidalField, points: Array) -> None:
-        (x, z), core = points.T, field.sheet.core
+        (x, z), core, sheet = points.T, field.sheet.core, field.state.sheet
+        z = z - sheet.height(x)
+        senses, z = np.where(z < -1e-13 * x * field.state.is_whole, -1, 1), np.abs(z)
         # It is 0/0 on the light cylinder, so bridge a narrow band there.
         least = max(min(1 - field.state.flux.mesh.y_point, field.onset or 1), core)
         offset = x - 1
         band = _NEAR_CYLINDER * np.minimum(np.maximum(z, least), 6)
-        # It may have no limit at x = 1 on the equator. The open lines take it from the core's edge.
+        # It may have no limit at x = 1 on the sheet. The open lines take it from the core's edge.
         in_core = radius_of(offset, z) < core
         self._redone = (in_core | (np.abs(offset) < band)).nonzero()[0]
         self.ends = np.empty((2, 0))
@@ -199,7 +184,8 @@ class _Bridge:
             band[inner] = _NEAR_CYLINDER * least
         self._across = offset / band
         sides = [np.where(np.abs(self._across) < 1, side, offset) for side in (-band, band)]
-        self.ends = np.array([1 + np.concatenate(sides), np.concatenate([z, z])])
+        x = 1 + np.concatenate(sides)
+        self.ends = np.array([x, sheet.height(x) + np.tile(senses[self._redone] * z, 2)])
 
     def mended(self, charge: Array, is_open: Array) -> Array:
         """Given those of the points, and then of the `ends`."""

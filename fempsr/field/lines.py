@@ -11,8 +11,9 @@ from fempsr.errors import ConvergenceError
 from fempsr.field.course import Course
 from fempsr.field.curvature import Curvatures
 from fempsr.field.fields import Observed
-from fempsr.field.poloidal import PoloidalField
-from fempsr.field.tracing import EQUATOR, SPHERE, STAR, Paths, Tracer, place_of, point_of, rho_of
+from fempsr.field.poloidal import AXIS_SINES, PoloidalField
+from fempsr.field.tracing import FLOOR, SPHERE, STAR, Paths, Tracer, place_of, point_of, rho_of
+from fempsr.meshing.tags import Zone
 from fempsr.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 
 ARRAYS = ("x", "z", "phi", "length", "B", "curvature_radius", "curvature_radius_error")
 _INNERMOST = 1e-6
-"""A line nearer the axis than this Ψ/Ψ_open is a thinner copy of that one."""
+"""A line nearer the axis than this Ψ/Ψ_open is a thinner copy of that one. A ring's edge, which
+runs into a null, is moved so far into the ring."""
 _BESIDE_SEPARATRIX = 1e-6
 """A line is kept so far from it in Ψ/Ψ_open, which is less than the error of its place."""
 _SPACING = 0.03
@@ -90,48 +92,59 @@ class FieldLines(list[FieldLine]):
 class LineFinder:
     """Making one is collective if the fields are spread. Using it never is.
 
-    `richer` is the solution that the errors are measured against, and `rim` the polar cap's angle.
+    `richer` is the solution that the errors are measured against, and `rims` are the colatitudes of
+    the two last open lines. A mirrored model's lines are all traced in the north.
     """
 
-    def __init__(self, field: PoloidalField, richer: PoloidalField | None, rim: float) -> None:
-        self._field, self._rim = field.gathered, rim
+    def __init__(
+        self, field: PoloidalField, richer: PoloidalField | None, rims: tuple[float, float]
+    ) -> None:
+        self._field, self._rims = field.gathered, rims
         self._state = self._field.state
         self._tracer = Tracer(self._state, self._field.slopes)
         self._richer = Tracer(richer.gathered.state, richer.gathered.slopes) if richer else None
 
     def from_feet(self, colatitudes: Array, within: float) -> FieldLines:
-        northern = np.minimum(colatitudes, 180 - colatitudes)
-        theta, tracer = np.radians(northern), self._tracer
-        feet = self._state.flux.mesh.star_radius * np.c_[np.sin(theta), np.cos(theta)]
-        places, thinning = self._off_axis(feet)
+        is_image, tracer = (colatitudes > 90) & (not self._state.is_whole), self._tracer
+        traced = np.where(is_image, 180 - colatitudes, colatitudes)
+        sin, cos = np.sin(np.radians([np.minimum(traced, 180 - traced), 90 - traced]))
+        places, thinning = self._off_axis(self._state.flux.mesh.star_radius * np.c_[sin, cos])
         heights = tracer.with_length(places.imag)
-        levels = self._levels(tracer.surface + 1j * heights, northern <= self._rim)
-        found = self._lines(heights, levels, thinning, within)
+        zones = np.select(
+            [traced <= self._rims[0], traced >= self._rims[1]], [Zone.NORTH, Zone.SOUTH]
+        )
+        levels, zones = self._levels(tracer.surface + 1j * heights, zones)
+        found = self._lines(heights, levels, zones, thinning, within)
         return FieldLines(
-            replace(self._in_hemisphere(line, theta > 90), colatitude=float(theta))
-            for line, theta in zip(found, colatitudes, strict=True)
+            replace(self._image(line) if mirrored else line, colatitude=float(theta))
+            for line, theta, mirrored in zip(found, colatitudes, is_image, strict=True)
         )
 
     def through(self, points: Array, within: float) -> FieldLines:
         """Each from its foot in the hemisphere of its point, which it includes."""
-        x, z, tracer = np.hypot(*points.T[:2]), points[:, 2], self._tracer
-        in_plane = self._state.spacetime.to_plane(np.c_[x, np.abs(z)])
+        x, z, tracer, state = np.hypot(*points.T[:2]), points[:, 2], self._tracer, self._state
+        in_plane = state.spacetime.to_plane(np.c_[x, z if state.is_whole else np.abs(z)])
         places, thinning = self._off_axis(in_plane)
-        levels = self._levels(places, self._field.at(in_plane).excess <= 0)
+        there = self._field.at(in_plane)
+        levels, zones = self._levels(places, there.zones * (there.excess <= 0))
+        is_southern = np.where(
+            there.is_open, there.senses < 0, in_plane[:, 1] < state.flux.mesh.centre[1]
+        )
         edge = 3 * rho_of(places).max(initial=1)
         # The separatrix's own foot is known, and a point on it may be the singular Y-point.
-        feet = np.full(len(x), np.arccosh(1 / np.sin(np.radians(self._rim))))
-        left = np.flatnonzero(np.abs(levels) > 10 * _BESIDE_SEPARATRIX)
-        # Against B, and then along it: under a null, loops run from the south to the north.
+        feet = -np.log(np.tan(np.radians(self._rims) / 2))[1 * is_southern]
+        left = np.flatnonzero(np.abs(levels - 1) > 10 * _BESIDE_SEPARATRIX)
+        # Toward its own hemisphere, and then away: under a null, loops run from south to north.
         for sense in (-1, 1):
-            back = tracer.follow(places[left], levels[left], np.full(len(left), sense), edge)
+            senses = np.where(is_southern[left], -sense, sense)
+            back = tracer.follow(places[left], levels[left], zones[left], senses, edge)
             feet[left], left = back.ends.imag, left[back.endings != STAR]
         if len(left):
             raise ConvergenceError(f"the line through {points[left[0]]} does not lead to the star")
-        found = self._lines(feet, levels, thinning, within, places)
+        found = self._lines(feet, levels, zones, thinning, within, places)
         lines = FieldLines()
         for line, own, (across, sideways, up) in zip(found, x, points, strict=True):
-            line = self._in_hemisphere(line, up < 0)
+            line = self._image(line) if up < 0 and not state.is_whole else line
             phi = line.phi[np.hypot(line.x - own, line.z - up).argmin()]
             lines.append(
                 replace(line, phi=line.phi - phi + np.degrees(np.arctan2(sideways, across)))
@@ -145,49 +158,57 @@ class LineFinder:
         moved = np.maximum(sin, 1e-5 * np.sqrt(np.minimum(rho, 1)))
 
         def places(sin: Array) -> Array:
-            z = np.where(sin < 0.5, rho * np.sqrt(1 - np.minimum(sin, 1) ** 2), points[:, 1])
-            return place_of(np.c_[rho * sin, z])
+            z = np.copysign(rho * np.sqrt(1 - np.minimum(sin, 1) ** 2), points[:, 1])
+            return place_of(np.c_[rho * sin, np.where(sin < 0.5, z, points[:, 1])])
 
-        moved *= np.sqrt(
-            np.maximum(_INNERMOST / np.exp(self._tracer.level_at(places(moved))[0]), 1)
-        )
-        return places(moved), sin / moved
+        levels = self._tracer.level_at(places(moved))[0]
+        wider = moved * np.sqrt(_INNERMOST / np.abs(levels).clip(1e-30, _INNERMOST))
+        moved = np.maximum(moved, wider.clip(max=AXIS_SINES[0]))
+        # An arcade's lines leave the axis, and so are no copies of each other.
+        return places(moved), np.where(levels > 0, sin / moved, 1)
 
-    def _levels(self, places: Array, is_open: Array) -> Array:
-        found, least = self._tracer.level_at(places)[0], _BESIDE_SEPARATRIX
-        return np.where(is_open, np.minimum(found, -least), np.maximum(found, least))
+    def _levels(self, places: Array, zones: Array) -> tuple[Array, Array]:
+        """Those of the lines through `places`, which lie in these zones, and the lines' own."""
+        found, least = self._tracer.level_at(places, zones)[0], _BESIDE_SEPARATRIX
+        closed = np.where(np.abs(found - 1) < 1e-2, np.maximum(found, 1 + least), found)
+        levels = np.where(zones == Zone.CLOSED, closed, np.minimum(found, 1 - least))
+        levels[np.abs(levels) < _INNERMOST / 2] = _INNERMOST
+        if not self._state.is_sharp:
+            return levels, np.full_like(zones, Zone.NORTH)
+        return levels, zones * (levels > 0)
 
     def _lines(
         self,
         heights: Array,
         levels: Array,
+        zones: Array,
         thinning: Array,
         within: float,
         marked: Array | None = None,
     ) -> list[FieldLine]:
-        """From feet in the north. Each has a point at its `marked` place."""
+        """From feet at these `heights`. Each has a point at its `marked` place."""
         if not len(heights):
             return []
         tracer, state = self._tracer, self._state
-        edge, is_sharp = float(state.spacetime.mapped(np.array(within))), state.reach is not None
+        edge = float(state.spacetime.mapped(np.array(within)))
         # A closed line's turn needs all of it, and a fit is best away from its ends.
-        whole = Course(tracer, tracer.from_star(heights, levels, 3 * max(edge, 1)), 16)
+        whole = Course(tracer, tracer.from_star(heights, levels, 3 * max(edge, 1), zones), 16)
         curvatures, paths = Curvatures(whole, tracer, self._richer), tracer.cut(whole.paths, edge)
-        turns = np.degrees(state.strength_at(np.expm1(levels)) * whole.turns) * is_sharp
+        turns = np.degrees(state.zones.strength(levels - 1, zones) * whole.turns) * state.is_sharp
         lines = []
         for number, (*columns, arcs) in enumerate(self._sampled(paths, thinning, marked)):
             with np.errstate(divide="ignore"):  # The axis is straight.
                 arrays = np.r_[columns, np.array(curvatures.radii(number, arcs)) / thinning[number]]
-            is_open, ending = bool(levels[number] < 0), paths.endings[number]
-            if ending == EQUATOR and not is_open:
-                arrays, ending = _with_southern_half(arrays, goes_on_turning=is_sharp), STAR
+            is_open = bool(levels[number] < 1 and zones[number] != Zone.CLOSED)
+            if (ending := paths.endings[number]) == FLOOR and not is_open:
+                arrays, ending = _with_southern_half(arrays, goes_on_turning=state.is_sharp), STAR
             line = FieldLine(
                 **dict(zip(ARRAYS, arrays, strict=True)),
                 colatitude=float(np.degrees(np.arctan2(*arrays[:2, 0]))),
-                psi=float(state.open_flux * np.exp(levels[number]) * thinning[number] ** 2),
+                psi=float(state.open_flux * levels[number] * thinning[number] ** 2),
                 is_open=is_open,
                 turn=None if is_open else float(turns[number]),
-                ending={STAR: "star", EQUATOR: "sheet", SPHERE: "within"}[ending],
+                ending={STAR: "star", FLOOR: "sheet", SPHERE: "within"}[ending],
             )
             lines.append(line)
         return lines
@@ -199,21 +220,23 @@ class LineFinder:
         lines, feet = paths.lines[steps], paths.starts[paths.firsts[:-1]]
         places = tracer.on_steps(paths, steps, shares)[0]
         places[np.diff(lines, prepend=-1) > 0], places[shares == 1] = feet, paths.ends
-        x, z = point_of(np.maximum(places.real, tracer.surface) + 1j * np.maximum(places.imag, 0)).T
-        points = np.c_[x * thinning[lines], np.sqrt(z * z + x * x * (1 - thinning[lines] ** 2))]
+        x, z = point_of(tracer.inside(places, paths.zones[lines])).T
+        z = np.copysign(np.sqrt(z * z + x * x * (1 - thinning[lines] ** 2)), z)
+        points = np.c_[x * thinning[lines], z]
         seen = Observed(state, points, self._field.at(points))
         strength = np.sqrt(seen.B_x**2 + seen.B_z**2 + seen.B_phi**2)
         arcs, turns, lengths = course.run_to(steps, shares)
-        # A line falls back if B leaves the star at its foot, where Ψ then falls toward the pole.
-        phi = np.degrees(turns) * np.sign(tracer.level_at(feet)[1].imag)[lines]
+        # A line falls back if B leaves the star at its foot, where Ψ then falls toward the north.
+        # The southern wind's current is reversed, and so it falls back too.
+        senses = np.sign(tracer.level_at(feet)[1].imag) * np.where(paths.zones == Zone.SOUTH, -1, 1)
+        phi = np.degrees(turns) * senses[lines]
         rows = np.array([*state.spacetime.from_plane(points).T, phi, lengths, strength, arcs])
         return np.split(rows, np.flatnonzero(np.diff(lines)) + 1, axis=1)
 
-    def _in_hemisphere(self, line: FieldLine, is_southern: bool) -> FieldLine:
-        if not is_southern:
-            return line
+    def _image(self, line: FieldLine) -> FieldLine:
+        """In the south of a mirrored model."""
         # The wind sweeps both hemispheres' lines back, but a twist turns them in opposite senses.
-        phi = line.phi if line.is_open or self._state.reach is None else -line.phi
+        phi = line.phi if line.is_open or not self._state.is_sharp else -line.phi
         return replace(line, z=-line.z, phi=phi, colatitude=180 - line.colatitude)
 
 

@@ -15,14 +15,12 @@ from fempsr.field.state import State
 from fempsr.model.conditions import SurfaceFlux
 from fempsr.model.inputs import dipole
 from fempsr.model.spacetime import Spacetime
+from fempsr.model.surface import from_pole
 from fempsr.numerics.arrays import COMPLEX_STEP, Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.numerics.splines import basis_on
 
-ORDERS = np.arange(1, 32, 2)
-_EIGENVALUES = ORDERS * (ORDERS + 1)
-_NORMS = _EIGENVALUES / (2 * ORDERS + 1)
-"""∫ S²/sin θ dθ over a hemisphere, for each multipole S."""
+_HIGHEST = 31
 _DEGREE, _INTERVAL = 5, 0.2
 
 
@@ -52,14 +50,21 @@ def dipole_gradient(spacetime: Spacetime, points: Array) -> Array:
     )
 
 
+def orders_of(is_mirrored: bool) -> Array:
+    """The l that δ may have."""
+    return np.arange(1, _HIGHEST + 1, 1 + is_mirrored)
+
+
 def reach_of(state: State) -> float:
     """The ρ out to which the open lines are near enough to the dipole's."""
     return min(0.25, 0.5 / state.open_flux)
 
 
-def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float) -> Departure:
-    """Within `edge`, a ρ between the star and `reach_of`."""
-    state, spacetime = field.state, field.state.spacetime
+def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float, orders: Array) -> Departure:
+    """Within `edge`, a ρ between the star and `reach_of`. Integrals over θ are halves of those from
+    pole to pole."""
+    state, spacetime, eigenvalues = field.state, field.state.spacetime, orders * (orders + 1)
+    norms, halves = eigenvalues / (2 * orders + 1), len(state.hemispheres)  # ∫ S²/sin θ dθ
     ends = np.array([state.flux.mesh.star_radius, reach_of(state)])
     first, last, cut = np.log(spacetime.radius(np.r_[ends, edge]))
     breaks = np.linspace(first, last, 6 + int((last - first) / _INTERVAL))
@@ -69,8 +74,9 @@ def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float) -> Depart
     values, slopes, by_rho = basis(log_r), basis.derivative(log_r) / rate[:, None], by_log_r * rate
     radial, _, polar, weight = (each * by_rho for each in spacetime.medium(rho, 0 * rho))
 
-    theta, by_theta = gauss(np.linspace(0, np.pi / 2, 17), 5)
-    sin, cos, (shapes, turns) = np.sin(theta), np.cos(theta), _multipoles(theta)
+    theta, by_theta = gauss(np.linspace(0, halves * np.pi / 2, 1 + 16 * halves), 5)
+    by_theta /= halves
+    sin, cos, (shapes, turns) = np.sin(theta), np.cos(theta), _multipoles(theta, orders)
     points = (np.r_[rho, ends[1]][:, None, None] * np.c_[sin, cos]).reshape(-1, 2)
     found = field.at(points)
     twisting = state.open_flux * state.twist.source(found.excess) * ~found.is_open
@@ -80,38 +86,42 @@ def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float) -> Depart
     b_r, b_theta = (b_x * sin + b_z * cos)[:-1], (b_x * cos - b_z * sin)[:-1]
     against_slopes = -(radial * rho**3)[:, None] * (b_theta * sin**2 * by_theta) @ shapes
     against_values = (polar * rho**2)[:, None] * (b_r * sin**2 * by_theta) @ turns
-    currents = (twisting[:-1] / sin * by_theta) @ shapes + _open_currents(state, rho)
+    currents = (twisting[:-1] / sin * by_theta) @ shapes + _open_currents(state, rho, orders)
     sources = slopes.T @ against_slopes + values.T @ (against_values + weight[:, None] * currents)
 
     on_star, outside = vacuum_dipole(spacetime, ends)[0]
     given = on_star * (pattern(theta) - dipole(theta))
     found_outside = state.open_flux * (1 + excess[-1]) - outside * dipole(theta)
     controls = np.zeros(sources.shape)
-    controls[[0, -1]] = (np.array([given, found_outside]) / sin * by_theta) @ shapes / _NORMS
+    controls[[0, -1]] = (np.array([given, found_outside]) / sin * by_theta) @ shapes / norms
     along, across = (slopes.T * radial) @ slopes, (values.T * polar / rho**2) @ values
-    for own, source, eigenvalue in zip(controls.T, (sources / _NORMS).T, _EIGENVALUES, strict=True):
+    for own, source, eigenvalue in zip(controls.T, (sources / norms).T, eigenvalues, strict=True):
         matrix = along + eigenvalue * across
         own[1:-1] = np.linalg.solve(matrix[1:-1, 1:-1], (source - matrix @ own)[1:-1])
 
     density = radial[:, None] * (slopes @ controls) ** 2
-    density += (polar / rho**2)[:, None] * _EIGENVALUES * (values @ controls) ** 2
-    moment = _NORMS[0] * basis(np.clip([cut], first, last))[0] @ controls[:, 0]
-    return Departure(float((density[log_r < cut] @ _NORMS).sum() / 2), float(moment))
+    density += (polar / rho**2)[:, None] * eigenvalues * (values @ controls) ** 2
+    moment = norms[0] * basis(np.clip([cut], first, last))[0] @ controls[:, 0]
+    return Departure(float((density[log_r < cut] @ norms).sum() / 2), float(moment))
 
 
-def _multipoles(theta: Array) -> tuple[Array, Array]:
+def _multipoles(theta: Array, orders: Array) -> tuple[Array, Array]:
     """(..., order): each one's value, and its derivative by θ."""
-    sin, table = np.sin(theta)[..., None], legendre.legvander(np.cos(theta), ORDERS[-1])
+    sin, table = np.sin(theta)[..., None], legendre.legvander(np.cos(theta), orders[-1])
     # From the derivatives' own series, which keeps the digits of sin²θ next to the axis.
-    derivatives = table[..., :-1] @ legendre.legder(np.eye(ORDERS[-1] + 1))[:, ORDERS]
-    return sin**2 * derivatives, _EIGENVALUES * sin * table[..., ORDERS]
+    derivatives = table[..., :-1] @ legendre.legder(np.eye(orders[-1] + 1))[:, orders]
+    return sin**2 * derivatives, orders * (orders + 1) * sin * table[..., orders]
 
 
-def _open_currents(state: State, rho: Array) -> Array:
+def _open_currents(state: State, rho: Array, orders: Array) -> Array:
     """(ρ, order): ∫ II′ S/sin θ dθ for the open lines and the separatrix, line by line."""
     lines = np.union1d(np.linspace(-1, 0, 41), np.linspace(0, state.current.width, 21))
-    rises = state.open_flux**2 * np.diff(state.current.pressure(lines), append=0)
     psi = state.open_flux * (1 + np.r_[(lines[1:] + lines[:-1]) / 2, lines[-1]])
     value = vacuum_dipole(state.spacetime, rho)[0][:, None]
     theta = np.arcsin(np.sqrt(psi / value))
-    return np.einsum("rl,rlo->ro", rises / (2 * psi * np.cos(theta)), _multipoles(theta)[0])
+    found = []
+    for hemisphere, side in enumerate(state.current.sides):
+        rises = state.open_flux**2 * np.diff(side.pressure(lines), append=0)
+        shapes = _multipoles(from_pole(theta, hemisphere), orders)[0]
+        found.append(np.einsum("rl,rlo->ro", rises / (2 * psi * np.cos(theta)), shapes))
+    return np.mean(found, axis=0)

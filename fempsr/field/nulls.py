@@ -19,7 +19,10 @@ _BY_Y_POINT = 0.02
 
 @dataclass(frozen=True)
 class Null:
-    """A ring on which the poloidal field vanishes, from `Solution.nulls`."""
+    """A ring on which the poloidal field vanishes, from `Solution.nulls`.
+
+    Above the arcade inside a ring-shaped polar cap it is a point on the axis, with an `x` of 0.
+    """
 
     x: float
     """The distance from the axis, in r_lc."""
@@ -36,23 +39,42 @@ class Null:
 def nulls_of(state: State) -> list[Null]:
     """Those of both hemispheres, from the north southward and then outward."""
     flux = state.flux.whole()
-    points, bends = map(np.concatenate, zip(_on_equator(flux), _off_equator(flux), strict=True))
-    excess = flux.at(points)[0][:, 0]
-    is_open = (excess <= 0) | (state.reach is None)
+    points, bends = _off_equator(flux)
+    if not state.is_whole:
+        points, bends = map(np.concatenate, zip(_on_equator(flux), (points, bends), strict=True))
+    values, triangles = flux.at(points)
+    excess, zones = values[:, 0], flux.mesh.zones[triangles]
     here = energy.coefficients(state.spacetime, *points.T)
     # At a null the equation is K:∇∇ψ = −w f. It gives the elements' least certain derivative.
     (k_xx, k_xz, k_zz), (by_xx, by_xz) = here.packed[:3], bends.T
-    by_zz = -(here.weight * state.zones.source(excess, is_open) + k_xx * by_xx + 2 * k_xz * by_xz)
+    by_zz = -(here.weight * state.zones.source(excess, zones) + k_xx * by_xx + 2 * k_xz * by_xz)
     is_saddle = by_xx * by_zz / k_zz <= by_xz**2
     kinds = np.where(is_saddle, "saddle", np.where(by_xx < 0, "maximum", "minimum"))
     psi = state.open_flux * (1 + excess)
-    rows = state.spacetime.from_plane(points), psi, kinds, state.current_at(psi)
+    currents = state.open_flux * state.zones.strength(excess, zones)
+    rows = state.spacetime.from_plane(points), psi, kinds, currents
     found = [
         Null(x, height, own, kind, current)
         for (x, z), own, kind, current in zip(*(each.tolist() for each in rows), strict=True)
-        for height in {z, -z}
+        for height in {z, z if state.is_whole else -z}
     ]
+    if state.is_whole:
+        found += [Null(0.0, z, 0.0, "saddle", 0.0) for z in _on_axis(state, flux)]
     return sorted(found, key=lambda null: (-null.z, null.x))
+
+
+def _on_axis(state: State, flux: Flux) -> list[float]:
+    """The heights at which Ψ/x² changes its sign. It is continued from beside the axis."""
+    sines, mesh, found = 0.04 * np.array([[1], [2]]), flux.mesh, []
+    log_rho = np.log(mesh.star_radius) + np.linspace(0, np.log(min(30, 1 / mesh.star_radius)), 600)
+    for sense in (1, -1):
+        points = np.exp(log_rho)[:, None] * np.dstack([sines, sense * np.sqrt(1 - sines**2)])
+        near, far = (1 + flux.at(points.reshape(-1, 2))[0][:, 0]).reshape(2, -1) / sines**2
+        field = near + (near - far) / 3
+        low = np.flatnonzero((field[:-1] > 0) != (field[1:] > 0))
+        roots = log_rho[low] - field[low] * (np.diff(log_rho) / np.diff(field))[low]
+        found += (sense * state.spacetime.radius(np.exp(roots))).tolist()
+    return found
 
 
 def _on_equator(flux: Flux) -> tuple[Array, Array]:
@@ -89,7 +111,8 @@ def _off_equator(flux: Flux) -> tuple[Array, Array]:
         """Of the equator, the axis, the star and the Y-point."""
         (x, z), width = points.T, mesh.y_point - mesh.star_radius
         is_inside = (radius_of(x, z) > mesh.star_radius) & (x < 1) & (x > 0.1 * sizes)
-        return is_inside & (z > 0) & (radius_of(x - mesh.y_point, z) > _BY_Y_POINT * width)
+        is_inside &= (z > 0) | mesh.is_whole
+        return is_inside & (radius_of(x - mesh.y_point, z - mesh.centre[1]) > _BY_Y_POINT * width)
 
     moved, bends = np.zeros(len(points)), np.zeros((len(points), 2, 2))
     for _ in range(12):
@@ -106,7 +129,9 @@ def _off_equator(flux: Flux) -> tuple[Array, Array]:
         moved = radius_of(*step.T) / sizes
         points = points - step / np.maximum(2 * moved, 1)[:, None]
     # The field jumps slightly between cells, so a null on a side is never reached exactly.
-    kept = is_clear(points, sizes) & (moved < 0.02) & (points[:, 1] > 0.25 * sizes)
+    kept = (
+        is_clear(points, sizes) & (moved < 0.02) & ((points[:, 1] > 0.25 * sizes) | mesh.is_whole)
+    )
     points, sizes, bends = points[kept], sizes[kept], bends[kept]
     apart = np.linalg.norm(points[:, None] - points, axis=-1) > 0.2 * sizes
     first = ~np.tril(~apart, -1).any(axis=1)

@@ -12,8 +12,9 @@ from fempsr.equations import energy
 from fempsr.field.far_field import FarField
 from fempsr.field.sheet_line import SheetLine
 from fempsr.field.state import State
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Zone
 from fempsr.model.conditions import Sheet
+from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array, batches, radius_of
 
 _NEAR_AXIS = 0.04
@@ -22,6 +23,10 @@ AXIS_SINES = _NEAR_AXIS * np.array([1, 2])
 _BESIDE_AXIS = np.array([AXIS_SINES, np.sqrt(1 - AXIS_SINES**2)])[..., None]
 _ON_SHEET = 1e-7
 """Points this near the sheet, for each unit of their distance along it, count as on it."""
+_ROUND_OFF = 1e-13
+"""A point so little below a warped sheet counts as above it."""
+_ON_SEPARATRIX = 1e-3
+"""The closed zone's excess is negative by no more than this, but in an arcade."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +36,18 @@ class Poloidal:
     """−Ψ_z/x"""
     b_z: Array
     """Ψ_x/x"""
-    is_open: Array
-    """False in a fitted closed zone."""
+    zones: Array
+    """A `Zone`."""
+
+    @property
+    def is_open(self) -> Array:
+        """False in a fitted closed zone."""
+        return self.zones != Zone.CLOSED.value
+
+    @property
+    def senses(self) -> Array:
+        """−1 on the southern open lines, where B_φ and the current are reversed, and else 1."""
+        return 1 - 2 * (self.zones == Zone.SOUTH.value)
 
 
 class PoloidalField:
@@ -41,23 +56,34 @@ class PoloidalField:
     def __init__(self, state: State, condition: Sheet | None, onset: float, fewer: int = 0) -> None:
         self.state, self.onset = state, onset
         self.sheet = SheetLine(state, condition, onset, fewer)
-        self.far = FarField(state, self.sheet)
+        self._far = [FarField(state, self.sheet, each) for each in state.hemispheres]
+        self.seam = self._far[0].seam
+        """The far field takes over from this far from the mesh's centre, to a quarter farther."""
         self._whole = state.flux.whole()
 
     def at(self, points: Array, sampled: tuple[Array, Array] | None = None) -> Poloidal:
-        """At `points` (point, 2) of the upper half.
+        """At `points` (point, 2). On the sheet, it is the field just above.
 
         Given the elements' values there, as `sampled` by `Flux.at`, this is not collective.
         """
-        state, (x, z) = self.state, points.T
-        rho = radius_of(x, z)
-        share = (rho / self.far.seam - 1) / 0.25
-        on_sheet = (x >= 1) & (z <= _ON_SHEET * (x - 1))
+        state, mesh, (x, z) = self.state, self.state.flux.mesh, points.T
+        if not state.is_whole and (below := z < 0).any():
+            above = self.at(np.array([x, np.abs(z)]).T)
+            b_x, zones = above.b_x * (1 - 2 * below), above.zones * (1 + below)
+            return replace(above, b_x=b_x, zones=zones)
+        over, up = (z - state.sheet.height(x), z - mesh.centre[1]) if state.is_whole else (z, z)
+        southern, rho = over < -_ROUND_OFF * x, radius_of(x, z)
+        if sampled is not None:  # Far out, the mesh's sheet is not quite the series'.
+            southern = mesh.zones[sampled[1]] == Zone.SOUTH.value
+        elif state.is_whole:  # The cells on both sides hold a point that is on the sheet.
+            points = np.array([x, z + 2 * _ROUND_OFF * (np.abs(over) <= _ROUND_OFF * x)]).T
+        share = (radius_of(x, up) / self.seam - 1) / 0.25
+        on_sheet = (x >= 1) & (np.abs(over) <= _ON_SHEET * (x - 1) + _ROUND_OFF * state.is_whole)
         meshed = (share < 1) & ~on_sheet
         by_axis = meshed & (x < _NEAR_AXIS * rho)
         plain = (meshed ^ by_axis).nonzero()[0]
 
-        found, is_open = np.zeros((3, len(x))), np.ones(len(x), dtype=bool)
+        found, zones = np.zeros((3, len(x))), Zone.NORTH.value + southern
         if len(plain) or state.flux.comm is not None:
             at = points.T.take(plain, axis=1)
             values, triangles = (
@@ -65,19 +91,23 @@ class PoloidalField:
             )
             excess, d_x, d_z = values.T
             found[0, plain], found[1, plain], found[2, plain] = excess, -d_z / at[0], d_x / at[0]
-            is_open[plain] = state.flux.mesh.regions[triangles] != Region.CLOSED.value
+            zones[plain] = mesh.zones[triangles]
         if len(near := by_axis.nonzero()[0]):
-            found[:, near] = self._by_axis(x[near], rho[near], sampled and sampled[1][near])
-            is_open[near] = (found[0, near] <= 0) | (state.reach is None)
-        if len(far := ((share > 0) & ~on_sheet).nonzero()[0]):
-            found[:, far] += np.minimum(share[far], 1) * (self.far.at(points[far]) - found[:, far])
-        if on_sheet.any():
-            found[:, on_sheet] = self._on_sheet(x[on_sheet])
-        excess = np.maximum(found[0], -1)
-        if state.reach is not None:
+            found[:, near] = self._by_axis(x[near], z[near], sampled and sampled[1][near])
+            zones[near] = (1 + (z[near] < 0)) * ((found[0, near] <= 0) | (not state.is_sharp))
+        for hemisphere, far in enumerate(self._far):
+            sense, own = SENSES[hemisphere], southern == hemisphere
+            if len(out := (own & (share > 0) & ~on_sheet).nonzero()[0]):
+                wind = far.at(np.array([x[out], sense * up[out]]).T) * [[1], [sense], [1]]
+                found[:, out] += np.minimum(share[out], 1) * (wind - found[:, out])
+            if (beside := own & on_sheet).any():
+                found[:, beside] = self._on_sheet(x[beside], hemisphere)
+        excess = found[0] if state.is_whole else np.maximum(found[0], -1)
+        if state.is_sharp:
             # Round-off must not carry a point on the sheets over to the other side.
-            excess = np.where(is_open, np.minimum(excess, 0), np.maximum(excess, 0))
-        return Poloidal(excess, state.open_flux * found[1], state.open_flux * found[2], is_open)
+            closed = np.where(excess > -_ON_SEPARATRIX, np.maximum(excess, 0), excess)
+            excess = np.where(zones == Zone.CLOSED.value, closed, np.minimum(excess, 0))
+        return Poloidal(excess, state.open_flux * found[1], state.open_flux * found[2], zones)
 
     @cached_property
     def gathered(self) -> PoloidalField:
@@ -95,19 +125,25 @@ class PoloidalField:
         """The runs in which to take many points. Ranks that share a field must have as many."""
         return batches(count) if self.state.flux.comm is None else [slice(None)]
 
-    def _on_sheet(self, x: Array) -> Array:
-        x = x.clip(min=1 + 1e-15)
-        line = self.sheet.at(x)
-        d_z = -line.supply * energy.sheet_slope(self.state.spacetime, x)
-        return np.array([-line.depth, -d_z / x, -line.depth_slope / x])
+    def _on_sheet(self, x: Array, hemisphere: int) -> Array:
+        x, shape = x.clip(min=1 + 1e-15), self.state.sheet
+        line, slope = self.sheet.at(x), shape.slope(x)
+        secant = np.hypot(1, slope)
+        along = line.beside(hemisphere) * energy.sheet_slope(
+            self.state.spacetime, x, shape.height(x)
+        )
+        along, through = SENSES[hemisphere] * along / secant, -line.depth_slope / secant**2
+        return np.array([-line.depth, (along - slope * through) / x, (through + slope * along) / x])
 
-    def _by_axis(self, x: Array, rho: Array, triangles: Array | None) -> Array:
+    def _by_axis(self, x: Array, z: Array, triangles: Array | None) -> Array:
         """Dividing by a small x would magnify the elements' error. Ψ/x², B_x/x and B_z are smooth
         in sin²θ, so take them from two points farther out on the same sphere."""
-        at = (_BESIDE_AXIS * rho).reshape(2, -1)
+        rho = radius_of(x, z)
+        at = (_BESIDE_AXIS * np.array([[rho], [np.copysign(rho, z)]])).reshape(2, -1)
         near = None if triangles is None else np.tile(triangles, 2)
         value, d_x, d_z = self._whole.at(at.T, near)[0].T
         smooth = (np.array([1 + value, -d_z, d_x * at[0]]) / at[0] ** 2).reshape(3, 2, -1)
         weight = ((x / (_NEAR_AXIS * rho)) ** 2 - 1) / 3
         flux, lean, b_z = smooth[:, 0] + weight * (smooth[:, 1] - smooth[:, 0])
-        return np.array([flux * x**2 - 1, lean * x, b_z])
+        # Even on the axis, an arcade must be told from the open lines.
+        return np.array([flux * x**2 - 1 - 1e-15 * (flux < 0), lean * x, b_z])

@@ -9,7 +9,7 @@ from fempsr.equations import energy
 from fempsr.equations.sheet import carriers
 from fempsr.errors import InputError
 from fempsr.field.fields import Observed
-from fempsr.field.poloidal import PoloidalField
+from fempsr.field.poloidal import Poloidal, PoloidalField
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
 
@@ -22,8 +22,11 @@ class Sheet:
     currents add up to the sheet's. The three charges diverge on the light cylinder, where the
     particles move in circles. With gravity, currents and powers are those measured at infinity.
 
+    If the hemispheres differ, the sheet is warped. `B_r` and `E_r` are then along it, `B_z` is
+    across it, and each field "just above" it is the mean of the two sides, with the north's sign.
+
     Attributes:
-        x: The distance from the axis, in r_lc. With gravity it is Schwarzschild's r.
+        x: The distance from the axis, in r_lc. With gravity it is Schwarzschild's r sin θ.
         B_r: The radial magnetic field just above the sheet, in B_lc. It reverses across it.
         B_z: The magnetic field through the sheet, in B_lc. It is negative, or 0 if kappa is inf.
         B_phi: The azimuthal magnetic field just above the sheet, in B_lc. It reverses across it.
@@ -43,6 +46,7 @@ class Sheet:
         positron_charge: The charge per unit area of the field lines' positrons, in B_lc.
         electron_charge: The charge per unit area of the electrons, in B_lc. It is negative.
         separatrix_charge: The charge per unit area of the separatrix's positrons, in B_lc.
+        height: The sheet's z, in r_lc. It is 0 in a mirrored model.
     """
 
     x: Array
@@ -59,26 +63,44 @@ class Sheet:
     positron_charge: Array
     electron_charge: Array
     separatrix_charge: Array
+    height: Array = 0.0  # type: ignore[assignment]  # As in the pickles of earlier releases.
 
 
 def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     state, spacetime, given = field.state, field.state.spacetime, numbers("x", x)
-    r, light = given.flatten(), spacetime.light_radius
+    r, light = given.flatten(), min(spacetime.light_radius, state.sheet.light_radius)
     if not ((r >= light * (1 - 1e-14)) & np.isfinite(r)).all():
         raise InputError(f"the sheet's profiles need finite x of at least {light:.12g}")
-    rho = spacetime.mapped(r).clip(min=1)
-    points, line = np.c_[rho, 0 * rho], field.sheet.at(rho)
-    above = Observed(state, points, field.at(points))
+    points = state.sheet.points(own := state.sheet.in_plane(r).clip(min=1))
+    line, rho, slope = field.sheet.at(own), np.hypot(*points.T), state.sheet.slope(own)
+    radius, beyond = spacetime.radius(rho), own.clip(min=1 + 1e-15)
+
+    def seen(b_x: Array, b_z: Array) -> Array:
+        """The observer's field, as a complex number, for this one of the solver's plane."""
+        found = Observed(state, points, Poloidal(-line.depth, b_x, b_z, np.ones(len(r), dtype=int)))
+        return found.B_x + 1j * found.B_z
+
+    secant = np.hypot(1, slope)
+    tangent, normal = seen(1 / secant, slope / secant), seen(-slope / secant, 1 / secant)
+    near = line if (beyond == own).all() else field.sheet.at(beyond)
+    along = near.supply * energy.sheet_slope(spacetime, beyond, points[:, 1])
+    poloidal = along * abs(tangent) - near.depth_slope / secant * normal * abs(tangent) / tangent
+    b_r, b_z = state.open_flux * np.array([poloidal.real, poloidal.imag]) / own
+    current = state.open_flux * state.current.strength(-near.depth)
+    outward = (own + points[:, 1] * slope) * own / rho**2
+    widening = radius / rho + (1 / spacetime.stretch(radius) - radius / rho) * outward
     currents = state.open_flux * carriers(state.current, field.sheet.law, line.depth, line.supply)
     with np.errstate(divide="ignore", invalid="ignore"):
-        per_current = (rho / r) ** 2 * energy.sheet_slope(spacetime, rho) / (2 * np.pi)
+        per_current = (rho / radius) ** 2 * energy.sheet_slope(spacetime, *points.T) / (2 * np.pi)
         charges = [sign * c * per_current for sign, c in zip((1, -1, 1), currents, strict=True)]
     columns = (
-        *(r, above.B_x, above.B_z, above.B_phi, above.E_x, above.E_z / (2 * np.pi)),
-        r**2 * above.B_z * above.B_phi,
+        *(r, b_r, b_z, -current / (spacetime.lapse(radius) * r), -own * b_z),
+        own * b_r / (2 * np.pi),
+        state.open_flux * current * near.depth_slope / widening,
         state.open_flux**2 * state.current.power(line.depth),
         *currents,
         *charges,
+        spacetime.from_plane(points)[:, 1],
     )
     return Sheet(*(column.reshape(given.shape)[()] for column in columns))
 
@@ -93,6 +115,7 @@ def poynting_flux(field: PoloidalField, radius: ArrayLike) -> Array:
     wrong = ~((radii >= star * (1 - 1e-9)) & (radii < np.inf))
     if wrong.any():
         raise InputError(f"the radius must be finite and outside the star, not {radii[wrong][0]:g}")
-    depth = field.sheet.at(state.spacetime.mapped(radii.ravel()).clip(min=1)).depth
+    x = state.sheet.on_sphere(state.spacetime.mapped(radii.ravel()))
+    depth = field.sheet.at(x.clip(min=1)).depth
     power = state.open_flux**2 * (state.current.power() - state.current.power(depth))
     return power.reshape(radii.shape)[()]

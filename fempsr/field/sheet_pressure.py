@@ -2,7 +2,8 @@
 
 That shortfall is a part in x², and E_r is its derivative, so the elements' own slope is far too
 rough for it. The work of lifting a stretch of the sheet is B² − E² there, and as a derivative of
-the energy it is right to the square of the elements' error.
+the energy it is right to the square of the elements' error. It is the same on the sheet's two
+sides, so where they differ their mean is taken.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from fempsr.equations.cells import Cells
 from fempsr.field.state import State
 from fempsr.meshing.element import lagrange
 from fempsr.meshing.subdivision import Subdivision
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Region, Zone
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import basis_on
 
@@ -57,15 +58,18 @@ def shortfall_series(
     wind = wind[mesh.vertices[mesh.triangles[wind], 0].max(axis=1) > 1 + nearest / 4]
     where = Subdivision(1).to_parent(wind, lagrange(flux.degree).points)
     nodes, excess = mesh.map(*where)[0], flux.inside(*where)[:, 0].reshape(len(wind), -1)
-    flags = np.ones(len(wind), dtype=bool), np.zeros(len(wind))
+    flags = mesh.zones[wind], np.zeros(len(wind))
     shaped = nodes.reshape(len(wind), -1, 2)
     force = Cells(flux.degree, shaped, excess, *flags, state.zones, state.spacetime).force()
-    offset, height = (nodes - [1, 0]).T
+    senses = np.where(mesh.zones[wind] == Zone.SOUTH, -1, 1).repeat(excess.shape[1])
+    offset, height = nodes[:, 0] - 1, nodes[:, 1] - state.sheet.height(nodes[:, 0])
     fading = (1 - (np.arctan2(height, offset) / _HIGHEST) ** 2).clip(min=0) ** 4
-    work = (force[..., 1].ravel() * fading) @ lifts(np.hypot(offset, height))
+    work = (force[..., 1].ravel() * senses * fading) @ lifts(np.hypot(offset, height))
+    work /= len(state.hemispheres)
 
-    here, tests = energy.coefficients(state.spacetime, x, 0 * x), lifts(x - 1).T * weights
-    known = tests @ (here.tension[0, 0] * slope**2 / 2)
+    here = energy.coefficients(state.spacetime, *state.sheet.points(x).T)
+    tests, tilt = lifts(x - 1).T * weights, state.sheet.slope(x)
+    known = tests @ (here.squared(slope * np.array([1 + 0 * tilt, tilt]) / (1 + tilt**2)) / 2)
     # Elements of low degree cannot tell many powers apart.
     needed = round(flux.degree + _MORE - 2 * np.log(1 + nearest))
     powers = powers[: max(min(count - 3, needed, 3 * flux.degree - 4) - fewer, 2)]

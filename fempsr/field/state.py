@@ -5,28 +5,35 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent, current_arrays, current_from
 from fempsr.equations.zones import Zones
 from fempsr.field.flux import Flux
+from fempsr.field.sheet_shape import SheetShape
+from fempsr.meshing.curve import Curves, SeparatrixCurve
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.free_curves import FreeCurves, curve_arrays, curves_from
 from fempsr.meshing.subdivision import Subdivision
+from fempsr.meshing.tags import Zone
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
 
+type Shape = BSpline | FreeCurves[BSpline] | None
+"""What a mesh fits: the reach of `meshing.curve`, the whole star's curves, or nothing."""
+
 
 @dataclass(frozen=True, eq=False)
 class State:
     flux: Flux
-    current: Current
+    current: OpenCurrent
     open_flux: float
-    reach: BSpline | None
-    """A sharp separatrix's shape, as in `meshing.curve`."""
+    shape: Shape
     spacetime: Spacetime
     twist: Twist
     border_inverse: Array | None = None
@@ -35,6 +42,40 @@ class State:
     """Likewise, (cell, node): how far a load there moves ln Ψ_open."""
     position: float = 0.0
     """Where it lies on the path of the continuation that found it. Never saved."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of earlier releases have `shape` as `reach`."""
+        vars(self).update({"shape": state.pop("reach", None)} | state)
+
+    @property
+    def reach(self) -> BSpline | None:
+        """The shape of a mirrored, sharp separatrix."""
+        return self.shape if isinstance(self.shape, BSpline) else None
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.shape is not None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether both hemispheres are meshed."""
+        return self.flux.mesh.is_whole
+
+    @cached_property
+    def curves(self) -> Curves | None:
+        if isinstance(self.shape, BSpline):
+            return SeparatrixCurve(self.flux.mesh.star_radius, self.shape)
+        return self.shape
+
+    @cached_property
+    def sheet(self) -> SheetShape:
+        heights = self.shape.heights if isinstance(self.shape, FreeCurves) else None
+        return SheetShape(heights, self.spacetime)
+
+    @property
+    def hemispheres(self) -> range:
+        """Those that are meshed: 0 is the north."""
+        return range(1 + self.is_whole)
 
     @property
     def zones(self) -> Zones:
@@ -45,14 +86,14 @@ class State:
         """Schwarzschild's r of the surface. The mesh's is ρ."""
         return float(self.spacetime.radius(np.array(self.flux.mesh.star_radius)))
 
-    def current_at(self, psi: Array) -> Array:
-        return self.open_flux * self.strength_at(psi / self.open_flux - 1)
+    def current_at(self, psi: Array, hemisphere: Array | int = 0) -> Array:
+        return self.open_flux * self.strength_at(psi / self.open_flux - 1, hemisphere)
 
-    def strength_at(self, excess: Array) -> Array:
+    def strength_at(self, excess: Array, hemisphere: Array | int = 0) -> Array:
         """I/Ψ_open on any line."""
-        flat = np.ravel(excess)
-        is_open = ~(flat > 0) | (self.reach is None)
-        return self.zones.strength(flat, is_open).reshape(np.shape(excess))[()]
+        flat, own = (each.ravel() for each in np.broadcast_arrays(excess, hemisphere))
+        zones = (Zone.NORTH.value + own) * ~((flat > 0) & self.is_sharp)
+        return self.zones.strength(flat, zones).reshape(np.shape(excess))[()]
 
     def with_law_of(self, twist: Twist) -> State:
         """With another copy of a user's closed current. One fixed to the star is its own."""
@@ -64,35 +105,32 @@ class State:
 
     def small_arrays(self) -> dict[str, Array]:
         """Everything but the field's values, which may be spread over the ranks."""
-        flux, reach = self.flux, self.reach
+        flux, shape = self.flux, self.shape
         entries = {field.name: getattr(flux.mesh, field.name) for field in fields(flux.mesh)} | {
             "degree": flux.degree,
             "parts": flux.subdivision.parts,
             "open_flux": self.open_flux,
-            "current_breaks": self.current.breaks,
-            "current_coefficients": self.current.coefficients,
             "separatrix_width": self.current.width,
         }
-        entries |= self.twist.arrays()
-        if reach is not None:
-            entries |= {"reach_knots": reach.t, "reach_coefficients": reach.c}
-        return {name: np.asarray(value) for name, value in entries.items()}
+        entries |= current_arrays(self.current) | self.twist.arrays()
+        if shape is not None:
+            entries |= shape.arrays("reach") if isinstance(shape, BSpline) else curve_arrays(shape)
+        return {name: np.asarray(value) for name, value in entries.items() if value is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], excess: Array, model: Magnetosphere) -> State:
-        mesh = CurvedMesh(*(arrays[field.name] for field in fields(CurvedMesh)))
+        mesh = CurvedMesh(
+            *(arrays[each.name] for each in fields(CurvedMesh) if each.name in arrays)
+        )
         flux = Flux(mesh, int(arrays["degree"]), Subdivision(int(arrays["parts"])), excess)
-        width = float(arrays["separatrix_width"])
-        current = Current(arrays["current_breaks"], arrays["current_coefficients"], width)
-        reach = None
+        shape: Shape = curves_from(arrays, mesh.star_radius) if mesh.is_whole else None
         if "reach_knots" in arrays:
-            knots, coefficients = arrays["reach_knots"], arrays["reach_coefficients"]
-            reach = BSpline(knots, coefficients, len(knots) - len(coefficients) - 1)
+            shape = BSpline.from_arrays(arrays, "reach")
         return cls(
             flux,
-            current,
+            current_from(arrays, float(arrays["separatrix_width"])),
             float(arrays["open_flux"]),
-            reach,
+            shape,
             model.spacetime,
             model.closed_zone.restored(arrays),
         )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent
 from fempsr.equations.sheet import inflow, sheet_depth
 from fempsr.model.conditions import Sheet
 from fempsr.model.user_functions import FAR_AWAY
@@ -35,7 +35,7 @@ class FreeModes:
     (I² − S²)/Ψ_open² there is r^−λ."""
 
 
-def free_modes(current: Current, sheet: Sheet | None) -> FreeModes:
+def free_modes(current: OpenCurrent, sheet: Sheet | None) -> FreeModes:
     depth = np.array([sheet_depth(current, sheet)])
     last, (share, weights) = 1 - depth[0], gauss(1 - np.linspace(1, 0, 13) ** 2, 6)
     strength = current.strength(last * share - 1)

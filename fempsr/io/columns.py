@@ -6,6 +6,9 @@ from fempsr.solution.scale import unit_in
 MIDDLE = "_middle"
 """Ends the name of a staggered grid's axis that lies midway between the nodes."""
 _ABOVE = "just above the sheet"
+_BESIDE = (
+    "as the mean of the sheet's two sides, with the north's sign; r is along it, and z across it"
+)
 _ALONG = {
     "x": "away from the axis",
     "y": "along y",
@@ -30,8 +33,12 @@ _QUANTITIES = {
     "y": ("length", "Cartesian coordinate, r sin(theta) sin(phi)"),
     "z": ("length", "Height above the equator, r cos(theta); Omega and the dipole point to +z"),
     "r": ("length", "Spherical radius, Schwarzschild's if space is curved"),
+    "height": ("length", "The sheet's height above the equator"),
     "theta": ("angle", "Colatitude"),
-    "psi": ("flux", "Magnetic flux inside the line, over 2 pi; positive, and 0 on the axis"),
+    "psi": (
+        "flux",
+        "Magnetic flux inside the line, over 2 pi; 0 on the axis, and positive far away",
+    ),
     **{
         f"{vector}_{axis}": (kind, f"{what}, positive {sense}")
         for vector, (kind, what) in _VECTORS.items()
@@ -70,12 +77,13 @@ _QUANTITIES = {
     },
     "current": (
         "current",
-        "c I(psi), where I = -x B_phi in the north (times the lapse). This is -2 times "
-        "enclosed_current: on open lines, the current that both hemispheres send into the star",
+        "c I(psi), where I = -x B_phi in the north and +x B_phi in the south (times the lapse). "
+        "This is -2 times enclosed_current: on open lines, the current that both hemispheres "
+        "send into a mirrored star",
     ),
     "enclosed_current": (
         "current",
-        "The current inside the line in the northern hemisphere, positive outward: the flux of J",
+        "The current inside the line in the table's hemisphere, positive outward: the flux of J",
     ),
     "twist_angle": ("angle", "The northern foot's phi less the southern's; it has the sign of I"),
     "poynting_flux": ("power", "Power out through the sphere, in both hemispheres"),
@@ -86,11 +94,13 @@ _QUANTITIES = {
 }
 
 
-def description_of(name: str, table: str = "") -> str:
+def description_of(name: str, table: str = "", is_mirrored: bool = True) -> str:
     if name.endswith("_error"):
         return f"An estimate of the absolute error of {name.removesuffix('_error')}"
     text = _QUANTITIES[name][1]
-    return f"{text}, {_ABOVE}" if table == "sheet" and name[:2] in ("B_", "E_") else text
+    if table == "sheet" and name[:2] in ("B_", "E_"):
+        text = f"{text}, {_ABOVE}"
+    return text if is_mirrored else text.replace(_ABOVE, _BESIDE)
 
 
 def grid_description(name: str, grid: str, staggered: bool) -> str:

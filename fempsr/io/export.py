@@ -97,7 +97,8 @@ def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | No
     free = shutil.disk_usage(next(up for up in path.absolute().parents if up.exists())).free
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
-    axes, model = grid.axes(solution.model.star_radius, solution.polar_cap_angle), solution.model
+    model, edges = solution.model, solution.polar_cap(2, grid.hemisphere).edges
+    axes = grid.axes(model.star_radius, *edges[::-1])
     pulsar = pulsar and pulsar.scaled_to(solution.spin_down, model.compactness, model.star)
     with replacing(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(grid=grid.kind, units="cgs" if pulsar else "code", axes=list(axes))

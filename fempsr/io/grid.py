@@ -12,7 +12,7 @@ from fempsr.model.validation import flag, positive, require_known, whole_number
 from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
-GRIDS = ("cylindrical", "spherical", "logarithmic", "polar-cap", "cartesian")
+GRIDS = ("cylindrical", "spherical", "logarithmic", "polar-cap", "southern-cap", "cartesian")
 MOST_GRID_POINTS = 100_000_000
 _POINTS_AT_ONCE = 200_000
 
@@ -24,6 +24,7 @@ class Grid:
     """Over both hemispheres to `extent`: even in (x, z), or in (r, θ) or (ln r, θ) from the star.
 
     The "polar-cap" grid is even in (ln r, θ) too, to twice the cap's angle and two stellar radii.
+    So is the "southern-cap" one, from the south pole. Round a ring, each spans three of its widths.
     The "cartesian" one is a cube. Of two numbers in its `shape`, the first serves both x and y.
     """
 
@@ -57,7 +58,15 @@ class Grid:
         known = {"cylindrical": ("x", "z", "phi"), "cartesian": ("x", "y", "z")}
         return known.get(self.kind, ("r", "theta", "phi"))
 
-    def axes(self, star_radius: float, cap_angle: float = 90.0) -> dict[str, Array]:
+    @property
+    def hemisphere(self) -> str:
+        """That of its cap, if it is the grid of one."""
+        return "south" if self.kind == "southern-cap" else "north"
+
+    def axes(
+        self, star_radius: float, cap_angle: float = 90.0, first_edge: float = 0.0
+    ) -> dict[str, Array]:
+        """The cap lies between the colatitudes `first_edge` and `cap_angle`."""
         if self.extent <= star_radius:
             raise InputError(f"extent must lie beyond the star's radius, {star_radius:g}")
         # Built from integers, so that the middle point of an odd count is exactly the equator.
@@ -67,9 +76,12 @@ class Grid:
             return {name: self.extent * span for name, span in zip("xyz", spans, strict=True)}
         if self.kind == "cylindrical":
             return {"x": np.linspace(0, self.extent, rows), "z": self.extent * across}
-        if self.kind == "polar-cap":
+        if self.kind.endswith("-cap"):
             radii = np.geomspace(star_radius, min(2 * star_radius, self.extent), rows)
-            return {"r": radii, "theta": min(cap_angle, 45) * (1 + across)}
+            width = cap_angle - first_edge
+            width = np.clip(width, -45, 45) if first_edge in (0, 180) else width
+            low, high = np.sort(first_edge + width * np.array([-1, 2])).clip(0, 180)
+            return {"r": radii, "theta": low + (high - low) / 2 * (1 + across)}
         spacing = np.linspace if self.kind == "spherical" else np.geomspace
         return {"r": spacing(star_radius, self.extent, rows), "theta": 90 * (1 + across)}
 
@@ -157,15 +169,21 @@ class Grid:
 
     def _nodes_at_corners(self, solution: Solution, axes: Sequence[Array]) -> Array:
         """(node, axis): those whose cells hold the Y-point, or the light surface's foot."""
-        middle = 90 * (self.directions[0] == "r")
-        corners = solution.model.spacetime.radius(np.array([solution.model.y_point, 1]))
-        offset, nodes = np.abs(axes[-1] - middle), set()
-        for corner in corners[(corners <= 1.01 * axes[0][-1]) & (axes[-1][-1] >= middle)]:
+        mesh, nodes = solution.state.flux.mesh, set()
+        corners = solution.model.spacetime.from_plane(
+            np.array([mesh.vertices[mesh.tip], mesh.corner])
+        )
+        if self.directions[0] == "r":
+            corners = np.c_[np.hypot(*corners.T), np.degrees(np.arctan2(*corners.T))]
+        for corner, middle in corners:
+            if corner > 1.01 * axes[0][-1] or not axes[-1][0] <= middle <= axes[-1][-1]:
+                continue
             if self.kind == "cartesian":
                 spacing = 2 * self.extent / (min(self.shape[:2]) - 1)
                 rings = np.argwhere(np.abs(np.hypot(*np.ix_(*axes[:2])) - corner) < spacing / 4)
             else:
                 rings = np.abs(axes[0] - corner).argmin().reshape(1, 1)
+            offset = np.abs(axes[-1] - middle)
             heights = np.flatnonzero(offset <= 1.01 * offset.min())
             nodes |= {(*ring, height) for ring in rings for height in heights}
         return np.array(sorted(nodes), dtype=int).reshape(-1, len(axes))

@@ -33,7 +33,8 @@ def profile_tables(
             continue
         table = tables[title] = QTable(meta=meta)
         for name, values in columns.items():
-            (factor, unit), text = unit_of(name, pulsar), description_of(name, title)
+            factor, unit = unit_of(name, pulsar)
+            text = description_of(name, title, solution.model.is_mirrored)
             if values.dtype.kind != "f" or (pulsar is None and unit != "deg"):
                 table[name], text = values, f"{text}; in {unit}" if unit else text
             else:

@@ -7,8 +7,9 @@ its distance `reach` from that corner at each `angle`: 0 at the Y-point, π/2 at
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -30,14 +31,41 @@ def cartesian(log_radius: Array, latitude: Array) -> Array:
     return np.exp(log_radius)[..., None] * np.stack([np.cos(latitude), np.sin(latitude)], axis=-1)
 
 
+class Branch(Protocol):
+    """The separatrix in one hemisphere."""
+
+    def points(self, angle: Array) -> Array:
+        """(..., 2): x and z, from the Y-point at an `angle` of 0 to the foot at FOOTPOINT."""
+
+
+class Curves(Protocol):
+    """The lines that a mesh must fit."""
+
+    @property
+    def branches(self) -> Sequence[Branch]:
+        """The north's, and unless that is mirrored the south's."""
+
+    def sheet(self, x: Array) -> Array:
+        """The current sheet's height."""
+
+
 @dataclass(frozen=True, eq=False)
 class SeparatrixCurve:
+    """A mirrored separatrix."""
+
     star_radius: float
     reach: Callable[[Array], Array]
 
     def points(self, angle: Array) -> Array:
         """(..., 2): x and z."""
         return cartesian(*log_polar(self.star_radius, angle, self.reach(angle)))
+
+    @property
+    def branches(self) -> tuple[SeparatrixCurve]:
+        return (self,)
+
+    def sheet(self, x: Array) -> Array:
+        return np.zeros(np.shape(x))
 
     @property
     def y_point(self) -> float:
@@ -77,18 +105,35 @@ class SeparatrixCurve:
 
 def without_ripples(reach: BSpline) -> BSpline:
     """Smoothed where it runs close beside the axis, in the narrow funnel above a small star."""
-    angles, values = greville(reach), reach.c.copy()
-    is_narrow = np.cosh(values * np.sin(angles))[1:-1] > 1 / _FUNNEL
-    share = np.diff(angles)[:-1] / (angles[2:] - angles[:-2])
+    angles = greville(reach)
+    is_narrow = in_funnel(reach.c * np.sin(angles))[1:-1]
+    return BSpline(reach.t, evened(angles, reach.c, is_narrow), reach.k)
+
+
+def in_funnel(b: Array) -> Array:
+    return np.cosh(b) > 1 / _FUNNEL
+
+
+def evened(places: Array, values: Array, is_rippled: Array) -> Array:
+    """The inner `values` that are rippled, drawn toward the line between their neighbours."""
+    spans = np.where(is_rippled, places[2:] - places[:-2], 1)
+    values, share = values.copy(), np.diff(places)[:-1] / spans
     for _ in range(4):
         between = values[:-2] + share * (values[2:] - values[:-2])
-        values[1:-1] += is_narrow * (between - values[1:-1]) / 2
-    return BSpline(reach.t, values, reach.k)
+        values[1:-1] += is_rippled * (between - values[1:-1]) / 2
+    return values
+
+
+def drawn_out(b: Array, y_point: float) -> tuple[Array, Array]:
+    """About how far the vacuum's ln Ψ rises along the separatrix, and the slope of that by b."""
+    wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
+    rounded = np.hypot(b, tip)
+    decay = np.exp(-wedge_slope * (rounded - tip) / stretch)
+    return stretch * (1 - decay), wedge_slope * decay * b / rounded
 
 
 def first_guess(star_radius: float, y_point: float, spacetime: Spacetime) -> SeparatrixCurve:
     """A dipole line, drawn out toward the Y-point into a wedge with a rounded tip."""
-    wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
     span = np.log(y_point / star_radius)
     # How far the dipole's ln Ψ has fallen along the equator, against ln r.
     outward = np.linspace(0, 1.4, 600) ** 2 * (span + 1)
@@ -101,13 +146,10 @@ def first_guess(star_radius: float, y_point: float, spacetime: Spacetime) -> Sep
         value = np.full(np.shape(angle), span + 1)
         for _ in range(60):
             b = value * sin
-            rounded = np.hypot(b, tip)
-            decay = np.exp(-wedge_slope * (rounded - tip) / stretch)
+            gained, gaining = drawn_out(b, y_point)
             fallen, rate = (np.interp(value * cos, outward, each) for each in (fall, steepness))
-            excess = fallen + 2 * np.log(np.cosh(b)) + stretch * (1 - decay)
-            step = excess / (
-                rate * cos + sin * (2 * np.tanh(b) + wedge_slope * decay * b / rounded)
-            )
+            excess = fallen + 2 * np.log(np.cosh(b)) + gained
+            step = excess / (rate * cos + sin * (2 * np.tanh(b) + gaining))
             value = value - step
             if np.abs(step).max() < 1e-12:
                 break

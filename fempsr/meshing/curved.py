@@ -1,4 +1,7 @@
-"""A triangulation whose edges on the star, the separatrix and the outer arc are curved."""
+"""A triangulation whose edges on the star, the separatrix, the sheet and the outer arc are curved.
+
+It covers the northern half of the meridional plane, or for the whole star all of it.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import sparse
 
-from fempsr.meshing.tags import Boundary
+from fempsr.meshing.tags import SHEET, Boundary, Region, Zone
 from fempsr.numerics.arrays import Array, powers_of
 
 # A curved edge is the degree-7 polynomial through its ends and these Lobatto points of (-1, 1).
@@ -73,25 +76,54 @@ class CurvedMesh:
     """(edge,): a Boundary."""
     bulges: Array
     """(edge, 6, 2): the offsets of each tagged edge from its chord."""
+    southern: Array | None = None
+    """(triangle,): whether each is of the southern open zone. A mirrored mesh has None."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.southern is not None
+
+    @cached_property
+    def zones(self) -> Array:
+        """(triangle,): a Zone."""
+        is_southern = False if self.southern is None else self.southern
+        return (self.regions != Region.CLOSED) * np.where(is_southern, Zone.SOUTH, Zone.NORTH)
 
     def tagged_vertices(self, *tags: Boundary) -> Array:
         return np.unique(self.edges[np.isin(self.edge_tags, tags)])
 
-    def touching(self, tag: Boundary) -> Array:
-        """A mask of the triangles that have a vertex on that line."""
-        return np.isin(self.triangles, self.tagged_vertices(tag)).any(axis=1)
+    def touching(self, *tags: Boundary) -> Array:
+        """A mask of the triangles that have a vertex on those lines."""
+        return np.isin(self.triangles, self.tagged_vertices(*tags)).any(axis=1)
 
     @cached_property
     def star_radius(self) -> float:
         return float(np.hypot(*self.vertices.T).min())
 
     @cached_property
+    def tip(self) -> int:
+        """The Y-point's vertex."""
+        on_sheet = self.tagged_vertices(*SHEET)
+        return int(on_sheet[self.vertices[on_sheet, 0].argmin()])
+
+    @cached_property
     def y_point(self) -> float:
-        return float(self.vertices[self.tagged_vertices(Boundary.CLOSED_EQUATOR), 0].max())
+        return float(self.vertices[self.tip, 0])
+
+    @cached_property
+    def centre(self) -> Array:
+        """That of the outer arc: on the axis, at the Y-point's height."""
+        return np.array([0, self.vertices[self.tip, 1] * self.is_whole])
+
+    @cached_property
+    def corner(self) -> Array:
+        """Where the sheet crosses the light cylinder."""
+        on_sheet = self.vertices[self.tagged_vertices(Boundary.CURRENT_SHEET)]
+        return on_sheet[on_sheet[:, 0].argmin()]
 
     @cached_property
     def outer_radius(self) -> float:
-        return float(self.vertices.max())
+        return float(self.vertices[:, 1].max() - self.centre[1])
 
     @cached_property
     def triangle_edges(self) -> Array:
@@ -109,7 +141,8 @@ class CurvedMesh:
 
     @cached_property
     def curved_sides(self) -> Array:
-        return np.isin(self.side_tags, [Boundary.STAR, Boundary.SEPARATRIX, Boundary.OUTER_ARC])
+        curved = [Boundary.STAR, Boundary.SEPARATRIX, Boundary.OUTER_ARC, *SHEET * self.is_whole]
+        return np.isin(self.side_tags, curved)
 
     @cached_property
     def side_numbers(self) -> Array:

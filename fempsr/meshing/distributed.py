@@ -11,7 +11,7 @@ from fempsr.meshing.curved import CurvedMesh, barycentric
 from fempsr.meshing.element import VARIANT, lagrange, tabulate
 from fempsr.meshing.exchange import Exchange
 from fempsr.meshing.subdivision import Subdivision
-from fempsr.meshing.tags import Boundary, Region
+from fempsr.meshing.tags import Boundary, Zone
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, share
 from fempsr.runtime.stack import dolfinx
@@ -125,9 +125,9 @@ class DistributedMesh(Exchange):
         cells, sides = np.nonzero(tagged)
         return self._marked(self.dofs[cells][self._on_side[cells, :, sides]])
 
-    def dofs_in(self, region: Region) -> Array:
-        """A mask of the local unknowns in a region or on its border. Collective."""
-        return self._marked(self.dofs[self.regions == region])
+    def dofs_in(self, zone: Zone) -> Array:
+        """A mask of the local unknowns in a zone or on its border. Collective."""
+        return self._marked(self.dofs[self.base.zones[self.parents] == zone])
 
     def facets_on(self, tag: Boundary) -> Array:
         """(facet, 2): the cell and the side of each local facet on a line."""

@@ -18,8 +18,8 @@ def triangulate(outline: Outline, features: Sequence[Feature]) -> CurvedMesh:
         "fill",
         np.array(outline.points),
         np.array(outline.edges),
-        {int(region): loop for region, loop in outline.loops.items()},
-        {int(Region.CLOSED): outline.guides} if outline.guides else {},
+        {_surface(*key): loop for key, loop in outline.loops.items()},
+        {_surface(Region.CLOSED, 0): outline.guides} if outline.guides else {},
         [(feature.points, _formula(feature)) for feature in features],
     )
     nodes = np.concatenate(blocks)
@@ -31,23 +31,32 @@ def triangulate(outline: Outline, features: Sequence[Feature]) -> CurvedMesh:
         vertices[: len(outline.points)], outline.points
     ):
         raise ConvergenceError("gmsh could not mesh the domain: it left the outline")
-    regions = np.repeat(list(outline.loops), [len(block) // 3 for block in blocks])
+    counts = [len(block) // 3 for block in blocks]
+    regions, hemispheres = np.repeat(list(outline.loops), counts, axis=0).T
 
     corners = vertices[triangles]
     clockwise = determinant(corners[:, 1:] - corners[:, :1]) < 0
     triangles[clockwise] = triangles[clockwise, ::-1]
     # Ranks take runs of cells. Rings about the Y-point give those runs short borders.
-    rings = np.argsort(np.hypot(*(corners.mean(axis=1) - [1, 0]).T), kind="stable")
+    rings = np.argsort(np.hypot(*(corners.mean(axis=1) - [1, outline.height]).T), kind="stable")
 
     edges, edge_tags = np.array(outline.edges), np.array(outline.edge_tags)
     bulges = np.zeros((len(edges), len(BULGE_FRACTIONS), 2))
-    arcs = np.isin(edge_tags, [Boundary.STAR, Boundary.OUTER_ARC])
-    bulges[arcs] = arc_bulges(vertices[edges[arcs]])
-    return CurvedMesh(vertices, triangles[rings], regions[rings], edges, edge_tags, bulges)
+    for tag, height in ((Boundary.STAR, 0), (Boundary.OUTER_ARC, outline.height)):
+        bulges[edge_tags == tag] = arc_bulges(vertices[edges[edge_tags == tag]] - [0, height])
+    southern = hemispheres[rings] > 0 if hemispheres.any() else None
+    return CurvedMesh(
+        vertices, triangles[rings], regions[rings], edges, edge_tags, bulges, southern
+    )
+
+
+def _surface(region: Region, hemisphere: int) -> int:
+    """gmsh's tag for it."""
+    return region + 10 * hemisphere
 
 
 def _formula(feature: Feature) -> str:
-    radius = f"sqrt((x - {feature.centre:.20f})^2 + y^2)"
+    radius = "sqrt((x - ({:.20f}))^2 + (y - ({:.20f}))^2)".format(*feature.centre)
     size, per_radius, growth = (
         f"({each:.20f})" for each in (feature.size, feature.per_radius, feature.growth)
     )

@@ -60,7 +60,7 @@ class _Locator:
         self._to_reference = np.ascontiguousarray([origin, *inverse(mesh.straight_maps[1:].T).T])
         self._is_curved, self._across = mesh.curved_sides.any(axis=1), mesh.neighbours.T.copy()
         self._across_curves = np.where(mesh.curved_sides.T, self._across, -1)
-        self._asked = 0
+        self._asked, self._columns = 0, _COLUMNS * (1 + mesh.is_whole)
 
     def locate(self, points: Array, triangles: Array | None) -> tuple[Array, Array]:
         self._asked += points.shape[1] * (triangles is None)
@@ -143,18 +143,19 @@ class _Locator:
         (x, z), mesh = points, self._mesh
         span = np.log(mesh.outer_radius / mesh.star_radius)
         row = np.log((x * x + z * z) / mesh.star_radius**2) * (_ROWS / span / 2)
-        column = z / (x + z) * _COLUMNS
-        row, column = row.astype(int).clip(0, _ROWS - 1), column.astype(int).clip(0, _COLUMNS - 1)
-        return row * _COLUMNS + column
+        column = z / (x + np.abs(z)) * _COLUMNS + self._columns - _COLUMNS
+        row, column = row.astype(int), column.astype(int)
+        return row.clip(0, _ROWS - 1) * self._columns + column.clip(0, self._columns - 1)
 
     @cached_property
     def _table(self) -> Array:
         """The triangle at the middle of each bin, found from ever finer tables."""
         mesh, table = self._mesh, np.empty((0, 0), dtype=int)
         for merged in (16, 4, 1):
-            radii, shares = ((np.arange(0, n, merged) + merged / 2) / n for n in (_ROWS, _COLUMNS))
-            radii = mesh.star_radius * (mesh.outer_radius / mesh.star_radius) ** radii
-            directions = np.array([1 - shares, shares]) / np.hypot(1 - shares, shares)
+            rows, columns = (np.arange(0, n, merged) + merged / 2 for n in (_ROWS, self._columns))
+            radii = mesh.star_radius * (mesh.outer_radius / mesh.star_radius) ** (rows / _ROWS)
+            up = (columns + _COLUMNS - self._columns) / _COLUMNS
+            directions = np.array([1 - np.abs(up), up]) / np.hypot(1 - np.abs(up), up)
             points = (radii[:, None] * directions[:, None]).reshape(2, -1)
             start = table.repeat(4, axis=0).repeat(4, axis=1).ravel() if table.size else None
             table = self._among_straight(points, start)[0].reshape(len(radii), -1)

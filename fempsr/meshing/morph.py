@@ -1,102 +1,114 @@
-"""Moves a mesh with its separatrix, leaving the light cylinder and the wind in place."""
+"""Moves a mesh with its separatrix and its current sheet."""
 
 import numpy as np
 from scipy import sparse
 
-from fempsr.meshing.curve import cartesian, log_polar
+from fempsr.meshing.curve import cartesian
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.numerics.arrays import COMPLEX_STEP, Array
-from fempsr.numerics.splines import BSpline, basis_on
 
 _FEW = 700
 """For fewer vertices, a dense solve is quicker than importing a sparse one."""
 
 
 class Morph:
-    """The mesh's controls as a function of the coefficients of the separatrix's spline.
+    """The mesh's controls, given some `points`: the `driven` vertices, and then those at
+    BULGE_FRACTIONS of each of the curved `edges`.
 
-    The spline breaks at the separatrix's vertices. Their shifts in ln r and in latitude spread
-    harmonically to the other vertices, which therefore slide along the star and the equator. For a
-    `slight` move, which is far cheaper, they do not spread.
+    The driven vertices' shifts in ln r and in latitude spread harmonically to the others inside the
+    light cylinder, which therefore slide along the boundaries. For a `slight` move, which is far
+    cheaper, they do not spread.
     """
 
-    def __init__(
-        self, mesh: CurvedMesh, star_radius: float, spline: BSpline, slight: bool = False
-    ) -> None:
-        self.rebase(mesh, star_radius)
-        self._edges = np.flatnonzero(mesh.edge_tags == Boundary.SEPARATRIX)
-        self._star_edges = np.flatnonzero(mesh.edge_tags == Boundary.STAR)
-        self._on_curve = np.r_[mesh.edges[self._edges, 0], mesh.edges[self._edges[-1], 1]]
-        breaks = np.unique(spline.t)
-        between = breaks[:-1, None] + np.diff(breaks)[:, None] * BULGE_FRACTIONS
-        self._angles = np.r_[breaks, between.ravel()]
-        self._basis = basis_on(breaks, spline.k)(self._angles)
-
-        fixed = np.union1d(
-            mesh.triangles[mesh.regions == Region.WIND],
-            mesh.tagged_vertices(Boundary.AXIS, Boundary.OUTER_ARC),
-        )
-        self._moving = (
-            self._on_curve if slight else np.setdiff1d(np.arange(len(mesh.vertices)), fixed)
-        )
-        self.triangles = np.isin(mesh.triangles, self._moving).any(axis=1)
+    def __init__(self, mesh: CurvedMesh, driven: Array, edges: Array, slight: bool = False) -> None:
+        self.rebase(mesh)
+        self._driven, self._edges = driven, edges
+        self._arcs = [Boundary.STAR, *[Boundary.OUTER_ARC] * mesh.is_whole]
+        # A ring's null moves along the axis, but a mirrored separatrix asks nothing of that.
+        axis = mesh.tagged_vertices(Boundary.AXIS)
+        fixed = np.union1d(beyond_cylinder(mesh), axis[: 0 if mesh.is_whole else None])
+        free = np.setdiff1d(np.arange(len(mesh.vertices)), np.union1d(fixed, driven))
+        self._free = free[: 0 if slight else None]
+        self._on_axis = np.intersect1d(self._free, axis)
+        self.triangles = np.isin(mesh.triangles, np.r_[self._free, driven]).any(axis=1)
         """A mask of those that move."""
-        equator = mesh.tagged_vertices(Boundary.CLOSED_EQUATOR, Boundary.OPEN_EQUATOR)
+        around = mesh.triangles[np.isin(mesh.triangles, self._free).any(axis=1)]
+        self._pulling = np.flatnonzero(np.isin(driven, around))
+        level = [Boundary.CLOSED_EQUATOR, Boundary.OPEN_EQUATOR, Boundary.AXIS]
         self._spread = [
-            np.eye(len(self._on_curve))
-            if slight
-            else _harmonic_extension(mesh, self._on_curve, np.union1d(fixed, held))[self._moving]
-            for held in (mesh.tagged_vertices(Boundary.STAR), equator)
+            _harmonic_extension(mesh, driven[self._pulling], np.setdiff1d(self._free, held))
+            for held in (mesh.tagged_vertices(Boundary.STAR), mesh.tagged_vertices(*level))
         ]
+        self._spread = [each[self._free] for each in self._spread]
+        self.local = self._local_map()
+        """(control, point): how the controls follow the points, if no other vertex does."""
 
-    def rebase(self, mesh: CurvedMesh, star_radius: float) -> None:
+    def rebase(self, mesh: CurvedMesh) -> None:
         """Start from other places of the same vertices."""
-        self._mesh, self._star_radius, (x, z) = mesh, star_radius, mesh.vertices.T
-        self._start = np.log(np.hypot(x, z)), np.arctan2(z, x)
+        self._mesh, self._start = mesh, _log_polar(mesh.vertices)
 
-    def controls(self, coefficients: Array) -> Array:
+    def controls(self, points: Array) -> Array:
         """(control, 2)"""
-        mesh, count = self._mesh, len(self._on_curve)
-        polar = log_polar(self._star_radius, self._angles, self._basis @ coefficients)
-        moved = [
-            start[self._moving] + spread @ (now[:count] - start[self._on_curve])
-            for start, now, spread in zip(self._start, polar, self._spread, strict=True)
-        ]
+        mesh, count = self._mesh, len(self._driven)
+        shifts = _log_polar(points[self._pulling]) - self._start[:, self._driven[self._pulling]]
+        moved = self._start[:, self._free] + [*map(np.matmul, self._spread, shifts)]
         vertices, bulges = mesh.vertices.copy(), mesh.bulges.copy()
-        vertices[self._moving] = cartesian(*moved)
-        samples = cartesian(*polar)[count:].reshape(count - 1, -1, 2)
+        vertices[self._free], vertices[self._driven] = cartesian(*moved), points[:count]
+        vertices[self._on_axis, 0] = 0
+        samples = points[count:].reshape(len(self._edges), -1, 2)
         bulges[self._edges] = bulges_of(vertices[mesh.edges[self._edges]], samples)
-        bulges[self._star_edges] = arc_bulges(vertices[mesh.edges[self._star_edges]])
+        self._bend_arcs(vertices, bulges)
         return np.concatenate([vertices, bulges.reshape(-1, 2)])
 
-    def modes(self, coefficients: Array, local: bool = False) -> Array:
-        """(2, control, coefficient): the derivative of `controls`.
+    def modes(self, points: Array, slopes: Array) -> Array:
+        """(2, control, unknown): the derivative of `controls`, from the `slopes` of the points,
+        which are (2, point, unknown)."""
+        mesh, count = self._mesh, len(self._mesh.vertices)
+        modes, here = np.array([self.local @ each for each in slopes]), self.controls(points)
+        relative = (slopes[0] + 1j * slopes[1])[self._pulling]
+        relative /= (points[self._pulling] @ [1, 1j])[:, None]
+        moved = self._spread[0] @ relative.real + 1j * (self._spread[1] @ relative.imag)
+        moved *= (here[self._free] @ [1, 1j])[:, None]
+        modes[:, self._free] = moved.real, moved.imag
+        bulges = modes[:, count:].T.reshape(-1, *mesh.bulges.shape) * (1j * COMPLEX_STEP)
+        self._bend_arcs(here[:count] + 1j * COMPLEX_STEP * modes[:, :count].T, bulges)
+        modes[:, count:] = bulges.imag.reshape(len(bulges), -1, 2).T / COMPLEX_STEP
+        return modes
 
-        If `local`, only the separatrix's own vertices and edges move.
-        """
-        mesh, count, step = self._mesh, len(self._on_curve), 1j * COMPLEX_STEP
-        polar = log_polar(self._star_radius, self._angles, self._basis @ coefficients + step)
-        moving = self._on_curve if local else self._moving
-        outward, northward = (
-            self._basis[:count].T * each[:count].imag / COMPLEX_STEP for each in polar
-        )
-        if not local:
-            outward, northward = outward @ self._spread[0].T, northward @ self._spread[1].T
-        here = self.controls(coefficients)[: len(mesh.vertices)]
-        vertices = np.zeros((len(coefficients), *here.shape))
-        x, z = here[moving].T
-        vertices[:, moving, 0] = outward * x - northward * z
-        vertices[:, moving, 1] = outward * z + northward * x
-        samples = self._basis.T[:, count:, None] * cartesian(*polar)[count:].imag / COMPLEX_STEP
-        samples = samples.reshape(len(coefficients), count - 1, -1, 2)
-        bulges = np.zeros((len(coefficients), *mesh.bulges.shape))
-        bulges[:, self._edges] = bulges_of(vertices[:, mesh.edges[self._edges]], samples)
-        if not local:
-            ends = mesh.edges[self._star_edges]
-            moved = arc_bulges(here[ends] + step * vertices[:, ends])
-            bulges[:, self._star_edges] = moved.imag / COMPLEX_STEP
-        return np.concatenate([vertices, bulges.reshape(len(coefficients), -1, 2)], axis=1).T
+    def _bend_arcs(self, vertices: Array, bulges: Array) -> None:
+        mesh = self._mesh
+        for tag in self._arcs:
+            edges = mesh.edge_tags == tag
+            centre = vertices[..., mesh.tip, None, None, :] * [0, tag is Boundary.OUTER_ARC]
+            bulges[..., edges, :, :] = arc_bulges(vertices[..., mesh.edges[edges], :] - centre)
+
+    def _local_map(self) -> sparse.csr_array:
+        mesh, count, each = self._mesh, len(self._driven), len(BULGE_FRACTIONS)
+        places = np.empty(len(mesh.vertices), dtype=int)
+        places[self._driven] = np.arange(count)
+        bulges = (len(mesh.vertices) + each * self._edges[:, None] + np.arange(each)).ravel()
+        start, end = places[mesh.edges[self._edges]].repeat(each, axis=0).T
+        shares, total = np.tile(BULGE_FRACTIONS, len(self._edges)), count + len(bulges)
+        where = np.r_[self._driven, bulges, bulges, bulges], np.r_[np.arange(total), start, end]
+        values = np.r_[np.ones(total), shares - 1, -shares]
+        return sparse.csr_array((values, where), (len(mesh.controls), total))
+
+
+def beyond_cylinder(mesh: CurvedMesh) -> Array:
+    """The vertices of the wind and of the outer arc."""
+    wind = mesh.triangles[mesh.regions == Region.WIND]
+    return np.union1d(wind, mesh.tagged_vertices(Boundary.OUTER_ARC))
+
+
+def with_bulge_places(breaks: Array) -> tuple[Array, Array]:
+    """`breaks`, and the places at BULGE_FRACTIONS between them."""
+    return breaks, (breaks[:-1, None] + np.diff(breaks)[:, None] * BULGE_FRACTIONS).ravel()
+
+
+def _log_polar(points: Array) -> Array:
+    x, z = points.T
+    return np.array([np.log(np.hypot(x, z)), np.arctan2(z, x)])
 
 
 def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMesh:
@@ -113,14 +125,15 @@ def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMes
     return mesh.with_controls(np.concatenate([vertices, bulges.reshape(-1, 2)]))
 
 
-def _harmonic_extension(mesh: CurvedMesh, driven: Array, held: Array) -> Array:
+def _harmonic_extension(mesh: CurvedMesh, driven: Array, free: Array) -> Array:
     """(vertex, driven): every free vertex moves by the mean of its neighbours."""
     count = len(mesh.vertices)
+    if not len(free):
+        return np.zeros((count, len(driven)))
     ends = mesh.triangles[:, EDGE_ENDS].reshape(-1, 2).T
     links = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
     links = links + links.T
     laplacian = (sparse.diags_array(links.sum(axis=1)) - links).tocsr()
-    free = np.setdiff1d(np.arange(count), np.union1d(driven, held))
     extension = np.zeros((count, len(driven)))
     extension[driven, np.arange(len(driven))] = 1
     matrix, known = laplacian[free][:, free], -laplacian[free] @ extension

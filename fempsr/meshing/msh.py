@@ -33,7 +33,9 @@ def flattened(mesh: CurvedMesh, subdivision: Subdivision) -> CurvedMesh:
     edges, first = np.unique(ends, axis=0, return_index=True)
     no_bulges = np.zeros((len(edges), len(BULGE_FRACTIONS), 2))
     regions = mesh.regions[parents[::3]]
-    return CurvedMesh(vertices, triangles, regions, edges, tags[tags > 0][first], no_bulges)
+    southern = None if mesh.southern is None else mesh.southern[parents[::3]]
+    tags = tags[tags > 0][first]
+    return CurvedMesh(vertices, triangles, regions, edges, tags, no_bulges, southern)
 
 
 def write_msh(mesh: CurvedMesh, path: Path) -> None:

@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
+from fempsr.meshing.curve import FOOTPOINT, Branch, Curves
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import FLAT, Spacetime
+from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array
 
 
 def common_features(
-    resolution: Resolution, spacetime: Spacetime = FLAT, star_radius: float = 0.1
+    resolution: Resolution,
+    spacetime: Spacetime = FLAT,
+    star_radius: float = 0.1,
+    curves: Curves | None = None,
 ) -> list[Feature]:
-    """The star, the light cylinder, its foot on the equator, and the equator beyond."""
+    """The star, the light cylinder, where the sheet crosses that, and the sheet beyond."""
     h = resolution.cell_size
     # Each interval of the current's spline needs two nodes of its own on the light cylinder.
     along = min(h, 3.4 * resolution.degree / resolution.current_intervals)
@@ -20,11 +24,13 @@ def common_features(
     top = max(2.5, min((resolution.current_intervals / 10.5) ** 2, resolution.outer_radius / 8))
     cylinder = np.r_[np.linspace(0.1, 2.5, int(12 / along)), np.geomspace(2.5, top, 12)[1:]]
     equator = np.geomspace(1, resolution.outer_radius, int(3 * np.log(resolution.outer_radius) / h))
+    sheet = np.c_[equator, curves.sheet(equator) if curves else np.zeros_like(equator)]
+    cylinder = sheet[0, 1] + np.outer(SENSES[: len(curves.branches) if curves else 1], cylinder)
     return [
         _star_feature(h, spacetime, np.array(star_radius)),
-        Feature(np.c_[np.ones_like(cylinder), cylinder], 0, 0.2 * along, 0.5 * h),
-        Feature(np.array([[1.0, 0.0]]), resolution.corner_size, 0, 0.6 * h),
-        Feature(np.c_[equator, np.zeros_like(equator)], 0, 0.3 * h, 0.5 * h),
+        Feature(np.c_[np.ones(cylinder.size), cylinder.ravel()], 0, 0.2 * along, 0.5 * h),
+        Feature(sheet[:1], resolution.corner_size, 0, 0.6 * h),
+        Feature(sheet, 0, 0.3 * h, 0.5 * h),
     ]
 
 
@@ -35,30 +41,62 @@ def _star_feature(h: float, spacetime: Spacetime, r: Array) -> Feature:
     return Feature(np.zeros((1, 2)), -0.45 * h * rho * (1 - squeeze), 0.45 * h, 0)
 
 
-def sharp_features(
-    resolution: Resolution, curve: SeparatrixCurve, pressure: float = 1.0
-) -> list[Feature]:
+def sharp_features(resolution: Resolution, curves: Curves, pressure: float = 1.0) -> list[Feature]:
     """A separatrix that the mesh fits, and its tip, which is as round as it is far from x = 1.
 
     The toroidal field's `pressure` outside it, I²/Ψ_open², is what rounds the tip. Without that it
     would be a wedge, in which (1 − x²)B² grows as the distance: the tip's radius is in proportion.
     """
-    h = resolution.cell_size
-    tip = min(1 - curve.y_point, curve.y_point - curve.star_radius)
+    h, branches = resolution.cell_size, curves.branches
+    (y_point, height), foot = branches[0].points(np.array([0, FOOTPOINT]))
+    tip = min(1 - y_point, y_point - np.hypot(*foot))
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    tip_size *= float(np.clip(1.5 * pressure / (1 - curve.y_point**2), 1e-3, 1))
+    tip_size *= float(np.clip(1.5 * pressure / (1 - y_point**2), 1e-3, 1))
     # The farther the star is, the less of the curve's angle is left for the light cylinder.
-    span = max(1, np.log(curve.y_point / curve.star_radius) / 3)
-    along = curve.points(np.linspace(0, FOOTPOINT, int(40 * span / h)))
+    span = max(1, np.log(y_point / np.hypot(*foot)) / 3)
+    along = np.linspace(0, FOOTPOINT, int(40 * span / h))
     # Toward the tip the light cylinder, where the closed field is singular, is close alongside.
     lowest = tip_size / 4
     heights = np.geomspace(lowest, 0.3, int(6 * np.log(0.3 / lowest)))
-    near_tip = curve.points(np.r_[0, heights / span])
+    on_curve, near_tip = (
+        np.concatenate([branch.points(angles) for branch in branches])
+        for angles in (along, np.r_[0, heights / span])
+    )
     return [
-        Feature(along, 0, 0.25 * h, 0.5 * h),
-        Feature(near_tip, tip_size, 0.36 * h, 0.6 * h, centre=curve.y_point),
+        Feature(on_curve, 0, 0.25 * h, 0.5 * h),
+        Feature(near_tip, tip_size, 0.36 * h, 0.6 * h, centre=(y_point, height)),
+        *(each for branch in branches[: 2 * (len(branches) > 1)] for each in _bend(branch, h)),
     ]
+
+
+def _bend(branch: Branch, h: float) -> list[Feature]:
+    """Where it turns outward beside a null on the axis, if that is sharper than its cells allow."""
+    points = branch.points(np.linspace(0.2 * FOOTPOINT, FOOTPOINT, 120)) @ [1, 1j]
+    steps = np.diff(points)
+    radii = np.abs(steps[1:]) / np.abs(np.angle(steps[1:] / steps[:-1])).clip(min=1e-9)
+    sharpest = (radii / np.abs(points[1:-1])).argmin()
+    where, size = points[1 + sharpest], 0.4 * h * radii[sharpest]
+    feature = Feature(np.array([[where.real, where.imag]]), size, 0, 0.35 * h)
+    return [feature] * bool(size < 0.25 * h * abs(where))
+
+
+def sheet_breaks(x: Array, h: float) -> Array:
+    """For the spline of the sheet's height, among the `x` of its vertices. `h` is the cell size.
+
+    They crowd toward the Y-point and the light cylinder, but not if those two are close together:
+    the field there is then too faint to hold the sheet in place.
+    """
+    first, *others, last = np.sort(x)
+    is_faint = 1 - first < 0.002
+    breaks, shortest = [first], max(0.1 * h, 0.05) if is_faint else 0.07 * h**3
+    on_cylinder = shortest / (1 + 5 * (1 - first))
+    for each in others:
+        start = breaks[-1]
+        wanted = min(shortest + 0.5 * h * (start - first), on_cylinder + 0.5 * h * abs(start - 1))
+        if start + wanted < each < last / 2:
+            breaks.append(each)
+    return np.r_[breaks, last]
 
 
 def smeared_features(

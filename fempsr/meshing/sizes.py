@@ -12,14 +12,14 @@ from fempsr.numerics.arrays import Array
 class Feature:
     """Asks for cells of `size + per_radius * r + growth * (distance to the nearest point)`.
 
-    r is measured from x = `centre` on the equator.
+    r is measured from the point `centre`.
     """
 
     points: Array
     size: float
     per_radius: float
     growth: float
-    centre: float = 0
+    centre: tuple[float, float] = (0, 0)
 
     def scaled(self, factor: float) -> "Feature":
         return replace(self, size=factor * self.size)
@@ -51,7 +51,7 @@ class SizeField:
         x, z = points.T
         sizes = [
             feature.size
-            + feature.per_radius * np.hypot(x - feature.centre, z)
+            + feature.per_radius * np.hypot(x - feature.centre[0], z - feature.centre[1])
             + feature.growth * np.sqrt(squared_distances(points, feature.points).min(axis=1))
             for feature in self.features
         ]
@@ -70,7 +70,7 @@ class SizeField:
             if not coarse.any():
                 break
             extra = np.linspace(samples[:-1][coarse], samples[1:][coarse], 5)[1:-1]
-            samples = np.sort(np.r_[samples, extra.ravel()])
+            samples = np.sort(np.r_[samples, extra.ravel()])[:: 1 if start < end else -1]
         total = np.r_[0, np.cumsum(cells)]
         cuts = np.interp(np.linspace(0, total[-1], int(np.ceil(total[-1])) + 1), total, samples)
         cuts[[0, -1]] = start, end

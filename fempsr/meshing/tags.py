@@ -21,3 +21,15 @@ class Region(IntEnum):
     """The rest of x < 1."""
     WIND = 13
     """x > 1."""
+
+
+class Zone(IntEnum):
+    """Each has an I(Ψ) of its own. A smeared separatrix's closed lines count as open."""
+
+    CLOSED = 0
+    NORTH = 1
+    SOUTH = 2
+
+
+SHEET = (Boundary.OPEN_EQUATOR, Boundary.CURRENT_SHEET)
+"""The current sheet, from the Y-point to the light cylinder and from there outward."""

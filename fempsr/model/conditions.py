@@ -9,7 +9,7 @@ import numpy as np
 from fempsr.numerics.arrays import Array
 
 SurfaceFlux = Callable[[Array], Array]
-"""r_* Ψ on the star, as a function of colatitude θ from 0 to π/2."""
+"""r_* Ψ on the star, as a function of colatitude θ: to π/2, or to π if it is not mirrored."""
 ClosedCurrent = Callable[[Array], Array]
 """I/Ψ_open on the closed lines, as a function of Ψ/Ψ_open − 1."""
 ShearProfile = Callable[[Array], Array]

@@ -97,7 +97,7 @@ class Frozen(Tabulated):
             }
         )
 
-    def cautions(self) -> list[str]:
+    def cautions(self, model: Magnetosphere) -> list[str]:
         found = [continuation_caution(self._reach)] * (self._reach < FAR_AWAY)
         if not self._mismatch <= _FAITHFUL:
             found.append(
@@ -115,11 +115,16 @@ class FrozenFlux(Frozen):
     @classmethod
     def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
         flux, original = model.flux_pattern, model.surface_flux
-        table = tabulate(lambda theta: flux(theta) / dipole(theta), [(2e-4, np.pi / 2, 512)])
+        span = (2e-4, np.pi / 2, 512) if model.is_mirrored else (2e-4, np.pi - 2e-4, 1024)
+        table = tabulate(lambda theta: flux(theta) / dipole(theta), [span])
         return cls(*table, original=original, detail=southern_difference(original))
 
-    def cautions(self) -> list[str]:
-        return mirror_cautions(self._value) + super().cautions()
+    @property
+    def has_south(self) -> bool:
+        return bool(self._table.edges[0][-1] > 2)
+
+    def cautions(self, model: Magnetosphere) -> list[str]:
+        return mirror_cautions(self._value * (model.mirror is None)) + super().cautions(model)
 
     def __call__(self, theta: Array) -> Array:
         return dipole(theta) * self._table(np.asarray(theta, dtype=float))
@@ -215,4 +220,4 @@ def functions_from(arrays: Mapping[str, Array]) -> dict[str, Any]:
 def table_cautions(model: Magnetosphere) -> list[str]:
     """What a user should know of the tables that stand for their functions."""
     functions = (getattr(model, kind.name) for kind in _KINDS)
-    return [line for each in functions if isinstance(each, Frozen) for line in each.cautions()]
+    return [line for each in functions if isinstance(each, Frozen) for line in each.cautions(model)]

@@ -123,14 +123,27 @@ class Inputs:
         kind="angle", tag="s", since=3,
     )  # fmt: skip
     shear_start: float = declared(
-        30.0, "The colatitude at which the sheared band starts, in degrees.", 0, 90,
+        30.0, "The colatitude at which the sheared band starts, in degrees.", 0, 180,
         kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_end: float = declared(
-        70.0, "The colatitude at which the sheared band ends, in degrees.", 0, 90,
+        70.0, "The colatitude at which the sheared band ends, in degrees.", 0, 180,
         kind="angle", beside="shear", replaced_by="shear_profile", since=3,
     )  # fmt: skip
     shear_profile: ShearProfile | None = None
+    quadrupole: float = declared(
+        0.0, "Adds quadrupole sin²θ cos θ to the dipole's flux on the star, sin²θ. The hemispheres "
+        "then differ, and beyond 1 one polar cap is a ring.", -4, 4,
+        tag="q", since=4,
+    )  # fmt: skip
+    octupole: float = declared(
+        0.0, "Adds octupole sin²θ (5 cos²θ - 1) to that flux.", -4, 4, tag="o", since=4
+    )
+    mirror: bool | None = declared(
+        None, "Whether the south is the north's mirror image. If not, the whole star is solved, "
+        "and a surface_flux that you give in Python is read from pole to pole.",
+        kind="flag", usual="mirrored unless there is a quadrupole", tag="m", since=4,
+    )  # fmt: skip
 
 
 INPUTS = inputs_in(Inputs) | {
@@ -144,6 +157,7 @@ def in_use(record: Mapping[str, Any]) -> list[str]:
     """The inputs beyond `PARAMETERS` that bear on a model, from its record of any format."""
 
     def is_set(name: str) -> bool:
-        return record.get(name, INPUTS[name].default) not in (INPUTS[name].default, 0)
+        value = record.get(name, default := INPUTS[name].default)
+        return value != default and (value is False or value != 0)
 
     return [n for n, each in INPUTS.items() if n not in PARAMETERS and is_set(each.beside or n)]

@@ -20,6 +20,7 @@ from fempsr.model.inputs import INPUTS, Bundle, Inputs, dipole
 from fempsr.model.shear import Shear, check_profile
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.model.star import Star
+from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, is_positive
 from fempsr.model.twists import PowerLaw, StarTwist, Twist
 from fempsr.model.user_functions import (
     FAR_AWAY,
@@ -28,7 +29,6 @@ from fempsr.model.user_functions import (
     Tabulated,
     check_closed_current,
     check_sheet,
-    check_surface_flux,
     continuation_caution,
     differentiable,
     mirror_cautions,
@@ -51,8 +51,8 @@ class Magnetosphere(Inputs):
     `dataclasses.replace` makes another from it.
 
     Attributes:
-        surface_flux: Your own r_* Ψ on the star, as a function of the colatitude in radians. The
-            default is the dipole's, sin²θ.
+        surface_flux: Your own r_* Ψ on the star, as a function of the colatitude in radians. It is
+            read to the equator and mirrored, unless `mirror` is False. The default is sin²θ.
         sheet: Your own `SheetCondition` for the current sheet, in place of `kappa`.
         closed_current: The current on the closed lines, in place of `twist`. It is a `Bundle`, or
             your own I/Ψ_open as a function of Ψ/Ψ_open − 1, which must vanish at 0.
@@ -84,12 +84,31 @@ class Magnetosphere(Inputs):
                 f"y_point = {self.y_point:g} leaves no closed zone: on its scale, where the light "
                 f"surface is 1, this star reaches {surface:.3g}"
             )
-        check_surface_flux(self.surface_flux)
+        self._check_flux()
         if self.sheet is not None:
             if math.isfinite(self.kappa):
                 raise InputError("give kappa or sheet, not both: a sheet condition replaces kappa")
             check_sheet(self.sheet)
         self._check_twist()
+
+    def _check_flux(self) -> None:
+        if not callable(self.surface_flux):
+            raise InputError("surface_flux must be a function of colatitude")
+        for name in ("quadrupole", "octupole"):
+            if getattr(self, name) and self.surface_flux is not dipole:
+                raise InputError(f"give {name} or surface_flux, not both")
+        if self.quadrupole and self.mirror:
+            raise InputError("a quadrupole makes the hemispheres differ, so it cannot be mirrored")
+        if not (self.is_mirrored or getattr(self.surface_flux, "has_south", True)):
+            raise InputError(
+                "this surface_flux is a mirrored solution's table, which holds only the north: "
+                "for mirror=False, give the original function"
+            )
+        if not self.is_dipole:
+            check_surface_flux(self.flux_pattern)
+        if not self.is_sharp and self.is_whole:
+            cause = "a flux that changes sign" if self.is_mirrored else "the whole star"
+            raise InputError(f"{cause} needs a sharp separatrix: set separatrix_width to 0")
 
     def _check_twist(self) -> None:
         given = ["twist"] * (self.twist != 0)
@@ -105,6 +124,8 @@ class Magnetosphere(Inputs):
         for name in ("shear_start", "shear_end"):
             if self.shear is None and getattr(self, name) != INPUTS[name].default:
                 raise InputError(f"{name} is that of a band, and needs shear")
+            if self.is_mirrored and (value := getattr(self, name)) > 90:
+                raise InputError(f"{name} must be from 0 to 90 in a mirrored model, not {value:g}")
         if not self.shear_start < self.shear_end:
             raise InputError(
                 f"shear_start, {self.shear_start:g}, must be below shear_end, {self.shear_end:g}"
@@ -115,6 +136,11 @@ class Magnetosphere(Inputs):
             if not callable(self.shear_profile):
                 raise InputError("shear_profile must be a function of colatitude")
             check_profile(Guarded("shear_profile", self.shear_profile))
+        if self.names_a_twist and not self.flux_pattern(np.array(np.pi / 2)) > 0:
+            raise InputError(
+                "a twist is measured against the flux on the star's equator, so that must be "
+                "positive, and here it is not"
+            )
         if isinstance(twist := self.closed_zone, Shear):
             twist.check(self.flux_pattern)
         if twist.amplitude and not self.is_sharp:
@@ -177,12 +203,27 @@ class Magnetosphere(Inputs):
 
     @property
     def flux_pattern(self) -> SurfaceFlux:
-        """`surface_flux`, safe to call on arrays."""
-        return (
-            dipole
-            if self.surface_flux is dipole
-            else differentiable("surface_flux", self.surface_flux)
-        )
+        """The surface flux in force, from pole to pole, and safe to call on arrays."""
+        if self.surface_flux is dipole:
+            return dipole if self.is_dipole else Multipoles(self.quadrupole, self.octupole)
+        if self.is_mirrored:
+            return Mirrored(differentiable("surface_flux", self.surface_flux, np.pi / 2))
+        return differentiable("surface_flux", self.surface_flux)
+
+    @property
+    def is_dipole(self) -> bool:
+        """Whether the surface flux is the default one."""
+        return self.surface_flux is dipole and not (self.quadrupole or self.octupole)
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the south is taken to be the north's mirror image."""
+        return not (self.quadrupole or self.mirror is False)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether both hemispheres are meshed. A flux that changes sign needs that too."""
+        return not (self.is_mirrored and (self.is_dipole or is_positive(self.flux_pattern)))
 
     @property
     def spacetime(self) -> Spacetime:
@@ -283,7 +324,8 @@ class Magnetosphere(Inputs):
             )
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
-        if not (self.surface_flux is dipole or isinstance(self.surface_flux, Tabulated)):
+        is_users = not (self.surface_flux is dipole or isinstance(self.surface_flux, Tabulated))
+        if is_users and self.mirror is None:
             found += mirror_cautions(southern_difference(self.surface_flux))
         return found
 

@@ -66,17 +66,30 @@ class Shear(StarTwist):
     def said(self, wanted: Twist) -> str:
         return f"a shear of {self.amplitude:.4g} degrees of the {wanted.amplitude:.4g} asked"
 
+    def ends_on_peak(self, flux: SurfaceFlux) -> bool:
+        """Whether its last lines have no length, as on a dipole's equator."""
+        before, after = flux(self.end + np.array([-1e-4, 1e-4]))
+        return bool(after < before * (1 + 1e-9))
+
     def check(self, flux: SurfaceFlux) -> None:
-        """Raise unless each turned foot has a line that ends in the other hemisphere."""
-        values = flux(_COLATITUDES)
-        above, below = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
-        shared = (values[1:-1] <= above[:-2]) | (values[1:-1] >= below[2:])
-        turned = (_COLATITUDES[1:-1] > self.start) & (_COLATITUDES[1:-1] < self.end)
-        if (wrong := np.degrees(_COLATITUDES[1:-1][shared & turned])).size:
+        """Raise unless each turned foot is the northern one of the only line with its Ψ."""
+        values = flux(theta := np.r_[_COLATITUDES, np.pi - _COLATITUDES[-2::-1]])
+        turned = np.flatnonzero((theta > self.start) & (theta < self.end))
+        if (in_arcade := np.degrees(theta[turned[values[turned] < 0]])).size:
+            raise InputError(
+                f"the shear reaches colatitudes from {in_arcade[0]:.3g} to {in_arcade[-1]:.3g} "
+                "degrees, where the surface flux is negative. The lines of that arcade cannot be "
+                "twisted: keep the shear off them"
+            )
+        ends = np.sort([values[:-1], values[1:]], axis=0)
+        feet = np.subtract(*(np.sort(each).searchsorted(values[turned]) for each in ends))
+        shared = (feet != 2) | (values[turned + 1] <= values[turned])
+        if (wrong := np.degrees(theta[turned[shared]])).size:
             raise InputError(
                 f"the shear reaches colatitudes from {wrong[0]:.3g} to {wrong[-1]:.3g} degrees, "
-                "where surface_flux does not keep rising toward the equator. Lines there have two "
-                "feet in one hemisphere, and so no one turn: keep the shear off them"
+                "where the surface flux does not keep rising southward to a single peak. Lines "
+                "there have two feet in one hemisphere, or share their flux with others, and so "
+                "have no one turn: keep the shear off them"
             )
 
 

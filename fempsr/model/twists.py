@@ -167,7 +167,9 @@ class StarTwist(Twist):
     @property
     def peak(self) -> float:
         """The largest current on any line."""
-        return float(np.abs(self.amplitude * self.law(np.linspace(self.outermost, 1, 2000))).max())
+        last = self.law.spline.t[-1] if isinstance(self.law, SplineLaw) else 1
+        lines = np.linspace(self.outermost, last, 2000)
+        return float(np.abs(self.amplitude * self.law(lines)).max())
 
     def said(self, wanted: Twist) -> str:
         return f"a strength of {self.amplitude:.5g} of the {wanted.amplitude:g} asked"
@@ -175,12 +177,11 @@ class StarTwist(Twist):
     def arrays(self) -> dict[str, Array]:
         own = {"twist_place": np.array([self.open_share, self.star_radius])}
         if isinstance(self.law, SplineLaw):
-            own |= {"shear_knots": self.law.spline.t, "shear_coefficients": self.law.spline.c}
+            own |= self.law.spline.arrays("shear")
         return own
 
     def restored(self, arrays: Mapping[str, Array]) -> Twist:
         law = self.law
         if "shear_knots" in arrays:
-            knots, coefficients = arrays["shear_knots"], arrays["shear_coefficients"]
-            law = SplineLaw(BSpline(knots, coefficients, len(knots) - len(coefficients) - 1))
+            law = SplineLaw(BSpline.from_arrays(arrays, "shear"))
         return StarTwist(self.amplitude, law, self.outermost, *map(float, arrays["twist_place"]))

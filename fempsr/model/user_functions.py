@@ -22,7 +22,7 @@ _DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
 _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
 _SAME = 1e-6
 _LATTICES = {
-    "surface_flux": (2e-4, math.pi / 2),
+    "surface_flux": (2e-4, math.pi),
     "closed_current": (2e-3, 1e12),
     "sheet.supply": (2e-3, 1.0, 2.0),
 }
@@ -118,9 +118,15 @@ class Unrounded:
         return on_lattice(in_logarithm, places, self.spacing, *ends) * (first > 0)
 
 
-def differentiable(name: str, function: Callable[..., Any]) -> Callable[..., Array]:
-    """The user's `function` of that `name`, guarded, and smooth even if it was rounded."""
+def differentiable(
+    name: str, function: Callable[..., Any], end: float = math.inf
+) -> Callable[..., Array]:
+    """The user's `function` of that `name`, guarded, and smooth even if it was rounded.
+
+    It is not read beyond `end`.
+    """
     guarded, (spacing, high, *others) = Guarded(name, function), _LATTICES[name]
+    high = min(high, end)
 
     def along_first(first: Array) -> Array:
         return guarded(first, *map(np.array, others))
@@ -165,7 +171,7 @@ def mirror_cautions(difference: float) -> list[str]:
     line = (
         f"surface_flux differs between the hemispheres, by up to {difference:.2g} of its largest "
         "value, but fempsr mirrors the northern one: this is not the magnetosphere of that "
-        "whole star"
+        "whole star. Give mirror=False (--no-mirror) to solve that, or mirror=True to silence this"
     )
     return [line] * bool(difference)
 
@@ -245,16 +251,6 @@ def continuation_caution(reach: float) -> str:
         f"sheet.supply fails or runs away beyond x = {reach:.0f}, so from there it is continued "
         "as a quadratic in 1/x. ecs_flux rests on that"
     )
-
-
-def check_surface_flux(surface_flux: SurfaceFlux) -> None:
-    if not callable(surface_flux):
-        raise InputError("surface_flux must be a function of colatitude")
-    values = Guarded("surface_flux", surface_flux)(np.linspace(0, np.pi / 2, 91))
-    if not np.isfinite(values).all():
-        raise InputError("surface_flux must return one finite value for each colatitude")
-    if abs(values[0]) > 1e-12 * values.max() or (values[1:] <= 0).any():
-        raise InputError("surface_flux must vanish on the axis and be positive elsewhere")
 
 
 def check_sheet(sheet: SheetCondition) -> None:

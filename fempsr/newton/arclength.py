@@ -44,7 +44,7 @@ def tangent(
 def overlap(problem: Problem, one: Step, other: Step) -> float:
     """The scalar product of two changes of the field and its border. Collective."""
     owned = problem.mesh.owned
-    on_field = (one.excess * other.excess / (1 + np.abs(problem.field.excess)) ** 2)[:owned]
+    on_field = (one.excess * other.excess / problem.field.sizes() ** 2)[:owned]
     mean = total(problem.mesh.comm, on_field.sum()) / problem.mesh.index_map.size_global
     return float(mean + np.mean(one.border * other.border / problem.scales**2))
 

@@ -3,7 +3,7 @@
 A shear's current is a spline in u. Δφ dΨ is the toroidal flux between two lines, so each B-spline
 gives one equation, and no line need be traced:
 
-    2 ∫∫ I B_k w dx dz = ∫ Δφ B_k dΨ
+    ∫∫ I B_k w dx dz = ∫ Δφ B_k dΨ,      over both hemispheres
 """
 
 from __future__ import annotations
@@ -73,10 +73,11 @@ class ClosedZoneEquations:
 class ShearEquations(ClosedZoneEquations):
     """The unknowns are those of the current for one degree of shear."""
 
-    def __init__(self, parameters: Parameters, shear: Shear, intervals: float) -> None:
+    def __init__(self, parameters: Parameters, shear: Shear, intervals: float, halves: int) -> None:
+        self._halves = halves
         self._breaks = shear_breaks(shear, intervals)
-        # The current vanishes with the turn, but on the equator the lines' length does too.
-        self._free = slice(1, -1 if shear.end < np.pi / 2 else None)
+        # The current vanishes with the turn, but where Ψ peaks the lines' length does too.
+        self._free = slice(1, None if shear.ends_on_peak(parameters.surface_flux) else -1)
         self.set_parameters(parameters)
 
     def set_parameters(self, parameters: Parameters) -> None:
@@ -92,7 +93,8 @@ class ShearEquations(ClosedZoneEquations):
             share_at(parameters.surface_flux, theta),
             np.radians(shear.profile(theta[1::2]) / shear.unit),
         )
-        self._turns = (turns * np.diff(u[::2])) @ self._basis(u[1::2]) * parameters.star_radius / 2
+        self._turns = (turns * np.diff(u[::2])) @ self._basis(u[1::2]) * parameters.star_radius
+        self._turns *= self._halves / 2
 
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         own, law = self._shear, SplineLaw(self._basis.combined(unknowns))
@@ -171,9 +173,12 @@ class ShearEquations(ClosedZoneEquations):
         ]
 
 
-def closed_zone_equations(parameters: Parameters, intervals: float) -> ClosedZoneEquations:
+def closed_zone_equations(
+    parameters: Parameters, intervals: float, halves: int = 1
+) -> ClosedZoneEquations:
+    """For a mesh of so many hemispheres."""
     if isinstance(parameters.twist, Shear):
-        return ShearEquations(parameters, parameters.twist, intervals)
+        return ShearEquations(parameters, parameters.twist, intervals, halves)
     return ClosedZoneEquations(parameters)
 
 

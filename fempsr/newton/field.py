@@ -8,7 +8,7 @@ from scipy import sparse
 from fempsr.equations import energy
 from fempsr.equations.cells import points_of
 from fempsr.equations.composite import resampled, rough_blur
-from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent, joined
 from fempsr.equations.form import PulsarForm
 from fempsr.equations.sheet import Inflow, inflow
 from fempsr.equations.zones import Zones
@@ -26,7 +26,7 @@ from fempsr.runtime.parallel import largest
 from fempsr.runtime.petsc_options import petsc_errors_explained
 from fempsr.runtime.stack import PETSc, dolfinx
 
-_NO_RESIDUAL: tuple[tuple[Current, Twist, Array] | None, Array] = None, np.empty(0)
+_NO_RESIDUAL: tuple[tuple[OpenCurrent, Twist, Array] | None, Array] = None, np.empty(0)
 _USERS_OWN_TEST = ("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test")
 
 
@@ -34,18 +34,19 @@ class FieldSolver:
     """The field on one mesh. Its values on the `fixed` unknowns are the caller's to set."""
 
     def __init__(
-        self, mesh: DistributedMesh, fixed: Array, current: Current, parameters: Parameters
+        self, mesh: DistributedMesh, fixed: Array, current: OpenCurrent, parameters: Parameters
     ) -> None:
         self.mesh, self.fixed, self.current, self.twist = mesh, fixed, current, parameters.twist
         self.holds_closed_source = False
         """If so, the Jacobian leaves out how the closed lines' current follows the field."""
         self._form = PulsarForm(mesh, parameters.onset)
         self.excess = self._form.excess
-        self.is_open = mesh.regions != Region.CLOSED
+        self.in_zones, self.is_open = mesh.base.zones[mesh.parents], mesh.regions != Region.CLOSED
+        x, z = mesh.dof_points.T
+        self._least_size = 0.1 * x**2 / np.hypot(x, z) ** 3 * mesh.base.is_whole
         self.blur = np.zeros(len(mesh.dofs))
         self.rough = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
-        self._sheet_x = mesh.dof_points[self._on_sheet, 0].clip(min=1)
         self._source_weight = np.empty(self._form.sample_dofs.shape)
         self._stale = np.ones(len(mesh.dofs), dtype=bool)
         self.set_parameters(parameters)
@@ -66,6 +67,12 @@ class FieldSolver:
     @property
     def zones(self) -> Zones:
         return Zones(self.current, self.twist)
+
+    def sizes(self, excess: Array | None = None) -> Array:
+        """Those beside which a change of the field is judged. Where Ψ passes through 0 next to the
+        star, a part of the dipole's stands for it."""
+        excess = self.excess if excess is None else excess
+        return np.maximum(1 + np.abs(excess), self._least_size[: len(excess)])
 
     def follow_mesh(self, moved: Array) -> None:
         """The energy's coefficients in the cells that have `moved` are renewed when next needed."""
@@ -89,8 +96,7 @@ class FieldSolver:
     def set_parameters(self, parameters: Parameters) -> None:
         """They may have moved the mesh, but must have the same kind of sheet."""
         self._parameters, self._form.onset.value = parameters, parameters.onset
-        self._sheet_weight = energy.sheet_weight(parameters.spacetime, self._sheet_x)
-        self.current = replace(self.current, width=parameters.width)
+        self.current = joined(replace(side, width=parameters.width) for side in self.current.sides)
         self.follow_mesh(np.ones_like(self._stale))
 
     def set_sampling(self, blur: Array) -> None:
@@ -130,7 +136,7 @@ class FieldSolver:
 
     def imbalance(self) -> float:
         """The residual over the Jacobian's diagonal: a check that trusts no linear solver."""
-        scale = np.abs(self.jacobian.diagonal) * (1 + np.abs(self.excess[: self.mesh.owned]))
+        scale = np.abs(self.jacobian.diagonal) * self.sizes()[: self.mesh.owned]
         return largest(self.mesh.comm, self.residual() / (scale + self.fixed[: self.mesh.owned]))
 
     def _create_snes(self) -> PETSc.SNES:
@@ -169,7 +175,7 @@ class FieldSolver:
         if iteration == 0:
             self._last_step = np.inf
             return reasons.ITERATING
-        size = self._last_step = largest(self.mesh.comm, (iterate - before) / (1 + np.abs(iterate)))
+        size = self._last_step = largest(self.mesh.comm, (iterate - before) / self.sizes(iterate))
         if size <= self._tolerance:
             return reasons.CONVERGED_SNORM_RELATIVE
         if self._keep_factors and size > 0.7 * previous:
@@ -180,18 +186,16 @@ class FieldSolver:
         """(local unknown, coefficient): the derivative of the sheet's term. Collective."""
         if not isinstance(sheet := self._parameters.sheet, WithPrimaries):
             return sparse.csr_array((self.mesh.size, len(self.current.coefficients)))
-        (sign, depth), own = self._depths(), self._on_sheet
-        by_current = (sign * self._sheet_weight)[:, None] * Inflow(sheet, self.current).by_current(
-            depth
-        )
-        return self._form.by_supply()[:, own] @ sparse.csr_array(by_current)
+        _, weight, sign, depth = self._along_sheet()
+        by_current = (sign * weight)[:, None] * Inflow(sheet, self.current).by_current(depth)
+        return self._form.by_supply()[:, self._on_sheet] @ sparse.csr_array(by_current)
 
     def sampled_source(self, rule: int, slope: bool = False) -> Array:
         """f or its slope in every cell, at the quadrature points for elements of degree `rule`."""
         zones, degree, nodal = self.zones, self.mesh.degree, self.excess[self.mesh.dofs]
         name = "source_slope" if slope else "source"
         at_points = nodal @ values_at_rule(degree, rule)
-        values = getattr(zones, name)(at_points, self.is_open, self.blur)
+        values = getattr(zones, name)(at_points, self.in_zones, self.blur)
         if slope and self.holds_closed_source:
             return values * self.is_open[:, None]
         return resampled(values, getattr(zones.closed, name), nodal, self.rough, degree, rule)
@@ -208,15 +212,15 @@ class FieldSolver:
         target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
         if sheet is None or not len(self._on_sheet):
             return
-        (sign, depth), condition = self._depths(), inflow(sheet, self.current)
+        (x, weight, sign, depth), condition = self._along_sheet(), inflow(sheet, self.current)
         if slopes:
-            slope = condition.slope(depth, self._sheet_x)
-            form.supply_slope[self._on_sheet] = -self._sheet_weight * slope
+            form.supply_slope[self._on_sheet] = -weight * condition.slope(depth, x)
         else:
-            supply = condition.supply(depth, self._sheet_x)
-            form.supply[self._on_sheet] = sign * self._sheet_weight * supply
+            form.supply[self._on_sheet] = sign * weight * condition.supply(depth, x)
 
-    def _depths(self) -> tuple[Array, Array]:
-        """Sign and size. An iterate may leave the depths from 0 to 1, where a supply is defined."""
-        excess = self.excess[self._on_sheet]
-        return -np.sign(excess), np.abs(excess).clip(max=0.999)
+    def _along_sheet(self) -> tuple[Array, Array, Array, Array]:
+        """x, the supply's weight, and the sign and size of the depth: an iterate may leave the
+        depths from 0 to 1, where a supply is defined."""
+        (x, z), excess = self.mesh.dof_points[self._on_sheet].T, self.excess[self._on_sheet]
+        weight = energy.sheet_weight(self._parameters.spacetime, x := x.clip(min=1), z)
+        return x, weight, -np.sign(excess), np.abs(excess).clip(max=0.999)

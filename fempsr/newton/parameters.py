@@ -12,7 +12,9 @@ from fempsr.model.conditions import Sheet, SurfaceFlux
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
 from fempsr.model.spacetime import Spacetime, spacetime_of
+from fempsr.model.surface import dipole_share
 from fempsr.model.twists import StarTwist, Twist
+from fempsr.model.vacuum import Vacuum
 from fempsr.numerics.arrays import Array
 
 
@@ -32,6 +34,8 @@ class Parameters:
     compactness: float = 0.0
     moment_of_inertia: float = 0.0
     twist: Twist = field(default_factory=Twist)
+    is_whole: bool = False
+    """Whether both hemispheres must be meshed."""
     gap: float = 0.0
     """The Y-point is held this far inside x = 1, whose limit is the model at y_point = 1."""
     path: Callable[[float], Parameters] | None = None
@@ -47,12 +51,13 @@ class Parameters:
             model.y_point,
             model.star_radius,
             model.separatrix_width,
-            dipole if own is dipole else lambda theta: own(theta) / scale,
+            own if model.surface_flux is dipole else lambda theta: own(theta) / scale,
             model.sheet_condition,
             model.onset,
             model.compactness,
             model.moment_of_inertia,
             model.closed_zone,
+            model.is_whole,
         )
 
     def at(self, position: float) -> Parameters:
@@ -60,7 +65,7 @@ class Parameters:
         if position == self.position or self.path is None:
             return self
         found = replace(self.path(position), path=self.path, position=position, goal=self.goal)
-        return found.with_gap(self.gap)
+        return replace(found, is_whole=found.is_whole or self.is_whole).with_gap(self.gap)
 
     @cached_property
     def spacetime(self) -> Spacetime:
@@ -78,6 +83,10 @@ class Parameters:
     @cached_property
     def _equatorial_dipole(self) -> float:
         return float(self.spacetime.dipole_gain(np.array(self.star_radius))) / self.star_radius
+
+    @cached_property
+    def vacuum(self) -> Vacuum:
+        return Vacuum(self.star_flux, self.star_radius, self.spacetime)
 
     def open_share(self, open_flux: float) -> float:
         """Ψ_open over Ψ on the star's equator."""
@@ -101,6 +110,4 @@ class Parameters:
 
 def flux_scale(model: Magnetosphere) -> float:
     """The dipole's share of the surface flux."""
-    theta = np.linspace(0, np.pi / 2, 201)
-    own, unit = (flux(theta) @ np.sin(theta) for flux in (model.flux_pattern, dipole))
-    return float(own / unit)
+    return 1.0 if model.surface_flux is dipole else dipole_share(model.flux_pattern)

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from fempsr.equations.cells import Cells, areas_of, geometry_of
 from fempsr.equations.current import Current
+from fempsr.equations.current_pair import OpenCurrent, columns_of
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.meshing.distributed import DistributedMesh, Part
-from fempsr.meshing.tags import Boundary, Region
+from fempsr.meshing.tags import Boundary, Region, Zone
 from fempsr.newton.closed_current import ClosedZoneEquations
 from fempsr.newton.field import FieldSolver
 from fempsr.newton.parameters import Parameters
@@ -50,7 +51,7 @@ class Step:
 
     @classmethod
     def of(cls, problem: "Problem", excess: Array, border: Array, position: float = 0.0) -> Self:
-        relative = np.r_[excess / (1 + np.abs(problem.field.excess)), border / problem.scales]
+        relative = np.r_[excess / problem.field.sizes(), border / problem.scales]
         return cls(excess, border, largest(problem.mesh.comm, relative), position)
 
 
@@ -63,7 +64,7 @@ class Problem:
         mesh: DistributedMesh,
         parameters: Parameters,
         separatrix: Separatrix,
-        current: Current,
+        current: OpenCurrent,
         closed: ClosedZoneEquations | None = None,
     ) -> None:
         self.mesh, self.parameters, self.separatrix = mesh, parameters, separatrix
@@ -110,6 +111,14 @@ class Problem:
         closed = np.full(self.closed.count, 10 * np.abs(self.closed_unknowns).max(initial=0))
         return np.r_[1 / self.field.current.basis_areas, closed, self.separatrix.scales]
 
+    def sides(self) -> Iterator[tuple[Current, slice, Array]]:
+        """Each open zone's current, its place in the border, and a mask of the zone's cells."""
+        current = self.field.current
+        for zone, own in enumerate(
+            zip(current.sides, columns_of(current), strict=True), Zone.NORTH
+        ):
+            yield *own, self.field.in_zones == zone
+
     def closed_by_border(self) -> Array:
         """(column, border): how the closed zone's unknowns, and then ln Ψ_open, follow it."""
         own = np.eye(self.closed.count, len(self.border), self._open_count)
@@ -144,7 +153,7 @@ class Problem:
             parameters = start.parameters.at(start.parameters.position + factor * step.position)
         except InputError:
             return False
-        before = start.border[: self._open_count] @ self.field.current.basis_areas
+        before = self.field.current.with_coefficients(start.border[: self._open_count]).total
         moved = start.excess + factor * step.excess, start.border + factor * step.border
         return self.update(*moved, parameters) and not self.field.current.total < before / 10 > 0
 
@@ -152,7 +161,7 @@ class Problem:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
         moving, unfolded = self._moving, True
         if parameters is not None and parameters is not self.parameters:
-            self.parameters, moving = parameters, self.mesh.regions != Region.WIND
+            self.parameters, moving = parameters, moving | (self.mesh.regions != Region.WIND)
             for part in (self.separatrix, self.closed, self.field):
                 part.set_parameters(parameters)
         self.border = border
@@ -170,14 +179,18 @@ class Problem:
         values[self._on_last_open], values[self._on_axis] = 0, -1
         return unfolded
 
-    def cylinder_excess(self) -> Array:
-        """The field at the light cylinder's nodes, from the equator up. Collective."""
+    def on_cylinder(self) -> list[Array]:
+        """For each open zone, (2, node): the distance from the sheet of the light cylinder's nodes,
+        which rises, and the field there. Collective."""
         own = self._owned_on_cylinder
         pairs = np.c_[self.mesh.dof_points[own, 1], self.field.excess[own]]
-        heights, excess = np.concatenate(self.mesh.comm.allgather(pairs)).T
-        return excess[np.argsort(heights)]
+        pairs = np.concatenate(self.mesh.comm.allgather(pairs))
+        pairs = pairs[np.argsort(pairs[:, 0])].T
+        pairs[0] = np.abs(pairs[0] - self.mesh.base.corner[1])
+        on_sheet = pairs[0].argmin()
+        return [pairs[:, on_sheet:], pairs[:, on_sheet::-1]][: len(self.field.current.sides)]
 
-    def adopt(self, current: Current) -> None:
+    def adopt(self, current: OpenCurrent) -> None:
         """Go on with `current`, whose B-splines at the present field become the regularity tests.
 
         Tests that followed the field could lose all their nodes in one step.
@@ -187,16 +200,17 @@ class Problem:
         self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
         self.field.set_sampling(self.separatrix.blur(self))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
-        on_cylinder = self._on_cylinder[self._cylinder_cells]
         self._cylinder_tests = np.zeros((*excess.shape, len(current.coefficients)))
-        self._cylinder_tests[on_cylinder] = current.basis(excess[on_cylinder])
+        for side, columns, is_own in self.sides():
+            nodes = (self._on_cylinder & is_own[:, None])[self._cylinder_cells]
+            self._cylinder_tests[nodes, columns] = side.basis(excess[nodes])
 
     def cells(self, numbers: Array) -> Cells:
         mesh, field = self.mesh, self.field
         excess = field.excess[mesh.dofs[numbers]]
-        is_open, blur = field.is_open[numbers], field.blur[numbers]
+        in_zones, blur = field.in_zones[numbers], field.blur[numbers]
         physics = field.zones, self.parameters.spacetime, field.rough[numbers]
-        return Cells(mesh.degree, mesh.nodes[numbers], excess, is_open, blur, *physics)
+        return Cells(mesh.degree, mesh.nodes[numbers], excess, in_zones, blur, *physics)
 
     def border_residual(self) -> Array:
         """Regularity on the light cylinder, then the separatrix's equations. Collective.
@@ -248,17 +262,18 @@ class Problem:
     def _residual_by_current(self) -> Iterator[Part]:
         """Cells on neighbouring lines go together, for they meet the same few B-splines."""
         mesh, field = self.mesh, self.field
-        for numbers in mesh.batches(field.is_open, field.excess[mesh.dofs].max(axis=1)):
-            cells = self.cells(numbers)
-            met = field.current.splines_met(cells.excess, field.blur[numbers])
-            yield Part(numbers, cells.residual_by_current(met), met.start)
+        for side, columns, is_own in self.sides():
+            for numbers in mesh.batches(is_own, field.excess[mesh.dofs].max(axis=1)):
+                cells = self.cells(numbers)
+                met = side.splines_met(cells.excess, field.blur[numbers])
+                yield Part(numbers, cells.residual_by_current(side, met), columns.start + met.start)
 
     def _residual_by_closed(self, numbers: Array) -> Array:
         cells = self.cells(numbers)
         return cells.residual_of(self.closed.derivatives(cells, self.field.twist)[0])
 
     def residual_by_controls(self, numbers: Array) -> sparse.csr_array:
-        """(cell · node, 2 · control), for cells inside the light cylinder."""
+        """(cell · node, 2 · control)"""
         if (key := numbers.tobytes()) not in self._by_controls:
             by_nodes = self.cells(numbers).residual_by_nodes()
             self._by_controls[key] = self.mesh.by_controls(numbers, by_nodes)
@@ -267,17 +282,17 @@ class Problem:
     def _regularity_rows(self, modes: Array | None) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests
         cells, by_border = self.cells(numbers), np.zeros((self._open_count, len(self.border)))
-        by_border[:, : self._open_count] = np.tensordot(
-            tests, cells.residual_by_current(), ([0, 1], [0, 1])
-        )
+        for side, own, _ in self.sides():  # Its tests vanish in the other zone's cells.
+            by_current = cells.residual_by_current(side)
+            by_border[own, own] = np.tensordot(tests[..., own], by_current, ([0, 1], [0, 1]))
         if modes is not None and self._moving[numbers].any():
             tested = tests.reshape(-1, self._open_count).T @ self.residual_by_controls(numbers)
             by_border[:, self._split :] = tested @ modes
         return Rows(numbers, cells.stiffness() @ tests, by_border)
 
     def _star_flux(self, points: Array, shift: float = 0) -> Array:
-        """Ψ/Ψ_open on the star, `shift` nearer the equator than `points`."""
-        theta = (np.arctan2(*points.T) + shift).clip(0, np.pi / 2)
+        """Ψ/Ψ_open on the star, `shift` farther south than `points`."""
+        theta = (np.arctan2(*points.T) + shift).clip(0, np.pi)
         return self.parameters.star_flux(theta) / self.open_flux
 
     def _star_by_border(self, numbers: Array, modes: Array | None) -> Array:

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from fempsr.field.state import Shape
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.morph import stretched
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import BSpline
 
 if TYPE_CHECKING:
     from fempsr.newton.problem import Problem
@@ -84,8 +84,8 @@ class Separatrix(ABC):
         """(2 · control, unknown): how the mesh moves, if it does."""
         return None
 
-    def reach(self, unknowns: Array) -> BSpline | None:
-        """The fitted curve, if there is one."""
+    def shape(self, unknowns: Array) -> Shape:
+        """The fitted curves, if there are any."""
         return None
 
 

@@ -5,7 +5,7 @@ The tests check these against SciPy's.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,6 +44,14 @@ class BSpline:
             values *= offset
             values += row[piece]
         return values.reshape(x.shape)
+
+    def arrays(self, name: str) -> dict[str, Array]:
+        return {f"{name}_knots": self.t, f"{name}_coefficients": self.c}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], name: str) -> BSpline:
+        knots, coefficients = arrays[f"{name}_knots"], arrays[f"{name}_coefficients"]
+        return cls(knots, coefficients, len(knots) - len(coefficients) - 1)
 
     def combined(self, coefficients: Array) -> BSpline:
         """The sum of its columns with these weights."""

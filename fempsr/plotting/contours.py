@@ -3,23 +3,32 @@
 import numpy as np
 from contourpy import contour_generator
 
+from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
+from fempsr.solution.separatrix import first_edge
 from fempsr.solution.solution import Solution
+
+ARCADE_EDGE = -1e-6
+"""Its Ψ/Ψ_open is 0, but so is that of the whole axis."""
 
 
 class Contours:
-    """The lines of the upper hemisphere, out to the radius `extent`."""
+    """The lines out to the radius `extent`. A mirrored model's are those of the north."""
 
     def __init__(self, solution: Solution, extent: float) -> None:
-        star, tip = solution.model.star_radius, solution.separatrix(2)[0][-1]
+        star, tip = solution.model.star_radius, np.hypot(*y_point_of(solution))
         near_tip = tip + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 60)).ravel()
         spread = np.r_[
             np.geomspace(star, extent, 100), np.geomspace(max(star, extent / 40), extent, 250)
         ]
         radius = np.unique(np.r_[spread, near_tip].clip(star, extent))
-        by_pole = np.geomspace(np.radians(solution.polar_cap_angle) / 10, 0.2, 40)
+        caps = np.radians([solution.polar_cap_angle, 180 - solution.southern_cap_angle])
+        by_pole = np.geomspace(min(*caps, np.sqrt(star)) / 10, 0.2, 40)
         latitude = np.union1d(np.pi / 2 * np.linspace(0, 1, 300) ** 1.7, np.pi / 2 - by_pole)
-        radius, latitude = np.meshgrid(radius, latitude)
+        radius, latitude = np.meshgrid(radius, meshed_latitudes(solution, latitude))
+        # Ψ has a ridge on the sheet, so a row of points must follow that.
+        sheet, rho = solution.state.sheet, solution.model.spacetime.mapped(radius[0].clip(min=tip))
+        latitude += np.arcsin(sheet.height(sheet.on_sphere(rho)) / rho) * np.cos(latitude) ** 2
         x, z = radius * np.cos(latitude), radius * np.sin(latitude)
         self._contours = contour_generator(x, z, solution.fields(x, z).psi, line_type="Separate")
 
@@ -29,12 +38,46 @@ class Contours:
         return [p if np.hypot(*p[0]) < np.hypot(*p[-1]) else p[::-1] for p in pieces]
 
 
+def y_point_of(solution: Solution) -> Array:
+    """Its x and z."""
+    return np.array(solution.separatrix(2))[:, -1]
+
+
+def has_ring(solution: Solution) -> bool:
+    return any(first_edge(solution.model, each) for each in solution.state.hemispheres)
+
+
+def meshed_latitudes(solution: Solution, northern: Array) -> Array:
+    """With their mirror images before them, if the south is meshed too."""
+    return np.r_[-northern[:0:-1], northern] if solution.state.is_whole else northern
+
+
+def separatrices(solution: Solution, points: int = 400) -> list[Array]:
+    """(point, 2) for each hemisphere that is meshed."""
+    names = (HEMISPHERES[each] for each in solution.state.hemispheres)
+    return [np.c_[solution.separatrix(points, name)] for name in names]
+
+
+def sheet_within(solution: Solution, farthest: float) -> Array:
+    """(point, 2): the current sheet, from the Y-point to about that x."""
+    x = np.geomspace(
+        solution.state.flux.mesh.y_point, solution.model.spacetime.mapped(np.array(farthest)), 100
+    )
+    return solution.model.spacetime.from_plane(solution.state.sheet.points(x))
+
+
 def levels_within(solution: Solution, extent: float, spacing: float) -> Array:
     """The Ψ of lines that are `spacing` apart in the wind, or that fill a picture short of it."""
-    if extent <= solution.separatrix(2)[0][-1]:
+    if extent <= y_point_of(solution)[0]:
         shares = np.r_[np.linspace(0, 1, 13)[1:] ** 2, 1.12 ** np.arange(1, 30)]
-        return solution.fields(extent, 0).psi * shares
-    spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
-    # Deep in the closed zone, evenly spaced lines would merge into black.
-    even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
-    return np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
+        latitudes = np.linspace(-1, 1, 21) * solution.state.is_whole
+        levels = (
+            solution.fields(extent * np.cos(latitudes), extent * np.sin(latitudes)).psi.max()
+            * shares
+        )
+    else:
+        spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
+        # Deep in the closed zone, evenly spaced lines would merge into black.
+        even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
+        levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]
+    return np.r_[-levels[::-2], levels] if solution.state.is_whole else levels  # For any arcade.

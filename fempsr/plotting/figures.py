@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fempsr.errors import InputError
 from fempsr.model.validation import require_known
-from fempsr.plotting import close_ups, maps, near_star, profiles, sketch
+from fempsr.plotting import close_ups, maps, near_star, profiles, sketch, surface_map
 from fempsr.plotting.style import Picture, canvas, chosen_title, figure_of, journal_style
 from fempsr.plotting.titles import model_label
 from fempsr.plotting.window import Window, is_magnetar
@@ -30,6 +30,7 @@ PANELS: dict[str, tuple[Callable[..., object], tuple[float, float]]] = {
     "twist": (profiles.twist, _PROFILE),
     "twist-current": (near_star.twist_current, _UPRIGHT),
     "surface-current": (near_star.surface_current, _PROFILE),
+    "surface-map": (surface_map.surface_map, (6.0, 3.2)),
     "error": (maps.error, (6.0, 4.0)),
     "mesh": (maps.mesh, _MAP),
     "sketch": (sketch.sketch, (5.6, 4.6)),
@@ -52,11 +53,14 @@ def draw(
     ax: Axes | None = None,
     extent: object = None,
     title: bool | str = True,
+    hemisphere: str | None = None,
 ) -> Figure:
     """One of `PANELS`, or a page of several."""
     what = str(what).lower().replace("_", "-")
     require_known("kind of plot", what, KINDS)
     heading = chosen_title(title, model_label(solution.model))
+    if hemisphere is not None and what != "cap-close-up":
+        raise InputError(f"{what} takes no hemisphere: only cap-close-up shows one at a time")
     if what in _PAGES:
         if ax is not None:
             raise InputError(f"{what} has several panels, so it takes no ax: draw one of them")
@@ -71,7 +75,8 @@ def draw(
     if what in ("field-lines", "charge-density") and (extent is not None or is_magnetar(solution)):
         size = _UPRIGHT
     with canvas(ax, size, "constrained" if size == _PROFILE else "compressed") as axes:
-        panel(axes, solution, *[extent] * (extent is not None))
+        given = {"extent": extent, "hemisphere": hemisphere}
+        panel(axes, solution, **{name: each for name, each in given.items() if each is not None})
         if heading:
             axes.set_title(heading)
     return figure_of(axes)

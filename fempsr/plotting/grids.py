@@ -8,6 +8,7 @@ import pyvista
 from fempsr.field.lines import ARRAYS, FieldLine
 from fempsr.field.sampling import cell_outlines, lattice
 from fempsr.meshing.msh import side_tags
+from fempsr.meshing.tags import Region, Zone
 from fempsr.numerics.arrays import Array
 from fempsr.solution.solution import Solution
 
@@ -20,7 +21,12 @@ def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
     """Every field as point data, with the vectors B, E and J as (x, φ, z); the region by cell."""
     flux = solution.state.flux
     sampled = lattice(flux, np.arange(flux.cell_count), inset=1e-6)
-    points = solution.model.spacetime.from_plane(sampled.points)
+    (x, z), wind = sampled.points.T, flux.mesh.regions[sampled.parents] == Region.WIND
+    if solution.state.is_whole:  # Far out, the mesh's sheet is not quite the solution's.
+        sense = np.where(flux.mesh.zones[sampled.parents] == Zone.SOUTH, -1, 1)
+        floor = solution.state.sheet.height(x) + 1e-10 * x * sense
+        z = np.where(wind & (sense * (z - floor) < 0), floor, z)
+    points = solution.model.spacetime.from_plane(np.c_[x, z])
     grid = pyvista.UnstructuredGrid(
         {pyvista.CellType.TRIANGLE: sampled.triangles}, in_plane(points)
     )

@@ -1,6 +1,7 @@
 """Panels that show the meridional plane."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,15 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
-from fempsr.plotting.contours import Contours, levels_within
+from fempsr.plotting.contours import (
+    ARCADE_EDGE,
+    Contours,
+    has_ring,
+    levels_within,
+    separatrices,
+    sheet_within,
+    y_point_of,
+)
 from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
 
@@ -55,8 +64,8 @@ def field_lines(
 ) -> Contours:
     """Lines `spacing` apart in Ψ, with the separatrix, the last escaping line and the sheet."""
     window, model = window_of(solution, extent), solution.model
-    lines, separatrix = Contours(solution, window.corner), np.c_[solution.separatrix()]
-    has_wind = window.right > separatrix[-1, 0]
+    lines, draw = Contours(solution, window.corner), partial(_both_halves, axes, solution, window)
+    has_wind = window.right > y_point_of(solution)[0]
     levels = levels_within(solution, window.right, spacing)
     is_twisted = (levels > solution.open_flux) & model.is_twisted
     is_twisted &= np.abs(solution.current(levels)) > 1e-9 * levels / model.star_radius
@@ -65,14 +74,16 @@ def field_lines(
         (is_twisted, _TWISTED),
     ):
         if pieces := [piece for level in levels[chosen] for piece in lines.at(level)]:
-            _mirrored(axes, window, pieces, **look)
-    _mirrored(axes, window, [separatrix], color=style.RED, linewidth=1.6, label="separatrix")
+            draw(pieces, **look)
+    if has_ring(solution):
+        draw(lines.at(ARCADE_EDGE * solution.open_flux), **style.ARCADE)
+    draw(separatrices(solution), color=style.RED, linewidth=1.6, label="separatrix")
     if not model.is_ideal and has_wind:
         last = lines.at(solution.open_flux - solution.ecs_flux)
-        _mirrored(axes, window, last, color=style.BLUE, linewidth=1.6, label=LAST_ESCAPING)
+        draw(last, color=style.BLUE, linewidth=1.6, label=LAST_ESCAPING)
     if has_wind:
-        sheet = window.shown(np.array([separatrix[-1, 0], window.right]))
-        axes.plot(sheet, [0, 0], color=style.ORANGE, linewidth=2.2, label="current sheet")
+        sheet = window.shown(sheet_within(solution, window.right))
+        axes.plot(*sheet.T, color=style.ORANGE, linewidth=2.2, label="current sheet")
     frame(axes, solution, window)
     if legend:
         axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
@@ -84,21 +95,22 @@ def y_point(axes: Axes, solution: Solution, extent: object = None) -> None:
 
     `extent` is the distance from the Y-point.
     """
-    tip = solution.separatrix(2)[0][-1]
-    window = Window(1.75, 0.3, tip - 0.25)
+    tip, up = y_point_of(solution)
+    window = Window(1.75, 0.3, tip - 0.25, middle=up)
     if extent is not None:
         reach = solution.converter().length("extent", extent, 0.01, 100)
-        window = Window(tip + reach, 0.6 * reach, max(tip - reach, 0))
+        window = Window(tip + reach, 0.6 * reach, max(tip - reach, 0), middle=up)
     lines = field_lines(
         axes, solution, window, min(max(window.height / 30, 0.003), 0.05), legend=False
     )
     if not solution.model.is_ideal and window.right > 1.7:
         for share in (0.15, 0.35, 0.55):
-            for line in lines.at(solution.open_flux - share * solution.ecs_flux)[:1]:
+            pieces = lines.at(solution.open_flux - share * solution.ecs_flux)
+            for line in _with_images(solution, _halves(solution, pieces)):
                 _pair_arrows(axes, line)
-        for x in (1.2, 1.4, 1.6):
-            arrow(axes, (x - 0.07, 0.012), (x + 0.07, 0.012), style.SKY)
-            arrow(axes, (x + 0.07, -0.012), (x - 0.07, -0.012), style.GREEN)
+        for x, z in zip(along := (1.2, 1.4, 1.6), solution.sheet(along).height, strict=True):
+            arrow(axes, (x - 0.07, z + 0.012), (x + 0.07, z + 0.012), style.SKY)
+            arrow(axes, (x + 0.07, z - 0.012), (x - 0.07, z - 0.012), style.GREEN)
         for label, colour in (("pairs", "k"), ("positrons", style.SKY), ("electrons", style.GREEN)):
             axes.plot([], [], color=colour, marker=">", markersize=4, label=label)
     axes.legend(loc="upper right", ncols=2, **style.OPAQUE_LEGEND)
@@ -121,15 +133,16 @@ def charge_density(axes: Axes, solution: Solution, extent: object = None) -> Non
     axes.figure.colorbar(
         image, ax=axes, label=label, ticks=list(ticks), extend="both", shrink=0.8, pad=0.02
     )
-    _mirrored(axes, window, [np.c_[solution.separatrix()]], color="k", linewidth=0.7)
+    _both_halves(axes, solution, window, separatrices(solution), color="k", linewidth=0.7)
     frame(axes, solution, window)
 
 
 def error(axes: Axes, solution: Solution, extent: object = None) -> None:
     """The poloidal field's relative error at every scale, over the mesh."""
     window, star = window_of(solution, extent, lambda _: Window(10, 10)), solution.model.star_radius
+    halves = len(solution.state.hemispheres)
     radius, theta = np.meshgrid(
-        np.geomspace(star, window.right, 170), np.linspace(0, np.pi / 2, 100)
+        np.geomspace(star, window.right, 170), np.linspace(0, halves * np.pi / 2, 100 * halves)
     )
     points = radius * np.sin(theta), radius * np.cos(theta)
     found, errors = solution.fields(*points), solution.field_errors(*points)
@@ -148,7 +161,7 @@ def error(axes: Axes, solution: Solution, extent: object = None) -> None:
     x, z = cell_outlines(solution.state, Subdivision(1), 6).reshape(-1, 6, 2).transpose(2, 0, 1)
     edges = np.stack([window.shown(np.hypot(x, z)), np.degrees(np.arctan2(x, z))], axis=-1)
     axes.add_collection(LineCollection(list(edges), color="0.4", linewidth=0.12))
-    axes.set(xscale="log", xlim=window.shown(np.array([star, window.right])), ylim=(90, 0))
+    axes.set(xscale="log", xlim=window.shown(np.array([star, window.right])), ylim=(90 * halves, 0))
     axes.set(xlabel=window.unit.label("r"), ylabel=r"colatitude $[^\circ]$")
 
 
@@ -162,15 +175,30 @@ def mesh(axes: Axes, solution: Solution, extent: object = None) -> None:
         if tag is not Boundary.OUTER_ARC and (tags == tag).any():
             name = tag.name.lower().replace("_", " ")
             axes.add_collection(LineCollection(list(edges[tags == tag]), color=colour, label=name))
-    limits = window.shown(window.right * np.array([[-0.01, 1], [-0.01, 0.7]]))
+    heights = [-0.45, 0.45] if base.is_whole else [-0.01, 0.7]
+    limits = window.shown(window.right * np.array([[-0.01, 1], heights]))
     axes.set(xlim=limits[0], ylim=limits[1], aspect=1)
     axes.set(xlabel=window.unit.label("x"), ylabel=window.unit.label("z"))
     axes.legend(loc="upper right", **style.OPAQUE_LEGEND)
 
 
-def _mirrored(axes: Axes, window: Window, lines: list[Array], **looks: object) -> None:
-    both = [window.shown(line * [1, side]) for side in (1, -1) for line in lines]
+def _both_halves(
+    axes: Axes, solution: Solution, window: Window, lines: list[Array], **looks: object
+) -> None:
+    both = [window.shown(line) for line in _with_images(solution, lines)]
     axes.add_collection(LineCollection(both, **looks))  # type: ignore[arg-type]
+
+
+def _with_images(solution: Solution, lines: list[Array]) -> list[Array]:
+    return lines if solution.state.is_whole else [*lines, *(line * [1, -1] for line in lines)]
+
+
+def _halves(solution: Solution, pieces: list[Array]) -> list[Array]:
+    """Of a line that crosses the sheet: its parts from the star to there."""
+    if not solution.state.is_whole:
+        return pieces[:1]
+    crossing = [line for line in pieces if line[:, 0].max() > 1]
+    return [each[: each[:, 0].argmax() + 1] for line in crossing for each in (line, line[::-1])]
 
 
 def frame(axes: Axes, solution: Solution, window: Window) -> None:
@@ -179,9 +207,12 @@ def frame(axes: Axes, solution: Solution, window: Window) -> None:
         Circle((0, 0), solution.model.star_radius / window.unit.size, color="0.3", zorder=3)
     )
     if window.right > solution.model.spacetime.light_radius:
-        x, z = window.shown(np.array(solution.light_surface(1.5 * window.height)))
+        x, z = window.shown(
+            np.array(solution.light_surface(1.5 * window.height + abs(window.middle)))
+        )
         axes.plot(np.r_[x[::-1], x], np.r_[-z[::-1], z], **style.LIGHT_SURFACE)  # type: ignore[arg-type]
-    limits = window.shown(np.array([[window.left, window.right], [-window.height, window.height]]))
+    heights = window.middle + window.height * np.array([-1, 1])
+    limits = window.shown(np.array([[window.left, window.right], heights]))
     axes.set(xlim=limits[0], ylim=limits[1], aspect=1)
     axes.set(xlabel=window.unit.label("x"), ylabel=window.unit.label("z"))
 
@@ -191,8 +222,7 @@ def _pair_arrows(axes: Axes, line: Array) -> None:
     beyond = max(line[-1, 0] - 0.8, 0.2)
     for distance in (0.6 * beyond, 0.6 * beyond + 0.2):
         tail, head = (line[np.abs(remaining - at).argmin()] for at in (distance, distance - 0.06))
-        for side in (1, -1):
-            arrow(axes, (tail[0], side * tail[1]), (head[0], side * head[1]), "k")
+        arrow(axes, tuple(tail), tuple(head), "k")
 
 
 def arrow(axes: Axes, tail: tuple[float, float], head: tuple[float, float], colour: str) -> None:

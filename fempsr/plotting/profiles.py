@@ -6,15 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fempsr.emission import fits
-from fempsr.model.inputs import dipole
+from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import near_star, style
+from fempsr.plotting.surface_map import span_of
 from fempsr.plotting.window import is_magnetar
 from fempsr.solution import profiles
 from fempsr.solution.solution import Solution
 
 _ALONG_SHEET = 1 + 4 * np.linspace(0.01, 1, 200) ** 2
 RADII = np.r_[0.5, 0.75, 1 + 4 * np.linspace(0.02, 1, 40) ** 2]
+_STROKES = "-", (0, (4, 3))
+"""For the north and the south, which may nearly coincide."""
 _FIT: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 
 
@@ -23,8 +26,9 @@ def current(axes: Axes, solution: Solution) -> None:
     psi = open_flux * np.linspace(0, 1, 300)
     span = max(0.08, model.separatrix_width, 0.3 * (model.is_twisted and not is_magnetar(solution)))
     beyond = open_flux * (1 + np.linspace(1e-9, span, 80))
-    found = profiles.current(solution, np.r_[psi, beyond])
-    _banded(axes, found["psi"], found, "current", label="solution")
+    for number, label in enumerate(["solution"] if model.is_mirrored else HEMISPHERES):
+        found = profiles.current(solution, np.r_[psi, beyond], number)
+        _banded(axes, found["psi"], found, "current", label=label, linestyle=_STROKES[number])
     axes.plot(psi, psi * (2 - psi / open_flux), label="split monopole", **_FIT)
     axes.set(xlabel=r"$\Psi\ [B_\mathrm{lc}r_\mathrm{lc}^2]$", xlim=(0, beyond[-1]))
     axes.set_ylim(min(0, 1.1 * found["current"].min()), None)
@@ -33,7 +37,7 @@ def current(axes: Axes, solution: Solution) -> None:
 
 
 def sheet(axes: Axes, solution: Solution) -> None:
-    model, light = solution.model, solution.model.spacetime.light_radius
+    model, light = solution.model, solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
     _banded(axes, x, found, "B_r", x**2, label=r"$x^2B_r$")
     _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
@@ -46,13 +50,14 @@ def sheet(axes: Axes, solution: Solution) -> None:
     if _is_the_papers(solution):
         fit = _ALONG_SHEET**2 * fits.b_r(_ALONG_SHEET)
         axes.plot(_ALONG_SHEET, fit, label="the paper's fits", **_FIT)
-    axes.set(xlabel=style.X_LABEL, ylabel=r"above the sheet $[B_\mathrm{lc}]$", xlim=(light, x[-1]))
+    where = "above the sheet" if model.is_mirrored else "mean of the sheet's sides"
+    axes.set(xlabel=style.X_LABEL, ylabel=rf"{where} $[B_\mathrm{{lc}}]$", xlim=(light, x[-1]))
     axes.set_ylim(0, 1.1 * np.abs(x * found["B_phi"]).max())
     axes.legend(loc="center right")
 
 
 def carriers(axes: Axes, solution: Solution) -> None:
-    light = solution.model.spacetime.light_radius
+    light = solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
     _banded(axes, x, found, "positron_current", color=style.SKY, label="positrons")
     _banded(axes, x, found, "electron_current", color=style.GREEN, label="electrons")
@@ -77,11 +82,31 @@ def poynting(axes: Axes, solution: Solution) -> None:
 
 
 def polar_cap(axes: Axes, solution: Solution) -> None:
-    cap = profiles.polar_cap(solution)
+    """Against the colatitude; or if there are two to compare, or a ring, the way across each."""
     axes.axhline(0, color=style.GREY, linewidth=0.5)
-    _banded(axes, cap["theta"], cap, "J_over_goldreich_julian")
-    axes.set(xlabel=r"colatitude on the polar cap $[^\circ]$", ylabel=r"$J/c\rho_\mathrm{GJ}$")
-    axes.set_xlim(0, 1.02 * solution.polar_cap_angle)
+    axes.set_ylabel(r"$J/c\rho_\mathrm{GJ}$")
+    column = "J_over_goldreich_julian"
+    if not solution.state.is_whole:
+        cap = profiles.polar_cap(solution)
+        _banded(axes, cap["theta"], cap, column)
+        axes.set_xlabel(r"colatitude on the polar cap $[^\circ]$")
+        axes.set_xlim(0, 1.02 * solution.polar_cap_angle)
+        return
+    sizes = []
+    for number, name in enumerate(HEMISPHERES):
+        cap, (first, rim) = profiles.polar_cap(solution, number), solution.polar_cap(2, name).edges
+        shares, ratio = (cap["theta"] - first) / (rim - first), cap[column]
+        sizes.append(np.abs(ratio))
+        # It changes its sign, and the current does not, where ρ_GJ passes through 0.
+        is_pole = np.r_[np.diff(ratio * cap["J_r"] < 0), False]
+        for place in shares[is_pole]:
+            axes.axvline(place, color=style.GREY, linestyle=":", label=r"$\rho_\mathrm{GJ} = 0$")
+        cap = cap | {column: np.where(is_pole, np.nan, ratio)}
+        _banded(axes, shares, cap, column, label=f"{name}, {span_of(first, rim)}")
+    if np.max(sizes) > (most := 6 * np.median(sizes, axis=1).max()):
+        axes.set_ylim(-most, most)
+    axes.set(xlabel=r"way across the cap, from $\Psi = 0$", xlim=(0, 1.02))
+    axes.legend()
 
 
 def twist(axes: Axes, solution: Solution) -> None:
@@ -102,7 +127,7 @@ def twist(axes: Axes, solution: Solution) -> None:
 def _is_the_papers(solution: Solution) -> bool:
     """Whether the paper's fits apply: to its own sheet, round a dipole, where space is flat."""
     model = solution.model
-    is_plain = model.sheet is None and model.surface_flux is dipole and model.y_point == 1
+    is_plain = model.sheet is None and model.is_dipole and model.y_point == 1
     is_flat = abs(model.spacetime.light_radius - 1) < 0.01
     return is_plain and is_flat and not (model.primaries or model.is_twisted)
 

@@ -3,20 +3,32 @@
 import numpy as np
 import pyvista
 
+from fempsr.model.surface import HEMISPHERES, from_pole
 from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
+from fempsr.plotting.contours import sheet_within
 from fempsr.plotting.window import NEAR_STAR, is_magnetar
+from fempsr.solution.separatrix import cap_angle, first_edge
 from fempsr.solution.solution import Solution
 
 
 def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: float) -> None:
     """Twisted field lines, the light cylinder, the separatrix and the equatorial sheet."""
     families = _families(solution, extent)
-    feet = _feet_of(solution, np.array([psi for psi, _, _ in families]))
-    traced = solution.field_line(np.c_[feet, 180 - feet], extent)
-    for (_, colour, count), north, south in zip(families, traced[::2], traced[1::2], strict=True):
-        halves = [north] if north.z[-1] < 0 else [north, south]
+    feet = [[cap_angle(solution.model, psi, side) for side in (0, 1)] for psi, _, _ in families]
+    traced = solution.field_line(feet, extent)
+    drawn = [
+        ([north] if north.ending == "star" else [north, south], colour, count)
+        for (_, colour, count), north, south in zip(
+            families, traced[::2], traced[1::2], strict=True
+        )
+    ]
+    for side in solution.state.hemispheres:
+        if edge := first_edge(solution.model, side):
+            feet_of_arcade = np.degrees(from_pole(np.radians([0.8 * edge, 0.97 * edge]), side))
+            drawn.append((solution.field_line(feet_of_arcade, extent), style.OLIVE, 10))
+    for halves, colour, count in drawn:
         copies = [
             pyvista.lines_from_points(_turned(np.c_[half.x, half.z], np.radians(half.phi) + turn))
             for turn in 2 * np.pi * np.arange(count) / count
@@ -25,12 +37,13 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         tubes = pyvista.merge(copies).tube(radius=0.0025 * extent, n_sides=8)
         plotter.add_mesh(tubes, color=colour, smooth_shading=True)
 
-    upper, light = np.c_[solution.separatrix(200)], np.c_[solution.light_surface(0.7 * extent, 40)]
-    surfaces = [(np.r_[upper, upper[::-1] * [1, -1]], style.RED, 0.2)]
+    upper, lower = (np.c_[solution.separatrix(200, name)] for name in HEMISPHERES)
+    light = np.c_[solution.light_surface(0.7 * extent, 40)]
+    surfaces = [(np.r_[upper, lower[::-1]], style.RED, 0.2)]
     if extent < 1.2:
-        surfaces = [(upper[np.hypot(*upper.T) < extent] * [1, s], style.RED, 0.2) for s in (1, -1)]
+        surfaces = [(each[np.hypot(*each.T) < extent], style.RED, 0.2) for each in (upper, lower)]
     else:
-        surfaces.append((np.array([upper[-1], [extent, 0]]), style.ORANGE, 0.3))
+        surfaces.append((sheet_within(solution, extent), style.ORANGE, 0.3))
         surfaces.append((np.r_[light[::-1] * [1, -1], light], style.GREY, 0.14))
     for profile, colour, opacity in surfaces:
         around = np.stack([_turned(profile, turn) for turn in np.linspace(0, 2 * np.pi, 121)])
@@ -40,7 +53,7 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         pyvista.Sphere(radius=solution.model.star_radius, theta_resolution=90, phi_resolution=90),
         color="#333333",
     )
-    legend = [["open lines", style.BLUE], ["closed zone", style.RED]]
+    legend = [["open lines", style.BLUE], ["closed zone", style.RED], ["arcade", style.OLIVE]]
     if not solution.model.is_ideal:
         legend.append(["into the sheet", style.GREEN])
     legend += [
@@ -48,7 +61,7 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         ["peak twist", style.ORANGE],
         ["inner twist", style.SKY],
     ]
-    legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in families}]
+    legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in drawn}]
     legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
     plotter.add_legend(
         legend, bcolor="white", size=(0.22, 0.032 * len(legend)), loc="upper left", face="rectangle"
@@ -87,13 +100,6 @@ def _twisted_span(solution: Solution) -> tuple[float, float]:
     return solution.open_flux * twist.outermost / twist.open_share, solution.open_flux * (
         1 + solution.closed_zone.deepest
     )
-
-
-def _feet_of(solution: Solution, psi: Array) -> Array:
-    """The colatitudes nearest the pole at which Ψ has these values."""
-    star, theta = solution.model.star_radius, np.geomspace(1e-5, np.pi / 2, 20_000)
-    on_star = solution.fields(star * np.sin(theta), star * np.cos(theta)).psi
-    return np.degrees(np.interp(psi, np.maximum.accumulate(on_star), theta))
 
 
 def _turned(line: Array, azimuth: Array | float) -> Array:

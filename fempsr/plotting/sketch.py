@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Wedge
 
+from fempsr.model.surface import HEMISPHERES
 from fempsr.plotting import maps, style
 from fempsr.plotting.window import Window
 from fempsr.solution.solution import Solution
@@ -17,22 +18,28 @@ _PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 1.5, "alpha": 0.9}
 def sketch(axes: Axes, solution: Solution) -> None:
     lines = maps.field_lines(axes, solution, _WINDOW, spacing=0.1, legend=False)
     (x, z), star = solution.separatrix(), solution.model.star_radius
-    axes.fill(np.r_[0, x, x[::-1]], np.r_[0, z, -z[::-1]], color=style.RED, alpha=0.1, linewidth=0)
-    cap, tip, top = solution.polar_cap_angle, x[-1], z.argmax()
-    flank = np.abs(x - 0.88 * tip).argmin()
-    for start in (90 - cap, -90):
-        rim = Wedge((0, 0), 1.12 * star, start, start + cap, width=0.3 * star, zorder=4)
+    below, (tip, up) = np.array(solution.separatrix(hemisphere="south")), (x[-1], z[-1])
+    axes.fill(*np.c_[[0, 0], [x, z], below[:, ::-1]], color=style.RED, alpha=0.1, linewidth=0)
+    flank, caps = (
+        np.abs(x - 0.88 * tip).argmin(),
+        [solution.polar_cap(2, n).edges for n in HEMISPHERES],
+    )
+    for edges in caps:
+        rim = Wedge(
+            (0, 0), 1.12 * star, 90 - max(edges), 90 - min(edges), width=0.3 * star, zorder=4
+        )
         axes.add_patch(rim).set_color(style.PURPLE)
-    axes.plot(tip, 0, "ko", markersize=4, zorder=5)
+    axes.plot(tip, up, "ko", markersize=4, zorder=5)
 
-    label, half = partial(_label, axes), np.radians(cap / 2)
+    label, half = partial(_label, axes), np.radians(np.mean(caps[0]))
     label("polar cap", (0.2, 0.8), (1.1 * star * np.sin(half), 1.1 * star * np.cos(half)))
     label("star", (0.2, -0.8), (0.6 * star, -0.5 * star))
+    inside = np.abs(below[0] - (star + tip) / 2).argmin()
     label("separatrix", (0.72, 0.8), (x[flank], z[flank]))
-    label("closed zone", (0.7, -0.8), ((star + tip) / 2, -0.4 * z[top]))
-    label("Y-point", (1.3, -0.36), (tip, 0))
+    label("closed zone", (0.7, -0.8), (below[0, inside], 0.7 * below[1, inside] + 0.3 * up))
+    label("Y-point", (1.3, -0.36), (tip, up))
     label("light cylinder", (1.42, -0.8), (solution.light_surface(0.65, 2)[0][-1], -0.65))
-    label("current sheet", (2.0, -0.36), (1.85, 0))
+    label("current sheet", (2.0, -0.36), (1.85, solution.sheet(1.85).height))
     label("open field lines", (1.7, 0.8))
     if not solution.model.is_ideal:
         for line in lines.at(solution.open_flux - solution.ecs_flux)[:1]:

@@ -17,11 +17,12 @@ from fempsr.runtime.files import StrPath, path_of, replacing
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
 BLUE, RED, PURPLE = "#0072B2", "#D55E00", "#CC79A7"
-GREY = "#666666"
+GREY, OLIVE = "#666666", "#999933"
 SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
 
 X_LABEL = r"$x\ [r_\mathrm{lc}]$"
 POWER_UNIT = r"\mu^2\Omega^4/c^3"
+ARCADE: dict[str, Any] = {"color": OLIVE, "linewidth": 1.1, "label": "arcade's edge"}
 LIGHT_SURFACE = {"color": "k", "linestyle": "--", "linewidth": 0.7, "label": "light surface"}
 OPAQUE_LEGEND: dict[str, Any] = {
     "frameon": True,

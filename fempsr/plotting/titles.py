@@ -6,6 +6,7 @@ from fempsr.model.inputs import INPUTS, dipole
 from fempsr.model.magnetosphere import Magnetosphere
 
 _MOST_PARTS = 6
+_MULTIPOLES = "quadrupole", "octupole"
 
 
 def typeset(value: float) -> str:
@@ -28,6 +29,7 @@ def model_label(model: Magnetosphere) -> str:
         *_star(model),
         *_twist(model),
     ]
+    parts += [f"{name} {size:.3g}" for name in _MULTIPOLES if (size := getattr(model, name))]
     parts += ["custom flux"] * (model.surface_flux is not dipole)
     parts += [rf"$x_\mathrm{{Y}} = {model.y_point:g}$"] * (model.y_point < 1)
     parts += [f"width {model.separatrix_width:g}"] * (not model.is_sharp)

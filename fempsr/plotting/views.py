@@ -19,7 +19,7 @@ from fempsr.meshing.tags import Region
 from fempsr.model.validation import require_known
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import grids, style
-from fempsr.plotting.contours import Contours, levels_within
+from fempsr.plotting.contours import Contours, levels_within, separatrices
 from fempsr.plotting.maps import TAG_COLOURS
 from fempsr.plotting.scene import add_magnetosphere
 from fempsr.plotting.window import NEAR_STAR, Unit, extent_of, is_magnetar
@@ -87,7 +87,8 @@ def view(
             add_field(plotter, solution, field, extent)
         if mesh:
             add_mesh(plotter, solution, field is None, extent)
-        _face_the_plane(plotter, extent, Unit.near_star(solution) if extent < NEAR_STAR else Unit())
+        unit = Unit.near_star(solution) if extent < NEAR_STAR else Unit()
+        _face_the_plane(plotter, extent, _heights(solution, extent), unit)
     try:
         if windowed:
             plotter.show()
@@ -102,11 +103,14 @@ def view(
 
 
 def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: float) -> None:
-    """The upper meridional plane coloured by a field, under its field lines."""
-    grid = _clipped(solution.to_pyvista(), extent)
+    """The meshed part of the meridional plane coloured by a field, under its field lines."""
+    bottom, height = heights = _heights(solution, extent)
+    grid = _clipped(solution.to_pyvista(), extent, heights)
     values = np.linalg.norm(grid[name], axis=1) if name in _MAGNITUDES else grid[name]
     # The star's field is so strong that a full linear range would leave the rest blank.
-    even = pyvista.ImageData(dimensions=(50, 1, 40), spacing=[extent / 50] * 3).sample(grid)
+    even = pyvista.ImageData(
+        dimensions=(50, 1, 40), spacing=[extent / 50] * 3, origin=(0, 0, bottom)
+    ).sample(grid)
     sizes = np.linalg.norm(even[name].reshape(even.n_points, -1), axis=1)
     sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
     top = float(np.percentile(sizes, 100 if name == "E_over_B" else 96))
@@ -139,17 +143,26 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
     pieces = [
         piece for level in levels_within(solution, extent, 0.12) for piece in contours.at(level)
     ]
-    for width, lines in ((1.5, pieces), (3, [np.c_[solution.separatrix(2000)]])):
+    for width, lines in ((1.5, pieces), (3, separatrices(solution, 2000))):
         drawn = pyvista.merge([pyvista.lines_from_points(grids.in_plane(each)) for each in lines])
-        drawn = _clipped(drawn.translate((0, -1e-3 * extent, 0)), extent)
+        drawn = _clipped(drawn.translate((0, -1e-3 * extent, 0)), extent, heights)
         plotter.add_mesh(drawn, color="black", line_width=width, lighting=False)
     if extent > 0.8:
-        surface = grids.in_plane(np.c_[solution.light_surface(0.8 * extent)]) - [0, 1e-3, 0]
+        light = np.c_[solution.light_surface(height)]
+        light = np.r_[light[:0:-1] * [1, -1], light] if bottom else light
+        surface = grids.in_plane(light) - [0, 1e-3, 0]
         plotter.add_mesh(pyvista.lines_from_points(surface), color=style.GREY, line_width=3)
 
 
-def _clipped(data: pyvista.DataSet, extent: float) -> pyvista.DataSet:
-    return data.clip("x", origin=(extent, 0, 0)).clip("z", origin=(0, 0, 0.8 * extent))
+def _heights(solution: Solution, extent: float) -> tuple[float, float]:
+    """The z of the view's bottom and top."""
+    bottom = -0.4 * extent * solution.state.is_whole
+    return bottom, bottom + 0.8 * extent
+
+
+def _clipped(data: pyvista.DataSet, extent: float, heights: tuple[float, float]) -> pyvista.DataSet:
+    data = data.clip("x", origin=(extent, 0, 0)).clip("z", origin=(0, 0, heights[1]))
+    return data.clip("-z", origin=(0, 0, heights[0])) if heights[0] else data
 
 
 def add_mesh(
@@ -184,16 +197,19 @@ def round_ticks(length: float) -> Array:
     return np.asarray(ticks)[np.asarray(ticks) <= length * (1 + 1e-9)]
 
 
-def _face_the_plane(plotter: pyvista.Plotter, extent: float, unit: Unit) -> None:
-    ticks = round_ticks(extent / unit.size)
-    for axis, name, length in ((0, "x", extent), (2, "z", 0.8 * extent)):
-        shown = ticks[ticks * unit.size <= length * (1 + 1e-9)]
-        places = np.full((len(shown) + 1, 3), -0.045 * extent)
-        places[:, axis] = *shown * unit.size, length / 2
+def _face_the_plane(
+    plotter: pyvista.Plotter, extent: float, heights: tuple[float, float], unit: Unit
+) -> None:
+    ticks, corner = round_ticks(extent / unit.size), np.array([0, 0, heights[0]])
+    ticks = np.r_[-ticks[:0:-1], ticks]
+    for axis, name, (low, high) in ((0, "x", (0, extent)), (2, "z", heights)):
+        shown = ticks[np.abs(ticks * unit.size - (low + high) / 2) <= (high - low) * (0.5 + 1e-9)]
+        places = np.tile(corner - 0.045 * extent, (len(shown) + 1, 1))
+        places[:, axis] = *shown * unit.size, (low + high) / 2
         marks = np.repeat(places[:-1], 2, axis=0)
-        marks[:, 2 - axis] = np.tile([0, -0.012 * extent], len(shown))
+        marks[:, 2 - axis] = corner[2 - axis] + np.tile([0, -0.012 * extent], len(shown))
         plotter.add_lines(marks, color="black", width=2)
-        places[-1, 2 - axis] *= 2.9 if axis else 2.3
+        places[-1, 2 - axis] -= 0.045 * extent * (1.9 if axis else 1.3)
         labels = [*(f"{tick:g}" for tick in shown), f"{name} [{unit.plain}]"]
         plotter.add_point_labels(
             places,
@@ -208,7 +224,7 @@ def _face_the_plane(plotter: pyvista.Plotter, extent: float, unit: Unit) -> None
             justification_vertical="center",
         )
     plotter.enable_parallel_projection()
-    centre = (0.48 * extent, 0, 0.4 * extent)
+    centre = (0.48 * extent, 0, sum(heights) / 2)
     plotter.camera_position = [(centre[0], -5 * extent, centre[2]), centre, (0, 0, 1)]
     plotter.camera.parallel_scale = 0.54 * extent
     plotter.enable_image_style()

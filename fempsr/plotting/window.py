@@ -33,12 +33,13 @@ class Unit:
 
 @dataclass(frozen=True)
 class Window:
-    """From `left` to `right`, and `height` to either side of the equator, in the code's unit."""
+    """From `left` to `right`, and `height` to either side of z = `middle`, in the code's unit."""
 
     right: float = 3.0
     height: float = 1.1
     left: float = 0.0
     unit: Unit = Unit()
+    middle: float = 0.0
 
     @classmethod
     def asked(cls, solution: Solution, extent: object) -> Window:
@@ -64,7 +65,7 @@ class Window:
     @property
     def corner(self) -> float:
         """The radius that holds it all."""
-        return 1.02 * (self.right**2 + self.height**2) ** 0.5
+        return 1.02 * (self.right**2 + (self.height + abs(self.middle)) ** 2) ** 0.5
 
     def shown(self, values: Array) -> Array:
         return values / self.unit.size

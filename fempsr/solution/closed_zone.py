@@ -1,6 +1,7 @@
 """The closed zone's lines: how deep they go, and how far a twist turns them.
 
-A line is known by the height asinh(z/x) of its northern foot, which is 0 on the equator.
+A line is known by the height asinh(z/x) of a foot, which is 0 on the equator. A mirrored model's
+is its northern one.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from fempsr.field.course import Course
 from fempsr.field.nulls import Null
 from fempsr.field.state import State
-from fempsr.field.tracing import Tracer, rho_of
+from fempsr.field.tracing import Tracer, place_of, rho_of
 from fempsr.model.twists import StarTwist
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
@@ -53,22 +54,27 @@ class ClosedZone:
     def __init__(self, state: State) -> None:
         self.state, self.tracer = state, Tracer(state)
         tracer = self.tracer
-        # The last open line's foot, which even round the smallest star is below this height.
-        rim = (
-            rising_root(lambda heights: -self._levels_at(heights), 0, 3 - 1.2 * tracer.surface)
-            - 1e-9
-        )
-        grazing = tracer.grazing[tracer.grazing < rim]
-        slopes = [self._arcade(*ends) for ends in pairwise([*grazing, rim])]
+        # The last open lines' feet, which even round the smallest star are within this height.
+        top, south = 3 - 1.2 * tracer.surface, -np.inf
+        north = -rising_root(lambda down: self._levels_at(-down), -top, top * state.is_whole)
+        if state.is_whole:
+            south = rising_root(self._levels_at, -top, top)
+        grazing = tracer.grazing[(tracer.grazing > south) & (tracer.grazing < north)]
+        ends = np.r_[[south] * state.is_whole, grazing, north]
+        slopes = [self._arcade(*pair) for pair in pairwise(ends)]
         # The lines change abruptly at one that runs into a null, or that touches the star.
         psi = np.array([null.psi for null in tracer.nulls])
-        forks = np.r_[np.log(psi / state.open_flux), self._levels_at(grazing)]
+        forks = np.r_[0, _logarithm(psi / state.open_flux), self._levels_at(grazing)]
         self._arcades: list[_Arcade] = []
         for each in slopes:
             cuts = np.unique(each.heights_of(forks))
             cuts = cuts[(cuts > each.low + 1e-3) & (cuts < each.high - 1e-3)]
-            ends = pairwise([each.low, *cuts, each.high])
-            self._arcades += [_Arcade(low, high, each.level) for low, high in ends]
+            self._arcades += [
+                _Arcade(low, high, each.level)
+                for low, high in pairwise([each.low, *cuts, each.high])
+                if each.level((low + high) / 2) > 0  # No twist reaches the other lines.
+            ]
+        self._rims = south, north
         self.deepest = float(np.expm1(self._levels_at(grazing).max()))
         """The largest excess on the star."""
 
@@ -80,23 +86,24 @@ class ClosedZone:
         )
 
     def turn_of(self, psi: ArrayLike) -> Array:
-        """In degrees. Of lines that share a Ψ, that of the one whose foot is nearest the pole."""
+        """In degrees. Of lines that share a Ψ, that of the one whose foot is most northerly."""
         excess = numbers("psi", psi) / self.state.open_flux - 1
         closed = (excess >= 0) & (excess <= self.deepest * (1 + 1e-6) + 1e-6)
         turns, strength = np.where(closed, 0.0, np.nan), np.zeros(excess.shape)
         strength[closed] = self.state.twist.strength(excess[closed])
         twisted = (strength != 0) & (excess > 0) & (excess < self.deepest)
         levels = np.log1p(excess[twisted].clip(min=1e-7))
-        paths = self.tracer.from_star(self._feet_of(levels), levels)
+        paths = self.tracer.from_star(self._feet_of(levels), np.exp(levels))
         turns[twisted] = np.degrees(strength[twisted] * Course(self.tracer, paths, _ORDER).turns)
         return turns[()]
 
     def turn_from(self, colatitudes: Array) -> Array:
-        """Likewise, for the lines whose northern feet are at these degrees."""
+        """Likewise, for the lines whose feet are at these degrees."""
         heights = np.arcsinh(np.tan(np.radians(90 - colatitudes)))
-        closed, turns = heights < self._arcades[-1].high, np.full(len(heights), np.nan)
+        closed = (heights > self._rims[0]) & (heights < self._rims[1])
+        turns = np.full(len(heights), np.nan)
         paths = self.tracer.from_star(self.tracer.with_length(heights[closed]))
-        strength = self.state.twist.strength(np.expm1(paths.levels))
+        strength = self.state.twist.strength(paths.levels - 1)
         turns[closed] = np.degrees(strength * Course(self.tracer, paths, _ORDER).turns)
         return turns
 
@@ -106,7 +113,7 @@ class ClosedZone:
         if not isinstance(twist := self.state.twist, StarTwist):
             return None
         level = np.log([twist.outermost / twist.open_share])
-        paths = self.tracer.from_star(self._feet_of(level), level)
+        paths = self.tracer.from_star(self._feet_of(level), np.exp(level))
         return float(self.state.spacetime.radius(rho_of(paths.starts + paths.chords).max()))
 
     def winding_nulls(self) -> list[Null]:
@@ -166,7 +173,8 @@ class ClosedZone:
         )
 
     def _levels_at(self, heights: Array) -> Array:
-        return self.tracer.level_at(self.tracer.surface + 1j * heights)[0]
+        """ln ψ on the star."""
+        return _logarithm(self.tracer.level_at(self.tracer.surface + 1j * heights)[0])
 
     def _arcade(self, low: float, high: float) -> _Arcade:
         heights = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 120))) / 2
@@ -191,7 +199,8 @@ class ClosedZone:
         shares = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(_SEEDS)), _SEEDS)
         feet = arcade.low + width * shares.clip(1e-5, 1 - 1e-5)
         x = np.linspace(mesh.star_radius, mesh.y_point, 16)[1:-1]
-        for foot in arcade.heights_of(self.tracer.level_at(np.log(x) / 2 + 0j)[0]):
+        places = place_of(np.c_[x, np.full_like(x, mesh.centre[1])])
+        for foot in arcade.heights_of(_logarithm(self.tracer.level_at(places)[0])):
             if np.abs(feet - foot).min() > 1e-4 * width:
                 feet = np.r_[feet, foot]
         return feet
@@ -215,10 +224,15 @@ class ClosedZone:
         return peaks
 
 
+def _logarithm(psi: Array) -> Array:
+    """It is not needed where Ψ is small, or changes its sign."""
+    return np.log(psi.clip(min=0.1))
+
+
 def _rates(tracer: Tracer, feet: Array, order: int) -> Array:
     """The turn for a unit current, times ψ². For a dipole that is as cos θ."""
     paths = tracer.from_star(feet)
-    return Course(tracer, paths, order).turns * np.exp(2 * paths.levels)
+    return Course(tracer, paths, order).turns * paths.levels**2
 
 
 def _around(known: Array, peaks: list[float]) -> Array:

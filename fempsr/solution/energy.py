@@ -4,20 +4,19 @@ In curved space it is the energy at infinity. Over both hemispheres its density 
 
     [(1 + x²(1 + ω)/(1 − ω)) ∇Ψ·A∇Ψ + c I²]/2x
 
-in the solver's plane. The dipole can hold 10¹⁷ times the rest, so it is never integrated: with
-Ψ = Ψ_dipole + δ, its cross term with δ is an integral over the two spheres alone. Next to the
-star, δ comes from `near_star`.
+in the northern half of the solver's plane, or half that in the whole. The dipole can hold 10¹⁷
+times the rest, so it is never integrated: with Ψ = Ψ_dipole + δ, its cross term with δ is an
+integral over the two spheres alone. Next to the star, δ comes from `near_star`.
 """
 
 import numpy as np
 
 from fempsr.equations.energy import Coefficients
 from fempsr.errors import InputError
-from fempsr.field.near_star import ORDERS, departure, dipole_gradient, reach_of, vacuum_dipole
+from fempsr.field.near_star import departure, dipole_gradient, orders_of, reach_of, vacuum_dipole
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.potential import potential_energies
 from fempsr.meshing.curved import determinant
-from fempsr.meshing.tags import Region
 from fempsr.meshing.within import rule_within
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
@@ -38,6 +37,8 @@ def energy_within(field: PoloidalField, model: Magnetosphere, within: object) ->
     star, edge = state.flux.mesh.star_radius, float(spacetime.mapped(np.array(radius)))
     cuts = np.pi / 2 * np.r_[0, np.geomspace(1e-3, 0.05, 12), np.linspace(0.06, 1, 95)]
     theta, by_theta = gauss(np.union1d(cuts, np.pi / 2 - cuts[:13]), 5)
+    if state.is_whole:
+        theta, by_theta = np.r_[theta, np.pi - theta], np.tile(by_theta, 2) / 2
     directions = np.c_[np.sin(theta), np.cos(theta)]
 
     def moment(rho: float, flux: Array) -> float:
@@ -52,15 +53,16 @@ def energy_within(field: PoloidalField, model: Magnetosphere, within: object) ->
     pattern = dipole if unlike < _SAME else model.flux_pattern
     is_near = unlike < _NEARLY and not isinstance(state.twist, StarTwist)
     reach = reach_of(state) if is_near and 1.05 * star < reach_of(state) else 0
-    meshed = min(edge, 1.25 * field.far.seam)
+    meshed = min(edge, 1.25 * field.seam)
     of_change, total = _on_cells(field, meshed, reach / 4)
     outer = moment(edge, state.open_flux * (1 + field.at(edge * directions).excess))
     if reach:
-        near = departure(field, pattern, min(edge, reach))
+        orders = orders_of(model.is_mirrored)
+        near = departure(field, pattern, min(edge, reach), orders)
         of_change += near.energy - _on_cells(field, min(edge, reach), reach / 4)[0]
         if pattern is not dipole:  # The multipoles beyond those of `departure` feel no rotation.
             last = float(spacetime.radius(np.array(min(edge, reach))))
-            of_change += potential_energies(model, last)[1][len(ORDERS) :].sum()
+            of_change += potential_energies(model, last)[1][len(orders) :].sum()
         outer = near.moment if edge < reach else outer
 
     if edge > meshed:
@@ -68,7 +70,7 @@ def energy_within(field: PoloidalField, model: Magnetosphere, within: object) ->
         points = (rho[:, None, None] * directions).reshape(-1, 2)
         far = field.at(points)
         gradient = np.c_[far.b_z, -far.b_x] * points[:, :1] / state.open_flux
-        density = _densities(field, points, gradient.T, far.excess, far.is_open).sum(axis=0)
+        density = _densities(field, points, gradient.T, far.excess, far.zones).sum(axis=0)
         total += (rho * by_rho) @ density.reshape(len(rho), -1) @ by_theta
 
     inner = moment(star, vacuum_dipole(spacetime, np.array(star))[0] * pattern(theta))
@@ -80,17 +82,14 @@ def _on_cells(field: PoloidalField, edge: float, unresolved: float) -> tuple[flo
     flux = field.state.flux
     triangles, reference, weights = rule_within(flux.mesh, edge, flux.degree)
     points, jacobians = flux.mesh.map(triangles, reference)
-    values, is_open = (
-        flux.inside(triangles, reference),
-        flux.mesh.regions[triangles] != Region.CLOSED,
-    )
-    of_change, rest = _densities(field, points, values[:, 1:].T, values[:, 0], is_open)
-    areas = weights * determinant(jacobians)
+    values, zones = flux.inside(triangles, reference), flux.mesh.zones[triangles]
+    of_change, rest = _densities(field, points, values[:, 1:].T, values[:, 0], zones)
+    areas = weights * determinant(jacobians) / len(field.state.hemispheres)
     return float(of_change * (np.hypot(*points.T) > unresolved) @ areas), float(rest @ areas)
 
 
 def _densities(
-    field: PoloidalField, points: Array, slopes: Array, excess: Array, is_open: Array
+    field: PoloidalField, points: Array, slopes: Array, excess: Array, zones: Array
 ) -> Array:
     """That of δ's own poloidal field, and that of the electric and toroidal fields."""
     state, spacetime, (x, z) = field.state, field.state.spacetime, points.T
@@ -100,5 +99,5 @@ def _densities(
     changed = gradient - dipole_gradient(spacetime, points)
     drag = spacetime.drag(spacetime.radius(rho))
     electric = x**2 * (1 + drag) / (1 - drag) * medium.squared(gradient)
-    current = state.open_flux * state.zones.strength(excess, is_open)
+    current = state.open_flux * state.zones.strength(excess, zones)
     return np.array([medium.squared(changed), electric + medium.weight * current**2]) / (2 * x)

@@ -9,6 +9,8 @@ from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
 _IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2": "Mx²"}
 _FOR_PEOPLE = {"s": (1, "s"), "cm": (1e5, "km"), "solMass": (1, "suns"), "angle": (1, "degrees")}
 """By an input's unit or kind: the size and the name of the unit in which it is printed."""
+OF_HEMISPHERES = ("y_point_height", "southern_cap_angle", "northern_share")
+"""They say nothing new of a mirrored model, and a result of an earlier format has them unsaved."""
 _OFTEN_COMPUTED = ("star_radius", "compactness", "sheet_onset")
 
 
@@ -51,7 +53,10 @@ def quantity_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     for name, error in (summary.get("input_error") or {}).items():
         size, unit = _FOR_PEOPLE.get(INPUTS[name].unit or INPUTS[name].kind, (1, ""))
         rows.append((name, f"{with_error(summary[name] / size, error / size)} {unit}".rstrip()))
+    is_mirrored = not summary.get("quadrupole") and summary.get("mirror") is not False
     for name, error in summary["error"].items():
+        if is_mirrored and name in OF_HEMISPHERES:
+            continue
         text = with_error(float(summary[name]), float(error)) + " degrees" * name.endswith("_angle")
         rows.append(
             (name, f"{text:<32}(onset: {float(moved[name]):.1e})" if name in moved else text)

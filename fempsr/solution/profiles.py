@@ -1,6 +1,7 @@
 """A solution's profiles, each column with its error."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,14 +19,14 @@ Columns = dict[str, Array]
 
 def sheet(solution: Solution, x: Array | None = None) -> Columns:
     columns = dict(vars(solution.sheet(x)))
-    if solution.reference is None:
-        return columns
-    return columns | {
-        f"{k}_error": v for k, v in vars(solution.sheet_errors(x)).items() if k != "x"
-    }
+    if solution.reference is not None:
+        errors = vars(solution.sheet_errors(x))
+        columns |= {f"{name}_error": each for name, each in errors.items() if name != "x"}
+    # The height came later, and no column may move.
+    return dict(sorted(columns.items(), key=lambda item: item[0].startswith("height")))
 
 
-def current(solution: Solution, psi: Array | None = None) -> Columns:
+def current(solution: Solution, psi: Array | None = None, hemisphere: int = 0) -> Columns:
     if psi is None:
         psi = solution.open_flux * (1 - np.linspace(1, 0, 201) ** 2)
         if solution.model.is_twisted:
@@ -34,7 +35,7 @@ def current(solution: Solution, psi: Array | None = None) -> Columns:
     shares = psi / solution.open_flux
 
     def columns(field: PoloidalField) -> Columns:
-        values = field.state.open_flux * field.state.strength_at(shares - 1)
+        values = field.state.open_flux * field.state.strength_at(shares - 1, hemisphere)
         return {"current": values, "enclosed_current": -values / 2}
 
     return {"psi": psi} | _with_errors(solution, columns)
@@ -49,13 +50,15 @@ def poynting(solution: Solution, radius: Array | None = None) -> Columns:
     return {"r": radius} | found
 
 
-def polar_cap(solution: Solution) -> Columns:
-    return _with_errors(solution, lambda field: vars(cap_profiles(field, solution.model, 200)))
+def polar_cap(solution: Solution, hemisphere: int = 0) -> Columns:
+    return _with_errors(
+        solution, lambda field: vars(cap_profiles(field, solution.model, 200, hemisphere))
+    )
 
 
-def separatrix_curve(solution: Solution) -> Columns:
+def separatrix_curve(solution: Solution, hemisphere: int = 0) -> Columns:
     def columns(field: PoloidalField) -> Columns:
-        x, z = field.state.spacetime.from_plane(separatrix.curve(field.state, 400)).T
+        x, z = field.state.spacetime.from_plane(separatrix.curve(field.state, 400, hemisphere)).T
         return {"x": x, "z": z}
 
     return _with_errors(solution, columns)
@@ -70,6 +73,10 @@ def twist(solution: Solution) -> Columns:
     )
 
 
+def _southern(profile: Callable[..., Columns], solution: Solution) -> Columns:
+    return {} if solution.model.is_mirrored else profile(solution, hemisphere=1)
+
+
 PROFILES: dict[str, Callable[[Solution], Columns]] = {
     "sheet": sheet,
     "current": current,
@@ -77,6 +84,9 @@ PROFILES: dict[str, Callable[[Solution], Columns]] = {
     "polar_cap": polar_cap,
     "separatrix": separatrix_curve,
     "twist": twist,
+    "southern_current": partial(_southern, current),
+    "southern_polar_cap": partial(_southern, polar_cap),
+    "southern_separatrix": partial(_southern, separatrix_curve),
 }
 
 

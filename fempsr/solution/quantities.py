@@ -7,10 +7,12 @@ an attribute of `Solution`. Its function's docstring is that attribute's.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fempsr.equations.current import Current
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
@@ -38,6 +40,8 @@ class Quantity:
     reading_error: Callable[[State, State, Magnetosphere], float] | None = None
     """Given a state and a richer one, any error that the quantity's own change would not show: that
     of a quadrature or an extrapolation in `measure`."""
+    size: Measure | None = None
+    """That of which its errors are a part, if it is not its own: an angle's zero means nothing."""
     since: float = math.inf
     """The saved format that brought it, which fixes its column in a sweep's table."""
 
@@ -73,6 +77,18 @@ def _last_depth(state: State, model: Magnetosphere) -> float:
     return sheet_depth(state.current, model.sheet_condition)
 
 
+def _stronger(state: State) -> Current:
+    return max(state.current.sides, key=Current.peak)
+
+
+def _cap_size(state: State, model: Magnetosphere, hemisphere: int = 0) -> float:
+    """Twice the degrees by which the rim moves with ln Ψ_open, which is a small cap's angle."""
+    own, wider = (
+        separatrix.cap_angle(model, state.open_flux * share, hemisphere) for share in (0.999, 1)
+    )
+    return 2e3 * abs(wider - own)
+
+
 @quantity(held=True, since=1)
 def open_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_open, the magnetic flux (over 2π) that crosses the light cylinder, in B_lc r_lc²."""
@@ -95,10 +111,10 @@ def separatrix_current(state: State, model: Magnetosphere) -> float:
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
-@quantity(held=True, depth=lambda state, _: state.current.peak_depth, since=1)
+@quantity(held=True, depth=lambda state, _: _stronger(state).peak_depth, since=1)
 def peak_current(state: State, model: Magnetosphere) -> float:
     """The largest I on the open lines, in B_lc r_lc."""
-    return state.open_flux * state.current.peak()
+    return state.open_flux * _stronger(state).peak()
 
 
 @quantity(held=True, depth=_last_depth, since=1)
@@ -114,10 +130,10 @@ def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     return float(state.current.power(depth) / state.current.power())
 
 
-@quantity(since=1)
+@quantity(size=_cap_size, since=1)
 def polar_cap_angle(state: State, model: Magnetosphere) -> float:
-    """The colatitude at which the separatrix meets the star, in degrees."""
-    return separatrix.polar_cap_angle(model, state.open_flux)
+    """The colatitude at which the separatrix meets the star in the north, in degrees."""
+    return separatrix.cap_angle(model, state.open_flux)
 
 
 @quantity(
@@ -126,7 +142,10 @@ def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     since=1,
 )
 def y_point_angle(state: State, model: Magnetosphere) -> float:
-    """The angle at which a sharp separatrix meets the equator, in degrees. None if smeared."""
+    """The angle at which a sharp separatrix meets the equator, in degrees. None if smeared.
+
+    Where the hemispheres differ, it is half the angle between the separatrix's two branches.
+    """
     return separatrix.y_point_angle(state, model.y_point)
 
 
@@ -171,6 +190,35 @@ def helicity(state: State, model: Magnetosphere) -> float:
     Δφ is each line's turn in radians, and Ψ is in units of its value on the star's equator.
     """
     return twist_budget.helicity(state, model)
+
+
+@quantity(
+    size=lambda state, model: model.y_point * (not model.is_mirrored),
+    reading_error=lambda state, _, model: separatrix.y_point_height_error(state, model),
+    since=4,
+)
+def y_point_height(state: State, model: Magnetosphere) -> float:
+    """The Y-point's z, in r_lc. It is 0 in a mirrored model."""
+    if model.is_mirrored:
+        return 0.0
+    mesh = state.flux.mesh
+    return float(state.spacetime.from_plane(mesh.centre + np.array([mesh.y_point, 0]))[1])
+
+
+@quantity(size=partial(_cap_size, hemisphere=1), since=4)
+def southern_cap_angle(state: State, model: Magnetosphere) -> float:
+    """The colatitude of the last open line in the south, in degrees.
+
+    In a mirrored model it is 180 less `polar_cap_angle`.
+    """
+    return separatrix.cap_angle(model, state.open_flux, hemisphere=1)
+
+
+@quantity(size=lambda _, model: 0.5 * (not model.is_mirrored), since=4)
+def northern_share(state: State, model: Magnetosphere) -> float:
+    """The fraction of `spin_down` that leaves on the northern open lines; ½ if mirrored."""
+    sides = state.current.sides
+    return 0.5 if model.is_mirrored else float(sides[0].power() / state.current.power() / 2)
 
 
 DIAGNOSTICS = tuple(name for name, each in QUANTITIES.items() if each.held)

@@ -1,77 +1,124 @@
 """The separatrix of a solution: its curve, its angles and its pressure balance."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fempsr.equations import energy
 from fempsr.field.contour import trace_line
 from fempsr.field.state import State
-from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve
+from fempsr.meshing.curve import FOOTPOINT
 from fempsr.meshing.curved import EDGE_ENDS
+from fempsr.meshing.free_curves import FreeCurves
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.surface import SENSES, foot_of
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.roots import rising_root
+from fempsr.numerics.splines import BSpline
+
+_NOTICEABLE = 5e-6
+"""About the usual relative error of a default solve."""
 
 
-def curve(state: State, count: int) -> Array:
+def curve(state: State, count: int, hemisphere: int = 0) -> Array:
     """(point, 2): the line Ψ = Ψ_open from the star to the Y-point, toward which points crowd.
 
     It is in the solver's plane.
     """
+    if hemisphere and not state.is_whole:
+        return curve(state, count) * [1, -1]
     angles = FOOTPOINT * np.linspace(1, 0, count) ** 2
-    mesh = state.flux.mesh
-    if state.reach is not None:
-        return SeparatrixCurve(mesh.star_radius, state.reach).points(angles)
-    return np.r_[trace_line(state.flux.whole(), 0.0, angles[:-1])[0], [[mesh.y_point, 0]]]
+    if state.curves is not None:
+        return state.curves.branches[hemisphere].points(angles)
+    flux = state.flux.whole()
+    return np.r_[trace_line(flux, 0.0, angles[:-1])[0], [[flux.mesh.y_point, 0]]]
 
 
-def polar_cap_angle(model: Magnetosphere, open_flux: float) -> float:
-    """The colatitude of the last open line on the star, in degrees."""
-
-    flux = model.flux_pattern
+def cap_angle(model: Magnetosphere, psi: float, hemisphere: int = 0) -> float:
+    """The colatitude in degrees at which the star's flux first exceeds `psi`, from that pole on."""
+    if hemisphere and model.is_mirrored:
+        return 180 - cap_angle(model, psi)
     gain = model.spacetime.dipole_gain(np.array(model.star_radius)) / model.star_radius
-    log_theta = rising_root(lambda t: gain * flux(np.exp(t)) - open_flux, -20, np.log(np.pi / 2))
-    return float(np.degrees(np.exp(log_theta)))
+    return float(np.degrees(foot_of(model.flux_pattern, float(psi / gain), hemisphere)))
+
+
+def first_edge(model: Magnetosphere, hemisphere: int = 0) -> float:
+    """The degrees from that pole to where its open lines start: 0 unless they form a ring."""
+    angle = abs(cap_angle(model, 0, hemisphere) - 180 * hemisphere) if model.is_whole else 0
+    return angle * (angle > 0.01)
+
+
+def tip_cautions(state: State, model: Magnetosphere) -> list[str]:
+    """One line if it matters that the Y-point is held at the closed zone's farthest point."""
+    shift = min(state.sheet.tip_shifts[1], 1 - model.y_point)
+    line = (
+        f"y_point = {model.y_point:.12g} is taken as the closed zone's farthest x. So near the "
+        "light cylinder, the sheet of this star would leave from the flank of that zone. The "
+        f"figures depend on the choice by about {shift:.0e} of themselves, which their errors do "
+        "not cover"
+    )
+    return [line] * (shift > _NOTICEABLE)
 
 
 def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
-    """The closed zone's angle between the separatrix and the equator, in degrees, as
-    measured on the spot.
+    """Half the closed zone's angle at the Y-point, in degrees, as measured on the spot.
 
     y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
-    extrapolated to the equator from two heights far above that tip and far below 1.
+    extrapolated to the tip from two heights far above that and far below 1.
     """
-    assert state.reach is not None
-    gap = -np.log(state.flux.mesh.star_radius) - state.reach(0)
-    low = 0 if y_point < 1 else higher * gap**0.45 / state.reach(0)
-    return _extrapolated_angle(state, y_point, float(low))
+    height = 0 if y_point < 1 else higher * (-np.log(state.flux.mesh.y_point)) ** 0.45
+    return float(_branch_angles(state, lambda spline, speed: height / speed).mean())
 
 
 def y_point_angle_error(state: State, model: Magnetosphere) -> float:
     """How far it moves when extrapolated from other heights: a rounded tip's are in its edge."""
-    assert state.reach is not None
-    own, edge = y_point_angle(state, model.y_point), np.unique(state.reach.t)[1]
+    own = y_point_angle(state, model.y_point)
     if model.y_point < 1:
-        others = [_extrapolated_angle(state, model.y_point, edge / n) for n in (16, 8, 4)]
+        others = [float(_in_first_edge(state, 1 / n).mean()) for n in (16, 8, 4)]
     else:
         others = [y_point_angle(state, 1, higher) for higher in (0.5, 2)]
     return sum(abs(other - own) for other in others)
 
 
-def _extrapolated_angle(state: State, y_point: float, low: float) -> float:
-    """From the separatrix's tangents at the parameters `low` and twice that."""
-    reach = state.reach
-    assert reach is not None
-    radial, _, polar, _ = state.spacetime.medium(np.array(y_point), np.zeros(()))
+def y_point_height_error(state: State, model: Magnetosphere) -> float:
+    """The tangents at the tip place the Y-point on it, and so does the start of the sheet."""
+    if model.is_mirrored:
+        return 0.0
+    tilts = [np.subtract(*_in_first_edge(state, share)) / 2 for share in (0, 1 / 16, 1 / 8)]
+    tip_radius = min(model.y_point / 4, 10 * (1 - model.y_point))
+    return float(np.radians(np.ptp(tilts)) * tip_radius + state.sheet.start_error(np.zeros(())))
 
-    def tangent(angle: float) -> float:
-        value, slope, cos, sin = reach(angle), reach(angle, 1), np.cos(angle), np.sin(angle)
-        # The coordinates are conformal, and turned against x and z by the latitude.
-        in_coordinates = np.arctan2(value * cos + slope * sin, value * sin - slope * cos)
-        slant = in_coordinates - np.arctan(np.sinh(value * sin))
-        return float(np.degrees(np.arctan2(np.sqrt(radial / polar) * np.sin(slant), np.cos(slant))))
 
-    return 2 * tangent(low) - tangent(2 * low)
+def _in_first_edge(state: State, share: float) -> Array:
+    return _branch_angles(state, lambda spline, speed: share * spline.breaks[1])
+
+
+def _branch_angles(state: State, lowest: Callable[[BSpline, float], float]) -> Array:
+    """From each branch's tangents at its `lowest` parameter and at twice that. The function is
+    given the branch's spline, and the rate at which it leaves the Y-point."""
+    shape, mesh, angles = state.shape, state.flux.mesh, []
+    assert shape is not None
+    x, z = mesh.vertices[mesh.tip]
+    radial, _, polar, _ = state.spacetime.medium(np.hypot(x, z), np.zeros(()))
+    splines = shape.places if isinstance(shape, FreeCurves) else (shape,)
+    for sense, spline in zip(SENSES, splines, strict=False):
+        low = lowest(spline, float(np.hypot(*_places(spline, np.zeros(1))[1])[0]))
+        (_, b), (outward, upward) = _places(spline, low * np.array([1.0, 2]))
+        # The coordinates are turned against the Y-point's own by the change of the latitude.
+        slant = np.arctan2(sense * upward / np.cosh(b), -outward)
+        slant -= sense * (np.arctan(np.sinh(b)) - np.arctan2(z, x))
+        tangents = np.arctan2(np.sqrt(radial / polar) * np.sin(slant), np.cos(slant))
+        angles.append(tangents @ [2, -1])
+    return np.degrees(angles)
+
+
+def _places(spline: BSpline, angles: Array) -> tuple[Array, Array]:
+    """(2, point): a and b of `meshing.curve`, and their derivatives along the branch."""
+    values, slopes = spline(angles).T, spline(angles, 1).T
+    if spline.c.ndim == 2:
+        return values, slopes
+    cos, sin = np.cos(angles), np.sin(angles)
+    return values * [cos, sin], slopes * [cos, sin] + values * [-sin, cos]
 
 
 def pressure_imbalance(state: State) -> float:

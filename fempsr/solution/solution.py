@@ -21,11 +21,12 @@ from fempsr.field.poloidal import PoloidalField
 from fempsr.field.released_errors import Format2Comparison
 from fempsr.field.sheet import Sheet, poynting_flux, sheet_profiles
 from fempsr.field.state import State
-from fempsr.field.vector_potential import VectorPotential
+from fempsr.field.vector_potential import MirroredPotential, VectorPotential, WholePotential
 from fempsr.model.frozen import table_cautions
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, inputs_of
 from fempsr.model.resolution import Resolution
+from fempsr.model.surface import SENSES, hemisphere_number
 from fempsr.model.units import numbers
 from fempsr.model.validation import number, whole_number
 from fempsr.numerics.arrays import Array
@@ -35,7 +36,7 @@ from fempsr.solution import separatrix
 from fempsr.solution.asked_lines import asked_lines, lines_to_export
 from fempsr.solution.closed_zone import ClosedZone
 from fempsr.solution.energy import energy_within
-from fempsr.solution.formatting import html_table
+from fempsr.solution.formatting import OF_HEMISPHERES, html_table
 from fempsr.solution.polar_cap import PolarCap, cap_profiles
 from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.scale import Scale
@@ -135,13 +136,16 @@ class Solution:
 
     @cached_property
     def potential(self) -> VectorPotential:
-        return VectorPotential(self.poloidal, separatrix.curve(self.state, 300))
+        if not self.state.is_whole:
+            return MirroredPotential(self.poloidal, separatrix.curve(self.state, 300))
+        branches = [separatrix.curve(self.state, 20_000, each) for each in (0, 1)]
+        return WholePotential(self.poloidal, branches)
 
     @cached_property
     def line_finder(self) -> LineFinder:
         has_richer = self.reference is not None and not self.reference.is_format_2
         richer = self.comparison.other if has_richer else None
-        return LineFinder(self.poloidal, richer, self.polar_cap_angle)
+        return LineFinder(self.poloidal, richer, (self.polar_cap_angle, self.southern_cap_angle))
 
     @cached_property
     def _nulls(self) -> list[Null]:
@@ -158,6 +162,8 @@ class Solution:
     def figure(self, name: str) -> Any:
         """The diagnostic of that name, which is also an attribute."""
         declared = QUANTITIES[name]
+        if name not in self.figures and name in OF_HEMISPHERES:
+            return declared.measure(self.state, self.model)
         if name not in self.figures and declared.applies(self.model):
             raise ResultError(
                 f"this result is from an older format, which has no {name}: solve it again"
@@ -170,8 +176,11 @@ class Solution:
 
     @property
     def polar_cap_radius(self) -> float | None:
-        """The polar cap's radius in metres along the surface. None unless the star is real."""
-        if self.model.radius is None:
+        """The northern polar cap's radius in metres along the surface.
+
+        It is None unless the star is real, and also if that cap is a ring.
+        """
+        if self.model.radius is None or separatrix.first_edge(self.model) > 0:
             return None
         return float(np.radians(self.polar_cap_angle) * self.model.radius / 100)
 
@@ -206,6 +215,7 @@ class Solution:
                 )
                 for name, each in QUANTITIES.items()
             },
+            **{name: self.figure(name) for name in OF_HEMISPHERES},
             "pressure_imbalance": self.pressure_imbalance,
             "polar_cap_radius_m": self.polar_cap_radius,
             "error": {name: in_json(error) for name, error in self.error.items()},
@@ -230,6 +240,7 @@ class Solution:
         )
         if self.model.is_twisted and self._nulls:
             found += self.closed_zone.cautions()
+        found += separatrix.tip_cautions(self.state, self.model)
         if self.beyond_fold:
             found.append(f"{self.model.closed_zone.far_side}. Such solutions are probably unstable")
         return found
@@ -252,17 +263,20 @@ class Solution:
             last = vars(self)["_last_scale"] = pulsar, Scale(self, pulsar)
         return last[1]
 
-    def current(self, psi: ArrayLike) -> Array:
-        """The current function I(Ψ) = −x B_φ of the northern hemisphere, in B_lc r_lc.
+    def current(self, psi: ArrayLike, hemisphere: str = "north") -> Array:
+        """The current function I(Ψ), in B_lc r_lc. In the north, I = −x B_φ.
 
-        `psi` runs from 0 on the axis to `open_flux` on the open lines, and is larger on the closed.
+        Args:
+            psi: From 0 on the axis to `open_flux` on the open lines, and larger on the closed.
+            hemisphere: "north" or "south". On the southern open lines I = +x B_φ, so that it is
+                positive in both.
         """
-        return self.state.current_at(numbers("psi", psi))
+        return self.state.current_at(numbers("psi", psi), hemisphere_number(hemisphere))
 
     def fields(self, x: ArrayLike, z: ArrayLike) -> Fields:
         """The fields at distances `x` from the axis and heights `z`, which broadcast together.
 
-        The points may be in either hemisphere. On the equator, the fields are those just above it.
+        The points may be in either hemisphere. On the sheet, the fields are those just above it.
         """
         return fields_at(self.poloidal, x, z)
 
@@ -305,9 +319,10 @@ class Solution:
         """An estimate of the absolute error of each of `fields`."""
         return self.comparison.of_fields(x, z)
 
-    def separatrix(self, points: int = 400) -> tuple[Array, Array]:
-        """x and z along the upper separatrix, from the star to the Y-point."""
-        curve = separatrix.curve(self.state, whole_number("points", points, 2))
+    def separatrix(self, points: int = 400, hemisphere: str = "north") -> tuple[Array, Array]:
+        """x and z along the separatrix in the "north" or "south", from the star to the Y-point."""
+        count = whole_number("points", points, 2)
+        curve = separatrix.curve(self.state, count, hemisphere_number(hemisphere))
         x, z = self.model.spacetime.from_plane(curve).T
         return x, z
 
@@ -326,21 +341,24 @@ class Solution:
         return self.comparison.of_sheet(self._along_sheet(x))
 
     def _along_sheet(self, x: ArrayLike | None) -> ArrayLike:
-        light = self.model.spacetime.light_radius
+        light = self.state.sheet.light_radius
         return light * (1 + np.geomspace(1e-3, 19, 200)) if x is None else x
 
     def poynting_flux(self, radius: ArrayLike) -> Array:
         """Ė(r): the outward Poynting flux on the open lines, integrated over each sphere."""
         return poynting_flux(self.poloidal, radius)
 
-    def polar_cap(self, points: int = 200) -> PolarCap:
-        """The current density across the polar cap, from the pole to just inside the rim."""
-        return cap_profiles(self.poloidal, self.model, points)
+    def polar_cap(self, points: int = 200, hemisphere: str = "north") -> PolarCap:
+        """The current density across the polar cap in the "north" or the "south".
+
+        It runs from the pole, or from a ring's edge on that side, to just inside the rim.
+        """
+        return cap_profiles(self.poloidal, self.model, points, hemisphere_number(hemisphere))
 
     def twist_angle(self, psi: ArrayLike) -> Array:
         """How far each closed line Ψ turns between its feet, in degrees; NaN for any other Ψ.
 
-        Where several lines share a Ψ, it is that of the one whose foot is nearest to the pole.
+        Where several lines share a Ψ, it is that of the one whose foot is most northerly.
         """
         return self.closed_zone.turn_of(psi)
 
@@ -368,11 +386,15 @@ class Solution:
         within = number("within", within, self.model.star_radius, 1e100)
         near_tip = self.model.spacetime.light_radius * (1 + np.geomspace(1e-3, 1, 60))
         radius = np.r_[np.geomspace(self.model.star_radius, within, 150), near_tip]
-        radius, latitude = np.meshgrid(
-            radius[radius <= within], np.linspace(0, 1, 90) ** 2 * np.pi / 2
+        radius, sheet = radius[radius <= within], self.state.sheet
+        floor = np.arctan2(
+            *sheet.points(sheet.on_sphere(self.model.spacetime.mapped(radius))).T[::-1]
         )
+        shares = (np.linspace(0, 1, 90)[:, None] ** 2).clip(min=1e-10 * self.state.is_whole)
+        poles = [SENSES[each] * np.pi / 2 for each in self.state.hemispheres]
+        latitude = np.concatenate([floor + shares * (pole - floor) for pole in poles])
         return float(
-            self.fields(radius * np.cos(latitude), radius * np.sin(latitude)).E_over_B.max()
+            self.fields(radius * np.abs(np.cos(latitude)), radius * np.sin(latitude)).E_over_B.max()
         )
 
     def save(self, folder: StrPath, overwrite: bool = False) -> None:
@@ -402,7 +424,8 @@ class Solution:
 
         Args:
             folder: Where to write.
-            grid: "cylindrical", "spherical", "logarithmic", "polar-cap" or "cartesian".
+            grid: "cylindrical", "spherical", "logarithmic", "polar-cap", "southern-cap" or
+                "cartesian".
             shape: The numbers of nodes. By default (256, 513), or (65, 65, 65) if "cartesian".
             extent: How far the grid and the lines reach, as `within` in `field_line`.
             pulsar: A `Pulsar` or its name, for cgs units.
@@ -428,6 +451,7 @@ class Solution:
         ax: Axes | None = None,
         extent: float | str | None = None,
         title: bool | str = True,
+        hemisphere: str | None = None,
     ) -> Figure:
         """Draw a picture, as `fempsr plot` does, and return its Matplotlib figure.
 
@@ -437,11 +461,12 @@ class Solution:
             ax: Your own Matplotlib axes, for any kind but "overview" and "near-star".
             extent: How far a map reaches: in light-cylinder radii, or with a unit such as "30km".
             title: False for none, or your own text.
+            hemisphere: For "cap-close-up": "north", which is the default, or "south".
         """
         from fempsr.plotting.figures import draw
         from fempsr.plotting.style import finished
 
-        return finished(draw(self, what, ax, extent, title), out)
+        return finished(draw(self, what, ax, extent, title, hemisphere), out)
 
     def view(
         self,
@@ -464,7 +489,10 @@ class Solution:
         return view(self, field, mesh, screenshot, extent)
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
-        """A PyVista grid of the upper meridional plane (x, 0, z), with the fields as its data."""
+        """A PyVista grid of the meridional plane (x, 0, z), with the fields as its data.
+
+        A mirrored model's covers the north alone.
+        """
         from fempsr.plotting.grids import meridional_grid
 
         return meridional_grid(self)

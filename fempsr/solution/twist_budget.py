@@ -10,7 +10,7 @@ from fempsr.field.state import State
 from fempsr.meshing.curved import barycentric, determinant
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.subdivision import Subdivision
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Boundary, Region, Zone
 from fempsr.meshing.within import rule_within
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.numerics.arrays import Array
@@ -31,11 +31,12 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     """
     flux, spacetime, edge = state.flux.whole(), state.spacetime, state.spacetime.mapped(np.ones(()))
     moment, potential = potential_energies(model, highest=HIGHEST * parts // 2)
-    points, areas, values, is_open = _within(flux, float(edge), depth=2 + 2 * parts)
+    points, areas, values, zones = _within(flux, float(edge), depth=2 + 2 * parts)
+    is_open, halves = zones != Zone.CLOSED, len(state.hemispheres)
     (x, z), rho = points.T, np.hypot(*points.T)
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
-    gradient, areas = state.open_flux * values[1:], areas / (2 * x)
-    toroidal = medium.weight * (state.open_flux * state.zones.strength(values[0], is_open)) ** 2
+    gradient, areas = state.open_flux * values[1:], areas / (2 * halves * x)
+    toroidal = medium.weight * (state.open_flux * state.zones.strength(values[0], zones)) ** 2
 
     bent = (toroidal > _VACUUM**2 * medium.squared(gradient)) | (rho > _VACUUM)
     vacuum, higher = rho[bent].min(), potential[1:].sum()
@@ -47,6 +48,8 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     poloidal = (changed * (rho > vacuum / 3)) @ areas - higher
 
     theta, by_theta = gauss(np.pi / 2 * (1 - np.linspace(1, 0, 20 * parts + 1) ** 2), 5)
+    if state.is_whole:
+        theta, by_theta = np.r_[theta, np.pi - theta], np.tile(by_theta, 2) / 2
     value, slope = moment * np.array(vacuum_dipole(spacetime, edge))
     on_sphere = state.open_flux * (1 + flux.at(edge * np.c_[np.sin(theta), np.cos(theta)])[0][:, 0])
     cross = (
@@ -58,7 +61,8 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     _, strength, by_point = _twisted_points(state, parts)
     closed = (state.open_flux * strength) ** 2 @ by_point / 2
     # The closed lines' current may have kinks, and so has a finer rule, but not beyond the sphere.
-    inside = closed if flux.mesh.y_point <= edge else toroidal * ~is_open @ areas
+    rim = flux.mesh.vertices[flux.mesh.tagged_vertices(Boundary.SEPARATRIX)]
+    inside = closed if np.hypot(*rim.T).max() <= edge else toroidal * ~is_open @ areas
     return float((poloidal + cross + toroidal * is_open @ areas + inside) / potential.sum())
 
 
@@ -76,12 +80,16 @@ def equatorial_flux(model: Magnetosphere) -> float:
 
 
 def _twisted_points(state: State, parts: int) -> tuple[Array, Array, Array]:
-    """The excess, I/Ψ_open and the weights of ∫ w dx dz, with each closed cell cut in `parts`."""
+    """The excess, I/Ψ_open and the weights of ∫ w dx dz over one hemisphere, or their mean for two.
+
+    Each closed cell is cut in `parts`.
+    """
     flux = state.flux.whole()
     rule, closed = quadrature(flux.degree), np.flatnonzero(flux.mesh.regions == Region.CLOSED)
     reference = (barycentric(rule.points) @ Subdivision(parts).corners / parts).reshape(-1, 2)
     points, areas, (excess, _, _) = flux.in_triangles(closed, reference)
     areas *= np.tile(rule.weights, len(areas) // len(rule.weights)) / parts**2
+    areas /= len(state.hemispheres)
     strength = state.twist.strength(excess)
     twisted = strength != 0
     weights = coefficients(state.spacetime, *points[twisted].T).weight * areas[twisted]
@@ -89,7 +97,7 @@ def _twisted_points(state: State, parts: int) -> tuple[Array, Array, Array]:
 
 
 def _within(flux: Flux, edge: float, depth: int) -> tuple[Array, Array, Array, Array]:
-    """Quadrature points inside a sphere, their areas, the field there, and whether each is open."""
+    """Quadrature points inside a sphere, their areas, the field there, and their zones."""
     mesh, rule = flux.mesh, quadrature(flux.degree)
     radii = np.hypot(*mesh.vertices.T)[mesh.triangles]
     is_inside = radii.max(axis=1) + 0.3 * np.ptp(radii, axis=1) < edge
@@ -101,10 +109,10 @@ def _within(flux: Flux, edge: float, depth: int) -> tuple[Array, Array, Array, A
     areas *= np.tile(rule.weights, len(areas) // len(rule.weights))
     cut, reference, weights = rule_within(mesh, edge, flux.degree, near, depth)
     on_cut, jacobians = mesh.map(cut, reference)
-    triangles = np.r_[whole.repeat(len(areas) // len(whole)), cut]
+    triangles = np.r_[whole.repeat(flux.subdivision.children * len(rule.weights)), cut]
     return (
         np.r_[points, on_cut],
         np.r_[areas, weights * determinant(jacobians)],
         np.c_[values, flux.inside(cut, reference).T],
-        mesh.regions[triangles] != Region.CLOSED,
+        mesh.zones[triangles],
     )

@@ -13,6 +13,7 @@ from fempsr.errors import (
     InputError,
     ModelWarning,
     OutOfMemoryError,
+    RecrossingError,
     ToleranceError,
     UnphysicalError,
 )
@@ -35,12 +36,13 @@ from fempsr.solver.data_refinement import refined_for_data, require_resolvable_f
 from fempsr.solver.enriched import enriched_steps
 from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
 from fempsr.solver.levels import USUAL, Levels, part_way, reaching_far_enough
+from fempsr.solver.mesh_generation import levelled
 from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
 from fempsr.solver.paths import InputPath
 from fempsr.solver.progress import Progress
 from fempsr.solver.room import require_room_for
 from fempsr.solver.stage import solve_on_mesh, solve_stage
-from fempsr.solver.starting import first_state, stays_beyond_fold
+from fempsr.solver.starting import first_state, require_one_open_region, stays_beyond_fold
 
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
@@ -63,6 +65,7 @@ class AdaptiveSolve:
     def __post_init__(self) -> None:
         self._parameters, self._scale = Parameters.of(self.model), flux_scale(self.model)
         require_resolvable_flux(self._parameters)
+        require_one_open_region(self._parameters)
         self._levels = Levels(self.model, self.numerics)
         self._checkpoint = Checkpoint(self.comm, self.checkpoint, self.model, self.progress)
         self._solved_on: dict[int, tuple[State, Resolution]] = {}
@@ -91,7 +94,8 @@ class AdaptiveSolve:
             self._solved_on.clear()
             with Attempt() as coarsest:
                 best = continued(0)
-            if coarsest.error and 0 not in self._solved_on:
+            is_final = 0 not in self._solved_on or isinstance(coarsest.error, RecrossingError)
+            if coarsest.error and is_final:
                 raise coarsest.error
             # What the coarsest mesh finds may lie on another branch, or may not exist.
             if best is None or coarsest.error or is_astray(best):
@@ -124,10 +128,10 @@ class AdaptiveSolve:
         self._follow_search(found.trial.state)
         sensitivity = self._onset_sensitivity()
         model = frozen(self.model, largest_excess(found.reference.state))
-        own, other = (
-            state.scaled(self._scale).with_law_of(model.closed_zone)
-            for state in (found.trial.state, found.reference.state)
-        )
+        states = [found.trial.state, found.reference.state]
+        if model.is_mirrored:
+            states = [levelled(each, self._parameters) for each in states]
+        own, other = (each.scaled(self._scale).with_law_of(model.closed_zone) for each in states)
         return Solution(
             model, own, found.values, found.errors, tolerance, found.worst <= tolerance,
             found.trial.resolution, library_versions(), self.comm,

@@ -168,7 +168,7 @@ def _predictions(
 
 def _direction(problem: Problem, stepper: Arclength) -> Flux:
     """The tangent's relative change of the field, in a form that another mesh can read."""
-    mesh, change = problem.mesh, stepper.tangent.excess / (1 + np.abs(problem.field.excess))
+    mesh, change = problem.mesh, stepper.tangent.excess / problem.field.sizes()
     return Flux(mesh.base, mesh.degree, mesh.subdivision, mesh.in_saved_order(change[mesh.dofs]))
 
 
@@ -177,6 +177,6 @@ def _has_turned(
 ) -> bool:
     """Whether the tangent toward a higher position now points back, as it does beyond a fold."""
     old = carried_over(problem.mesh, direction)
-    new = stepper.tangent.excess / (1 + np.abs(problem.field.excess))
+    new = stepper.tangent.excess / problem.field.sizes()
     cosine = old @ new / (np.linalg.norm(old) * np.linalg.norm(new) or 1)
     return bool(cosine * size * stepper.tangent.size < -(min(weight, stepper.weight) ** 2))

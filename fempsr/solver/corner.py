@@ -5,13 +5,17 @@ distance, and f as a power of 1 − ψ. That gives a guess at any depth. Elsewhe
 by steps, or it would be placed and tested by a field that is mere noise.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fempsr.equations.current import Current, Spline, choose_breaks
+from fempsr.equations.current_pair import joined
 from fempsr.field.flux import Flux
 from fempsr.field.state import State
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Zone
 from fempsr.model.resolution import Resolution
+from fempsr.model.surface import SENSES
 from fempsr.newton.outer_loop import converge
 from fempsr.newton.problem import Problem
 
@@ -23,14 +27,17 @@ _WITHIN_INTERVAL = 0.03
 
 def narrow_spline(problem: Problem, start: State, level: Resolution, tolerance: float) -> float:
     """Adopt the intervals of `level`. Returns `tolerance`, or a tighter one if they need that."""
-    last, narrowest = -start.current.breaks[-2], level.narrowest
+    sides, narrowest = start.current.sides, level.narrowest
+    last = max(-side.breaks[-2] for side in sides)
     is_near = 1 - problem.parameters.y_point < 0.1 * narrowest ** (1 / _IDEAL_POWER)
     # With few pairs f lingers on the last open line, or even grows toward it.
-    before, on_last = start.current.source(np.array([-last, 0])) * (last < 1e-3)
+    sources = [side.source(np.array([-last, 0])) for side in sides]
+    before, on_last = np.mean(sources, axis=0) * (last < 1e-3)
     if is_steep := on_last < before:
         tolerance = min(tolerance, _WITHIN_INTERVAL * narrowest)
-    if start.reach is not None and is_near and abs(on_last) < 0.1 and last > 12 * narrowest:
-        place_breaks(problem, level, narrowest, _self_similar(problem, start.flux, 3 * last))
+    if start.is_sharp and is_near and abs(on_last) < 0.1 and last > 12 * narrowest:
+        guesses = [_self_similar(problem, start.flux, 3 * last, n) for n in range(len(sides))]
+        place_breaks(problem, level, narrowest, guesses)
         return tolerance
     steps = int(np.ceil(np.log(max(last / narrowest, 1)) / np.log(3.2 if is_steep else 10.01)))
     for width in np.geomspace(last, narrowest, steps + 1)[0 if is_steep else 1 : -1]:
@@ -41,13 +48,17 @@ def narrow_spline(problem: Problem, start: State, level: Resolution, tolerance: 
 
 
 def place_breaks(
-    problem: Problem, level: Resolution, narrowest: float, guess: Spline | None = None
+    problem: Problem, level: Resolution, narrowest: float, guesses: Sequence[Spline] = ()
 ) -> None:
-    """Go on with intervals that suit the field at hand, and the old f unless there is a `guess`."""
-    old, breaks = problem.field.current, choose_breaks(problem.cylinder_excess(), level, narrowest)
-    is_narrower = old.width == 0 and -1 < old.breaks[-2] < 2 * breaks[-2]
-    guess = guess or (_straightened(old) if is_narrower else old.source)
-    problem.adopt(Current.fitted(guess, breaks, old.width))
+    """Go on with intervals that suit the field at hand, and the old f unless given `guesses`."""
+    sides, on_cylinder = [], problem.on_cylinder()
+    for number, old in enumerate(problem.field.current.sides):
+        heights, excess = on_cylinder[number]
+        breaks = choose_breaks(excess, level, narrowest, heights if len(on_cylinder) > 1 else None)
+        is_narrower = old.width == 0 and -1 < old.breaks[-2] < 2 * breaks[-2]
+        guess = guesses[number] if guesses else _straightened(old) if is_narrower else old.source
+        sides.append(Current.fitted(guess, breaks, old.width))
+    problem.adopt(joined(sides))
 
 
 def _straightened(old: Current) -> Spline:
@@ -57,16 +68,16 @@ def _straightened(old: Current) -> Spline:
     return lambda at: old.source(at.clip(max=edge)) + 2 * surplus * (1 - at / edge).clip(min=0)
 
 
-def _self_similar(problem: Problem, old: Flux, trusted: float) -> Spline:
+def _self_similar(problem: Problem, old: Flux, trusted: float, hemisphere: int) -> Spline:
     """f within about the depth to which `old` is `trusted`. The field there is changed in place."""
     heights, mesh, field = np.geomspace(1e-4, 0.4, 60), problem.mesh, problem.field
-    depths = -old.at(np.c_[np.ones_like(heights), heights])[0][:, 0]
+    depths = -old.at(old.mesh.corner + np.outer(heights, [0, SENSES[hemisphere]]))[0][:, 0]
     last = np.flatnonzero(np.r_[True, depths < trusted])[-1].clip(max=52)
     power = np.log(abs(depths[last + 2] / depths[last])) / np.log(heights[2] / heights[0])
     power, edge = np.clip(power + 0.2, 1, _IDEAL_POWER), -abs(depths[last])
-    offset, source = mesh.dof_points - [1, 0], field.current.source
+    offset, source = mesh.dof_points - mesh.base.corner, field.current.sides[hemisphere].source
     shrink = np.hypot(*offset.T) / heights[last]
-    near = ~mesh.dofs_in(Region.CLOSED) & ~field.fixed & (shrink > 0) & (shrink < 1)
-    on_rim = old.at([1, 0] + offset[near] / shrink[near, None])[0][:, 0]
+    near = mesh.dofs_in(Zone(1 + hemisphere)) & ~field.fixed & (shrink > 0) & (shrink < 1)
+    on_rim = old.at(old.mesh.corner + offset[near] / shrink[near, None])[0][:, 0]
     field.excess[near] = on_rim.clip(max=0) * shrink[near] ** power
     return lambda at: source(at.clip(max=edge)) * (at / edge).clip(max=1) ** (1 - 1 / power)

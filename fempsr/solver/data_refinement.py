@@ -80,7 +80,12 @@ def refined_for_data(
 def require_resolvable_flux(parameters: Parameters) -> None:
     if parameters.surface_flux is not dipole:
         with named_unresolvable("surface_flux", _colatitude):
-            require_continuous(parameters.surface_flux, 0, np.pi / 2)
+            require_continuous(parameters.surface_flux, 0, _meshed(parameters))
+
+
+def _meshed(parameters: Parameters) -> float:
+    """The largest colatitude."""
+    return np.pi if parameters.is_whole else np.pi / 2
 
 
 def _colatitude(theta: float) -> str:
@@ -93,7 +98,7 @@ def _on_star(parameters: Parameters, level: Resolution) -> Wishes:
         return _NONE
     with named_unresolvable("surface_flux", _colatitude):
         theta, widths = narrow_panels(
-            parameters.surface_flux, 0, np.pi / 2, 0.45 * level.cell_size, level.degree,
+            parameters.surface_flux, 0, _meshed(parameters), 0.45 * level.cell_size, level.degree,
             lambda width: level.accuracy / 100 / width,
         )  # fmt: skip
     return parameters.inner_radius * np.c_[
@@ -154,7 +159,7 @@ def _on_sheet(parameters: Parameters, level: Resolution, start: State) -> Wishes
     if not isinstance(sheet, GuardedSheet):
         return _NONE
     x = 1 + np.geomspace(1e-3, start.flux.mesh.outer_radius / 2, 300)
-    depths = np.maximum.accumulate(-start.flux.at(np.c_[x, 0 * x])[0][:, 0]).clip(min=0)
+    depths = np.maximum.accumulate(-start.flux.at(start.sheet.points(x))[0][:, 0]).clip(min=0)
     deepest, found = float(depths[-1]), [_NONE]
     if deepest <= 0:
         return _NONE
@@ -180,14 +185,14 @@ def _on_sheet(parameters: Parameters, level: Resolution, start: State) -> Wishes
         near, here, far = (
             np.interp((shares + side * widths / 2) * deepest, depths, x) for side in (-1, 0, 1)
         )
-        found.append((np.c_[here, 0 * here], far - near))
+        found.append((start.sheet.points(here), far - near))
     for share in (0.5, 1):
         log_x, widths = panels(
             _by_distance(sheet, share * deepest),
             np.log(_FARTHEST),
             lambda t: f"x = {np.exp(t):.4g}",
         )
-        found.append((np.c_[np.exp(log_x), 0 * log_x], np.exp(log_x) * widths))
+        found.append((start.sheet.points(np.exp(log_x)), np.exp(log_x) * widths))
     points, sizes = map(np.concatenate, zip(*found, strict=True))
     needed = (sizes > 0) & (sizes < 0.2 * level.cell_size * (points[:, 0] - 1))
     return points[needed], sizes[needed]

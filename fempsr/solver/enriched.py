@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fempsr.equations import energy
+from fempsr.equations.current import Current
+from fempsr.equations.current_pair import joined
 from fempsr.field.state import State
 from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.meshing.subdivision import Subdivision
@@ -125,15 +127,18 @@ def _is_past_peak(problem: Problem, stepper: Stepper, start: Iterate) -> bool:
 
 def _linearised(problem: Problem, lender: State | None) -> tuple[Stepper, Array]:
     """With the current's finer intervals. Also the adjoint of ln Ψ_open, as (cell, node)."""
-    mesh, current = problem.mesh, problem.field.current
+    mesh, sides = problem.mesh, problem.field.current.sides
     shape = len(mesh.base.triangles), mesh.dofs.shape[1]
     if lender is not None and lender.adjoint is not None and lender.adjoint.shape == shape:
-        problem.adopt(current.on_breaks(lender.current.breaks))
+        breaks = [side.breaks for side in lender.current.sides]
+        problem.adopt(joined(map(Current.on_breaks, sides, breaks)))
         if stepper := borrowed(problem, lender.border_inverse, follow=True):
             adjoint = mesh.interpolated(lender.adjoint, Subdivision(1), mesh.degree)
             return stepper, adjoint[mesh.dofs]
     else:
-        problem.adopt(current.on_breaks(current.finer_breaks(problem.cylinder_excess())))
+        on_cylinder = (excess for _, excess in problem.on_cylinder())
+        breaks = list(map(Current.finer_breaks, sides, on_cylinder))
+        problem.adopt(joined(map(Current.on_breaks, sides, breaks)))
     own = Linearisation(problem)
     adjoint = own.adjoint(-problem.star_scale_slope())[mesh.dofs]
     if problem.parameters.goal is None:

@@ -56,6 +56,9 @@ class Estimate:
         scatter = safety.CHANCE * float(np.linalg.norm(steps.parts))
         changes = differences(values, richer)
         sizes = {name: abs(value) if np.isfinite(value) else 0 for name, value in values.items()}
+        for name in values:
+            if own_size := QUANTITIES[name].size:
+                sizes[name] = own_size(state.scaled(scale), model)
 
         def in_richer_space(name: str) -> float:
             size, line = sizes[name], QUANTITIES[name].depth
@@ -75,6 +78,8 @@ class Estimate:
             toward = differences(diagnose(nearer.scaled(scale), model), undivided)
             shares[source] = {n: max(factor * toward[n], least * sizes[n]) for n in values}
             moved += factor * abs(nearer.position - steps.undivided.position)
+        if shift := safety.GAP * min(state.sheet.tip_shifts[0], 1 - model.y_point):
+            shares["the sheet's start at the Y-point"] = {n: shift * sizes[n] for n in values}
         own = reading_errors(state.scaled(scale), steps.richer, model)
         errors = {
             name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
@@ -144,7 +149,8 @@ def differences(one: Values, other: Values) -> Values:
 def _ripple(one: State, other: State, depth: float) -> float:
     """The largest relative change of I/Ψ_open about a line, less the part that they share."""
     lines = -(depth * np.linspace(0.4, 1.6, 60)).clip(max=0.8)
-    return float(np.ptp(np.log(other.current.strength(lines) / one.current.strength(lines))) / 2)
+    pairs = zip(one.current.sides, other.current.sides, strict=True)
+    return max(float(np.ptp(np.log(b.strength(lines) / a.strength(lines)))) for a, b in pairs) / 2
 
 
 def worst_of(errors: Values, values: Values) -> float:

@@ -1,24 +1,31 @@
 """Makes a stage's mesh round the separatrix of the stage before."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fempsr.field.contour import trace_line
 from fempsr.field.flux import Flux
-from fempsr.field.state import State
-from fempsr.meshing import recipe
+from fempsr.field.state import Shape, State
+from fempsr.meshing import free_curves, recipe
 from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess, without_ripples
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.free_curves import FreeCurves
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
+from fempsr.meshing.tags import SHEET
+from fempsr.meshing.vacuum_line import VacuumLine
 from fempsr.model.resolution import Resolution
+from fempsr.model.surface import foot_of
+from fempsr.model.vacuum import Vacuum
+from fempsr.newton.free import FreeSeparatrix
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import BSpline, interpolate
+from fempsr.numerics.splines import interpolate
 
 
 def generate_mesh(
@@ -26,49 +33,104 @@ def generate_mesh(
     resolution: Resolution,
     start: State | None,
     marks: Sequence[Feature] = (),
-) -> tuple[CurvedMesh, BSpline | None]:
-    """The mesh, and the spline of the separatrix if the mesh fits one."""
-    star_radius, y_point, spacetime = (
-        parameters.inner_radius,
-        parameters.y_point,
-        parameters.spacetime,
-    )
-    features, curve = recipe.common_features(resolution, spacetime, parameters.star_radius), None
+) -> tuple[CurvedMesh, Shape]:
+    """The mesh, and the splines of the curves that it fits."""
+    star_radius, y_point = parameters.inner_radius, parameters.y_point
+    curves: SeparatrixCurve | FreeCurves | None = None
     if parameters.width == 0:
-        if start is None or start.reach is None:
-            curve = first_guess(star_radius, y_point, spacetime)
-        else:
-            # Quadratic elements leave ripples on it, from which finer ones may not recover.
-            reach = without_ripples(start.reach) if start.flux.degree == 2 else start.reach
-            curve = SeparatrixCurve(start.flux.mesh.star_radius, reach)
-            curve = curve.moved_to(star_radius, y_point, start.spacetime, spacetime)
+        is_whole = start.is_whole if start else parameters.is_whole
+        curves = (_free_curves if is_whole else _mirrored_curve)(parameters, start)
+    features = recipe.common_features(
+        resolution, parameters.spacetime, parameters.star_radius, curves
+    )
+    if curves is not None:
         pressure = 2 * start.current.total if start else 1.0
-        features += recipe.sharp_features(resolution, curve, pressure)
+        features += recipe.sharp_features(resolution, curves, pressure)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, parameters.width)
         features += recipe.smeared_features(resolution, y_point, parameters.width, layer, thickness)
 
     features += marks
     outline = draw_outline(
-        SizeField(features), star_radius, y_point, resolution.outer_radius, curve
+        SizeField(features), star_radius, y_point, resolution.outer_radius, curves
     )
-    mesh = triangulate(outline, features)
-    if curve is None:
-        return mesh, None
-    return mesh, interpolate(curve.reach, outline.separatrix_angles, resolution.shape_degree)
+    mesh, angles = triangulate(outline, features), outline.separatrix_angles
+    if isinstance(curves, FreeCurves):
+        breaks = recipe.sheet_breaks(
+            mesh.vertices[mesh.tagged_vertices(*SHEET), 0], resolution.cell_size
+        )
+        return mesh, curves.fitted(angles, breaks, resolution.shape_degree)
+    return mesh, interpolate(curves.reach, angles[0], resolution.shape_degree) if curves else None
 
 
 def separatrix_on(
     mesh: CurvedMesh,
-    reach: BSpline | None,
+    shape: Shape,
     parameters: Parameters,
     start: State | None,
     slight: bool = False,
 ) -> Separatrix:
-    if reach is not None:
-        return SharpSeparatrix(mesh, reach, parameters, slight)
+    if isinstance(shape, FreeCurves):
+        return FreeSeparatrix(mesh, shape, parameters, _open_flux(parameters, start))
+    if shape is not None:
+        return SharpSeparatrix(mesh, shape, parameters, slight)
     open_flux = start.open_flux if start else 1.4 / parameters.y_point
     return SmearedSeparatrix(mesh, parameters.y_point, open_flux)
+
+
+def levelled(state: State, parameters: Parameters) -> State:
+    """A mirrored model's, with its sheet exactly on the equator.
+
+    One that was meshed whole misses that by its error, and so has points at z = 0 on either side.
+    """
+    if not isinstance(state.shape, FreeCurves):
+        return state
+    mesh = state.flux.mesh
+    separatrix = FreeSeparatrix(mesh, state.shape, parameters, state.open_flux)
+    flux = replace(state.flux, mesh=separatrix.moved_mesh(level := separatrix.level_guess))
+    return replace(state, flux=flux, shape=separatrix.shape(level))
+
+
+def _mirrored_curve(parameters: Parameters, start: State | None) -> SeparatrixCurve:
+    wanted = parameters.inner_radius, parameters.y_point
+    if start is None or start.reach is None:
+        return first_guess(*wanted, parameters.spacetime)
+    # Quadratic elements leave ripples on it, from which finer ones may not recover.
+    reach = without_ripples(start.reach) if start.flux.degree == 2 else start.reach
+    curve = SeparatrixCurve(start.flux.mesh.star_radius, reach)
+    return curve.moved_to(*wanted, start.spacetime, parameters.spacetime)
+
+
+def _free_curves(parameters: Parameters, start: State | None) -> FreeCurves:
+    """Those of `start`, plus the change in the first guess."""
+    y_point, vacuum = parameters.y_point, parameters.vacuum
+    if start is None:
+        curves = VacuumLine(vacuum, y_point).curves
+    else:
+        assert isinstance(start.shape, FreeCurves)
+        shape = free_curves.without_ripples(start.shape) if start.flux.degree == 2 else start.shape
+        curves, before = free_curves.loosened(shape), start.flux.mesh.y_point
+        same_star = start.spacetime == parameters.spacetime and np.isclose(
+            curves.star_radius, vacuum.inner_radius, atol=0
+        )
+        if same_star and 1 - min(y_point, before) < 2e-4:
+            curves = curves.with_scaled_tip((1 - y_point) / (1 - before))
+        elif not (same_star and np.isclose(1 - y_point, 1 - before, atol=0)):
+            old = Vacuum(parameters.star_flux, start.star_radius, start.spacetime)
+            curves = curves.changed_as(
+                VacuumLine(old, before).curves, VacuumLine(vacuum, y_point).curves
+            )
+    level = _open_flux(parameters, start)
+    feet = [foot_of(parameters.star_flux, level, hemisphere) for hemisphere in (0, 1)]
+    curves = replace(curves, star_radius=vacuum.inner_radius)
+    return curves.anchored(np.array([y_point, curves.tip[1]]), feet)
+
+
+def _open_flux(parameters: Parameters, start: State | None) -> float:
+    """A guess for the whole star."""
+    if start is None:
+        return VacuumLine(parameters.vacuum, parameters.y_point).open_flux
+    return start.open_flux * start.flux.mesh.y_point / parameters.y_point
 
 
 def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:

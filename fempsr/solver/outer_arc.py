@@ -32,10 +32,11 @@ def missing_load(problem: Problem, state: State) -> Array:
             values @ mesh.nodes[own],
             np.tensordot(end - start, slopes, 1) @ mesh.nodes[own],
         )
-        x, z = points.reshape(-1, 2).T
-        outer, inner = (state.flux.at(np.c_[x, z] / n)[0][:, 0] for n in (1, _INSIDE))
-        normal = np.array([x, z]) / np.hypot(x, z)
-        gradient = normal * (outer - inner) / ((_INSIDE - 1) * np.hypot(x, z))
+        (x, z), centre = points.reshape(-1, 2).T, mesh.base.centre
+        outward = np.c_[x, z] - centre
+        outer, inner = (state.flux.at(centre + outward / n)[0][:, 0] for n in (1, _INSIDE))
+        normal = outward.T / mesh.base.outer_radius
+        gradient = normal * (outer - inner) / ((_INSIDE - 1) * mesh.base.outer_radius)
         flux = (energy.coefficients(state.spacetime, x, z).flux(gradient) * normal).sum(axis=0)
         through = (energy.side(x) * flux).reshape(len(own), -1) * np.hypot(*tangents.T).T * weights
         np.subtract.at(load, mesh.dofs[own], through @ values)

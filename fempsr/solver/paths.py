@@ -82,7 +82,7 @@ class Homotopy:
             y_point=end.y_point if start.y_point == end.y_point else y_point,
             star_radius=geometric(start.star_radius, end.star_radius),
             width=geometric(start.width, end.width),
-            surface_flux=end.surface_flux if start.surface_flux is end.surface_flux else flux,
+            surface_flux=end.surface_flux if start.surface_flux == end.surface_flux else flux,
             sheet=_sheet_between(start.sheet, end.sheet, position),
             twist=_twist_between(start.twist, end.twist, position),
         )
@@ -97,9 +97,12 @@ def _mixed(first: Any, last: Any, part: float) -> Any:
 
 
 def can_join(start: Parameters, end: Parameters) -> bool:
-    """Whether a homotopy leads from one to the other: the twists must be of one kind."""
+    """Whether a homotopy leads from one to the other. The twists must be of one kind, and a mesh
+    of the whole star cannot be folded."""
     kinds = {type(each.twist) for each in (start, end) if each.twist.amplitude}
-    return (start.width == 0) == (end.width == 0) and len(kinds) < 2
+    return (
+        (start.width == 0) == (end.width == 0) and len(kinds) < 2 and start.is_whole <= end.is_whole
+    )
 
 
 def _twist_between(start: Twist, end: Twist, part: float) -> Twist:
@@ -133,4 +136,6 @@ def _sheet_between(start: Sheet | None, end: Sheet | None, part: float) -> Sheet
 
 
 def start_of(path: Homotopy | InputPath) -> Parameters:
-    return replace(path(0), path=path, position=0.0, goal=None)
+    first = path(0)
+    is_whole = first.is_whole or path(1).is_whole
+    return replace(first, is_whole=is_whole, path=path, position=0.0, goal=None)

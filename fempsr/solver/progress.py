@@ -12,7 +12,7 @@ from fempsr.newton.parameters import Parameters
 
 Progress = Callable[[str], None]
 
-_COLATITUDES = np.linspace(0, np.pi / 2, 50)
+_COLATITUDES = np.linspace(0, np.pi, 99)
 
 
 def stay_silent(line: str) -> None:

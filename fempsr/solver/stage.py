@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from fempsr.equations.current import Current
+from fempsr.equations.current_pair import joined
 from fempsr.equations.form import compiled_form
-from fempsr.errors import UnphysicalError
+from fempsr.errors import RecrossingError, UnphysicalError
 from fempsr.field.flux import Flux
 from fempsr.field.nulls import nulls_of
 from fempsr.field.state import State
+from fempsr.field.unfolding import unfolded
+from fempsr.meshing import free_curves
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.sizes import Feature
-from fempsr.meshing.tags import Region
+from fempsr.meshing.tags import Zone
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_zone_equations
@@ -25,7 +28,7 @@ from fempsr.newton.outer_loop import converge, reach_goal
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import interpolate
+from fempsr.numerics.splines import BSpline, interpolate
 from fempsr.runtime.guarding import guarded
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.corner import narrow_spline, place_breaks
@@ -50,12 +53,14 @@ def solve_stage(
     """Solve on a new mesh with these `marks`, from `start` or from a rough guess. Collective."""
     parameters, width = parameters.with_gap(level.y_gap), parameters.width
     tolerance = tolerance or level.accuracy / _NEW_MESH
+    start = start and _suited(start, parameters)
     with guarded(comm):
-        base, reach = on_root(comm, lambda: generate_mesh(parameters, level, start, marks))
-        separatrix = separatrix_on(base, reach, parameters, start)
+        base, shape = on_root(comm, lambda: generate_mesh(parameters, level, start, marks))
+        separatrix, halves = separatrix_on(base, shape, parameters, start), 1 + base.is_whole
         mesh = _distributed(comm, separatrix.mesh, level.degree)
-        current = replace(start.current, width=width) if start else Current.michel(width)
-        closed = closed_zone_equations(parameters, level.current_intervals)
+        sides = start.current.sides if start else halves * (Current.michel(width),)
+        current = joined(replace(side, width=width) for side in sides)
+        closed = closed_zone_equations(parameters, level.current_intervals, halves)
         with Problem(mesh, parameters, separatrix, current, closed) as problem:
             if start is None:
                 problem.start_from(_rough_field(problem))
@@ -96,18 +101,25 @@ def problem_of(
 
     Given a `richer` degree for the elements, the separatrix gains one too.
     """
-    reach, base, degree = state.reach, state.flux.mesh, richer or state.flux.degree
-    if reach is not None and richer:
-        reach = interpolate(reach, np.unique(reach.t), reach.k + 1)
-    separatrix = separatrix_on(base, reach, parameters, state, slight=parts > 1 or richer > 0)
+    state = _suited(state, parameters)
+    shape, base, degree = state.shape, state.flux.mesh, richer or state.flux.degree
+    if isinstance(shape, BSpline) and richer:
+        shape = interpolate(shape, shape.breaks, shape.k + 1)
+    elif isinstance(shape, free_curves.FreeCurves) and richer:
+        shape = free_curves.richer(shape)
+    separatrix = separatrix_on(base, shape, parameters, state, slight=parts > 1 or richer > 0)
     ends = parameters.inner_radius, parameters.y_point
     if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)
     mesh = _distributed(comm, separatrix.mesh, degree, parts)
-    closed = closed_zone_equations(parameters, intervals)
+    closed = closed_zone_equations(parameters, intervals, 1 + base.is_whole)
     with Problem(mesh, parameters, separatrix, state.current, closed) as problem:
         problem.start_from(field_on(mesh, state))
         yield problem
+
+
+def _suited(state: State, parameters: Parameters) -> State:
+    return unfolded(state) if parameters.is_whole and not state.is_whole else state
 
 
 def _distributed(comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> DistributedMesh:
@@ -116,27 +128,37 @@ def _distributed(comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> D
 
 
 def _converged(problem: Problem, tolerance: float, first: Stepper | None, patient: bool) -> State:
-    """The solution, unless its twist has cut lines off from the star, or has opened its own."""
+    """The solution, unless some of its closed lines would open, or are cut off from the star."""
     mesh = problem.mesh
     stepper = reach_goal(problem, tolerance, converge(problem, tolerance, first, patient))
     is_large = mesh.subdivision.parts > 1 and mesh.index_map.size_global > LARGEST_SHARED_FIELD
     state = state_of(problem, share_field=not is_large)
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
         raise UnphysicalError("the open lines take in the outermost twisted ones")
+    if state.is_whole and _recrossing(problem) > _ROUGH / (5 if mesh.degree > 2 else 1):
+        raise RecrossingError(
+            "an arcade comes so near the light cylinder that some lines cross that more than once, "
+            "so the star would need a second open region: weaken its multipoles, or make it smaller"
+        )
     # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
     if state.twist.amplitude and any(null.kind != "saddle" for null in nulls_of(state)):
         raise UnphysicalError("the closed zone has lines that are cut off from the star")
     return replace(state, border_inverse=stepper.inverse)
 
 
+def _recrossing(problem: Problem) -> float:
+    """How far ψ rises again along the light cylinder. One I(Ψ) can smooth only one crossing."""
+    return max((each - np.minimum.accumulate(each)).max() for _, each in problem.on_cylinder())
+
+
 def _carry_field(problem: Problem, start: State) -> None:
     mesh, field = problem.mesh, problem.field
     problem.start_from(carried_over(mesh, start.flux))
-    if start.reach is not None:
+    if start.is_sharp:
         # The carried field misses the new curve, and one step mends that. But the open lines out by
         # the Y-point are so finely balanced that a step with the old current would spoil them.
         is_far = np.hypot(*mesh.dof_points.T) > mesh.base.y_point / 10
-        carried, kept = field.excess.clip(max=0), is_far & ~mesh.dofs_in(Region.CLOSED)
+        carried, kept = field.excess.clip(max=0), is_far & ~mesh.dofs_in(Zone.CLOSED)
         # With its current given, a star's twist is singular at a fold or a peak: hold its source.
         if isinstance(own := field.twist, StarTwist):
             field.twist, field.holds_closed_source = start.twist, True
@@ -146,18 +168,21 @@ def _carry_field(problem: Problem, start: State) -> None:
 
 
 def _rough_field(problem: Problem) -> Array:
-    """A dipole near the star, and a split monopole far from it."""
-    (x, z), spacetime = problem.mesh.dof_points.T, problem.parameters.spacetime
-    radius = np.hypot(x, z)
-    r = spacetime.radius(radius)
-    dipole = (x / radius) ** 2 * spacetime.dipole_gain(r) / r / problem.open_flux
-    return dipole + (1 - dipole).clip(min=0) * (1 - z / radius) * radius.clip(max=1) ** 2 - 1
+    """The vacuum's field near the star, and a split monopole far from it."""
+    mesh, parameters = problem.mesh, problem.parameters
+    (x, z), radius = mesh.dof_points.T, np.hypot(*mesh.dof_points.T)
+    vacuum = parameters.vacuum(radius, np.arcsinh(z / x.clip(min=1e-30))) / problem.open_flux
+    up = np.abs(z - mesh.base.centre[1])
+    monopole = 1 - up / np.hypot(x, up).clip(min=1e-30)
+    return vacuum + (1 - vacuum).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
 
 
 def carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
-    radius = np.hypot(*mesh.dof_points.T)
-    nearest = radius.clip(flux.mesh.star_radius, flux.mesh.outer_radius)
-    points, near = mesh.dof_points * (nearest / radius)[:, None], np.empty(mesh.size, dtype=int)
+    """Beyond the mesh of `flux`, its lines go on radially."""
+    points, centre, near = mesh.dof_points, flux.mesh.centre, np.empty(mesh.size, dtype=int)
+    points = points * np.maximum(flux.mesh.star_radius / np.hypot(*points.T), 1)[:, None]
+    beyond = np.hypot(*(points - centre).T).clip(min=flux.mesh.outer_radius)
+    points = points - (points - centre) * (1 - flux.mesh.outer_radius / beyond)[:, None]
     near[mesh.dofs] = nearest_triangles(flux.mesh, points[mesh.dofs].mean(axis=1))[:, None]
     return flux.at(points, near)[0][:, 0]
 
@@ -177,6 +202,6 @@ def state_of(problem: Problem, share_field: bool) -> State:
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
     if mesh.comm.size > 1 and not share_field:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
-    reach = problem.separatrix.reach(problem.separatrix_unknowns)
-    solved = flux, problem.field.current, problem.open_flux, reach
+    shape = problem.separatrix.shape(problem.separatrix_unknowns)
+    solved = flux, problem.field.current, problem.open_flux, shape
     return State(*solved, parameters.spacetime, problem.field.twist, position=parameters.position)

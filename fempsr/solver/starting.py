@@ -5,6 +5,7 @@ from itertools import islice, pairwise
 
 from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
 from fempsr.field.state import State
+from fempsr.meshing.vacuum_line import VacuumLine
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
@@ -37,9 +38,7 @@ def first_state(
         if not (start.beyond_fold and before.twist.gives_current):
             with Attempt():
                 return follow(before, target, given, levels[lowest:], progress)
-    easy = replace(target, surface_flux=dipole, sheet=None, twist=Twist())
-    easy = replace(easy, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
-    state = solve_alone(easy, levels[0], None, TOLERANCE)
+    easy, state = _easy_start(target, levels[0])
     easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
     progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once need far shorter steps.
@@ -53,6 +52,23 @@ def first_state(
             own = [each for each in own if each.degree >= state.flux.degree]
             state = follow(before, after, state, own, progress)
     return state
+
+
+def _easy_start(target: Parameters, level: Resolution) -> tuple[Parameters, State]:
+    """The whole star's first guess follows its own flux, which saves many steps if it serves."""
+    easy = replace(target, sheet=None, twist=Twist())
+    easy = replace(easy, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
+    if target.is_whole:
+        with Attempt():
+            return easy, solve_alone(easy, level, None, TOLERANCE)
+    easy = replace(easy, surface_flux=dipole)
+    return easy, solve_alone(easy, level, None, TOLERANCE)
+
+
+def require_one_open_region(target: Parameters) -> None:
+    """In each hemisphere, as far as the vacuum's field can tell, from the easy model on."""
+    for y_point in (min(target.y_point, 0.999), _EASY_Y_POINT) * target.is_whole:
+        VacuumLine(target.vacuum, y_point)
 
 
 def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:

@@ -147,7 +147,7 @@ class SweepTable:
 def _plain(row: Row, number: int) -> Row:
     for name in _COLUMNS:
         row[name] = row[name].strip()
-        if name in _FLAGS:
+        if name in _FLAGS and (row[name] or _DEFAULTS[name]):  # Empty may be a third choice.
             if (truth := _TRUTH.get(row[name].upper())) is None:
                 raise ValueError(f"row {number} has {row[name]!r} for {name}: write true or false")
             row[name] = cell_of(truth)

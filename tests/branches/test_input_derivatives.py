@@ -23,9 +23,9 @@ def differences(model, name, step, weights, tolerance=1e-5):
         (w / step, fempsr.solve(varied(model, name, value + n * step), tolerance))
         for n, w in weights
     ]
-    names = ends[0][1].figures
+    names = ends[0][1].figures  # Less these, a constant's difference is exactly 0.
     return (
-        {n: sum(w * each.figures[n] for w, each in ends) for n in names},
+        {n: sum(w * (each.figures[n] - names[n]) for w, each in ends) for n in names},
         {n: sum(abs(w) * each.error[n] for w, each in ends) for n in names},
     )
 

@@ -148,3 +148,10 @@ def test_errors_are_shaped_as_what_they_describe():
     assert all(np.isfinite(values).all() for values in vars(awkward).values())
     # At the Y-point itself no value can be trusted.
     assert solution.field_errors(1, 0).charge_density > abs(solution.fields(1, 0).charge_density)
+
+
+@pytest.mark.parametrize("kappa", [np.inf, 2])
+def test_the_far_field_meets_the_sheets(kappa):
+    x = np.array([15, 40, 300])
+    above = solved(kappa).fields(x, 1e-6 * x)
+    assert above.B_x == pytest.approx(solved(kappa).sheet(x).B_r, rel=1e-5)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import gmsh
 import numpy as np
@@ -6,14 +7,18 @@ import pytest
 from scipy.interpolate import BSpline
 from support import ROOT, quick, run, scattered, solved
 
+import fempsr
 from fempsr.meshing.curved import barycentric, determinant
 from fempsr.meshing.element import quadrature
+from fempsr.meshing.free_curves import FreeCurves, without_ripples
 from fempsr.meshing.locate import locate
 from fempsr.meshing.msh import flattened
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.splines import basis_on
 from fempsr.plotting.grids import mesh_grids
+from fempsr.solver.mesh_generation import generate_mesh
 
 
 @pytest.mark.parametrize("width", [0, 0.05])
@@ -25,6 +30,25 @@ def test_curved_cells_fill_the_quarter_annulus_and_keep_to_their_side(width):
     assert areas.min() > 0
     assert (areas @ rule.weights).sum() == pytest.approx(np.pi / 4 * (80**2 - 0.1**2), rel=1e-10)
     assert np.array_equal(points[:, 0] > 1, mesh.regions[triangles] == Region.WIND)
+
+
+@pytest.mark.parametrize("quadrupole", [-4, 4])
+def test_fine_cells_fill_the_half_annulus_round_a_ring(quadrupole):
+    parameters = Parameters.of(fempsr.Magnetosphere(quadrupole=quadrupole, y_point=0.8))
+    resolution = replace(quick().resolution, cell_size=0.06, outer_radius=20)
+    mesh, rule = generate_mesh(parameters, resolution, None)[0], quadrature(8)
+    where = Subdivision(1).to_parent(np.arange(len(mesh.triangles)), rule.points)
+    areas = determinant(mesh.map(*where)[1]).reshape(-1, len(rule.weights))
+    assert areas.min() > 0
+    assert (areas @ rule.weights).sum() == pytest.approx(np.pi / 2 * (20**2 - 0.1**2), rel=1e-10)
+
+
+def test_a_deep_sawtooth_in_a_funnel_is_smoothed_away():
+    a, teeth = np.linspace(5, 0, 21), np.r_[0, 2.5 * (-1) ** np.arange(19), 0]
+    b = 8 - a / 4
+    branch = replace(basis_on(np.linspace(0, 1, 19), 3), c=np.c_[a, b + teeth])
+    (smoothed,) = without_ripples(FreeCurves(1e-6, (branch,), branch)).places
+    assert smoothed.c[:, 1] == pytest.approx(b, abs=0.2)
 
 
 def test_points_are_found_at_every_scale():

@@ -25,17 +25,18 @@ from fempsr.solver.stage import field_on
         {"primaries": True},
         {"shear": 40, "shear_start": 40},
         {"closed_current": fempsr.Bundle(0.3, 3, 3)},
+        {"kappa": np.inf, "star_radius": 0.2, "compactness": 0.2, "quadrupole": 2, "twist": 1},
     ],
     ids=str,
 )
 def test_linearisation_matches_finite_differences(inputs, monkeypatch):
-    solution = solved(3, y_point=0.8, tolerance=0.1, **inputs)
+    solution = solved(y_point=0.8, tolerance=0.1, **{"kappa": 3} | inputs)
     # Newton's method takes this slope over a step that is wide enough for a user's noise.
     monkeypatch.setattr(
         twists.Twist, "source_slope", lambda own, at, _=None: twists._slope(own.source, at, 5e-5)
     )
     state, parameters = solution.state, Parameters.of(solution.model)
-    separatrix = separatrix_on(state.flux.mesh, state.reach, parameters, state)
+    separatrix = separatrix_on(state.flux.mesh, state.shape, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)
     closed = closed_zone_equations(parameters, solution.resolution.current_intervals)

@@ -9,7 +9,7 @@ from astropy.table import QTable
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy.ndimage import maximum_filter
-from support import assert_nothing_is_cut_off, refusal, run, solved, twisted_star, vela
+from support import assert_nothing_is_cut_off, refusal, ring, run, solved, twisted_star, vela
 
 import fempsr
 from fempsr.plotting.figures import PANELS, draw
@@ -269,3 +269,28 @@ def test_a_view_of_b_has_a_logarithmic_scale_and_round_ticks():
     assert list(round_ticks(43.7)) == [0, 10, 20, 30, 40]
     magnetar().view("B", screenshot="b.png", extent="30km")
     assert is_a_picture("b.png")
+
+
+@pytest.mark.parametrize("what", PANELS)
+def test_every_panel_of_a_ring_is_drawn(what):
+    assert_nothing_is_cut_off(ring().plot(what))
+
+
+def test_a_rings_pictures_and_export_have_the_south():
+    solution = ring()
+    texts = [each.get_text() for each in solution.plot("surface-map").axes[0].texts]
+    assert any(text.startswith("south: ring from 120.0") for text in texts)
+    assert "arcade's edge" in solution.plot("field-lines").axes[0].get_legend_handles_labels()[1]
+    assert "ring" in solution.plot("cap-close-up", hemisphere="south").axes[0].get_xlabel()
+    assert solution.view().pixels.std() > 10
+    assert solution.to_pyvista().bounds[4] < -10
+    solution.export("e", "southern-cap", (4, 31))
+    table = QTable.read("e/southern_polar_cap.ecsv")
+    assert table["theta"][[0, -1]].value == pytest.approx([120, solution.southern_cap_angle], 1e-4)
+    table = QTable.read("e/sheet.ecsv")
+    assert table.colnames[-2:] == ["height", "height_error"]
+    assert "mean of the sheet's two sides" in table["B_z"].info.description
+    with h5py.File("e/fields.h5") as file:
+        theta, current = file["theta"][:], file["J_r"][0]
+    assert (current != 0).tolist()[11:20] == 9 * [True]
+    assert not current[(theta > 120.1) | (theta < solution.southern_cap_angle - 0.1)].any()

@@ -96,7 +96,8 @@ def test_it_names_only_real_options_and_indents_no_code(page):
     """Code outside a fenced block would escape the test that runs it."""
     prose = FENCE.sub("", page.read_text())
     assert not re.search(r"\n\n    \S", prose)
-    known = {word for each in cli.commands.values() for one in each.params for word in one.opts}
+    options = [one for each in cli.commands.values() for one in each.params]
+    known = {word for one in options for word in one.opts + one.secondary_opts}
     benchmarks = "".join(path.read_text() for path in (ROOT / "benchmarks").glob("*.py"))
     known |= set(re.findall(r'"(--[\w-]+)"', benchmarks))
     known |= {"--help", "--version", "--no-deps", "--user", "--shm-size", "--mpi"}

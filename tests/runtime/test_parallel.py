@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from support import QUICK, run, scattered, solved
+from support import QUICK, ring, run, scattered, solved
 
 import fempsr
 from fempsr.solution.quantities import DIAGNOSTICS
@@ -24,6 +24,27 @@ def test_any_number_of_ranks_agrees(ranks, width):
     assert fempsr.load("r").fields(*points).psi == pytest.approx(
         serial.fields(*points).psi, abs=1e-6
     )
+
+
+def test_the_whole_star_is_solved_and_spread_on_two_ranks():
+    script = """
+import numpy as np
+import fempsr
+from fempsr.solver import stage
+
+stage.LARGEST_SHARED_FIELD = 0
+model = fempsr.Magnetosphere(3, star_radius=0.2, quadrupole=2)
+solution = fempsr.solve(model, 0.1, refine=1, numerics=fempsr.Numerics(4, 1.2))
+assert solution.state.flux.comm is not None
+assert solution.field_line(115).is_open
+solution.save("r")
+"""
+    run(script=script, ranks=2, timeout=250)
+    found, serial, points = fempsr.load("r"), ring(), scattered(200, 0.25)
+    for name, error in found.error.items():
+        allowed = error + serial.error[name]
+        assert found.figures[name] == pytest.approx(serial.figures[name], abs=allowed), name
+    assert found.fields(*points).psi == pytest.approx(serial.fields(*points).psi, abs=1e-3)
 
 
 def test_a_rank_with_no_cell_on_any_special_line():

@@ -34,6 +34,9 @@ def test_each_refine_improves_every_bar_and_field():
     assert [each.summary()["refine"] for each in steps] == [0, 1, 3]
     assert (once.unknowns, thrice.unknowns) == pytest.approx((21_000, 334_000), rel=0.4)
     for name, error in plain.error.items():
+        if name in ("y_point_height", "northern_share"):  # The mirror makes these exact.
+            assert error == thrice.error[name] == 0
+            continue
         assert thrice.error[name] < once.error[name] < error
         assert abs(once.figures[name] - thrice.figures[name]) < once.error[name]
     assert np.less(misses(once, thrice), misses(plain, thrice)).all()

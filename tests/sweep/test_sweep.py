@@ -208,3 +208,14 @@ def test_a_spreadsheets_word_for_a_flag_is_understood_or_refused(true, false, mo
     else:
         list(fempsr.run_sweep(models[::-1], "t.csv"))
         assert calls == models
+
+
+def test_a_sweep_over_the_quadrupole_resumes():
+    arguments = "sweep", "--quadrupole", "0,0.5", *QUICK, "--out", "table.csv"
+    run(*arguments)
+    first = Path("table.csv").read_text()
+    mirrored, whole = csv.DictReader(first.splitlines())
+    assert (mirrored["mirror"], float(mirrored["y_point_height"])) == ("", 0)
+    assert float(whole["y_point_height"]) == pytest.approx(0.5 * 0.1 / 3, rel=0.02)
+    run(*arguments)
+    assert Path("table.csv").read_text() == first

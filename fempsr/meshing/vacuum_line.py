@@ -1,0 +1,101 @@
+"""A first guess of the whole star's separatrix: a line of the vacuum field, drawn out to a tip."""
+
+import numpy as np
+
+from fempsr.errors import InputError
+from fempsr.meshing.curve import FOOTPOINT, drawn_out
+from fempsr.meshing.free_curves import FreeCurves, place_at, point_at
+from fempsr.model.surface import HEMISPHERES
+from fempsr.model.vacuum import Vacuum
+from fempsr.numerics.arrays import Array
+from fempsr.numerics.roots import rising_root
+from fempsr.numerics.splines import BSpline, through
+
+_NOTICEABLE = 0.01
+"""A part of the open flux."""
+
+
+class VacuumLine:
+    """Making one raises if the star would not have just one open region in each hemisphere."""
+
+    def __init__(self, vacuum: Vacuum, y_point: float) -> None:
+        self._vacuum, self._star, self._y_point = vacuum, vacuum.inner_radius, y_point
+
+        def on_cylinder(z: Array) -> Array:
+            return vacuum(np.hypot(y_point, z), np.arcsinh(z / y_point))
+
+        heights = y_point * np.linspace(-1.5, 1.5, 61)
+        rough, step = heights[on_cylinder(heights).argmax()], 1e-4 * y_point
+        ends = rough + 0.05 * y_point * np.array([-1, 1])
+        self.height = rising_root(lambda z: on_cylinder(z - step) - on_cylinder(z + step), *ends)
+        """The Y-point's."""
+        self._at_tip = float(on_cylinder(np.array(self.height)))
+        self.open_flux = self._at_tip * float(np.exp(drawn_out(np.array(3.0), y_point)[0]))
+        self._tip = place_at(self._star, y_point, self.height)
+        self._branches = self._traced()
+
+    @property
+    def curves(self) -> FreeCurves:
+        places = tuple(map(self._smoothed, self._branches))
+        return FreeCurves(self._star, places, lambda x: np.full(np.shape(x), self.height))
+
+    def _surplus(self, a: Array, b: Array) -> Array:
+        """Positive in the closed zone."""
+        x, z = np.moveaxis(point_at(self._star, np.stack(np.broadcast_arrays(a, b), -1)), -1, 0)
+        # Heights are taken from the Y-point's beside it, and from the star's centre farther in.
+        middle = self.height * (1 - np.expm1(a - self._tip[0]).clip(max=0) ** 2)
+        level = self._at_tip * np.exp(drawn_out(np.arcsinh((z - middle) / x), self._y_point)[0])
+        return self._vacuum(self._star * np.exp(a), b) / level - 1
+
+    def _traced(self) -> list[Array]:
+        """Each branch's rough places (point, 2), from the Y-point."""
+        from contourpy import contour_generator
+
+        (far, up), offsets = self._tip, np.geomspace((1 - self._y_point) / 20, 0.1, 25)
+        offsets = np.r_[offsets, -offsets]
+        a = np.r_[np.linspace(0, 2.5, 100), np.linspace(0, far + 2, 100), far + offsets]
+        b = np.r_[np.arange(-far / 2 - 4, far / 2 + 4, 0.04), up + offsets]
+        a, b = np.unique(a.clip(min=0)), np.unique(b)
+        surplus = self._surplus(a, b[:, None])
+        pieces = contour_generator(a, b, surplus, line_type="Separate").lines(0)
+        line = np.asarray(min(pieces, key=lambda each: np.hypot(*(each - self._tip).T).min()))
+        line = line if line[0, 1] > line[-1, 1] else line[::-1]
+        closed = b[surplus[:, 0] > 0]
+        for name, foot, outermost in zip(HEMISPHERES, line[[0, -1]], closed[[-1, 0]], strict=True):
+            if foot[0] > 0 or abs(foot[1] - outermost) > 0.1:
+                raise second_open_region(name, 2 * np.arctan(np.exp(-outermost)))
+        # Lines with both feet on the star and an open line's Ψ would be given the wind's current.
+        psi = self._vacuum(np.array([self._star]), b) / self.open_flux
+        for name, run in zip(HEMISPHERES, (b[::-1] > line[0, 1], b < line[-1, 1]), strict=True):
+            order = slice(None, None, -1 if name == "north" else 1)
+            on_cap = psi[order][run].clip(min=0)
+            if (fall := np.maximum.accumulate(on_cap) - on_cap).max(initial=0) > _NOTICEABLE:
+                raise second_open_region(name, 2 * np.arctan(np.exp(-b[order][fall.argmax()])))
+        middle = np.hypot(*(line - self._tip).T).argmin()
+        return [np.r_[[self._tip], each] for each in (line[:middle][::-1], line[middle + 1 :])]
+
+    def _smoothed(self, rough: Array) -> BSpline:
+        near_tip = np.geomspace((1 - self._y_point) / 500, 0.03, 50)
+        shares = np.r_[0, near_tip, np.linspace(0.035, 1, 130)]
+        lengths = _lengths(rough)
+        places = np.transpose([np.interp(shares * lengths[-1], lengths, each) for each in rough.T])
+        for _ in range(5):
+            (a, b), step = places[1:].T, 1e-7
+            here = self._surplus(a, b)
+            slopes = (np.c_[self._surplus(a + step, b), self._surplus(a, b + step)].T - here) / step
+            slopes[0, -1] = 0  # The foot stays on the star.
+            places[1:] -= (slopes * here / (slopes**2).sum(axis=0)).T.clip(-0.02, 0.02)
+        lengths = _lengths(places)
+        return through(FOOTPOINT * lengths / lengths[-1], places)
+
+
+def _lengths(places: Array) -> Array:
+    return np.r_[0, np.cumsum(np.hypot(*np.diff(places, axis=0).T))]
+
+
+def second_open_region(hemisphere: str, theta: float) -> InputError:
+    return InputError(
+        f"this surface flux would need a second open region in the {hemisphere}, near a colatitude "
+        f"of {np.degrees(theta):.3g} degrees, or is on the verge of one. fempsr solves for one "
+        "polar cap or one ring in each hemisphere: weaken the higher multipoles"
+    )
