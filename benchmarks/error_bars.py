@@ -22,7 +22,7 @@ from fempsr.solver.adaptive import AdaptiveSolve
 from fempsr.solver.levels import Levels
 from fempsr.solver.starting import in_solver_units
 
-PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current")
+PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current", "height")
 
 
 def tightest(model: fempsr.Magnetosphere, tolerance: float, **options) -> fempsr.Solution:
@@ -59,10 +59,11 @@ def over_distance(errors, own, exact, names) -> np.ndarray:
 def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) -> dict:
     """At points spread evenly in ln r and θ out to r = 100, and along the sheet."""
     nearest = np.log(max(solution.model.star_radius, 0.02))
-    spread = np.random.default_rng(seed).uniform((nearest, 0), (np.log(100), np.pi / 2), (800, 2))
+    farthest = np.log(100), np.pi if solution.state.is_whole else np.pi / 2
+    spread = np.random.default_rng(seed).uniform((nearest, 0), farthest, (800, 2))
     points = np.exp(spread[:, 0]) * [np.sin(spread[:, 1]), np.cos(spread[:, 1])]
     rough, fine = solution.fields(*points), reference.fields(*points)
-    x = solution.model.spacetime.light_radius * (1 + np.geomspace(1e-2, 99, 200))
+    x = solution.state.sheet.light_radius * (1 + np.geomspace(1e-2, 99, 200))
     sheet, exact = solution.sheet(x), reference.sheet(x)
     caps = [each.polar_cap().J_over_goldreich_julian for each in (solution, reference)]
     return {
@@ -89,6 +90,8 @@ def exact_figures(model: fempsr.Magnetosphere) -> dict[str, float]:
 def kind_of(model: fempsr.Magnetosphere) -> str:
     if model.has_functions:
         return "rough"
+    if model.is_whole:
+        return "whole star"
     if not model.is_sharp:
         return "smeared"
     return "sharp, with an onset" if model.onset else "sharp" + ", kappa < 2" * (model.kappa < 2)

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from rough_functions import roughened
 
 import fempsr
+from fempsr.newton.parameters import Parameters
+from fempsr.solver.starting import require_one_open_region
 
-FAMILIES = ("mixed", "plain", "rough", "primaries", "magnetars")
+FAMILIES = ("mixed", "plain", "rough", "primaries", "magnetars", "whole")
 
 
 def random_models(
@@ -17,7 +20,8 @@ def random_models(
 ) -> Iterator[fempsr.Magnetosphere]:
     """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears fewer.
 
-    In the "mixed" family every fourth has a rough function, and in the "rough" one each has.
+    In the "mixed" family every fourth has a rough function, and in the "rough" one each has. In
+    the "whole" one the hemispheres differ, and every separatrix is sharp.
     """
     random = np.random.default_rng(seed)
 
@@ -66,12 +70,43 @@ def random_models(
             )
             sizes = {"star_radius": spread(1e-5, 0.02), "y_point": max(model.y_point, 0.8)}
             model = replace(model, separatrix_width=0, twist=0, **sizes, **twist)
+        elif family == "whole":
+            model = _unmirrored(replace(model, separatrix_width=0), random, real)
         yield model
+
+
+def _unmirrored(
+    model: fempsr.Magnetosphere, random: np.random.Generator, real: bool
+) -> fempsr.Magnetosphere:
+    """Draws again where the star is refused. A `real` one may have primaries, or be a magnetar."""
+    kind = random.integers(6) if real else -1
+    if kind == 0:
+        model = replace(model, kappa=random.uniform(0, 2), primaries=True)
+    while True:
+        quadrupoles = 4, -4, random.normal(1, 0.05), *random.uniform(-4, 4, 5)
+        flux = {
+            "quadrupole": random.choice(quadrupoles),
+            "octupole": random.choice([0, random.uniform(-0.5, 0.8)]),
+        }
+        if kind in (1, 2):
+            band = {"shear": random.uniform(-60, 90), "shear_start": 25, "shear_end": 50}
+            bundle = fempsr.Bundle(random.uniform(0.05, 0.2), random.uniform(1.5, 3))
+            flux = {name: each / 4 for name, each in flux.items()}
+            flux |= band if kind == 1 else {"closed_current": bundle}
+            flux |= {"twist": 0, "star_radius": 10 ** random.uniform(-5, -2)}
+            flux |= {"y_point": max(model.y_point, 0.8)}
+        with suppress(fempsr.InputError):
+            require_one_open_region(Parameters.of(found := replace(model, **flux)))
+            return found
 
 
 def describe(model: fempsr.Magnetosphere) -> str:
     functions = model.surface_flux, model.sheet, model.closed_current
     own = [each.name for each in functions if hasattr(each, "name")] + [str(model.bundle or "")]
+    if not model.is_mirrored:
+        own.append(
+            f"q {model.quadrupole:.5g} o {model.octupole:.5g} {'primaries ' * model.primaries}"
+        )
     if model.shear:
         own.append(f"shear {model.shear:.4g} from {model.shear_start:.3g} to {model.shear_end:.3g}")
     return (

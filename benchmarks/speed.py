@@ -23,6 +23,7 @@ SMALL = [
     "solve --twist 3",
     "solve --kappa 0 --primaries",
     "solve --period 7.5s --radius 12km --mass 1.4 --shear 90",
+    "solve --quadrupole 2 --star-radius 0.06",
     "solve --kappa 2 --tolerance 1e-6",
     "solve --kappa 1 --tolerance 1e-5",
     "fermi vela",
