@@ -12,10 +12,12 @@ _MODELS = {
     "kappa2": "--kappa 2",
     "vela": "--period 89.3ms --radius 12km --mass 1.4 --kappa 8",
     "sgr": "--period 7.5s --radius 12km --mass 1.4 --shear 90",
+    "ring": "--quadrupole 2 --star-radius 0.2",
 }
 _MODEL_OF = dict.fromkeys(KINDS, "kappa2") | {
     **dict.fromkeys(("cap-close-up", "log-radius"), "vela"),
     **dict.fromkeys(("near-star", "twist-current", "surface-current", "twist"), "sgr"),
+    "surface-map": "ring",
 }
 _VIEWS = {
     "view.png": ("kappa2", "", "The field lines, the light cylinder and the sheets"),
@@ -37,7 +39,7 @@ def with_plots(page: str, marker: str) -> str:
     if meanings.keys() != set(KINDS):
         raise ValueError(f"the gallery's table must list these kinds: {', '.join(KINDS)}")
     sections = [
-        "They are drawn from three results, which earlier pages make too:\n",
+        "They are drawn from four results, which earlier pages make too:\n",
         _shell(*map(_solve, _MODELS)),
     ]
     for kind, meaning in meanings.items():
