@@ -9,13 +9,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from fempsr.errors import (
-    ConvergenceError,
-    InputError,
-    ModelWarning,
-    OutOfMemoryError,
-    UnphysicalError,
-)
+from fempsr.errors import InputError, ModelWarning
 from fempsr.io.storage import load
 from fempsr.model.frozen import table_cautions
 from fempsr.model.inputs import LOWER_SOLUTION
@@ -83,6 +77,7 @@ def solve(
     tolerance, refine = checked_tolerance(model, tolerance), whole_number("refine", refine, 0)
     with running(comm, petsc_options, progress) as (world, tell):
         from fempsr.solver.adaptive import AdaptiveSolve
+        from fempsr.solver.advice import failure_advised
         from fempsr.solver.room import require_room_for
 
         if refine:
@@ -90,26 +85,13 @@ def solve(
             require_room_for(world, model, f"refine = {refine}", fewest, degree=2)
         warn(world, model.cautions() + table_cautions(model) + numerics.cautions(model))
         solver = AdaptiveSolve(world, model, tell, numerics, folder)
-        with _flank_named(model):
+        with failure_advised(model):
             solution = solver.solution(solver.reach(start, tolerance, refine), tolerance, refine)
         warn(world, solution.field_cautions)
         if model.bundle and model.is_twisted and not solution.beyond_fold:
             tell(f"this is {LOWER_SOLUTION}: following its branch finds the other")
-    with _flank_named(model):
+    with failure_advised(model):
         return solver.accepted(solution)
-
-
-@contextmanager
-def _flank_named(model: Magnetosphere) -> Iterator[None]:
-    """There the sheet may leave from the closed zone's flank, short of the x that is asked."""
-    try:
-        yield
-    except ConvergenceError as error:
-        is_unexplained = not isinstance(error, UnphysicalError | OutOfMemoryError)
-        if is_unexplained and not model.is_mirrored and 0.99 < model.y_point < 0.999:
-            advice = "A large star with unequal hemispheres may have no Y-point at this x"
-            error.args = (f"{error}. {advice}: put it at 1, or at 0.99 or less",)
-        raise
 
 
 def checked_request(

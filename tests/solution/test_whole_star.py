@@ -302,20 +302,29 @@ def test_what_cannot_be_solved_is_refused(inputs, words):
 
 
 def test_an_arcade_that_nears_the_light_cylinder_is_refused():
-    model = fempsr.Magnetosphere(y_point=0.9, star_radius=0.3, quadrupole=4, octupole=-0.45)
-    with pytest.raises(fempsr.ConvergenceError, match="cross that more than once"):
+    model = fempsr.Magnetosphere(1, star_radius=0.3, quadrupole=4, octupole=-0.32)
+    with pytest.raises(fempsr.ConvergenceError, match="need a second open region"):
         fempsr.solve(model)
 
 
-def test_a_failure_just_inside_the_light_cylinder_comes_with_advice(monkeypatch):
+@pytest.mark.parametrize(
+    "inputs, ending",
+    [
+        ({"quadrupole": 4, "y_point": 0.997}, r"\. .* put it at 1, or at 0.99 or less"),
+        ({"y_point": 0.997}, ""),
+        # In a vacuum the arcade's null is at `quadrupole` times the star's radius.
+        ({"quadrupole": 4, "star_radius": 0.26}, r"\. An arcade reaches .* smaller"),
+        ({"quadrupole": -4, "star_radius": 0.26}, r"\. An arcade reaches .* smaller"),
+        ({"quadrupole": 4, "star_radius": 0.24}, ""),
+    ],
+)
+def test_a_failure_comes_with_its_likely_cause(monkeypatch, inputs, ending):
     def failing(*arguments):
         raise fempsr.ConvergenceError("no luck")
 
     monkeypatch.setattr("fempsr.solver.adaptive.AdaptiveSolve.reach", failing)
-    with pytest.raises(fempsr.ConvergenceError, match=r"^no luck\. .* put it at 1"):
-        fempsr.solve(fempsr.Magnetosphere(quadrupole=4, y_point=0.997))
-    with pytest.raises(fempsr.ConvergenceError, match=r"^no luck$"):
-        fempsr.solve(fempsr.Magnetosphere(y_point=0.997))
+    with pytest.raises(fempsr.ConvergenceError, match=rf"^no luck{ending}$"):
+        fempsr.solve(fempsr.Magnetosphere(**inputs))
 
 
 def test_a_users_flux_is_mirrored_unless_they_say_otherwise():
