@@ -35,7 +35,7 @@ from fempsr.solver.continuation import on_first_rank
 from fempsr.solver.data_refinement import refined_for_data, require_resolvable_flux
 from fempsr.solver.enriched import enriched_steps
 from fempsr.solver.estimate import Estimate, Trial, differences, worst_of
-from fempsr.solver.levels import USUAL, Levels, part_way, reaching_far_enough
+from fempsr.solver.levels import USUAL, Levels, no_finer_than_sheet, part_way, reaching_far_enough
 from fempsr.solver.mesh_generation import levelled
 from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
 from fempsr.solver.paths import InputPath
@@ -255,6 +255,7 @@ class AdaptiveSolve:
         start, before = self._solved_on[max(each for each in self._solved_on if each <= number)]
         if self.numerics.outer_radius is None:
             level = reaching_far_enough(level, start, self._parameters)
+        level = no_finer_than_sheet(level, start, self.model)
         key = level, self.numerics, tolerance, [len(each.points) for each in self._marks]
         state = self._checkpoint.stage(key, lambda: self._solved(level, start, before, tolerance))
         trial = self._keep(number, state, replace(level, parts=1))

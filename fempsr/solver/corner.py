@@ -18,9 +18,8 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.surface import SENSES
 from fempsr.newton.outer_loop import converge
 from fempsr.newton.problem import Problem
+from fempsr.solver.levels import IDEAL_POWER
 
-_IDEAL_POWER = 2.4
-"""Gruzinov (2005)"""
 _WITHIN_INTERVAL = 0.03
 """The tolerance that places the lines within an interval of the spline, beside its width."""
 
@@ -29,7 +28,7 @@ def narrow_spline(problem: Problem, start: State, level: Resolution, tolerance: 
     """Adopt the intervals of `level`. Returns `tolerance`, or a tighter one if they need that."""
     sides, narrowest = start.current.sides, level.narrowest
     last = max(-side.breaks[-2] for side in sides)
-    is_near = 1 - problem.parameters.y_point < 0.1 * narrowest ** (1 / _IDEAL_POWER)
+    is_near = 1 - problem.parameters.y_point < 0.1 * narrowest ** (1 / IDEAL_POWER)
     # With few pairs f lingers on the last open line, or even grows toward it.
     sources = [side.source(np.array([-last, 0])) for side in sides]
     before, on_last = np.mean(sources, axis=0) * (last < 1e-3)
@@ -74,7 +73,7 @@ def _self_similar(problem: Problem, old: Flux, trusted: float, hemisphere: int) 
     depths = -old.at(old.mesh.corner + np.outer(heights, [0, SENSES[hemisphere]]))[0][:, 0]
     last = np.flatnonzero(np.r_[True, depths < trusted])[-1].clip(max=52)
     power = np.log(abs(depths[last + 2] / depths[last])) / np.log(heights[2] / heights[0])
-    power, edge = np.clip(power + 0.2, 1, _IDEAL_POWER), -abs(depths[last])
+    power, edge = np.clip(power + 0.2, 1, IDEAL_POWER), -abs(depths[last])
     offset, source = mesh.dof_points - mesh.base.corner, field.current.sides[hemisphere].source
     shrink = np.hypot(*offset.T) / heights[last]
     near = mesh.dofs_in(Zone(1 + hemisphere)) & ~field.fixed & (shrink > 0) & (shrink < 1)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from fempsr.field.state import State
 from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
@@ -31,6 +33,8 @@ _SMEARED_LEVELS = (
 _SHARP_ENDS, _SMEARED_ENDS = (1, 1e-3, 1.5e-5, 1e-6, 2e-7, 0), (1, 5e-3, 1.5e-4, 2e-5, 0)
 """The tightest tolerance at which a solve may end on each level, however good its diagnostics are
 there: the fields should improve with the tolerance too."""
+IDEAL_POWER = 2.4
+"""By a Y-point on the light cylinder, 1 − ψ is this power of the distance (Gruzinov 2005)."""
 _IDEAL_NARROWING = (1, 3e-2, 3e-3, 1e-3, 1e-3, 1e-3)
 _CELL_POWER = 1.7
 """The cells' number goes as this power of 1/`cell_size`: under 2, for they grow by steps."""
@@ -45,8 +49,8 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
         return list(_SMEARED_LEVELS)
     # A sheet's onset is the smallest scale at the corner, where there is one.
     shrink = min(1, max(model.onset / 0.03, 0.03)) if model.onset else 1
-    # Beside a Y-point on the light cylinder, 1 − ψ falls as the distance to the power 2.4, and
-    # the sheet's field there needs f on lines that close. Fewer pairs keep the lines apart.
+    # The sheet's field beside a Y-point on the light cylinder needs f on the lines that pass close
+    # by it, whose 1 − ψ is tiny. Fewer pairs keep the lines apart.
     by_pairs = (2 / max(model.rim_kappa, 1e-9)) ** 2 if model.y_point > 0.99 else 1
     levels = [_SHARP_LEVELS[0]]
     for index, level in enumerate(_SHARP_LEVELS[1:], start=1):
@@ -149,3 +153,15 @@ def reaching_far_enough(level: Resolution, state: State, parameters: Parameters)
     slowest = min(free_modes(state.current, parameters.sheet).powers[0], 2.4)
     wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
     return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))
+
+
+def no_finer_than_sheet(level: Resolution, state: State, model: Magnetosphere) -> Resolution:
+    """`level`, not narrowed for lines that pass nearer to the Y-point than its place is known.
+
+    The sheet's spline says nothing of them, and Newton's method would wander.
+    """
+    if not state.is_whole or model.onset or model.rim_kappa <= 2:
+        return level
+    plain = next(each for each in _SHARP_LEVELS if each.accuracy == level.accuracy)
+    depth = float(state.sheet.start_error(np.zeros(()))) ** IDEAL_POWER
+    return replace(level, narrowest=max(level.narrowest, min(depth, plain.narrowest)))

@@ -14,7 +14,7 @@ from fempsr.runtime.parallel import Comm
 from fempsr.solution.solution import Solution
 from fempsr.solver.continuation import on_first_rank
 from fempsr.solver.data_refinement import refined_for_data
-from fempsr.solver.levels import reaching_far_enough
+from fempsr.solver.levels import no_finer_than_sheet, reaching_far_enough
 from fempsr.solver.paths import can_join
 from fempsr.solver.progress import Progress
 from fempsr.solver.stage import solve_on_mesh, solve_stage
@@ -34,7 +34,8 @@ def from_neighbour(
         return None
     progress("starting from the given solution, which is close enough to skip the coarse meshes")
     state = in_solver_units(start.state, start.model)
-    level, marks = refined_for_data(own, reaching_far_enough(level, state, own), state, progress)
+    level = no_finer_than_sheet(reaching_far_enough(level, state, own), state, model)
+    level, marks = refined_for_data(own, level, state, progress)
     # The estimate could miss the detail of a function that the neighbour did not have.
     is_new = marks and (model.has_functions or not start.model.is_twisted)
     if is_new or not _serves(start, level):
