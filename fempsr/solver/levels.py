@@ -156,12 +156,12 @@ def reaching_far_enough(level: Resolution, state: State, parameters: Parameters)
 
 
 def no_finer_than_sheet(level: Resolution, state: State, model: Magnetosphere) -> Resolution:
-    """`level`, not narrowed for lines that pass nearer to the Y-point than its place is known.
+    """`level`, with one interval of f for the lines that pass the Y-point within the span of its
+    error bar. The sheet's spline says nothing of them, and Newton's method would wander.
 
-    The sheet's spline says nothing of them, and Newton's method would wander.
+    With few pairs the lines stay apart, and f needs its narrow intervals.
     """
-    if not state.is_whole or model.onset or model.rim_kappa <= 2:
+    if model.onset or model.rim_kappa <= 2:
         return level
-    plain = next(each for each in _SHARP_LEVELS if each.accuracy == level.accuracy)
-    depth = float(state.sheet.start_error(np.zeros(()))) ** IDEAL_POWER
-    return replace(level, narrowest=max(level.narrowest, min(depth, plain.narrowest)))
+    span = 2 * float(state.sheet.start_error(np.zeros(())))
+    return replace(level, narrowest=max(level.narrowest, span**IDEAL_POWER))
