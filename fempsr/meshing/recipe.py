@@ -81,7 +81,7 @@ def _bend(branch: Branch, h: float) -> list[Feature]:
     return [feature] * bool(size < 0.25 * h * abs(where))
 
 
-def sheet_breaks(x: Array, h: float) -> Array:
+def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = 0) -> Array:
     """For the spline of the sheet's height, among the `x` of its vertices. `h` is the cell size.
 
     They crowd toward the Y-point and the light cylinder, but not if those two are close together:
@@ -91,6 +91,10 @@ def sheet_breaks(x: Array, h: float) -> Array:
     is_faint = 1 - first < 0.002
     breaks, shortest = [first], max(0.1 * h, 0.05) if is_faint else 0.07 * h**3
     on_cylinder = shortest / (1 + 5 * (1 - first))
+    # A dissipative sheet bends within its onset, which the error estimate could not see in a spline
+    # of longer intervals.
+    if onset and not is_faint:
+        on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     for each in others:
         start = breaks[-1]
         wanted = min(shortest + 0.5 * h * (start - first), on_cylinder + 0.5 * h * abs(start - 1))

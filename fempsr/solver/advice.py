@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fempsr.errors import ConvergenceError, OutOfMemoryError, UnphysicalError
+from fempsr.errors import ConvergenceError, OutOfMemoryError, ToleranceError, UnphysicalError
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.newton.parameters import Parameters
 
@@ -18,7 +18,7 @@ def failure_advised(model: Magnetosphere) -> Iterator[None]:
     try:
         yield
     except ConvergenceError as error:
-        if not isinstance(error, UnphysicalError | OutOfMemoryError):
+        if not isinstance(error, UnphysicalError | OutOfMemoryError | ToleranceError):
             error.args = (". ".join([str(error), *_likely_causes(model)]),)
         raise
 

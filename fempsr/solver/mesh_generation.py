@@ -56,8 +56,9 @@ def generate_mesh(
     )
     mesh, angles = triangulate(outline, features), outline.separatrix_angles
     if isinstance(curves, FreeCurves):
+        x = mesh.vertices[mesh.tagged_vertices(*SHEET), 0]
         breaks = recipe.sheet_breaks(
-            mesh.vertices[mesh.tagged_vertices(*SHEET), 0], resolution.cell_size
+            x, resolution.cell_size, parameters.onset, resolution.corner_size
         )
         return mesh, curves.fitted(angles, breaks, resolution.shape_degree)
     return mesh, interpolate(curves.reach, angles[0], resolution.shape_degree) if curves else None

@@ -301,6 +301,17 @@ def test_what_cannot_be_solved_is_refused(inputs, words):
         fempsr.solve(fempsr.Magnetosphere(**inputs))
 
 
+def test_the_bars_cover_where_the_sheet_bends_sharply_within_its_onset():
+    inputs = {"star_radius": 0.3, "compactness": 0.3, "quadrupole": 3.8, "primaries": True}
+    model = fempsr.Magnetosphere(0.9, y_point=0.88, **inputs)
+    assert_within_bars(fempsr.solve(model), fempsr.solve(model, 1.4e-5))
+
+
+def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
+    north, south = (solved(star_radius=0.3, quadrupole=each, octupole=0.5) for each in (4, -4))
+    assert_within_bars(north, south, ["open_flux", "spin_down", "separatrix_current"])
+
+
 def test_an_arcade_that_nears_the_light_cylinder_is_refused():
     model = fempsr.Magnetosphere(1, star_radius=0.3, quadrupole=4, octupole=-0.32)
     with pytest.raises(fempsr.ConvergenceError, match="need a second open region"):
