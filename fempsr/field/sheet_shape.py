@@ -11,6 +11,8 @@ _TRUSTED, _LEAST_TRUSTED = 1 / 3, 4.5
 """The spline serves for this part of the way to the outer arc, and for this x at least."""
 _BENT = 0.15
 """Thirty times shorter intervals moved the Y-point by up to this part of the first one's rise."""
+_KINKED = 0.25
+"""Or by 0.16 of its length times its change of slope, in every model that was tried."""
 
 
 class SheetShape:
@@ -50,10 +52,15 @@ class SheetShape:
 
     @property
     def tip_shifts(self) -> tuple[float, float]:
-        """How far along x the closed zone's tip would move, by each of `_slides`."""
-        slope = 0 if self._spline is None else abs(self._spline(self._spline.breaks[1], 1))
-        bent, held = self._slides
-        return float(bent * slope), float(held * slope)
+        """How far along x the closed zone's tip would move, by each of `_slides`.
+
+        A bend moves the whole tip, whose distance from the star changes even if the sheet is level.
+        """
+        if self._spline is None:
+            return 0, 0
+        (first, second), (bent, held) = self._spline.breaks[:2], self._slides
+        slope, lean = abs(self._spline(second, 1)), abs(self._spline(first)) / first
+        return float(bent * max(slope, lean / 2)), float(held * slope)
 
     @property
     def _slides(self) -> tuple[float, float]:
@@ -67,7 +74,9 @@ class SheetShape:
         first, second = self._spline.breaks[:2]
         rise, slope = np.ptp(self._spline(np.linspace(first, second, 9))), self._spline(first, 1)
         free = float(tilt_at_tip(slope, first) / slope) if slope else 1
-        return rise * free * _BENT * min((second - first) / (1 - first), 1), rise * (1 - free)
+        bent = rise * _BENT * min((second - first) / (1 - first), 1)
+        kinked = _KINKED * (second - first) * abs(self._spline(second, 1) - slope)
+        return free * max(bent, kinked), rise * (1 - free)
 
     def points(self, x: Array) -> Array:
         """(..., 2)"""

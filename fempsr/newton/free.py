@@ -37,8 +37,8 @@ class FreeSeparatrix(FittedSeparatrix):
     """The unknowns, each with the equation that stands in its place:
 
     - ln m, which puts the feet on the star: moving the Y-point along x does no work.
-    - The Y-point's height, with which the wind moves as a whole: the sheet halves the angle
-      between the branches, or the field would not fade equally fast on its two sides.
+    - The Y-point's height, with which the wind moves as a whole: the sheet starts by halving the
+      angle between the branches. That is nearly true, and its first interval takes up the rest.
     - The shift of each inner control point of a branch along its normal: it does no work.
     - The coefficients of the sheet's height above the Y-point: likewise, but for the outermost.
       The sheet needs no condition at its far end, and its balance is regular on the light cylinder

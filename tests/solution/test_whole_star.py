@@ -301,10 +301,12 @@ def test_what_cannot_be_solved_is_refused(inputs, words):
         fempsr.solve(fempsr.Magnetosphere(**inputs))
 
 
-def test_the_bars_cover_where_the_sheet_bends_sharply_within_its_onset():
-    inputs = {"star_radius": 0.3, "compactness": 0.3, "quadrupole": 3.8, "primaries": True}
-    model = fempsr.Magnetosphere(0.9, y_point=0.88, **inputs)
-    assert_within_bars(fempsr.solve(model), fempsr.solve(model, 1.4e-5))
+@pytest.mark.parametrize("supply", [{}, {"kappa": 0.9, "primaries": True}], ids=["ideal", "onset"])
+def test_the_bars_cover_where_the_sheet_bends_sharply(supply):
+    star = {"star_radius": 0.3, "compactness": 0.3, "quadrupole": 3.8}
+    model = fempsr.Magnetosphere(y_point=0.88, **star, **supply)
+    finer = fempsr.solve(model, numerics=fempsr.Numerics(degree=6, cell_size=0.45))
+    assert_within_bars(fempsr.solve(model), finer)
 
 
 def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
