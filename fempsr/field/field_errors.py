@@ -88,7 +88,7 @@ class Comparison:
         tilts = np.interp(here.x, _OUTWARD, np.maximum.accumulate(tilts / _OUTWARD))
         moved = np.maximum(moved, here.x * tilts)
         errors["height"] = self._in_profile(here.x * state.is_whole, moved)
-        errors["height"] += state.sheet.start_error(here.x / light)
+        errors["height"] += state.sheet.start_error(here.x / light, self.own.onset)
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:

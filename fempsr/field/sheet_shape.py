@@ -13,6 +13,8 @@ _BENT = 0.15
 """Thirty times shorter intervals moved the Y-point by up to this part of the first one's rise."""
 _KINKED = 0.25
 """Or by 0.16 of its length times its change of slope, in every model that was tried."""
+_UNSEEN = 0.5
+"""Resolving the onset moved the Y-point by up to half this part of the sheet's rise around it."""
 
 
 class SheetShape:
@@ -43,12 +45,18 @@ class SheetShape:
         near = self._spline(np.clip(x, self._first, self._last), 1)
         return np.where(x > self._last, a - c / far**2, near)
 
-    def start_error(self, x: Array) -> Array:
+    def start_error(self, x: Array, onset: float) -> Array:
         """How far off its height may be next to the Y-point, which no richer solution shows."""
         if self._spline is None:
             return np.zeros(np.shape(x))
-        first, second = self._spline.breaks[:2]
-        return sum(self._slides) * np.exp(-np.maximum(x - first, 0) / (second - first))
+        breaks = self._spline.breaks
+        first, second = breaks[:2]
+        error = sum(self._slides) * np.exp(-np.maximum(x - first, 0) / (second - first))
+        on_cylinder = np.diff(breaks)[np.searchsorted(breaks, 1, side="right") - 1]
+        if 0 < onset < 2 * on_cylinder:  # The spline misses the bend within the onset.
+            rise = np.ptp(self.height(1 + on_cylinder * np.linspace(-1, 2, 13)))
+            error = error + _UNSEEN * rise * np.exp(-np.maximum(x - 1, 0) / on_cylinder)
+        return error
 
     @property
     def tip_shifts(self) -> tuple[float, float]:

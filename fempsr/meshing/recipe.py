@@ -9,7 +9,7 @@ from fempsr.model.spacetime import FLAT, Spacetime
 from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array
 
-_WELL_INSIDE = 0.025
+WELL_INSIDE = 0.025
 """A Y-point this far from the light cylinder holds a free sheet firmly, however fine its spline."""
 
 
@@ -56,7 +56,7 @@ def sharp_features(resolution: Resolution, curves: Curves, pressure: float = 1.0
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
     tip_size *= float(np.clip(1.5 * pressure / (1 - y_point**2), 1e-3, 1))
-    if len(branches) > 1 and tip > _WELL_INSIDE:  # The sheet's first interval is one cell at least.
+    if len(branches) > 1 and tip > WELL_INSIDE:  # The sheet's first interval is one cell at least.
         tip_size *= min(1, 350 * resolution.accuracy**0.5)
     # The farther the star is, the less of the curve's angle is left for the light cylinder.
     span = max(1, np.log(y_point / np.hypot(*foot)) / 3)
@@ -101,7 +101,7 @@ def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = 0) -
     if onset and not is_faint:
         on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     # The bend at the Y-point leaves an error in proportion to the first interval.
-    if 1 - first > _WELL_INSIDE and corner_size:
+    if 1 - first > WELL_INSIDE and corner_size:
         shortest = min(shortest, 25 * corner_size)
     for each in others:
         start = breaks[-1]

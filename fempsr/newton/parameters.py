@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fempsr.model.conditions import Sheet, SurfaceFlux
+from fempsr.model.conditions import Sheet, SurfaceFlux, pairs_of
 from fempsr.model.inputs import dipole
-from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap
+from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap, rim_multiplicity
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.model.surface import dipole_share
 from fempsr.model.twists import StarTwist, Twist
@@ -87,6 +87,11 @@ class Parameters:
     @cached_property
     def vacuum(self) -> Vacuum:
         return Vacuum(self.star_flux, self.star_radius, self.spacetime)
+
+    @property
+    def rim_kappa(self) -> float:
+        """The multiplicity on the polar cap's rim, which a user's own sheet condition has too."""
+        return np.inf if self.sheet is None else rim_multiplicity(pairs_of(self.sheet))
 
     def open_share(self, open_flux: float) -> float:
         """Ψ_open over Ψ on the star's equator."""

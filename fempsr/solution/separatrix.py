@@ -86,7 +86,8 @@ def y_point_height_error(state: State, model: Magnetosphere) -> float:
         return 0.0
     tilts = [np.subtract(*_in_first_edge(state, share)) / 2 for share in (0, 1 / 16, 1 / 8)]
     tip_radius = min(model.y_point / 4, 10 * (1 - model.y_point))
-    return float(np.radians(np.ptp(tilts)) * tip_radius + state.sheet.start_error(np.zeros(())))
+    by_sheet = state.sheet.start_error(np.zeros(()), model.onset)
+    return float(np.radians(np.ptp(tilts)) * tip_radius + by_sheet)
 
 
 def _in_first_edge(state: State, share: float) -> Array:

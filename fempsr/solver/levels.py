@@ -163,5 +163,5 @@ def no_finer_than_sheet(level: Resolution, state: State, model: Magnetosphere) -
     """
     if model.onset or model.rim_kappa <= 2:
         return level
-    span = 2 * float(state.sheet.start_error(np.zeros(())))
+    span = 2 * float(state.sheet.start_error(np.zeros(()), onset=0))
     return replace(level, narrowest=max(level.narrowest, span**IDEAL_POWER))

@@ -57,9 +57,10 @@ def generate_mesh(
     mesh, angles = triangulate(outline, features), outline.separatrix_angles
     if isinstance(curves, FreeCurves):
         x = mesh.vertices[mesh.tagged_vertices(*SHEET), 0]
-        breaks = recipe.sheet_breaks(
-            x, resolution.cell_size, parameters.onset, resolution.corner_size
-        )
+        # Otherwise the sheet hardly bends in its onset, where the field is too faint to place it.
+        is_held = parameters.rim_kappa < 1.5 or 1 - y_point > recipe.WELL_INSIDE
+        onset = parameters.onset * is_held
+        breaks = recipe.sheet_breaks(x, resolution.cell_size, onset, resolution.corner_size)
         return mesh, curves.fitted(angles, breaks, resolution.shape_degree)
     return mesh, interpolate(curves.reach, angles[0], resolution.shape_degree) if curves else None
 

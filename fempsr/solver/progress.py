@@ -1,13 +1,10 @@
 """The words of the progress lines, which name each input as the user gave it."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
-from fempsr.model.conditions import pairs_of
 from fempsr.model.inputs import INPUTS
-from fempsr.model.magnetosphere import rim_multiplicity
 from fempsr.newton.parameters import Parameters
 
 Progress = Callable[[str], None]
@@ -40,11 +37,10 @@ def _differences(first: Parameters, second: Parameters) -> list[tuple[str, str, 
 
 def _inputs(parameters: Parameters) -> dict[str, str]:
     """The κ of a user's own sheet condition is that on the polar cap's rim."""
-    kappa = math.inf if parameters.sheet is None else rim_multiplicity(pairs_of(parameters.sheet))
     values = {
         name: value for name, value in vars(parameters).items() if isinstance(value, float | int)
     }
-    values |= {"kappa": abs(round(kappa, 6)), "separatrix_width": parameters.width}
+    values |= {"kappa": abs(round(parameters.rim_kappa, 6)), "separatrix_width": parameters.width}
     inputs = {name: f"{value:.4g}" for name, value in values.items() if name in INPUTS}
     inputs["y_point"] = f"{parameters.y_point:.6g}"  # It may be very near to 1.
     if parameters.twist.amplitude:

@@ -309,6 +309,11 @@ def test_the_bars_cover_where_the_sheet_bends_sharply(supply):
     assert_within_bars(fempsr.solve(model), finer)
 
 
+def test_a_nearly_flat_sheet_is_held_where_the_field_is_faint():
+    found = solved(4.88, y_point=0.9894, star_radius=0.095, quadrupole=1.04, octupole=0.165)
+    assert found.y_point_height == pytest.approx(1.04 * 0.095 / 3, rel=0.02)
+
+
 def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
     north, south = (solved(star_radius=0.3, quadrupole=each, octupole=0.5) for each in (4, -4))
     assert_within_bars(north, south, ["open_flux", "spin_down", "separatrix_current"])
