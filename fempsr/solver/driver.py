@@ -90,8 +90,7 @@ def solve(
         warn(world, solution.field_cautions)
         if model.bundle and model.is_twisted and not solution.beyond_fold:
             tell(f"this is {LOWER_SOLUTION}: following its branch finds the other")
-    with failure_advised(model):
-        return solver.accepted(solution)
+    return solver.accepted(solution)
 
 
 def checked_request(
