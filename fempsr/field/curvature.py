@@ -35,7 +35,9 @@ class Curvatures:
         strength = own.state.zones.strength(*lines)
         first = second = self._coordinates(course.places, course.winding * strength)
         if richer is not None:
-            reach = course.normals * abs(paths.chords[course.steps])
+            # Where a line grazes the star, its steps are shorter than the way to the richer's line.
+            least = 0.01 * own.smooth_within(course.places)
+            reach = course.normals * np.maximum(abs(paths.chords[course.steps]), least)
             places, gradient = richer.onto(course.levels, course.zones, course.places, reach)
             turning = winding(richer.state, places, gradient)
             second = self._coordinates(places, turning * richer.state.zones.strength(*lines))

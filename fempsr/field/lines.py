@@ -109,12 +109,11 @@ class LineFinder:
         traced = np.where(is_image, 180 - colatitudes, colatitudes)
         sin, cos = np.sin(np.radians([np.minimum(traced, 180 - traced), 90 - traced]))
         places, thinning = self._off_axis(self._state.flux.mesh.star_radius * np.c_[sin, cos])
-        heights = tracer.with_length(places.imag)
         zones = np.select(
             [traced <= self._rims[0], traced >= self._rims[1]], [Zone.NORTH, Zone.SOUTH]
         )
-        levels, zones = self._levels(tracer.surface + 1j * heights, zones)
-        found = self._lines(heights, levels, zones, thinning, within)
+        levels, zones = self._levels(tracer.surface + 1j * places.imag, zones)
+        found = self._lines(places.imag, levels, zones, thinning, within)
         return FieldLines(
             replace(self._image(line) if mirrored else line, colatitude=float(theta))
             for line, theta, mirrored in zip(found, colatitudes, is_image, strict=True)
@@ -191,8 +190,10 @@ class LineFinder:
             return []
         tracer, state = self._tracer, self._state
         edge = float(state.spacetime.mapped(np.array(within)))
+        feet = tracer.with_length(heights)
+        levels = np.where(feet == heights, levels, tracer.level_at(tracer.surface + 1j * feet)[0])
         # A closed line's turn needs all of it, and a fit is best away from its ends.
-        whole = Course(tracer, tracer.from_star(heights, levels, 3 * max(edge, 1), zones), 16)
+        whole = Course(tracer, tracer.from_star(feet, levels, 3 * max(edge, 1), zones), 16)
         curvatures, paths = Curvatures(whole, tracer, self._richer), tracer.cut(whole.paths, edge)
         turns = np.degrees(state.zones.strength(levels - 1, zones) * whole.turns) * state.is_sharp
         lines = []

@@ -24,6 +24,20 @@ def test_the_curvature_round_a_small_star_is_the_dipoles():
         assert pytest.approx(np.sqrt(1 + 3 * cos**2) / r**3, rel=2e-3) == line.B
 
 
+@pytest.mark.parametrize("quadrupole", [0, 2])
+def test_a_line_that_only_grazes_the_star_has_the_vacuums_curvature(quadrupole):
+    """Ψ peaks on the star there. Its contour bends by Ψ_θθ/(r² Ψ_r) + 1/r."""
+    radius = 0.02
+    solution = solved(star_radius=radius, quadrupole=quadrupole)
+    cos = quadrupole / (1 + np.sqrt(1 + 3 * quadrupole**2))
+    bend = 1 + (2 + 6 * quadrupole * cos) / (1 + 2 * quadrupole * cos)
+    feet = np.degrees(np.arccos(cos)) - np.array([0, 1e-3, 1e-2])
+    points = radius * np.outer([1, 1 + 1e-10, 1 + 1e-8], [np.sqrt(1 - cos**2), 0, cos])
+    for line in solution.field_line(feet) + solution.field_line(through=points):
+        assert line.length[-1] < 1e-3 * radius
+        assert line.curvature_radius == pytest.approx(radius / bend, rel=0.03)
+
+
 def test_with_gravity_the_curvature_is_that_of_the_curved_space():
     """A curve f = 0 of the plane bends by the divergence of its unit normal, ∇f/|∇f|."""
     solution, mass = vela(), vela().model.compactness * vela().model.star_radius
