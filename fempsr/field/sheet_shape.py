@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fempsr.meshing.free_curves import tilt_at_tip
+from fempsr.meshing.free_curves import FAINT_GAP, tilt_at_tip
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
@@ -63,12 +63,17 @@ class SheetShape:
         """How far along x the closed zone's tip would move, by each of `_slides`.
 
         A bend moves the whole tip, whose distance from the star changes even if the sheet is level.
+        But a faint field cannot move it, and then the Y-point only slides along the tip's own tilt.
         """
         if self._spline is None:
             return 0, 0
         (first, second), (bent, held) = self._spline.breaks[:2], self._slides
-        slope, lean = abs(self._spline(second, 1)), abs(self._spline(first)) / first
-        return float(bent * max(slope, lean / 2)), float(held * slope)
+        start, slope = self._spline(np.array([first, second]), 1)
+        if 1 - first < FAINT_GAP:
+            tilt = tilt_at_tip(abs(start) + _KINKED * abs(slope - start), first)
+        else:
+            tilt = np.maximum(abs(slope), abs(self._spline(first)) / first / 2)
+        return float(bent * tilt), float(held * abs(slope))
 
     @property
     def _slides(self) -> tuple[float, float]:

@@ -19,6 +19,8 @@ from fempsr.numerics.splines import BSpline, interpolate
 
 type Function = Callable[[Array], Array]
 _NAMES = (*HEMISPHERES, "sheet")
+FAINT_GAP = 0.002
+"""At a tip this near the light cylinder, the field is too faint to hold the sheet in place."""
 _STEEPEST_GAP = 0.02
 """A tip that is this far inside the light cylinder may tilt by a slope of 1."""
 

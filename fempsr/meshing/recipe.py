@@ -3,6 +3,7 @@
 import numpy as np
 
 from fempsr.meshing.curve import FOOTPOINT, Branch, Curves
+from fempsr.meshing.free_curves import FAINT_GAP
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import FLAT, Spacetime
@@ -86,14 +87,14 @@ def _bend(branch: Branch, h: float) -> list[Feature]:
     return [feature] * bool(size < 0.25 * h * abs(where))
 
 
-def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = 0) -> Array:
+def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = np.inf) -> Array:
     """For the spline of the sheet's height, among the `x` of its vertices. `h` is the cell size.
 
     They crowd toward the Y-point and the light cylinder, but not if those two are close together:
     the field there is then too faint to hold the sheet in place.
     """
     first, *others, last = np.sort(x)
-    is_faint = 1 - first < 0.002
+    is_faint = 1 - first < FAINT_GAP
     breaks, shortest = [first], max(0.1 * h, 0.05) if is_faint else 0.07 * h**3
     on_cylinder = shortest / (1 + 5 * (1 - first))
     # A dissipative sheet bends within its onset, which the error estimate could not see in a spline
@@ -101,7 +102,7 @@ def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = 0) -
     if onset and not is_faint:
         on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     # The bend at the Y-point leaves an error in proportion to the first interval.
-    if 1 - first > WELL_INSIDE and corner_size:
+    if 1 - first > WELL_INSIDE:
         shortest = min(shortest, 25 * corner_size)
     for each in others:
         start = breaks[-1]

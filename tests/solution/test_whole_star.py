@@ -314,6 +314,20 @@ def test_a_nearly_flat_sheet_is_held_where_the_field_is_faint():
     assert found.y_point_height == pytest.approx(1.04 * 0.095 / 3, rel=0.02)
 
 
+def test_a_faint_tip_meets_its_tolerance_with_few_pairs():
+    found = solved(1.0565, y_point=0.99965, star_radius=0.2665, quadrupole=-2.77)
+    assert found.error["open_flux"] < 1e-4 * found.open_flux
+
+
+def test_the_bars_of_a_faint_tip_cover_a_finer_start_of_the_sheet(monkeypatch):
+    found = solved(2, y_point=0.9985, star_radius=0.25, quadrupole=2)
+    monkeypatch.setattr("fempsr.meshing.recipe.FAINT_GAP", 0)
+    finer = fempsr.solve(found.model, start=found)
+    first = [np.diff(each.state.shape.heights.breaks)[0] for each in (found, finer)]
+    assert first[1] < first[0] / 2
+    assert_within_bars(found, finer)
+
+
 def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
     north, south = (solved(star_radius=0.3, quadrupole=each, octupole=0.5) for each in (4, -4))
     assert_within_bars(north, south, ["open_flux", "spin_down", "separatrix_current"])
