@@ -61,6 +61,8 @@ class Curvatures:
     def radii(self, line: int, arcs: Array) -> tuple[Array, Array]:
         """The radius of curvature at these arcs from the line's foot, and its error."""
         best, other = self._fits[line]
+        # Another quadrature's arcs may pass the end, and by the Y-point the last interval is tiny.
+        arcs = arcs.clip(max=best.breaks[-1])
         terms = np.concatenate([each.with_derivatives(arcs) for each in (best, other)], axis=1)
         own, richer, refitted = curvature(
             self._spacetime, terms.reshape(3, 3, 3, -1).swapaxes(1, 2)

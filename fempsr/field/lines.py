@@ -110,7 +110,8 @@ class LineFinder:
         sin, cos = np.sin(np.radians([np.minimum(traced, 180 - traced), 90 - traced]))
         places, thinning = self._off_axis(self._state.flux.mesh.star_radius * np.c_[sin, cos])
         zones = np.select(
-            [traced <= self._rims[0], traced >= self._rims[1]], [Zone.NORTH, Zone.SOUTH]
+            [colatitudes <= self._rims[0], colatitudes >= self._rims[1]],
+            [Zone.NORTH, Zone.SOUTH if self._state.is_whole else Zone.NORTH],
         )
         levels, zones = self._levels(tracer.surface + 1j * places.imag, zones)
         found = self._lines(places.imag, levels, zones, thinning, within)

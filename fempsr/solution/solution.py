@@ -306,7 +306,8 @@ class Solution:
             colatitude: In degrees, from 0 to 180. An array gives a list, `FieldLines`.
             within: In light-cylinder radii, or with a unit such as "30km". By default 10, or as far
                 as the farthest point of `through`.
-            through: Cartesian points (..., 3), as for `cartesian`. Several give a list.
+            through: Cartesian points (..., 3), as for `cartesian`. Several give a list. A point on
+                the separatrix, or on the axis within an arcade, gives the line just beside it.
             pulsar: With one, the lengths and the field are quantities in cgs units.
         """
         return asked_lines(self, colatitude, through, within, pulsar)

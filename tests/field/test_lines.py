@@ -167,6 +167,21 @@ def test_a_line_through_a_point_is_that_of_its_foot():
     assert line.turn == pytest.approx(solution.twist_angle(line.psi), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"kappa": 3, "star_radius": 0.2},
+        {"kappa": 2, "star_radius": 2e-3, "compactness": 0.17, "primaries": True, "quadrupole": -3},
+    ],
+    ids=str,
+)
+def test_the_line_from_each_rim_is_open_and_has_a_curvature(inputs):
+    solution = solved(**inputs)
+    for line in solution.field_line([solution.polar_cap_angle, solution.southern_cap_angle]):
+        assert line.is_open
+        assert np.isfinite([line.curvature_radius, line.curvature_radius_error]).all()
+
+
 def test_lines_in_physical_units_and_in_pyvista():
     lines = vela().field_line([1, 60] * u.deg, within="100km", pulsar="Vela")
     assert u.isclose(np.linalg.norm(lines[0].points[-1]), 100 * u.km)
