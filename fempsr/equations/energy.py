@@ -83,13 +83,25 @@ def side(x: Array) -> Array:
     return np.sign(1 - x)
 
 
+def sheet_frame(spacetime: Spacetime, x: Array, z: Array, tilt: Array) -> tuple[Array, Array]:
+    """The breadth √(A_nn/A_θθ) and the skew A_nt/A_nn of a sheet whose dz/dx is `tilt`.
+
+    Gravity's plane does not keep angles, so the sheet's true normal is n + skew · t. They are 1
+    and 0 in flat space, and on the equator.
+    """
+    xx, xz, zz, _ = spacetime.medium(x, z)
+    normal, mixed = zz - 2 * tilt * xz + tilt**2 * xx, tilt * (zz - xx) + (1 - tilt**2) * xz
+    polar = (xx * z * z - 2 * xz * x * z + zz * x * x) / (x * x + z * z)
+    return np.sqrt(normal / (polar * (1 + tilt**2))), mixed / normal
+
+
 def sheet_slope(spacetime: Spacetime, x: Array, z: Array) -> Array:
-    """−∂ψ/∂n beside the sheet for each unit of supply: 1/(1 − ω)√(x² − 1)"""
+    """−breadth · (∂ψ/∂n + skew ∂ψ/∂t) for each unit of supply: 1/(1 − ω)√(x² − 1)"""
     return 1 / ((1 - spacetime.drag(spacetime.radius(np.hypot(x, z)))) * np.sqrt(-inertia(x)))
 
 
-def sheet_weight(spacetime: Spacetime, x: Array, z: Array) -> Array:
-    """|K_θθ| `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
+def sheet_weight(spacetime: Spacetime, x: Array, z: Array, tilt: Array) -> Array:
+    """|K_θθ| breadth `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
     rho = np.hypot(x, z)
-    polar = spacetime.medium(rho, 0 * rho)[2]
+    polar = spacetime.medium(rho, 0 * rho)[2] * sheet_frame(spacetime, x, z, tilt)[0]
     return polar / (x * (1 - spacetime.drag(spacetime.radius(rho))))

@@ -127,12 +127,12 @@ class PoloidalField:
 
     def _on_sheet(self, x: Array, hemisphere: int) -> Array:
         x, shape = x.clip(min=1 + 1e-15), self.state.sheet
-        line, slope = self.sheet.at(x), shape.slope(x)
+        line, z, slope = self.sheet.at(x), shape.height(x), shape.slope(x)
         secant = np.hypot(1, slope)
-        along = line.beside(hemisphere) * energy.sheet_slope(
-            self.state.spacetime, x, shape.height(x)
-        )
-        along, through = SENSES[hemisphere] * along / secant, -line.depth_slope / secant**2
+        breadth, skew = energy.sheet_frame(self.state.spacetime, x, z, slope)
+        along = line.beside(hemisphere) * energy.sheet_slope(self.state.spacetime, x, z) / breadth
+        through = -line.depth_slope / secant**2
+        along = SENSES[hemisphere] * along / secant + skew * through
         return np.array([-line.depth, (along - slope * through) / x, (through + slope * along) / x])
 
     def _by_axis(self, x: Array, z: Array, triangles: Array | None) -> Array:

@@ -83,9 +83,11 @@ def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     secant = np.hypot(1, slope)
     tangent, normal = seen(1 / secant, slope / secant), seen(-slope / secant, 1 / secant)
     near = line if (beyond == own).all() else field.sheet.at(beyond)
-    along = near.supply * energy.sheet_slope(spacetime, beyond, points[:, 1])
-    poloidal = along * abs(tangent) - near.depth_slope / secant * normal * abs(tangent) / tangent
-    b_r, b_z = state.open_flux * np.array([poloidal.real, poloidal.imag]) / own
+    breadth = energy.sheet_frame(spacetime, own, points[:, 1], slope)[0]
+    along = near.supply * energy.sheet_slope(spacetime, beyond, points[:, 1]) / breadth
+    # Gravity skews the normal. Its part along the sheet is alike on both sides, and so cancels.
+    across = -near.depth_slope / secant * (normal / tangent).imag
+    b_r, b_z = state.open_flux * abs(tangent) * np.array([along, across]) / own
     current = state.open_flux * state.current.strength(-near.depth)
     outward = (own + points[:, 1] * slope) * own / rho**2
     widening = radius / rho + (1 / spacetime.stretch(radius) - radius / rho) * outward

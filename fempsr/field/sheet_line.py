@@ -138,8 +138,12 @@ def _on_elements(state: State, x: Array) -> tuple[Array, Array, Array]:
     beside = [found]
     if state.is_whole:  # Each side must be read in its own cells.
         beside = [state.flux.at(points + np.outer(x - 1, [0, 1e-6 * s]))[0].T for s in SENSES]
-    across = [s * (slope * d_x - d_z) for s, (_, d_x, d_z) in zip(SENSES, beside, strict=False)]
-    unit = np.hypot(1, slope) * energy.sheet_slope(state.spacetime, *points.T)
+    breadth, skew = energy.sheet_frame(state.spacetime, x, points[:, 1], slope)
+    across = [
+        sense * ((slope - skew) * d_x - (1 + skew * slope) * d_z)
+        for sense, (_, d_x, d_z) in zip(SENSES, beside, strict=False)
+    ]
+    unit = np.hypot(1, slope) * energy.sheet_slope(state.spacetime, *points.T) / breadth
     return -found[0], found[1] + slope * found[2], np.array(across) / unit
 
 

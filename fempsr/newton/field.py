@@ -1,5 +1,6 @@
 """Solves the pulsar equation for the field with PETSc SNES, for a given current and mesh."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,8 @@ class FieldSolver:
         self.mesh, self.fixed, self.current, self.twist = mesh, fixed, current, parameters.twist
         self.holds_closed_source = False
         """If so, the Jacobian leaves out how the closed lines' current follows the field."""
+        self.sheet_tilt: Callable[[Array], Array] = np.zeros_like
+        """The sheet's dz/dx against x, which must follow the mesh."""
         self._form = PulsarForm(mesh, parameters.onset)
         self.excess = self._form.excess
         self.in_zones, self.is_open = mesh.base.zones[mesh.parents], mesh.regions != Region.CLOSED
@@ -222,5 +225,6 @@ class FieldSolver:
         """x, the supply's weight, and the sign and size of the depth: an iterate may leave the
         depths from 0 to 1, where a supply is defined."""
         (x, z), excess = self.mesh.dof_points[self._on_sheet].T, self.excess[self._on_sheet]
-        weight = energy.sheet_weight(self._parameters.spacetime, x := x.clip(min=1), z)
+        x = x.clip(min=1)
+        weight = energy.sheet_weight(self._parameters.spacetime, x, z, self.sheet_tilt(x))
         return x, weight, -np.sign(excess), np.abs(excess).clip(max=0.999)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from fempsr.equations.energy import sheet_frame
 from fempsr.meshing.curved import BULGE_FRACTIONS, CurvedMesh
 from fempsr.meshing.free_curves import (
     FreeCurves,
@@ -99,6 +100,9 @@ class FreeSeparatrix(FittedSeparatrix):
             replace(self._sheet, c=heights),
         )
 
+    def sheet_tilt(self, unknowns: Array, x: Array) -> Array:
+        return self._sheet(x, 1)[..., 1:] @ unknowns[self._cuts[-1] :]
+
     @property
     def level_guess(self) -> Array:
         """`guess`, with the Y-point and the sheet on the equator."""
@@ -117,10 +121,11 @@ class FreeSeparatrix(FittedSeparatrix):
     def linearise(self, problem: Problem, modes: Array | None) -> Rows:
         rows, count = super().linearise(problem, modes), len(self.guess)
         on_sheet = slice(self._cuts[-1] - count, None)
+        stepped = problem.separatrix_unknowns + 1j * COMPLEX_STEP * np.eye(count)
         pull = (self._forces(problem)[0] @ self._morph.local)[self._on_sheet]
-        rows.by_border[on_sheet, on_sheet] -= (self._lifts.T * pull) @ self._tilts
+        turning = self._leans(stepped).imag.T / COMPLEX_STEP
+        rows.by_border[on_sheet, -count:] -= (self._lifts.T * pull) @ turning
         if problem.mesh.comm.rank == 0:
-            stepped = problem.separatrix_unknowns + 1j * COMPLEX_STEP * np.eye(count)
             rows.by_border[_HEIGHT, -count:] = self._skew(stepped).imag / COMPLEX_STEP
             for sense, (side, columns, _) in zip((1, -1), problem.sides(), strict=True):
                 rows.by_border[-1, columns] = sense * side.basis_areas
@@ -138,8 +143,7 @@ class FreeSeparatrix(FittedSeparatrix):
         samples = np.concatenate(self._x)
         self._rises = self._sheet(samples)[:, 1:]
         self._lifts = self._rises * (np.arange(self._rises.shape[1]) < self._rises.shape[1] - 1)
-        # No node may cross the light cylinder, and inside it nothing pulls along the sheet.
-        self._tilts = self._sheet(samples, 1)[:, 1:] * (samples[:, None] > 1)
+        self._tilts = self._sheet(samples, 1)[:, 1:]
         first = len(self._wind) + sum(len(each.at_vertices) for each in self._branches)
         between = np.arange(-len(self._x[1]), 0) + self._morph.local.shape[1]
         self._on_sheet = np.r_[first + np.arange(len(x)), between]
@@ -226,14 +230,22 @@ class FreeSeparatrix(FittedSeparatrix):
 
     def _virtual_moves(self, unknowns: Array) -> list[sparse.csr_array]:
         """The sheet's are along its normal, since a dissipative one feels a force along itself."""
-        tilt, local = self._tilts @ unknowns[self._cuts[-1] :], self._morph.local[:, self._on_sheet]
+        lean, local = self._leans(unknowns), self._morph.local[:, self._on_sheet]
         lifts = np.pad(self._lifts, ((0, 0), (self._cuts[-1], 0)))
         return [
             of_branches + local @ sparse.csr_array(own)
             for of_branches, own in zip(
-                self._branch_moves, (-tilt[:, None] * lifts, lifts), strict=True
+                self._branch_moves, (-lean[:, None] * lifts, lifts), strict=True
             )
         ]
+
+    def _leans(self, unknowns: Array) -> Array:
+        """(..., point): −dx/dz along the sheet's true normal."""
+        x, rises = np.concatenate(self._x), unknowns[..., self._cuts[-1] :]
+        z, tilt = unknowns[..., _HEIGHT, None] + rises @ self._rises.T, rises @ self._tilts.T
+        skew = sheet_frame(self._parameters.spacetime, x, z, tilt)[1]
+        # No node may cross the light cylinder, and inside it nothing pulls along the sheet.
+        return (x > 1) * (tilt - skew) / (1 + skew * tilt)
 
     def _skew(self, unknowns: Array) -> Array:
         """The angle at the Y-point from the line that halves the branches' to the sheet, as it is

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple, Self
 
@@ -170,6 +171,7 @@ class Problem:
         if (moved := self.separatrix.moved_mesh(self.separatrix_unknowns)) is not self.mesh.base:
             self.mesh.move_to(moved)
             self.field.follow_mesh(moving)
+            self.field.sheet_tilt = partial(self.separatrix.sheet_tilt, self.separatrix_unknowns)
             areas = areas_of(geometry_of(self.mesh.degree, self.mesh.nodes[moving]))
             unfolded = self.mesh.comm.allreduce(bool((areas > 0).all()), op=MPI.LAND)
         values = self.field.excess

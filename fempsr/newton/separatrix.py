@@ -80,6 +80,10 @@ class Separatrix(ABC):
     def moved_mesh(self, unknowns: Array) -> CurvedMesh:
         return self.mesh
 
+    def sheet_tilt(self, unknowns: Array, x: Array) -> Array:
+        """The current sheet's dz/dx."""
+        return np.zeros_like(x)
+
     def modes(self, unknowns: Array) -> Array | None:
         """(2 · control, unknown): how the mesh moves, if it does."""
         return None

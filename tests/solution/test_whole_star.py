@@ -227,6 +227,27 @@ def test_the_sheets_two_sides_balance_and_meet_its_condition():
     assert solution.max_e_over_b() < 1
 
 
+@pytest.mark.parametrize("quadrupole", [3, -3])
+def test_with_gravity_an_observer_finds_the_sheet_balanced_and_its_condition_met(quadrupole):
+    solution = solved(3, 1e-5, star_radius=0.15, compactness=0.2, quadrupole=quadrupole)
+    sheet = solution.sheet(x := np.array([1.05, 1.3, 2]))
+    radius, spacetime = np.hypot(x, sheet.height), solution.model.spacetime
+    for step in (1e-9, 1e-6):  # The first is on the sheet's own splines, and the next in the cells.
+        above, below = sides = [solution.fields(x, sheet.height + s * step * x**2) for s in (1, -1)]
+        pressures = [f.B_x**2 + f.B_z**2 + f.B_phi**2 - f.E_x**2 - f.E_z**2 for f in sides]
+        assert (abs(np.subtract(*pressures)) < 1e-4 * above.B_phi**2).all()
+        jump = above.B_x - below.B_x + 1j * (above.B_z - below.B_z)
+        assert sheet.B_r == pytest.approx(abs(jump) / 2, rel=1.5e-4)
+        through = (above.B_x + 1j * above.B_z) * abs(jump) / jump
+        assert sheet.B_z == pytest.approx(through.imag, rel=1e-3)
+    speed = x * (1 - spacetime.drag(radius)) / (lapse := spacetime.lapse(radius))
+    supply = 4 * solution.model.kappa * (solution.open_flux - above.psi)
+    assert lapse * x * np.sqrt(speed**2 - 1) * abs(jump) / 2 == pytest.approx(supply, rel=1.5e-4)
+    x = solution.state.sheet.light_radius + np.geomspace(1e-7, 30, 4000)
+    sheet = solution.sheet(x)
+    assert np.trapezoid(sheet.dissipation, x) == pytest.approx(sheet.dissipated[-1], rel=1e-3)
+
+
 def test_the_vector_potential_and_the_lines_follow_the_field():
     solution, step = ring(), 1e-5
     points = np.insert(np.transpose(scattered(300, 0.25, 30)), 1, 0, axis=1)
