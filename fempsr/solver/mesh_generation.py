@@ -27,6 +27,9 @@ from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import interpolate
 
+_DIVIDED = 0.3
+"""A mesh that is to be divided has large cells, but its sheet's spline suits cells of this size."""
+
 
 def generate_mesh(
     parameters: Parameters,
@@ -59,8 +62,8 @@ def generate_mesh(
         x = mesh.vertices[mesh.tagged_vertices(*SHEET), 0]
         # Otherwise the sheet hardly bends in its onset, where the field is too faint to place it.
         is_held = parameters.rim_kappa < 1.5 or 1 - y_point > recipe.WELL_INSIDE
-        onset = parameters.onset * is_held
-        breaks = recipe.sheet_breaks(x, resolution.cell_size, onset, resolution.corner_size)
+        h = resolution.cell_size if resolution.parts == 1 else min(resolution.cell_size, _DIVIDED)
+        breaks = recipe.sheet_breaks(x, h, parameters.onset * is_held, resolution.corner_size)
         return mesh, curves.fitted(angles, breaks, resolution.shape_degree)
     return mesh, interpolate(curves.reach, angles[0], resolution.shape_degree) if curves else None
 

@@ -12,8 +12,11 @@ from support import ring, scattered, solved, table_of
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.model.frozen import table_cautions
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.quadrature import gauss
 from fempsr.solution.quantities import DIAGNOSTICS
+from fempsr.solver.levels import levels_for
+from fempsr.solver.mesh_generation import generate_mesh
 
 POINT_STAR = 1.2407127
 
@@ -347,6 +350,12 @@ def test_the_bars_of_a_faint_tip_cover_a_finer_start_of_the_sheet(monkeypatch):
     first = [np.diff(each.state.shape.heights.breaks)[0] for each in (found, finer)]
     assert first[1] < first[0] / 2
     assert_within_bars(found, finer)
+
+
+def test_each_level_starts_the_sheet_with_a_shorter_interval():
+    model = fempsr.Magnetosphere(y_point=0.99, star_radius=0.2, quadrupole=2)
+    shapes = [generate_mesh(Parameters.of(model), each, None)[1] for each in levels_for(model)]
+    assert (np.diff([each.heights.breaks[1] for each in shapes]) < 0).all()
 
 
 def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
