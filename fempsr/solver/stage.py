@@ -37,6 +37,8 @@ from fempsr.solver.mesh_generation import generate_mesh, separatrix_on
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns of a divided mesh up to which every rank gets the whole of a field."""
 _ROUGH = 1e-2
+_RIPPLES = (2, 3, 4, 5), (1e-2, 2e-3, 2e-3, 1e-4)
+"""For elements of each degree, a rise of ψ along the light cylinder that is no mere ripple."""
 _NEW_MESH, _SAME_MESH = 30, 3
 """Unless it is given a tolerance, the iteration goes this far below the level's accuracy."""
 
@@ -135,7 +137,7 @@ def _converged(problem: Problem, tolerance: float, first: Stepper | None, patien
     state = state_of(problem, share_field=not is_large)
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
         raise UnphysicalError("the open lines take in the outermost twisted ones")
-    if state.is_whole and _recrossing(problem) > _ROUGH / (5 if mesh.degree > 2 else 1):
+    if state.is_whole and _recrossing(problem) > np.interp(mesh.degree, *_RIPPLES):
         raise RecrossingError(
             "an arcade comes so near the light cylinder that some lines cross that more than once, "
             "so the star would need a second open region: weaken its multipoles, or make it smaller"

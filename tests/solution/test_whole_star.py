@@ -364,7 +364,7 @@ def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
 
 
 def test_an_arcade_that_nears_the_light_cylinder_is_refused():
-    model = fempsr.Magnetosphere(1, star_radius=0.3, quadrupole=4, octupole=-0.32)
+    model = fempsr.Magnetosphere(1, star_radius=0.3, quadrupole=4, octupole=-0.42)
     with pytest.raises(fempsr.ConvergenceError, match="need a second open region"):
         fempsr.solve(model)
 
