@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 import fempsr
-from fempsr.emission import fits
+from fempsr import fits
 from fempsr.plotting.paper import KAPPAS, solve_cases
 
 

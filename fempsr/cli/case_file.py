@@ -1,6 +1,5 @@
-"""Reads a TOML case file, as people save and type them."""
+"""Reads a TOML case file."""
 
-import json
 import re
 import tomllib
 import warnings
@@ -10,21 +9,26 @@ from typing import Any
 
 from fempsr.errors import InputError
 from fempsr.model.validation import require_known
-from fempsr.runtime.text import decoded
 
-_TYPOGRAPHY = str.maketrans("“”‘’\u00a0\u2212", "\"\"'' -", "\ufeff\u200b\x1a")
-_ASSIGNMENT = re.compile(r"(\s*[\w\"'-]+\s*=\s*)([^\s\"'#{][^#]*?)(\s*(?:#.*)?)")
+_RULES = (
+    'In TOML a line is key = value. Text such as "89ms" needs straight quotes, infinity is inf, '
+    "a number has no decimal comma and starts with a digit or a sign, and the file is UTF-8"
+)
 
 
 def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
     """The file's values under the `known` names, whatever the keys' case or hyphens."""
     try:
-        lines = decoded(path.read_bytes()).translate(_TYPOGRAPHY).splitlines()
-        content = tomllib.loads("\n".join(map(_quoted_if_need_be, lines)))
+        text = path.read_text(encoding="utf-8-sig")
+        content = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read the case file {path}: {error.strerror}") from error
-    except (UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path} is not a valid TOML case file: {error}") from error
+    except UnicodeError as error:
+        raise InputError(f"{path} is not UTF-8 text: save it again as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.strip().split("\n")[-1]
+        raise InputError(f"{path} cannot be read at {line[:80]!r}: {error}. {_RULES}") from error
 
     if not content:
         warnings.warn(f"the case file {path} sets nothing", stacklevel=2)
@@ -37,20 +41,5 @@ def read_case(path: Path, known: Collection[str]) -> dict[str, Any]:
             require_known(f"key in {path}:", key, known)
         if name in case:
             raise InputError(f"{path} sets {name} twice")
-        if "\ufffd" in str(value):
-            raise InputError(f"{path} is in an unknown encoding at {name}: save it as UTF-8")
         case[name] = value
     return case
-
-
-def _quoted_if_need_be(line: str) -> str:
-    """Quote a value that TOML refuses, such as ∞ or 0,9, so that it is judged by its key."""
-    assignment = _ASSIGNMENT.fullmatch(line)
-    if assignment is None or assignment[2].count("[") > assignment[2].count("]"):
-        return line
-    key, value, comment = assignment.groups()
-    try:
-        tomllib.loads(f"value = {value}")
-    except tomllib.TOMLDecodeError:
-        return key + json.dumps(value, ensure_ascii=False) + comment
-    return line

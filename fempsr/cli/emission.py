@@ -11,7 +11,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only, is_first_rank, stdout_kept_clean
-from fempsr.cli.report import scaling_line, show, tell, warn
+from fempsr.cli.report import counted, scaling_line, show, tell, warn
 from fempsr.errors import InputError
 from fempsr.runtime.files import require_writable
 from fempsr.solution.formatting import with_error
@@ -160,8 +160,6 @@ def _one_pulsar(name: str, radius: Any, primaries: bool, out: Path | None, as_js
 
 
 def _whole_catalogue(radius: Any, primaries: bool, out: Path, as_json: bool) -> None:
-    from tqdm import tqdm
-
     from fempsr.emission.fermi import match_many
     from fempsr.emission.survey import survey_table
     from fempsr.model.catalogue import entries
@@ -171,12 +169,7 @@ def _whole_catalogue(radius: Any, primaries: bool, out: Path, as_json: bool) -> 
     comm = MPI.COMM_WORLD
     own = entries()[comm.rank :: comm.size]
     with stdout_kept_clean():
-        matches = tqdm(
-            match_many(own, radius, primaries=primaries),
-            total=len(own),
-            unit="pulsar",
-            disable=comm.rank > 0,
-        )
+        matches = counted(match_many(own, radius, primaries=primaries), len(own), "pulsar")
         parts = on_every_rank(comm, lambda: [match.summary() for match in matches])
     if comm.rank > 0:
         return

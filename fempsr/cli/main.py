@@ -14,8 +14,7 @@ import click
 import fempsr
 from fempsr.cli import branches, emission, results, solving, sweep
 from fempsr.cli.ranks import join_job
-from fempsr.cli.report import warn
-from fempsr.cli.streams import harden_streams, output_failure
+from fempsr.cli.report import echo, lost_output, warn
 from fempsr.errors import FempsrError, InputError, ToleranceError
 
 
@@ -45,15 +44,19 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _terminate)
-    harden_streams()
+    for name in ("stdout", "stderr"):
+        # If it is closed, the next file to be opened must not take its number.
+        stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115
+        stream.reconfigure(errors="namereplace")
+        setattr(sys, name, stream)
     warnings.showwarning = _show_warning
     try:
         join_job()
         with cli.make_context("fempsr", sys.argv[1:]) as context:
             cli.invoke(context)
-        if isinstance(lost := output_failure(), BrokenPipeError):
-            sys.exit(141)
-        if lost is not None:
+        for lost in lost_output:
+            if isinstance(lost, BrokenPipeError):
+                sys.exit(141)
             raise FempsrError(f"the work is done, but its output was lost: {lost.strerror}")
     except click.exceptions.Exit as done:
         sys.exit(done.exit_code)
@@ -72,7 +75,7 @@ def _fail(error: BaseException) -> None:
     def tell() -> None:
         if os.environ.get("FEMPSR_TRACEBACK"):
             traceback.print_exception(error)
-        click.echo(f"fempsr: error: {' '.join(message.split())}", err=True)
+        echo(f"fempsr: error: {' '.join(message.split())}", err=True)
 
     fail_together(tell, status)
     sys.exit(status)

@@ -1,7 +1,11 @@
 """Prints a result, for a person or for a script."""
 
 import json
-from collections.abc import Mapping
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import click
@@ -11,11 +15,23 @@ from fempsr.model.inputs import LOWER_SOLUTION
 from fempsr.solution.formatting import inputs_line, quantity_rows, verdict_line
 
 _warned: set[str] = set()
+lost_output: list[OSError] = []
+"""Why some of the standard output could not be written."""
+
+
+def echo(text: object, err: bool = False, nl: bool = True) -> None:
+    """A closed pipe or a full log must not stop a command, whose work may not be saved yet."""
+    try:
+        click.echo(text, err=err, nl=nl)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2 if err else 1)  # Or it fails again at exit.
+        if not err:
+            lost_output.append(error)
 
 
 def show(content: Mapping[str, Any], as_json: bool, lines: list[str]) -> None:
     if is_first_rank():
-        click.echo(json.dumps(content, indent=2, allow_nan=False) if as_json else "\n".join(lines))
+        echo(json.dumps(content, indent=2, allow_nan=False) if as_json else "\n".join(lines))
 
 
 def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
@@ -47,7 +63,17 @@ def scaling_line(summary: Mapping[str, Any]) -> str:
 
 def tell(line: str) -> None:
     if is_first_rank():
-        click.echo(line, err=True)
+        echo(line, err=True)
+
+
+def counted[T](items: Iterable[T], total: int, unit: str) -> Iterable[T]:
+    """`items`, with a progress bar."""
+    from tqdm import tqdm
+
+    log: Any = SimpleNamespace(
+        write=partial(echo, err=True, nl=False), encoding=sys.stderr.encoding
+    )
+    return tqdm(items, total=total, unit=unit, file=log, ncols=80, disable=not is_first_rank())
 
 
 def warn(*lines: object) -> None:

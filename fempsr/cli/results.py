@@ -8,7 +8,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only
-from fempsr.cli.report import show_summary, tell, warn
+from fempsr.cli.report import echo, show_summary, tell, warn
 from fempsr.errors import InputError
 
 _EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
@@ -56,7 +56,7 @@ def plot(
     """
     out = out or Path(f"{what}.png")
     fempsr.load(folder).plot(what, out, title=not no_title and (title is None or title), **others)
-    click.echo(out)
+    echo(out)
 
 
 @click.command()
@@ -82,7 +82,7 @@ def view(folder: Path, field: str | None, mesh: bool, extent: Any, screenshot: P
         tell("there is no screen, so the view is saved")
     views.view(fempsr.load(folder), field, mesh, screenshot, extent)
     if screenshot is not None:
-        click.echo(screenshot)
+        echo(screenshot)
 
 
 class _Export(click.Command):
@@ -174,4 +174,4 @@ def export(
         lines=None if lines is None else lines.split(","),
         through=through or None,
     ):
-        click.echo(path)
+        echo(path)

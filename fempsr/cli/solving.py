@@ -13,7 +13,7 @@ import click
 import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
-from fempsr.cli.report import show, show_summary, tell
+from fempsr.cli.report import echo, show, show_summary, tell
 from fempsr.cli.start_up import defer_numpys_tools
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
 from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
@@ -182,4 +182,4 @@ def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     if is_first_rank():
         for name, figure in figures.all_figures(solutions):
             save_figure(figure, out / f"{name}.{suffix}")
-            click.echo(out / f"{name}.{suffix}")
+            echo(out / f"{name}.{suffix}")

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from fempsr.cli import options as opt
-from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
-from fempsr.cli.report import tell, warn
+from fempsr.cli.ranks import stdout_kept_clean
+from fempsr.cli.report import counted, tell, warn
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.model.inputs import INPUTS
 
@@ -50,8 +50,6 @@ def sweep(case: Path | None, **given: Any) -> None:
     A list is 2,4,8 or 2 4 8. A failed case is reported and passed over. Run the same command
     again to finish an interrupted sweep.
     """
-    from tqdm import tqdm
-
     values = opt.merged(case, given)
     # κ varies fastest, since it changes the solution least.
     lists = {
@@ -68,8 +66,7 @@ def sweep(case: Path | None, **given: Any) -> None:
     rows = run_sweep(models, out, values.get("tolerance"), petsc_options)
     failed, distinct = 0, set()
     with stdout_kept_clean():
-        shown = tqdm(rows, total=len(models), unit="case", disable=not is_first_rank())
-        for row, inputs in zip(shown, cases, strict=True):
+        for row, inputs in zip(counted(rows, len(models), "case"), cases, strict=True):
             distinct.add(key_of(row))
             if row["converged"] != "true":
                 failed += 1

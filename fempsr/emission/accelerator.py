@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, PchipInterpolator
 
-from fempsr.emission import fits
+from fempsr import fits
 from fempsr.equations.sheet import carriers, inflow
 from fempsr.errors import InputError
 from fempsr.field.dominance import said_of

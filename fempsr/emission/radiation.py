@@ -6,8 +6,7 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
-from astropy import constants
-from astropy import units as u
+from astropy import constants, units as u
 
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import Meander
@@ -18,8 +17,6 @@ from fempsr.errors import InputError, ModelWarning
 from fempsr.model.pulsar import Pulsar, scaled_pulsar
 from fempsr.model.validation import number
 from fempsr.solution.solution import Solution
-
-__all__ = ["Emission", "radiate"]
 
 
 @dataclass(frozen=True)

@@ -32,11 +32,8 @@ class Reference:
     """The first's error over their difference: below 1 if the reference is the coarser."""
     floor: float
     """The relative error that both may share."""
-    is_format_2: bool = True
+    is_format_2: bool = False
     """Whether it is one of that format's, which `released_errors` weighs."""
-
-
-Witness = Reference  # The pickles of earlier releases ask for it by this name.
 
 
 @dataclass(frozen=True, eq=False)

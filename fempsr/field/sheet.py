@@ -63,7 +63,7 @@ class Sheet:
     positron_charge: Array
     electron_charge: Array
     separatrix_charge: Array
-    height: Array = 0.0  # type: ignore[assignment]  # As in the pickles of earlier releases.
+    height: Array
 
 
 def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -42,10 +41,6 @@ class State:
     """Likewise, (cell, node): how far a load there moves ln Ψ_open."""
     position: float = 0.0
     """Where it lies on the path of the continuation that found it. Never saved."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The pickles of earlier releases have `shape` as `reach`."""
-        vars(self).update({"shape": state.pop("reach", None)} | state)
 
     @property
     def reach(self) -> BSpline | None:

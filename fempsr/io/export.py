@@ -25,8 +25,6 @@ from fempsr.runtime.files import StrPath, explaining, path_of, replacing, requir
 from fempsr.solution.profiles import PROFILES
 from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
 
-__all__ = ["Grid", "export_all", "write_fields"]
-
 _LEGEND = "columns.txt"
 _OF_THE_GRID = ("grid", "axes", "staggered")
 _BYTES_PER_POINT = 8 * 17 + 2

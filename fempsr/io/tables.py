@@ -14,8 +14,6 @@ from fempsr.runtime.files import replacing
 from fempsr.solution.profiles import PROFILES, Columns
 from fempsr.solution.solution import Solution
 
-__all__ = ["profile_tables", "unit_of", "write_table"]
-
 
 def profile_tables(
     solution: Solution, pulsar: Pulsar | None = None, lines: Sequence[FieldLine] = ()

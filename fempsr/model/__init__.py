@@ -1,5 +1,1 @@
 """What is asked: frozen, validated, and with no finite elements."""
-
-from fempsr.moved import forwarding
-
-__getattr__ = forwarding(__name__)

@@ -26,8 +26,6 @@ class Input:
     """A user's function that may take its place."""
     tag: str = ""
     """Stands for it in the name of a result's folder."""
-    since: float = math.inf
-    """The saved format that brought it, which fixes its column in a sweep's table."""
     name: str = ""
     default: Any = None
 

@@ -41,12 +41,12 @@ class Bundle:
     strength: float = declared(
         MISSING, "Twists a magnetar with the current I = strength (Psi - 1/reach)^power, where "
         "Psi is 1 on the star's equator and lengths are in stellar radii.",
-        -1e6, 1e6, tag="b", since=3,
+        -1e6, 1e6, tag="b",
     )  # fmt: skip
     reach: float = declared(
-        MISSING, "How far the bundle's twisted lines go, in stellar radii; over 1.", since=3
+        MISSING, "How far the bundle's twisted lines go, in stellar radii; over 1."
     )
-    power: float = declared(1.0, "The bundle's exponent.", 1, 4, usual="1", since=3)
+    power: float = declared(1.0, "The bundle's exponent.", 1, 4, usual="1")
 
     def __post_init__(self) -> None:
         check_inputs(self, BUNDLE)
@@ -61,21 +61,20 @@ class Inputs:
     kappa: float = declared(
         math.inf, "The pair multiplicity: the pairs that are made for each Goldreich-Julian "
         "particle. It is at least 1, or from 0 with primaries.",
-        usual="inf, ideal", replaced_by="sheet", tag="kappa", since=1,
+        usual="inf, ideal", replaced_by="sheet", tag="kappa",
     )  # fmt: skip
     y_point: float = declared(
         1.0, "Where the closed zone ends on the equator; 1 is on the light cylinder.", 0.4, 1,
-        tag="y", since=1,
+        tag="y",
     )  # fmt: skip
     star_radius: float = declared(
-        0.1, "The star's radius, in light-cylinder radii.", 1e-6, 0.3, tag="r", since=1
+        0.1, "The star's radius, in light-cylinder radii.", 1e-6, 0.3, tag="r"
     )
     separatrix_width: float = declared(
         0.0,
         "The width of the layer that returns the current, as a fraction of the open flux: "
         "0 for a sharp separatrix, or 0.025 to 0.5 for a smeared one.",
         tag="w",
-        since=1,
     )
     surface_flux: SurfaceFlux = dipole
     sheet: SheetCondition | None = None
@@ -85,64 +84,62 @@ class Inputs:
         0,
         0.1,
         usual="automatic",
-        since=1,
     )
     compactness: float = declared(
-        0.0, "The strength of the star's gravity, GM/r_*c².", 0, 0.3, tag="c", since=2
+        0.0, "The strength of the star's gravity, GM/r_*c².", 0, 0.3, tag="c"
     )
     moment_of_inertia: float = declared(
         0.35, "The star's moment of inertia over Mr_*², which sets the frame dragging.", 0, 0.5,
-        beside="compactness", since=2,
+        beside="compactness",
     )  # fmt: skip
     twist: float = declared(
         0.0, "Twists all the closed lines, with the current I = twist (Psi - Psi_open).", -1e6, 1e6,
-        replaced_by="closed_current", tag="t", since=2,
+        replaced_by="closed_current", tag="t",
     )  # fmt: skip
     closed_current: ClosedCurrent | Bundle | None = None
     period: Any = declared(
-        None, "A real star's period, such as 89.3ms. It sets star_radius.", unit="s", since=2
+        None, "A real star's period, such as 89.3ms. It sets star_radius.", unit="s"
     )
     radius: Any = declared(
         None,
         "A real star's radius, such as 12km. A bare number is in cm.",
         unit="cm",
         usual="10km",
-        since=2,
     )
     mass: Any = declared(
-        None, "A real star's mass, in solar masses. It sets compactness.", unit="solMass", since=2
+        None, "A real star's mass, in solar masses. It sets compactness.", unit="solMass"
     )
     primaries: bool = declared(
         False, "Count the primaries, which are the particles that carry the open lines' current, "
         "as well as the pairs that enter the sheet.",
-        kind="flag", tag="p", since=3,
+        kind="flag", tag="p",
     )  # fmt: skip
     shear: float | None = declared(
         None, "Twists a magnetar by turning a band of its crust. This is the largest turn between "
         "a field line's two feet, in degrees.", -3600, 3600,
-        kind="angle", tag="s", since=3,
+        kind="angle", tag="s",
     )  # fmt: skip
     shear_start: float = declared(
         30.0, "The colatitude at which the sheared band starts, in degrees.", 0, 180,
-        kind="angle", beside="shear", replaced_by="shear_profile", since=3,
+        kind="angle", beside="shear", replaced_by="shear_profile",
     )  # fmt: skip
     shear_end: float = declared(
         70.0, "The colatitude at which the sheared band ends, in degrees.", 0, 180,
-        kind="angle", beside="shear", replaced_by="shear_profile", since=3,
+        kind="angle", beside="shear", replaced_by="shear_profile",
     )  # fmt: skip
     shear_profile: ShearProfile | None = None
     quadrupole: float = declared(
         0.0, "Adds quadrupole sin²θ cos θ to the dipole's flux on the star, sin²θ. The hemispheres "
         "then differ, and beyond 1 one polar cap is a ring.", -4, 4,
-        tag="q", since=4,
+        tag="q",
     )  # fmt: skip
     octupole: float = declared(
-        0.0, "Adds octupole sin²θ (5 cos²θ - 1) to that flux.", -4, 4, tag="o", since=4
+        0.0, "Adds octupole sin²θ (5 cos²θ - 1) to that flux.", -4, 4, tag="o"
     )
     mirror: bool | None = declared(
         None, "Whether the south is the north's mirror image. If not, the whole star is solved, "
         "and a surface_flux that you give in Python is read from pole to pole.",
-        kind="flag", usual="mirrored unless there is a quadrupole", tag="m", since=4,
+        kind="flag", usual="mirrored unless there is a quadrupole", tag="m",
     )  # fmt: skip
 
 

@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import InitVar, dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -179,12 +178,6 @@ class Magnetosphere(Inputs):
         """Of the numbers alone, since a function equals its own table."""
         return hash(tuple(getattr(self, each.name) for each in fields(self) if each.metadata))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The pickles of earlier releases do not say what was given."""
-        vars(self).update(state)
-        if self._implied is None:  # type: ignore[attr-defined]
-            self._adopt_real_star({name: INPUTS[name].default for name in _SET_BY_A_STAR})
-
     @property
     def has_functions(self) -> bool:
         """Whether it holds any function of the user's."""
@@ -311,7 +304,6 @@ class Magnetosphere(Inputs):
 
     def cautions(self) -> list[str]:
         """Why the physical model is doubtful for these inputs, if it is."""
-        # Saved summaries hold these words, and must equal those of the results once loaded.
         found = []
         if self.kappa < 2 and not self.primaries:
             found.append(f"kappa = {self.kappa:g}: the paper's model breaks down below kappa = 2")
@@ -320,7 +312,7 @@ class Magnetosphere(Inputs):
                 f"y_point = {self.y_point:.12g} with a dissipative sheet: the paper assumes "
                 "y_point = 1. Farther in, its condition makes B_r grow without bound at the light "
                 f"cylinder, so the sheet is held ideal for sheet_onset = {self.onset:.2g} beyond "
-                "it. The figures depend on that choice, which their errors do not cover"
+                "it. The diagnostics depend on that choice, which their errors do not cover"
             )
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))

@@ -10,8 +10,7 @@ from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from astropy import constants
-from astropy import units as u
+from astropy import constants, units as u
 
 from fempsr.errors import InputError, ModelWarning
 from fempsr.model import catalogue
@@ -120,15 +119,6 @@ class Pulsar:
             vars(self)["b_star"] = 2 * moment / star.size**3 * _surface_gain(compactness) * u.G
         if self.b_star is not None and not 1 <= self.b_star.value <= 1e20:
             raise InputError(f"the polar field must be from 1 G to 1e20 G, not {self.b_star:g}")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The pickles of earlier releases hold only the values in force."""
-        vars(self).update(state)
-        if "star" not in state:
-            moment = self.b_lc.value * self.light_cylinder.value**3
-            slowing = (moment / _moment_of(self.period.value)) ** 2
-            vars(self)["star"] = Star(self.period, self.radius, self.mass)
-            vars(self)["period_derivative"] = None if self.source == "b_star" else slowing
 
     @classmethod
     def named(cls, name: str, radius: object = None, mass: object = None) -> Pulsar:

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
+from configparser import ConfigParser
 from typing import Any
 
 from fempsr.errors import InputError
@@ -60,10 +61,10 @@ def whole_number(name: str, value: object, low: float, high: float = math.inf) -
 
 def flag(name: str, value: object) -> bool:
     """Return `value` as a truth value. Text such as "true" or "no" is accepted."""
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "1", "false", "no", "0"):
+    truth = ConfigParser.BOOLEAN_STATES.get(str(value).strip().lower())
+    if truth is None:
         raise InputError(f"{name} must be true or false, not {value!r}")
-    return word in ("true", "yes", "1")
+    return truth
 
 
 def require_known(kind: str, name: str, known: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 import fempsr
-from fempsr.emission import fits
+from fempsr import fits
 from fempsr.errors import InputError
 from fempsr.plotting import maps, style
 from fempsr.plotting.figures import draw

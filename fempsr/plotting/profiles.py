@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fempsr.emission import fits
+from fempsr import fits
 from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import near_star, style

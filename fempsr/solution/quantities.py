@@ -4,7 +4,6 @@ A declared quantity is measured with its error bar, printed, saved, put in a swe
 an attribute of `Solution`. Its function's docstring is that attribute's.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -42,8 +41,6 @@ class Quantity:
     of a quadrature or an extrapolation in `measure`."""
     size: Measure | None = None
     """That of which its errors are a part, if it is not its own: an angle's zero means nothing."""
-    since: float = math.inf
-    """The saved format that brought it, which fixes its column in a sweep's table."""
 
 
 QUANTITIES: dict[str, Quantity] = {}
@@ -89,19 +86,19 @@ def _cap_size(state: State, model: Magnetosphere, hemisphere: int = 0) -> float:
     return 2e3 * abs(wider - own)
 
 
-@quantity(held=True, since=1)
+@quantity(held=True)
 def open_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_open, the magnetic flux (over 2π) that crosses the light cylinder, in B_lc r_lc²."""
     return state.open_flux
 
 
-@quantity(held=True, partial_sums=lambda state: state.current.power(_DEPTHS), since=1)
+@quantity(held=True, partial_sums=lambda state: state.current.power(_DEPTHS))
 def spin_down(state: State, model: Magnetosphere) -> float:
     """The power that the star loses, ∫ I dΨ over the open lines, in μ²Ω⁴/c³."""
     return state.open_flux**2 * float(state.current.power())
 
 
-@quantity(held=True, since=1)
+@quantity(held=True)
 def separatrix_current(state: State, model: Magnetosphere) -> float:
     """I(Ψ_open), the whole current that returns along the separatrix, in B_lc r_lc.
 
@@ -111,26 +108,26 @@ def separatrix_current(state: State, model: Magnetosphere) -> float:
     return state.open_flux * float(state.current.strength(np.zeros(1))[0])
 
 
-@quantity(held=True, depth=lambda state, _: _stronger(state).peak_depth, since=1)
+@quantity(held=True, depth=lambda state, _: _stronger(state).peak_depth)
 def peak_current(state: State, model: Magnetosphere) -> float:
     """The largest I on the open lines, in B_lc r_lc."""
     return state.open_flux * _stronger(state).peak()
 
 
-@quantity(held=True, depth=_last_depth, since=1)
+@quantity(held=True, depth=_last_depth)
 def ecs_flux(state: State, model: Magnetosphere) -> float:
     """Ψ_ECS, the flux that enters the equatorial current sheet out to infinity, in B_lc r_lc²."""
     return state.open_flux * _last_depth(state, model)
 
 
-@quantity(held=True, depth=_last_depth, since=1)
+@quantity(held=True, depth=_last_depth)
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     """η, the fraction of `spin_down` that enters the sheet."""
     depth = _last_depth(state, model)
     return float(state.current.power(depth) / state.current.power())
 
 
-@quantity(size=_cap_size, since=1)
+@quantity(size=_cap_size)
 def polar_cap_angle(state: State, model: Magnetosphere) -> float:
     """The colatitude at which the separatrix meets the star in the north, in degrees."""
     return separatrix.cap_angle(model, state.open_flux)
@@ -139,7 +136,6 @@ def polar_cap_angle(state: State, model: Magnetosphere) -> float:
 @quantity(
     applies=lambda model: model.is_sharp,
     reading_error=lambda state, _, model: separatrix.y_point_angle_error(state, model),
-    since=1,
 )
 def y_point_angle(state: State, model: Magnetosphere) -> float:
     """The angle at which a sharp separatrix meets the equator, in degrees. None if smeared.
@@ -153,7 +149,6 @@ def y_point_angle(state: State, model: Magnetosphere) -> float:
     applies=lambda model: model.is_twisted,
     otherwise=0.0,
     reading_error=lambda state, richer, _: ClosedZone(state).reading_error(richer),
-    since=2,
 )
 def largest_twist_angle(state: State, model: Magnetosphere) -> float:
     """The most that any closed line turns between its feet, in degrees.
@@ -170,7 +165,6 @@ def _stored(measure: Callable[..., float]) -> dict[str, Any]:
         "reading_error": lambda state, _, model: abs(
             measure(state, model) - measure(state, model, parts=1)
         ),
-        "since": 3,
     }
 
 
@@ -195,7 +189,6 @@ def helicity(state: State, model: Magnetosphere) -> float:
 @quantity(
     size=lambda state, model: model.y_point * (not model.is_mirrored),
     reading_error=lambda state, _, model: separatrix.y_point_height_error(state, model),
-    since=4,
 )
 def y_point_height(state: State, model: Magnetosphere) -> float:
     """The Y-point's z, in r_lc. It is 0 in a mirrored model."""
@@ -205,7 +198,7 @@ def y_point_height(state: State, model: Magnetosphere) -> float:
     return float(state.spacetime.from_plane(mesh.centre + np.array([mesh.y_point, 0]))[1])
 
 
-@quantity(size=partial(_cap_size, hemisphere=1), since=4)
+@quantity(size=partial(_cap_size, hemisphere=1))
 def southern_cap_angle(state: State, model: Magnetosphere) -> float:
     """The colatitude of the last open line in the south, in degrees.
 
@@ -214,7 +207,7 @@ def southern_cap_angle(state: State, model: Magnetosphere) -> float:
     return separatrix.cap_angle(model, state.open_flux, hemisphere=1)
 
 
-@quantity(size=lambda _, model: 0.5 * (not model.is_mirrored), since=4)
+@quantity(size=lambda _, model: 0.5 * (not model.is_mirrored))
 def northern_share(state: State, model: Magnetosphere) -> float:
     """The fraction of `spin_down` that leaves on the northern open lines; ½ if mirrored."""
     sides = state.current.sides

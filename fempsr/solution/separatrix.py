@@ -54,8 +54,8 @@ def tip_cautions(state: State, model: Magnetosphere) -> list[str]:
     line = (
         f"y_point = {model.y_point:.12g} is taken as the closed zone's farthest x. So near the "
         "light cylinder, the sheet of this star would leave from the flank of that zone. The "
-        f"figures depend on the choice by about {shift:.0e} of themselves, which their errors do "
-        "not cover"
+        f"diagnostics depend on the choice by about {shift:.0e} of themselves, which their errors "
+        "do not cover"
     )
     return [line] * (shift > _NOTICEABLE)
 

@@ -116,16 +116,6 @@ class Solution:
             state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
         return state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """In the pickles of earlier releases, only the mesh shows `refine`."""
-        refine = state["state"].flux.subdivision.parts.bit_length() - 1
-        vars(self).update({"refine": refine, "reference": state.pop("witness", None)} | state)
-
-    @property
-    def witness(self) -> Reference | None:
-        """`reference`, under its name in earlier releases."""
-        return self.reference
-
     @cached_property
     def poloidal(self) -> PoloidalField:
         return PoloidalField(self.state, self.model.sheet_condition, self.model.onset)

@@ -88,7 +88,7 @@ class Estimate:
         if unknown := [name for name in values if np.isnan([values[name], errors[name]]).any()]:
             raise ConvergenceError(f"the error estimate gave no number for {unknown[0]}")
         floor = errors["open_flux"] / values["open_flux"]
-        reference = Reference(steps.reference, safety.RICHER, floor, is_format_2=False)
+        reference = Reference(steps.reference, safety.RICHER, floor)
         sources = {source: worst_of(share, values) for source, share in shares.items()}
         return cls(
             trial, values, errors, reference, sources, steps.parts, steps.past_peak, moved, scatter

@@ -1,5 +1,1 @@
 """Many models, one table."""
-
-from fempsr.moved import forwarding
-
-__getattr__ = forwarding(__name__)

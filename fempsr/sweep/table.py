@@ -5,13 +5,14 @@ import io
 import math
 import re
 from collections.abc import Callable, Mapping
+from configparser import ConfigParser
 from itertools import product
 from pathlib import Path
 
 from fempsr.errors import ResultError
-from fempsr.model.inputs import INPUTS
+from fempsr.model.inputs import INPUTS, PARAMETERS
+from fempsr.model.validation import flag
 from fempsr.runtime.files import is_stream, replacing, require_writable
-from fempsr.runtime.text import decoded
 from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES
 
 Row = dict[str, str]
@@ -21,53 +22,19 @@ def cell_of(value: object) -> str:
     return "" if value is None else str(value).lower()
 
 
-def _inputs_of(version: float, with_unit: bool = False) -> list[str]:
-    return [
-        n for n, each in INPUTS.items() if (each.since, bool(each.unit)) == (version, with_unit)
-    ]
-
-
-def _quantities_of(version: float) -> list[str]:
-    return [
-        n + end for n, each in QUANTITIES.items() if each.since == version for end in ("", "_error")
-    ]
-
-
-def _columns_of(version: float) -> list[str]:
-    return [*_inputs_of(version), *_quantities_of(version), *_inputs_of(version, True)]
-
-
-_FIRST_COLUMNS = [
-    *_inputs_of(1),
-    "tolerance",
-    "converged",
-    "unknowns",
-    *_quantities_of(1),
-    "message",
-]
-"""Every table has these. Later columns follow them, so that none ever moves."""
-_VERSIONS = sorted(
-    {*(e.since for e in INPUTS.values()), *(e.since for e in QUANTITIES.values())} - {1, 2}
-)
-_COLUMNS = [
-    *(*_FIRST_COLUMNS, *_columns_of(2), "polar_cap_radius_m", "warnings"),
-    *(name for version in _VERSIONS for name in _columns_of(version)),
-]
 KEYS = (*INPUTS, "tolerance")
 """The columns that tell cases apart."""
+_COLUMNS = (
+    *(*KEYS, "converged", "unknowns"),
+    *(name + end for name in QUANTITIES for end in ("", "_error")),
+    *("polar_cap_radius_m", "warnings", "message"),
+)
+_FILLED = (*PARAMETERS, "sheet_onset", "tolerance")
+"""Every row of every table has these."""
+_ERRORS = [f"{name}_error" for name in (*DIAGNOSTICS, "polar_cap_angle")]
+"""Every converged row has these."""
 _DEFAULTS = {name: cell_of(each.default) for name, each in INPUTS.items()}
 _FLAGS = [name for name, each in INPUTS.items() if each.kind == "flag"]
-_WORDS = (
-    "TRUE/FALSE T/F YES/NO Y/N 1/0 1.0/0.0 1,0/0,0 WAHR/FALSCH WAAR/ONWAAR VRAI/FAUX "
-    "VERDADERO/FALSO VERO/FALSO VERDADEIRO/FALSO SANT/FALSKT SAND/FALSK SANN/USANN TOSI/EPÄTOSI "
-    "PRAWDA/FAŁSZ PRAVDA/NEPRAVDA IGAZ/HAMIS DOĞRU/YANLIŞ ИСТИНА/ЛОЖЬ ΑΛΗΘΕΣ/ΨΕΥΔΕΣ"
-)
-_TRUTH = {"": False} | {
-    word: truth
-    for pair in _WORDS.split()
-    for word, truth in zip(pair.split("/"), (True, False), strict=True)
-}
-"""As spreadsheets write it in their languages. Any other word is refused."""
 
 
 def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
@@ -75,7 +42,8 @@ def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
 
 
 class SweepTable:
-    """The table for some numbered `cases`. Other rows, and columns that a user added, are kept."""
+    """The table for some numbered `cases`. Its other rows are kept, and so are its columns
+    in their order, with any that a user added."""
 
     def __init__(self, path: Path, cases: Mapping[int, Row]) -> None:
         require_writable(path)
@@ -85,7 +53,11 @@ class SweepTable:
         if self._is_stream or not path.exists() or path.stat().st_size == 0:
             return
         try:
-            self._read(decoded(path.read_bytes()))
+            self._read(path.read_text(encoding="utf-8-sig"))
+        except UnicodeError as error:
+            raise ResultError(
+                f"{path} is not UTF-8 text, and is left alone: save it again as CSV UTF-8"
+            ) from error
         except (OSError, ValueError, csv.Error) as error:
             raise ResultError(
                 f"{path} is not a sweep's table, and is left alone: {error}"
@@ -104,7 +76,7 @@ class SweepTable:
     def put(self, number: int, row: Row) -> None:
         place = self._places.setdefault(number, len(self._rows))
         earlier = self._rows[place] if place < len(self._rows) else {}
-        own = {name: earlier[name] for name in self._columns[len(_COLUMNS) :] if name in earlier}
+        own = {name: cell for name, cell in earlier.items() if name not in _COLUMNS}
         self._rows[place : place + 1] = [row | own]
         if not self._is_stream:
             self._write()
@@ -121,18 +93,19 @@ class SweepTable:
             writer.writerows(self._rows)
 
     def _read(self, text: str) -> None:
-        text = re.sub(r"\Asep=.\s*\n", "", text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = re.sub(r"\Asep=.\s*\n", "", text)
         start = re.search(r"^.*kappa.*tolerance.*$|^.*tolerance.*kappa.*$", text, re.M | re.I)
         if start is None:
-            raise ValueError("its columns differ")
+            raise ValueError("it has no header with the columns kappa and tolerance, in UTF-8")
         if text[: start.start()].strip(' \t\n,;"'):
             raise ValueError("it has text above its header, which would be lost: delete that")
         delimiter = max(",;\t|", key=start[0].count)
         header, *lines = csv.reader(io.StringIO(text[start.start() :]), delimiter=delimiter)
         names = [n.strip().lower() if n.strip().lower() in _COLUMNS else n for n in header]
-        if missing := [name for name in _FIRST_COLUMNS if name not in names]:
+        needed = (*_FILLED, "converged", *DIAGNOSTICS, *_ERRORS, "message")
+        if missing := [name for name in needed if name not in names]:
             raise ValueError(f"its columns differ: it has no {missing[0]}")
-        self._columns += [name for name in names if name.strip() and name not in _COLUMNS]
+        self._columns = list(dict.fromkeys([*filter(str.strip, names), *_COLUMNS]))
         for number, cells in enumerate(lines, start=2):
             if not any(cell.strip() for cell in cells):
                 continue
@@ -148,11 +121,9 @@ def _plain(row: Row, number: int) -> Row:
     for name in _COLUMNS:
         row[name] = row[name].strip()
         if name in _FLAGS and (row[name] or _DEFAULTS[name]):  # Empty may be a third choice.
-            if (truth := _TRUTH.get(row[name].upper())) is None:
-                raise ValueError(f"row {number} has {row[name]!r} for {name}: write true or false")
-            row[name] = cell_of(truth)
+            row[name] = cell_of(flag(f"{name} in row {number}", row[name] or False))
         is_text = name in ("message", "converged", "warnings", *_FLAGS)
-        if is_text or not (row[name] or (name in KEYS and name in _FIRST_COLUMNS)):
+        if is_text or not (row[name] or name in _FILLED):
             continue
         typed = re.sub(r"\s", "", row[name]).replace("∞", "inf").replace("−", "-")
         if name == "unknowns" and re.fullmatch(r"\d{1,3}([.,']\d{3})+", typed):
@@ -162,10 +133,10 @@ def _plain(row: Row, number: int) -> Row:
             float(row[name])
         except ValueError:
             raise ValueError(f"row {number} has {typed!r} for {name}") from None
-    # Only a converged row has all its diagnostics and no message, whatever its word for that.
-    whole = all(row[f"{name}_error"] for name in (*DIAGNOSTICS, "polar_cap_angle"))
-    is_denied = _TRUTH.get(row["converged"].upper()) is False
-    return row | {"converged": cell_of(whole and not row["message"] and not is_denied)}
+    # A spreadsheet may have its own word for true, so the results decide.
+    whole = all(row[name] for name in _ERRORS) and not row["message"]
+    is_denied = ConfigParser.BOOLEAN_STATES.get(row["converged"].lower()) is False
+    return row | {"converged": cell_of(whole and not is_denied)}
 
 
 def _matches(row: Row, inputs: Row, same: Callable[[str, str, float], bool]) -> bool:

@@ -2,8 +2,7 @@ import math
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 import fempsr
 from fempsr.cli import options
@@ -29,11 +28,11 @@ def model_in(raw, **given):
             "separatrix_width": st.floats(0.025, 0.5) | st.just(0),
         },
     ),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig"]),
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
     spell=st.sampled_from([str, str.upper, str.title, lambda key: key.replace("_", "-")]),
-    infinity=st.sampled_from(["inf", "Infinity", "∞", "INF", "+inf"]),
-    quotes=st.sampled_from(["{}", '"{}"', "'{}'", "“{}”", " {}  # Pétri's case"]),
+    infinity=st.sampled_from(["inf", "+inf"]),
+    quotes=st.sampled_from(["{}", '"{}"', "'{}'", " {}  # Pétri's case"]),
 )
 def test_a_case_means_the_same_however_it_is_saved(
     inputs, encoding, newline, spell, infinity, quotes
@@ -58,7 +57,11 @@ def test_any_other_file_is_a_model_or_a_clear_error(raw):
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        ("y_point = 0,9", "y_point = 0,9 has a decimal comma"),
+        ("kappa = 2\ny_point = 0,9\n", "'y_point = 0,9'.*line 2.*decimal comma"),
+        ("period = 89ms", "'period = 89ms'.*needs straight quotes"),
+        ("period = “89ms”", "'period = “89ms”'.*needs straight quotes"),
+        ("kappa = ∞", "'kappa = ∞'.*infinity is inf"),
+        ("kappa = [2,\n", r"'kappa = \[2,'.*end of document"),
         ('y_point = "0,9"', "decimal comma"),
         ("kapa = 2", "'kapa': did you mean 'kappa'"),
         ("kappa = 2\nKappa = 3", "kappa twice"),
@@ -72,6 +75,14 @@ def test_mistakes_are_named(text, named):
         model_in(text.encode())
 
 
-def test_options_override_the_file_and_a_code_page_is_harmless_in_comments():
-    model = model_in("# Pétri\nkappa = 2\ny_point = .9".encode("cp1252"), kappa="5")
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("last", ["# Pétri", 'out = "Pétri"'])
+def test_another_encoding_is_named(encoding, last):
+    with pytest.raises(fempsr.InputError, match=r"case\.toml is not UTF-8"):
+        model_in(f"kappa = 2\n{last}".encode(encoding))
+
+
+def test_options_override_the_file():
+    model = model_in(b'kappa = 2\ny_point = ".9"', kappa="5")
     assert model == fempsr.Magnetosphere(5, 0.9)
+    assert model_in('kappa = "∞"'.encode()) == model_in(b'kappa = "Infinity"') == model_in(b"")

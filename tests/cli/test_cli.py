@@ -100,10 +100,16 @@ finally:
 
 
 def test_no_terminal_or_log_stops_a_command(saved):
-    assert "+/-" in run("info", saved, env={"PYTHONIOENCODING": "koi8-r"}).stdout
-    assert "theta" in run("export", "--help", env={"PYTHONIOENCODING": "cp1252"}).stdout
+    assert "PLUS-MINUS" in run("info", saved, env={"PYTHONIOENCODING": "koi8-r"}).stdout
+    assert "THETA" in run("export", "--help", env={"PYTHONIOENCODING": "cp1252"}).stdout
+    with open("/dev/full", "w") as full:
+        assert "output was lost: No space" in refusal("info", saved, stdout=full, status=1)
+    run("solve", *QUICK, "--out", "closed", preexec_fn=lambda: os.closerange(1, 3))
     unread, pipe = os.pipe()
     os.close(unread)
     run("solve", *QUICK, "--out", "r", stdout=pipe, stderr=pipe, status=141)
+    run("sweep", *QUICK, stdout=pipe, stderr=pipe)
     os.close(pipe)
     assert fempsr.load("r").converged
+    assert fempsr.load("closed").converged
+    assert ",true," in Path("sweep.csv").read_text()

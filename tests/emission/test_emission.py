@@ -10,7 +10,7 @@ from scipy.special import kv
 from support import refusal, run, solved
 
 import fempsr
-from fempsr.emission import fits
+from fempsr import fits
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.synchrotron import kernel, peak_of, summed_spectrum
 

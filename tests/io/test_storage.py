@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support import DATA, contents, quick, refusal, run, scattered, solved
 
 import fempsr
@@ -61,9 +60,18 @@ def test_every_format_version_opens_and_serves_as_a_start(version):
     old.save("again")
     assert fempsr.load("again").summary() == old.summary()
     saved = json.loads((folder / "result.json").read_text())["summary"]
+    assert len(saved.pop("warnings")) == len(old.cautions())
     for name, value in saved.items():
         same = pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
         assert old.summary()[name] == same
+
+
+def test_a_twisted_star_of_format_2_gives_what_its_own_release_gave():
+    old, points = fempsr.load(DATA / "format-2-twisted"), ([0.5, 2], 0.3)
+    assert old.fields(*points).B_phi == pytest.approx([-2.951527492213, -0.733346061049], rel=1e-9)
+    assert old.field_errors(*points).B_z == pytest.approx([0.06194403886, 0.00204270374], rel=1e-6)
+    old.save("again")
+    assert fempsr.load("again").error == old.error
 
 
 def test_a_whole_star_of_format_4_opens_and_serves_as_a_start():

@@ -1,14 +1,12 @@
 """Inputs are declared once, and a star is described once."""
 
-import lzma
-import pickle
 import warnings
 from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 from astropy.table import QTable
-from support import DATA, ROOT, refusal, solved, vela
+from support import ROOT, refusal, solved, vela
 
 import fempsr
 from fempsr import Magnetosphere, Pulsar
@@ -136,22 +134,6 @@ def test_equal_functions_and_models_hash_alike():
     solution.save("r")
     assert len({model.closed_current, solution.model.closed_current}) == 1
     assert len({model, solution.model}) == len({solution.model, fempsr.load("r").model}) == 1
-
-
-def test_the_pickles_of_format_2s_release_load():
-    """That release's own code wrote them, with its own answers."""
-    old = pickle.loads(lzma.decompress((DATA / "pickles-2.xz").read_bytes()))
-    assert replace(old["model"], period=1) == Magnetosphere(8, period=1)
-    assert replace(old["pulsar"], radius="12km").name == "J0835-4510"
-    assert old["given"] == Pulsar("89ms", 6.8e12, radius="12km")
-    solution = old["solution"]
-    assert solution.fields([0.5, 2], 0.3).B_phi == pytest.approx(old["fields"].B_phi, rel=1e-9)
-    errors = solution.field_errors([0.5, 2, 0.1], [0.3, 0.3, 8])
-    # The last point is in the far wind, whose fit has changed.
-    assert errors.B_z[:2] == pytest.approx(old["field_errors"].B_z[:2], rel=1e-6)
-    assert fempsr.radiate(old["accelerator"], old["pulsar"], old["meander"]).efficiency > 0
-    solution.save("again")
-    assert fempsr.load("again").error == solution.error
 
 
 def test_a_catalogue_name_leaves_the_solutions_own_star_in_place():

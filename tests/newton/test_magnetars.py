@@ -1,8 +1,6 @@
 """Twists that are fixed to the star: a bundle of current, and a shear."""
 
 import json
-import lzma
-import pickle
 
 import numpy as np
 import pytest
@@ -143,7 +141,7 @@ def test_the_figures_in_cgs_and_the_pictures():
 
 
 def test_an_older_result_says_that_it_has_no_free_energy():
-    old = pickle.loads(lzma.decompress((DATA / "pickles-2.xz").read_bytes()))["solution"]
+    old = fempsr.load(DATA / "format-2-twisted")
     assert old.summary()["helicity"] is None
     with pytest.raises(fempsr.ResultError, match="older format, which has no free_energy"):
         _ = old.free_energy

@@ -2,7 +2,6 @@
 
 import ast
 import json
-import pkgutil
 import re
 import runpy
 from pathlib import Path
@@ -44,16 +43,6 @@ def test_the_tutorial_runs_and_shows_its_results(monkeypatch):
 def test_the_demos_use_public_names_alone():
     for demo in (ROOT / "demos").glob("*.*"):
         assert set(re.findall(r"fempsr\.(\w+)", demo.read_text())) <= set(fempsr.__all__), demo
-
-
-def test_released_import_paths_still_work():
-    for path in (
-        *("emission.pulsar.Pulsar", "emission.radiation.Emission", "emission.fits.b_r"),
-        *("emission.accelerator.Accelerator", "plotting.figures.draw", "plotting.paper.orbits"),
-        *("plotting.style.save_figure", "plotting.spectra.spectra", "arrays.Array"),
-        *("sweep.run_sweep", "solution.solution.PolarCap", "solution.export.Grid"),
-    ):
-        assert pkgutil.resolve_name(f"fempsr.{path}")
 
 
 def test_paper_command_draws_five_figures():

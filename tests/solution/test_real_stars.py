@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from astropy import constants
-from astropy import units as u
+from astropy import constants, units as u
 from scipy.integrate import simpson
 from scipy.special import j0
 from support import refusal, run, scattered, solved, table_of, twisted_star, vela

@@ -61,7 +61,7 @@ def test_sweep_reports_failures_and_spares_other_files():
 
 @pytest.mark.parametrize(
     ("delimiter", "encoding", "true", "digits"),
-    [(",", "utf-8", "true", 17), (";", "utf-8-sig", "WAHR", 15), ("\t", "utf-16", "TRUE", 7)],
+    [(",", "utf-8", "true", 17), (";", "utf-8-sig", "WAHR", 15), ("\t", "utf-8", "TRUE", 7)],
 )
 def test_a_released_table_resumes_even_from_a_spreadsheet(
     delimiter, encoding, true, digits, monkeypatch
@@ -91,9 +91,9 @@ def test_a_released_table_resumes_even_from_a_spreadsheet(
     found = list(fempsr.run_sweep(models, "t.csv", 0.05))
     assert calls == models[2:]
     assert float(found[1]["open_flux"]) == pytest.approx(1.46646, abs=1e-5)
-    header, *lines = Path("t.csv").read_text().splitlines()
-    assert header.startswith((DATA / "sweep-1.csv").read_text().splitlines()[0])
-    assert [line.endswith("mine") for line in lines] == [True, True, False, False]
+    header = Path("t.csv").read_text().splitlines()[0]
+    assert header.startswith((DATA / "sweep-1.csv").read_text().splitlines()[0] + ",mine,")
+    assert [row["mine"] for row in rows_of("t.csv")] == ["mine", "mine", "", ""]
 
 
 def test_stars_of_one_star_radius_each_get_their_row():
@@ -192,19 +192,28 @@ assert not sharing._unfinished
 
 
 @pytest.mark.parametrize(
-    ("true", "false"), [("WAAR", "ONWAAR"), ("Tosi", "Epätosi"), ("ИСТИНА", "ЛОЖЬ"), ("ja", "nee")]
+    ("true", "false", "encoding", "refused"),
+    [
+        ("TRUE", "FALSE", "utf-8-sig", None),
+        ("1", "0", "utf-8", None),
+        ("WAHR", "FALSCH", "utf-8", "primaries in row 2 must be true or false, not 'FALSCH'"),
+        ("true", "false", "utf-16", "not UTF-8"),
+        ("Tosi", "Epätosi", "cp1252", "not UTF-8"),
+    ],
 )
-def test_a_spreadsheets_word_for_a_flag_is_understood_or_refused(true, false, monkeypatch):
+def test_a_table_from_a_spreadsheet_is_understood_or_left_alone(
+    true, false, encoding, refused, monkeypatch
+):
     calls = []
     monkeypatch.setattr(sweep, "solve", lambda model, *_, **__: calls.append(model) or quick())
     models = [fempsr.Magnetosphere(2), fempsr.Magnetosphere(2, primaries=True)]
     list(fempsr.run_sweep(models[:1], "t.csv"))
     text = Path("t.csv").read_text().replace("true", true).replace("false", false)
-    Path("t.csv").write_text(text, encoding="utf-8")
-    if false == "nee":
-        with pytest.raises(fempsr.ResultError, match="row 2 has 'nee' for primaries"):
+    Path("t.csv").write_text(text, encoding=encoding)
+    if refused:
+        with pytest.raises(fempsr.ResultError, match=refused):
             list(fempsr.run_sweep(models, "t.csv"))
-        assert Path("t.csv").read_text() == text
+        assert Path("t.csv").read_text(encoding) == text
     else:
         list(fempsr.run_sweep(models[::-1], "t.csv"))
         assert calls == models

@@ -53,7 +53,7 @@ _INTERNAL = {
     "Magnetosphere": "has_functions star length_unit flux_pattern spacetime closed_zone bundle "
     "names_a_twist pair_supply sheet_condition rim_kappa",
     "Numerics": "chosen applied_to cautions",
-    "Solution": "state comm reference witness poloidal closed_zone potential line_finder "
+    "Solution": "state comm reference poloidal closed_zone potential line_finder "
     "comparison converter field_cautions",
     "Resolution": "divided_size",
     "Pulsar": "scaled_to differences_from",
