@@ -1,1 +1,1 @@
-"""The paper's closed forms, real pulsars, and the particles and radiation of the sheet."""
+"""The particles and radiation of the sheet, and their comparison with Fermi's pulsars."""

@@ -69,6 +69,6 @@ def survey_table(summaries: Sequence[dict[str, Any]]) -> QTable:
             measured_scatter_dex=float(np.std(measured)),
             correlation=float(np.corrcoef(predicted, measured)[0, 1]),
         )
-    model = next(filter(None, models), {})
+    model = next((each for each in models if each), {})
     table.meta.update(scaling=_SCALING, assumption=model.get("assumption", ""), credit=CREDIT)
     return table

@@ -107,7 +107,7 @@ class State:
             "open_flux": self.open_flux,
             "separatrix_width": self.current.width,
         }
-        entries |= current_arrays(self.current) | self.twist.arrays()
+        entries |= {**current_arrays(self.current), **self.twist.arrays()}
         if shape is not None:
             entries |= shape.arrays("reach") if isinstance(shape, BSpline) else curve_arrays(shape)
         return {name: np.asarray(value) for name, value in entries.items() if value is not None}

@@ -54,8 +54,8 @@ def _clipped(
     level = beyond(triangles, corners)
     count = (level < 0).sum(axis=1)
     pieces.append((triangles[count > 1], corners[count > 1], np.ones((count > 1).sum())))
-    for inside, sign, lone in ((1, 1, level.argmin(axis=1)), (2, -1, level.argmax(axis=1))):
-        cut = np.flatnonzero(count == inside)
+    for within, sign, lone in ((1, 1, level.argmin(axis=1)), (2, -1, level.argmax(axis=1))):
+        cut = np.flatnonzero(count == within)
         tip, own = corners[cut, lone[cut], None], level[cut, lone[cut], None]
         part = own / np.where(level[cut] == own, np.inf, own - level[cut])
         cap = tip + part[..., None] * (corners[cut] - tip)

@@ -42,7 +42,8 @@ def particles(followed: Sequence[Particle]) -> Figure:
     above.set_aspect(1, adjustable="datalim")
     above.legend(loc="lower right")
     side.set(xlabel=style.X_LABEL, ylabel="height $z/h$")
-    side.set_ylim(np.array([-1.5, 1.5]) * max(_typical_swing(each) for each in followed))
+    swing = max(_typical_swing(each) for each in followed)
+    side.set_ylim(-1.5 * swing, 1.5 * swing)
     energy.set(xlabel=style.X_LABEL, ylabel=r"$\Gamma$", ylim=(0, None))
     return figure
 
