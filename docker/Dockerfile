@@ -1,22 +1,21 @@
-ARG BASE=debian:trixie-slim
+# micromamba's makers publish this base for both x86-64 and Arm.
+ARG BASE=mambaorg/micromamba:2
 FROM ${BASE}
+USER root
 
-RUN apt-get update \
-    && apt-get install -y --no-install-recommends \
-        ca-certificates gcc libc6-dev python3 python3-dev python3-venv \
-        libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1 libgomp1 libegl1 libgl1-mesa-dri \
-    && rm -rf /var/lib/apt/lists/*
-
-ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin \
+# The list of EGL's drivers is for a user's own PyVista, which has no screen.
+ENV PATH=/opt/env/bin:/usr/local/bin:/usr/bin:/bin \
+    __EGL_VENDOR_LIBRARY_DIRS=/opt/env/share/glvnd/egl_vendor.d \
     FEMPSR_CACHE=/opt/forms \
+    FEMPSR_PORTABLE_FORMS=1 \
     LANG=C.UTF-8
-COPY requirements.txt /opt/fempsr/
-RUN python3 -m venv /opt/venv \
-    && pip install --no-cache-dir --no-deps --requirement /opt/fempsr/requirements.txt
+COPY environment.yml /opt/fempsr/
+RUN micromamba create --yes --quiet --prefix /opt/env --file /opt/fempsr/environment.yml \
+    && micromamba clean --all --force-pkgs-dirs --yes --quiet
 
 COPY . /opt/fempsr
 # The forms of every degree that the solver chooses by itself.
-RUN pip install --no-cache-dir --no-deps --no-build-isolation /opt/fempsr \
+RUN pip install --no-index --no-cache-dir --root-user-action ignore --no-deps --no-build-isolation /opt/fempsr \
     && python -c "from fempsr.equations.form import compiled_form as c; [c(p).supply_form for p in range(2, 8)]" \
     && chmod -R a+rX /opt/fempsr /opt/forms \
     && install -d -m 1777 /work

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyvista
@@ -77,6 +78,9 @@ def view(
     if not has_screen():
         # Otherwise VTK first tries X, and complains.
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
+        # conda-forge's EGL does not look where its own Mesa is listed, and VTK would crash.
+        if (drivers := Path(sys.prefix, "share/glvnd/egl_vendor.d")).is_dir():
+            os.environ.setdefault("__EGL_VENDOR_LIBRARY_DIRS", str(drivers))
     windowed = screenshot is None and has_screen() and "ipykernel" not in sys.modules
     plotter = pyvista.Plotter(off_screen=not windowed, notebook=False, window_size=[1400, 1000])
     plotter.set_background("white")

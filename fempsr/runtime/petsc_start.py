@@ -1,11 +1,10 @@
 """Starts PETSc, which by default waits for every rank of the job to do the same."""
 
-import importlib
-import importlib.util
 import sys
 from contextlib import suppress
 from functools import cache
 
+from fempsr.runtime.environment import require_one_mpi_loaded
 from fempsr.runtime.hosting import process_kept
 from fempsr.runtime.mpi import MPI, before_finalize
 from fempsr.runtime.parallel import Comm
@@ -17,17 +16,16 @@ def _is_started() -> bool:
 
 
 def start_petsc(alone: bool = False) -> None:
-    # Only the PyPI wheel has this module; conda, Spack and cluster builds need no help.
-    if importlib.util.find_spec("dolfinx_solver") is not None:
-        importlib.import_module("dolfinx_solver")
     if not _is_started():
         _initialise(alone)
     _end_petsc_with_mpi()
 
 
 def _initialise(alone: bool) -> None:
-    import petsc4py
+    import petsc4py.lib
 
+    petsc4py.lib.ImportPETSc()  # On another MPI, it would crash as it starts.
+    require_one_mpi_loaded()
     # PETSc's handler would turn SIGTERM and a closed pipe into a page of crash advice.
     petsc4py.init(["fempsr", "-no_signal_handler"], comm=MPI.COMM_SELF if alone else None)
     if alone:  # The script's own PETSc objects should still span the job.

@@ -7,6 +7,7 @@ import platform
 import numpy as np
 
 from fempsr.errors import FempsrError
+from fempsr.runtime.environment import require_new_enough, require_one_mpi_loaded
 from fempsr.runtime.hosting import process_kept
 from fempsr.runtime.petsc_start import start_petsc
 
@@ -24,16 +25,16 @@ with process_kept():
         if np.dtype(PETSc.ScalarType) != np.float64:
             raise FempsrError(
                 f"this PETSc has {np.dtype(PETSc.ScalarType)} scalars, but fempsr needs real "
-                "float64 ones: pip install dolfinx-solver-real, or in the official image run "
+                "float64 ones: with conda install 'petsc=*=real*', or in DOLFINx's own image run "
                 "`source dolfinx-real-mode`"
             )
         import dolfinx
 
+        require_one_mpi_loaded()
         if dolfinx.__version__.split(".")[:2] != _DOLFINX.split("."):
             raise FempsrError(
                 f"this is DOLFINx {dolfinx.__version__}, but fempsr needs {_DOLFINX}: {_ADVICE}"
             )
-        import dolfinx.fem.petsc
     except ImportError as error:
         raise FempsrError(
             f"solving needs DOLFINx {_DOLFINX} with petsc4py, which cannot be loaded ({error}): "
@@ -44,3 +45,7 @@ with process_kept():
 def library_versions() -> dict[str, str]:
     versions = {name: str(importlib.import_module(name).__version__) for name in _LIBRARIES.split()}
     return versions | {"python": platform.python_version()}
+
+
+with process_kept():
+    require_new_enough(library_versions())
