@@ -10,7 +10,7 @@ import click
 
 import fempsr
 from fempsr.cli import options as opt
-from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
+from fempsr.cli.ranks import all_ranks, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, show_summary, tell
 from fempsr.cli.solving import checked_destination, destination, unused
 from fempsr.errors import ConvergenceError, InputError
@@ -25,6 +25,7 @@ _VARY = {"vary": "The input to change, such as kappa, shear or bundle_strength."
 @opt.result_argument
 @click.argument("name", metavar="INPUT")
 @opt.json_option
+@all_ranks
 def derivative(folder: Path, name: str, json: bool) -> None:
     """Print the derivative of every diagnostic of a saved result by one input.
 
@@ -42,6 +43,7 @@ def derivative(folder: Path, name: str, json: bool) -> None:
 @opt.start_option
 @click.option("--out", type=opt.PATH, metavar="DIR", help="A new folder.  [default: branch]")
 @opt.json_option
+@all_ranks
 def branch(case: Path | None, **given: Any) -> None:
     """Follow a model's solutions as one input changes, round any folds.
 
@@ -70,10 +72,11 @@ def branch(case: Path | None, **given: Any) -> None:
     out = on_root(MPI.COMM_WORLD, new_folder)
     with stdout_kept_clean():
         found = fempsr.follow_branch(model, to=values["to"], keep=keep, **arguments)
+    # Well before the long output: Open MPI would move a piece of that into a message beside it.
+    tell(f"saved in {out}")
     if is_first_rank():
         found.plot(out=out / "branch.png")
     show(found.summary(), values.get("json", False), _lines(found))
-    tell(f"saved in {out}")
     if found.ending == "interrupted":
         raise KeyboardInterrupt
     if found.ending == "stalled":
@@ -93,6 +96,7 @@ def branch(case: Path | None, **given: Any) -> None:
 @opt.start_option
 @opt.saving_options
 @opt.json_option
+@all_ranks
 def match(case: Path | None, **given: Any) -> None:
     """Find the value of an input that gives a wanted result; print that solution and save it.
 

@@ -10,7 +10,7 @@ import click
 
 import fempsr
 from fempsr.cli import options as opt
-from fempsr.cli.ranks import first_rank_only, is_first_rank, stdout_kept_clean
+from fempsr.cli.ranks import all_ranks, first_rank_only, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import counted, scaling_line, show, tell, warn
 from fempsr.errors import InputError
 from fempsr.runtime.files import require_writable
@@ -122,6 +122,7 @@ def orbit(folder: Path, species: str, out: Path, json: bool, **given: Any) -> No
     help="The file to write.  [default: NAME.png, or fermi.ecsv]",
 )
 @opt.json_option
+@all_ranks
 def fermi(name: tuple[str, ...], every: bool, out: Path | None, json: bool, **given: Any) -> None:
     """Find the kappa that gives a Fermi pulsar its luminosity, and draw the two spectra.
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -13,7 +14,6 @@ import click
 
 import fempsr
 from fempsr.cli import branches, emission, results, solving, sweep
-from fempsr.cli.ranks import join_job
 from fempsr.cli.report import echo, lost_output, warn
 from fempsr.errors import FempsrError, InputError, ToleranceError
 
@@ -47,11 +47,13 @@ def main() -> None:
     for name in ("stdout", "stderr"):
         # If it is closed, the next file to be opened must not take its number.
         stream = getattr(sys, name) or open(os.devnull, "w")  # noqa: SIM115
-        stream.reconfigure(errors="namereplace")
+        if isinstance(stream, io.TextIOWrapper):
+            # All that UTF-8 lacks is the stray bytes of a file's name.
+            is_utf8 = stream.encoding == "utf-8"
+            stream.reconfigure(errors="surrogateescape" if is_utf8 else "namereplace")
         setattr(sys, name, stream)
     warnings.showwarning = _show_warning
     try:
-        join_job()
         with cli.make_context("fempsr", sys.argv[1:]) as context:
             cli.invoke(context)
         for lost in lost_output:

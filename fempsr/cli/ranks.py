@@ -1,4 +1,4 @@
-"""Who speaks when the command runs under mpirun. Loads MPI only if it does."""
+"""Who speaks when the command runs under mpirun. Starts MPI only for a parallel command."""
 
 import ctypes
 import os
@@ -9,22 +9,28 @@ from contextlib import contextmanager
 from functools import wraps
 
 from fempsr.runtime.aborting import guard_script, started_world
-
-_SET_BY_LAUNCHERS = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-
-
-def join_job() -> None:
-    # A solve says in one line what mpi4py says of another MPI's launcher.
-    warnings.filterwarnings("ignore", "suspicious MPI execution")
-    if any(name in os.environ for name in _SET_BY_LAUNCHERS):
-        from fempsr.runtime.mpi import MPI
-
-        guard_script(MPI.COMM_WORLD)
+from fempsr.runtime.launchers import launched_rank
 
 
 def is_first_rank() -> bool:
     world = started_world()
-    return world is None or world.rank == 0
+    return not (launched_rank() if world is None else world.rank)
+
+
+def all_ranks[**P](command: Callable[P, None]) -> Callable[P, None]:
+    """For a parallel command: its ranks meet first, so that they can fail together."""
+
+    @wraps(command)
+    def joined(*args: P.args, **kwargs: P.kwargs) -> None:
+        # A solve says in one line what mpi4py says of another MPI's launcher.
+        warnings.filterwarnings("ignore", "suspicious MPI execution")
+        if launched_rank() is not None:
+            from fempsr.runtime.mpi import MPI
+
+            guard_script(MPI.COMM_WORLD)
+        command(*args, **kwargs)
+
+    return joined
 
 
 def first_rank_only[**P](command: Callable[P, None]) -> Callable[P, None]:

@@ -12,7 +12,7 @@ import click
 
 import fempsr
 from fempsr.cli import options as opt
-from fempsr.cli.ranks import is_first_rank, stdout_kept_clean
+from fempsr.cli.ranks import all_ranks, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import echo, show, show_summary, tell
 from fempsr.cli.start_up import defer_numpys_tools
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
@@ -31,6 +31,7 @@ _SOLVE_OPTIONS = opt.options(opt.MODEL_OPTIONS, opt.ACCURACY_OPTIONS, opt.EXPERT
 @opt.start_option
 @opt.saving_options
 @opt.json_option
+@all_ranks
 def solve(case: Path | None, **given: Any) -> None:
     """Compute a magnetosphere, print its results and save it.
 
@@ -121,6 +122,7 @@ def unused(path: Path) -> Path:
     "--out", type=opt.PATH, metavar="FILE", help="The file to write.  [default: mesh.msh]"
 )
 @opt.json_option
+@all_ranks
 def mesh(case: Path | None, **given: Any) -> None:
     """Write a model's mesh as .msh, and report its quality.
 
@@ -170,6 +172,7 @@ def mesh(case: Path | None, **given: Any) -> None:
     show_default=True,
     help="The paper's separatrix is smeared. Give 0 for a sharp one.",
 )
+@all_ranks
 def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""
     from fempsr.plotting import paper as figures

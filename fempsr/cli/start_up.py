@@ -1,7 +1,6 @@
 """Shortens the command's own start. A script's process is not ours to treat so."""
 
-import importlib.util
-import sys
+import lazy_loader
 
 
 def defer_numpys_tools() -> None:
@@ -9,9 +8,4 @@ def defer_numpys_tools() -> None:
     import numpy
 
     for name in ("f2py", "testing", "random"):
-        spec = None if f"numpy.{name}" in sys.modules else importlib.util.find_spec(f"numpy.{name}")
-        if spec is not None and spec.loader is not None:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(numpy, name, module)
+        setattr(numpy, name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fempsr.cli import options as opt
-from fempsr.cli.ranks import stdout_kept_clean
+from fempsr.cli.ranks import all_ranks, stdout_kept_clean
 from fempsr.cli.report import counted, tell, warn
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.model.inputs import INPUTS
@@ -44,6 +44,7 @@ class _ListCommand(click.Command):
 @opt.options(opt.MODEL_OPTIONS, lists=True)
 @opt.options(opt.ACCURACY_OPTIONS)
 @click.option("--out", type=opt.PATH, metavar="FILE", help="The table.  [default: sweep.csv]")
+@all_ranks
 def sweep(case: Path | None, **given: Any) -> None:
     """Solve every combination of the listed values, into one CSV table.
 

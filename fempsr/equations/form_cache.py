@@ -3,6 +3,8 @@
 import hashlib
 import logging
 import os
+import platform
+import re
 import shutil
 import sysconfig
 import tempfile
@@ -20,6 +22,8 @@ from fempsr.runtime.stack import dolfinx
 
 type CompiledForm = dolfinx.fem.forms.CompiledForm
 _FLAGS = "cffi_extra_compile_args"
+_CPU_INFO = Path("/proc/cpuinfo")
+_COMPILER_SETTINGS = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
 _SUMS_IN_ANY_ORDER = ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math")
 """Unlike -ffast-math, these keep NaNs, and leave the host's floating-point mode alone."""
 
@@ -32,6 +36,10 @@ def compile_forms(forms: Sequence[ufl.Form]) -> list[CompiledForm]:
     """
     _avoid_unreadable_settings()
     identity = [ffcx.__version__, *sysconfig.get_config_vars("SOABI", "CFLAGS")]
+    identity += [platform.machine(), *map(os.environ.get, _COMPILER_SETTINGS)]
+    # With -march=native, or a compiler that adds it, the code runs only on the same kind of CPU.
+    if not os.environ.get("FEMPSR_PORTABLE_FORMS"):
+        identity += _cpu_features()
     # FFCx names its files by the user's options, so a folder made with others would not serve.
     options = ffcx.get_options() | dolfinx.jit.get_options(_jit_options(Path()))
     identity.append(repr(sorted(options.items())))
@@ -73,12 +81,16 @@ def _jit_options(folder: Path) -> dict[str, object]:
     return {"cache_dir": folder, "timeout": 1, _FLAGS: flags}
 
 
-@cache
 def _vector_flags() -> list[str]:
-    """They are part of the cache's key, so another kind of machine compiles its own forms."""
+    return ["-mavx2", "-mfma"] if {"avx2", "fma"} <= set(_cpu_features()) else []
+
+
+@cache
+def _cpu_features() -> list[str]:
+    """Only Linux says."""
     with suppress(OSError):
-        if {"avx2", "fma"} <= set(Path("/proc/cpuinfo").read_text().split()):
-            return ["-mavx2", "-mfma"]
+        if found := re.search(r"(?im)^(?:flags|features)\s*:(.*)", _CPU_INFO.read_text()):
+            return sorted(found[1].split())
     return []
 
 

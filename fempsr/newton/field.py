@@ -149,7 +149,7 @@ class FieldSolver:
         if not any(name in PETSc.Options() for name in _USERS_OWN_TEST):
             snes.setConvergenceTest(self._snes_converged)
         snes.setTolerances(max_it=12)
-        snes.getLineSearch().setType("basic")
+        snes.getLineSearch().setType("none")
         ksp = snes.getKSP()
         ksp.setOptionsPrefix("uncondensed_")  # A user's options are for the skeleton's solver.
         ksp.setType("preonly")

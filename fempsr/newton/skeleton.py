@@ -16,6 +16,8 @@ from fempsr.runtime.parallel import Comm, on_every_rank, share, total
 from fempsr.runtime.stack import PETSc, dolfinx
 
 _COLUMNS_AT_ONCE = 48
+_MOST_ENTRIES = 2**31 - 1
+"""Of the loads in one solve: PETSc gathers them on one rank, and counts them in 32 bits."""
 _SMALL = 300_000
 """Unknowns of a mesh whose skeleton each rank can afford to hold whole."""
 
@@ -77,10 +79,14 @@ class Skeleton:
     def between(self, rows: sparse.csr_array, loads: sparse.csr_array, weights: Array) -> Array:
         """This rank's part of `rows` · the inverse · `loads` · `weights`."""
         found = np.empty((rows.shape[0], weights.shape[1]))
-        for run in _runs(range(weights.shape[1])):
+        for run in self._runs(range(weights.shape[1])):
             solved = self._solve_all(self._exchange.add_to_owners(loads @ weights[:, run]))
             found[:, run] = rows @ self._exchange.with_ghosts(solved)
         return found
+
+    def _runs(self, columns: range) -> list[slice]:
+        width = min(_COLUMNS_AT_ONCE, max(_MOST_ENTRIES // self._matrix.getSize()[0], 1))
+        return [slice(start, min(start + width, columns.stop)) for start in columns[::width]]
 
     def _summed(self, load: Array) -> Array:
         return self._exchange.add_to_owners(load)
@@ -149,7 +155,7 @@ class WholeSkeleton(Skeleton):
         found = np.zeros((rows.shape[0], weights.shape[1]))
 
         def solve_own() -> None:
-            for run in _runs(share(self._comm, weights.shape[1])):
+            for run in self._runs(share(self._comm, weights.shape[1])):
                 found[:, run] = rows @ self._solve_all(loads @ weights[:, run])
 
         on_every_rank(self._comm, solve_own)
@@ -165,11 +171,6 @@ class WholeSkeleton(Skeleton):
     def _empty_matrix(self) -> PETSc.Mat:
         room = self._in_rows(self.sides.shape[1])
         return PETSc.Mat().createAIJ(len(room), nnz=room.clip(max=len(room)), comm=MPI.COMM_SELF)
-
-
-def _runs(columns: range) -> list[slice]:
-    starts = columns[::_COLUMNS_AT_ONCE]
-    return [slice(start, min(start + _COLUMNS_AT_ONCE, columns.stop)) for start in starts]
 
 
 def _sum_of(comm: Comm, part: sparse.csr_array) -> sparse.csr_array:

@@ -7,7 +7,10 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Any
 
+from fempsr.runtime.launchers import launched_rank
+
 _PATIENCE, _TURN = 2.0, 0.3
+_INVALID_REQUEST = 2
 _guarded = False
 _notices: Any = None
 """A communicator of our own: on the user's, their `recv` would take a notice for data."""
@@ -29,6 +32,9 @@ def fail_together(tell: Callable[[], None], status: int) -> None:
     will never finish, and the job is aborted with `status`.
     """
     world = started_world()
+    if world is None and status == _INVALID_REQUEST and launched_rank():
+        time.sleep(_PATIENCE)  # Rank 0 has the same request. A launcher may kill it when we end.
+        return
     if world is None or world.size == 1:
         tell()
         return

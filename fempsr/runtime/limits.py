@@ -6,6 +6,9 @@ from pathlib import Path
 
 from fempsr.errors import InputError
 
+_ENTRIES_PER_UNKNOWN = 18
+"""At degree p a triangle has p²/2 unknowns, and asks for (3p)² entries of the skeleton's matrix."""
+
 
 def machine_memory(root: Path = Path("/")) -> int:
     """Bytes of memory on this machine, or what a container or a Slurm job allows if less."""
@@ -34,12 +37,9 @@ def _slurm_limits() -> list[int]:
     return [limit for limit in limits if limit > 0]
 
 
-def most_indexed(degree: int, ranks: int, largest_index: int) -> int:
-    """The most unknowns that PETSc can index: it counts each rank's matrix entries too."""
-    nodes = (degree + 1) * (degree + 2) // 2
-    # A triangle's nodes all couple, but the pairs on a side are shared with its neighbour.
-    per_row = (2 * nodes**2 - 3 * (degree + 1) ** 2 + 1) / degree**2
-    return min(largest_index, int(ranks * largest_index / per_row))
+def most_indexed(ranks: int, largest_index: int) -> int:
+    """The most unknowns that PETSc can index: it counts the room for each rank's entries too."""
+    return min(largest_index, ranks * largest_index // _ENTRIES_PER_UNKNOWN)
 
 
 def require_room(request: str, unknowns: float, bytes_each: int, memory: int, indexed: int) -> None:

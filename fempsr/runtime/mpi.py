@@ -2,12 +2,30 @@
 
 from collections.abc import Callable
 
-from fempsr.runtime.hosting import process_kept
+import mpi4py
 
+from fempsr.errors import InputError
+from fempsr.runtime.environment import loaded_libraries, require_one_build_installed
+from fempsr.runtime.hosting import process_kept
+from fempsr.runtime.launchers import launcher_cure, offers_only_pmix
+
+__all__ = ["MPI", "VENDOR", "before_finalize"]
+
+require_one_build_installed()
 with process_kept():
+    # An MPICH without PMIx would abort as it starts, so look at the library first.
+    if _is_deferred := offers_only_pmix() and mpi4py.rc.initialize:
+        mpi4py.rc(initialize=False, finalize=mpi4py.rc.finalize is not False)
     from mpi4py import MPI
 
-__all__ = ["MPI", "before_finalize"]
+    VENDOR = MPI.get_vendor()[0]
+    if offers_only_pmix() and not MPI.Is_initialized():
+        if VENDOR == "MPICH" and not loaded_libraries("libpmix"):
+            raise InputError(
+                f"the launcher offers only PMIx, which this MPICH lacks: {launcher_cure(VENDOR)}"
+            )
+        if _is_deferred:
+            MPI.Init_thread()
 
 
 def before_finalize(work: Callable[[], None]) -> None:

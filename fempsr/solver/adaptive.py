@@ -234,7 +234,7 @@ class AdaptiveSolve:
         known, at = self._solved_on[max(self._solved_on)]
         unknowns = known.flux.unknowns * self._levels.size_of(level) / self._levels.size_of(at)
         try:
-            require_room_for(self.comm, self.model, request, unknowns, level.degree)
+            require_room_for(self.comm, self.model, request, unknowns)
         except InputError as error:
             if is_required:
                 raise

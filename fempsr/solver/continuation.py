@@ -73,7 +73,7 @@ class Continuation:
                 stepper = Arclength(problem, Linearisation(problem))
                 has_turned = before is not None and _has_turned(problem, stepper, *before)
                 before = _direction(problem, stepper), stepper.tangent.size, stepper.weight
-                rise = -problem.star_scale_slope() @ stepper.tangent.border / stepper.rate
+                rise = -float(problem.star_scale_slope() @ stepper.tangent.border) / stepper.rate
                 point = replace(point, sense=point.sense * (-1) ** has_turned, steepness=rise)
                 yield point
                 point = self._next(problem, stepper, point)

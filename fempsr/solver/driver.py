@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from fempsr.runtime.aborting import guard_script
 from fempsr.runtime.files import StrPath, path_of
 from fempsr.runtime.hosting import TURN
 from fempsr.runtime.launchers import launcher_caution
-from fempsr.runtime.mpi import MPI
+from fempsr.runtime.mpi import MPI, VENDOR
 from fempsr.runtime.parallel import Comm, memory_errors_named
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
@@ -82,7 +83,7 @@ def solve(
 
         if refine:
             fewest = _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400)
-            require_room_for(world, model, f"refine = {refine}", fewest, degree=2)
+            require_room_for(world, model, f"refine = {refine}", fewest)
         warn(world, model.cautions() + table_cautions(model) + numerics.cautions(model))
         solver = AdaptiveSolve(world, model, tell, numerics, folder)
         with failure_advised(model):
@@ -121,6 +122,8 @@ def running(
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
         importlib.import_module("fempsr.solver.adaptive")  # Only loaded libraries can be limited.
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            importlib.import_module("scipy.linalg")  # Its wheel has a BLAS of its own.
         from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.progress import stay_silent
 
@@ -138,6 +141,6 @@ def _joined(comm: Comm | None) -> Comm:
     if comm is not None and not (isinstance(comm, MPI.Intracomm) and comm):
         raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
     guard_script(MPI.COMM_WORLD if comm is None else comm)
-    if comm is None and (caution := launcher_caution(MPI.COMM_WORLD.size)):
+    if comm is None and (caution := launcher_caution(MPI.COMM_WORLD.size, VENDOR)):
         warnings.warn(caution, stacklevel=5)
     return MPI.COMM_WORLD if comm is None else comm

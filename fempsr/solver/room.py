@@ -13,9 +13,7 @@ _SHARP_BYTES, _SMEARED_BYTES = 3000, 8000
 layer returns the whole current, so each of its cells depends on every coefficient of the spline."""
 
 
-def require_room_for(
-    comm: Comm, model: Magnetosphere, request: str, unknowns: float, degree: int
-) -> None:
+def require_room_for(comm: Comm, model: Magnetosphere, request: str, unknowns: float) -> None:
     """Collective."""
     memory_by_machine = dict(comm.allgather((MPI.Get_processor_name(), machine_memory())))
     require_room(
@@ -23,5 +21,5 @@ def require_room_for(
         unknowns,
         _SHARP_BYTES if model.is_sharp else _SMEARED_BYTES,
         sum(memory_by_machine.values()),
-        most_indexed(degree, comm.size, np.iinfo(PETSc.IntType).max),
+        most_indexed(comm.size, np.iinfo(PETSc.IntType).max),
     )

@@ -11,7 +11,7 @@ from fempsr.model.resolution import checked_tolerance
 from fempsr.runtime.aborting import guard_script
 from fempsr.runtime.files import StrPath, path_of
 from fempsr.runtime.launchers import launcher_caution
-from fempsr.runtime.mpi import MPI
+from fempsr.runtime.mpi import MPI, VENDOR
 from fempsr.runtime.parallel import on_root
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
@@ -45,7 +45,7 @@ def run_sweep(
     """
     path, world, options = path_of("table", table), MPI.COMM_WORLD, parsed_options(petsc_options)
     cases = [(model, _inputs(model, tolerance)) for model in models]
-    if caution := launcher_caution(world.size):
+    if caution := launcher_caution(world.size, VENDOR):
         warnings.warn(caution, stacklevel=2)
     first_of: dict[tuple[str, ...], int] = {}
     order = [first_of.setdefault(key_of(inputs), n) for n, (_, inputs) in enumerate(cases)]
