@@ -1,10 +1,18 @@
+import gc
 import os
 
-import pytest
-import support
-from hypothesis import settings
-from support import quick, solved
+# Each core has its own tests to run. This must come before NumPy.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # A waiting rank gives up its core.
 
+import pytest
+from hypothesis import settings
+from support import ROOT, quick, solved
+
+from manual import pictures, shared_solves
+
+gc.set_threshold(200_000)  # As the command does.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
@@ -22,7 +30,10 @@ def pytest_cmdline_main(config):
 @pytest.fixture(autouse=True, scope="session")
 def share_solves(tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
-    support.shared_folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ.setdefault(shared_solves.FOLDER, str(shared))
+    if not os.access(ROOT / "docs", os.W_OK):  # As in the Docker image.
+        pictures.GENERATED = shared
 
 
 @pytest.fixture(autouse=True)
@@ -42,3 +53,9 @@ def saved_kappa2(tmp_path_factory):
 def saved(tmp_path):
     quick().save(tmp_path / "earlier")
     return tmp_path / "earlier"
+
+
+@pytest.fixture
+def reuse_solves(monkeypatch):
+    """For code that calls `fempsr.solve` itself."""
+    monkeypatch.setattr("fempsr.solve", shared_solves.solve)

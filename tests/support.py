@@ -1,42 +1,29 @@
 """Shared solves, and running the product in another process."""
 
 import csv
-import fcntl
 import functools
-import hashlib
 import math
 import os
-import pickle
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fempsr
+from manual import shared_solves
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 QUICK = ("--y-point", "0.8", "--tolerance", "0.05")
 """The cheapest solve that the command line offers."""
-
-
-shared_folder = None
-"""Where the processes of one test run leave their solutions for each other."""
+TWO_THREADS = {"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2}
 
 
 @functools.cache
 def _solved(model, tolerance):
-    if shared_folder is None or model.has_functions:
-        return fempsr.solve(model, tolerance)
-    inputs = repr([tolerance, {**vars(model), "surface_flux": None}])
-    path = shared_folder / hashlib.sha256(inputs.encode()).hexdigest()
-    with path.open("a+b") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        if not file.seek(0, os.SEEK_END):
-            file.write(pickle.dumps(fempsr.solve(model, tolerance)))
-        file.seek(0)
-        return pickle.load(file)  # A copy for all, so that no test depends on who was first.
+    return shared_solves.solve(model, tolerance)
 
 
 def solved(kappa=math.inf, tolerance=None, **others):
@@ -59,6 +46,12 @@ def ring():
 def twisted_star():
     """Every new piece of physics at once, and all of it strong."""
     return solved(4, star_radius=0.2, compactness=0.3, twist=3)
+
+
+def slow_after(count, cases):
+    """For `parametrize`: only the first few of `cases` are among the quick tests."""
+    rest = (case if isinstance(case, tuple) else (case,) for case in cases[count:])
+    return [*cases[:count], *(pytest.param(*case, marks=pytest.mark.slow) for case in rest)]
 
 
 def assert_nothing_is_cut_off(figure):

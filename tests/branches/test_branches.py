@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.table import Table
-from support import assert_nothing_is_cut_off, refusal, run, solved
+from support import QUICK, assert_nothing_is_cut_off, refusal, run, solved
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
@@ -35,6 +35,7 @@ def row_of(solution):
     return gain, solution.free_energy, solution.helicity, solution.largest_twist_angle
 
 
+@pytest.mark.slow
 def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used():
     with pytest.warns(fempsr.ModelWarning, match="probably unstable"):
         branch = fempsr.follow_branch(bundle(0.75), "bundle_strength", to=1.2)
@@ -98,6 +99,7 @@ def along_kappa():
     return fempsr.follow_branch(Magnetosphere(), "kappa", to=3, progress=lines.append), lines
 
 
+@pytest.mark.slow
 def test_a_branch_from_infinite_kappa_has_the_solutions_of_cold_starts():
     branch, lines = along_kappa()
     assert (branch.ending, branch.folds) == ("reached", [])
@@ -117,6 +119,7 @@ def test_a_branch_from_infinite_kappa_has_the_solutions_of_cold_starts():
     )
 
 
+@pytest.mark.slow
 def test_a_branch_ends_where_lines_are_cut_off_from_the_star():
     branch = fempsr.follow_branch(
         Magnetosphere(y_point=0.9, twist=6), "twist", to=50, progress=None
@@ -125,6 +128,7 @@ def test_a_branch_ends_where_lines_are_cut_off_from_the_star():
     assert 8.3 < branch.values[-1] < 8.45
 
 
+@pytest.mark.slow
 def test_a_shear_warns_from_where_its_current_peaks():
     model = Magnetosphere(y_point=0.9, star_radius=0.01, shear=70)
     branch = fempsr.follow_branch(model, "shear", "150 deg", 1e-3, progress=None)
@@ -169,6 +173,15 @@ def test_a_branch_that_cannot_be_is_refused(name, to, said):
         fempsr.follow_branch(CHEAP, name, to)
 
 
+def test_the_command_follows_a_short_branch():
+    found = json.loads(run("branch", *QUICK, "--vary", "y_point", "--to", 0.78, "--json").stdout)
+    first, *_, last = Table.read("branch/branch.csv")
+    assert (found["ending"], first["y_point"], last["y_point"]) == ("reached", 0.8, 0.78)
+    # A point dipole's open flux goes as 1/y_point.
+    assert last["open_flux"] / first["open_flux"] == pytest.approx(0.8 / 0.78, rel=0.005)
+
+
+@pytest.mark.slow
 def test_the_command_saves_each_solution_on_two_ranks():
     Path("case.toml").write_text("y_point = 0.8\nvary = 'star-radius'\nto = 0.15\n")
     found = json.loads(run("branch", "case.toml", "--json", ranks=2).stdout)

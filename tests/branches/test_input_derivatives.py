@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DATA, quick, run, solved
+from support import DATA, quick, run, slow_after, solved
+from yardsticks import yardstick
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
 from fempsr.model.record import value_of, varied
 from fempsr.solution.quantities import DIAGNOSTICS
+from manual.shared_solves import solve
 
 SHEARED = Magnetosphere(y_point=0.9, star_radius=0.02, shear=50)
 
@@ -20,8 +22,7 @@ def differences(model, name, step, weights, tolerance=1e-5):
     """A finite difference of solves, by diagnostic, and how far their errors could move it."""
     value = value_of(model, name)
     ends = [
-        (w / step, fempsr.solve(varied(model, name, value + n * step), tolerance))
-        for n, w in weights
+        (w / step, yardstick(varied(model, name, value + n * step), tolerance)) for n, w in weights
     ]
     names = ends[0][1].figures  # Less these, a constant's difference is exactly 0.
     return (
@@ -35,28 +36,31 @@ CENTRAL = (-2, 1 / 12), (-1, -2 / 3), (1, 2 / 3), (2, -1 / 12)
 
 @pytest.mark.parametrize(
     ("model", "name", "step", "weights"),
-    [
-        (Magnetosphere(4), "kappa", 0.25, CENTRAL),
-        (Magnetosphere(y_point=0.8), "y_point", 0.02, CENTRAL),
-        (Magnetosphere(y_point=0.8, period="5ms", mass=1.4), "mass", 0.05, CENTRAL),
-        (SHEARED, "shear_start", 1.5, CENTRAL),
-        (
-            Magnetosphere(y_point=0.9, star_radius=0.02, closed_current=Bundle(0.5, 3)),
-            "bundle_reach",
-            0.1,
-            CENTRAL,
-        ),
-        (
-            Magnetosphere(y_point=0.8),
-            "compactness",
-            0.01,
-            ((0, -11 / 6), (1, 3), (2, -3 / 2), (3, 1 / 3)),
-        ),
-    ],
+    slow_after(
+        2,
+        [
+            (Magnetosphere(4), "kappa", 0.25, CENTRAL),
+            (Magnetosphere(y_point=0.8), "y_point", 0.02, CENTRAL),
+            (Magnetosphere(y_point=0.8, period="5ms", mass=1.4), "mass", 0.05, CENTRAL),
+            (SHEARED, "shear_start", 1.5, CENTRAL),
+            (
+                Magnetosphere(y_point=0.9, star_radius=0.02, closed_current=Bundle(0.5, 3)),
+                "bundle_reach",
+                0.1,
+                CENTRAL,
+            ),
+            (
+                Magnetosphere(y_point=0.8),
+                "compactness",
+                0.01,
+                ((0, -11 / 6), (1, 3), (2, -3 / 2), (3, 1 / 3)),
+            ),
+        ],
+    ),
     ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_the_error_is_small_and_covers_differences_of_tight_solves(model, name, step, weights):
-    found = fempsr.solve(model).derivative(name)
+    found = solve(model).derivative(name)
     expected, slack = differences(model, name, step, weights)
     assert found.keys() == expected.keys()
     for each, value in expected.items():
@@ -75,10 +79,11 @@ def test_the_polar_cap_shrinks_as_a_dipoles_does():
 
 
 def test_the_largest_turn_rises_one_for_one_with_the_shear():
-    found = fempsr.solve(SHEARED).derivative("shear")
+    found = solve(SHEARED).derivative("shear")
     assert abs(found["largest_twist_angle"] - 1) < found.error["largest_twist_angle"] < 0.02
 
 
+@pytest.mark.slow
 def test_with_no_shear_only_the_turn_and_the_helicity_have_a_slope():
     found = fempsr.solve(replace(SHEARED, shear=0)).derivative("shear")
     assert [found[name] for name in DIAGNOSTICS] == [0] * 6
@@ -89,6 +94,7 @@ def test_with_no_shear_only_the_turn_and_the_helicity_have_a_slope():
     assert found["helicity"] == pytest.approx(-4 * np.pi * np.trapezoid(u * turn, u), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_smeared_separatrix_has_derivatives():
     model = Magnetosphere(y_point=0.8, separatrix_width=0.2)
     found = fempsr.solve(model).derivative("separatrix_width")
@@ -100,6 +106,7 @@ def test_a_smeared_separatrix_has_derivatives():
     assert found["open_flux"] == pytest.approx(expected["open_flux"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
     cold = solved(4).derivative("kappa")
     solved(4).save("saved")
@@ -114,6 +121,7 @@ def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
     )
 
 
+@pytest.mark.slow
 def test_a_neighbours_matrix_does_not_spoil_a_derivative_that_is_a_small_difference():
     """The foot moves far over a shrinking star, while the open flux hardly changes."""
     start = fempsr.solve(Magnetosphere(18, y_point=0.65, star_radius=0.108))
@@ -123,6 +131,7 @@ def test_a_neighbours_matrix_does_not_spoil_a_derivative_that_is_a_small_differe
     assert warm["open_flux"] == pytest.approx(cold["open_flux"], abs=cold.error["open_flux"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1.01, 1.3])
 def test_a_poor_matrix_from_the_solve_is_mended_or_replaced(factor):
     def with_matrices(solution, changed):
@@ -132,7 +141,7 @@ def test_a_poor_matrix_from_the_solve_is_mended_or_replaced(factor):
         )
         return replace(solution, state=own, reference=replace(solution.reference, state=richer))
 
-    solution = fempsr.solve(Magnetosphere(y_point=0.8))
+    solution = solved(y_point=0.8)
     exact = with_matrices(solution, lambda _: None).derivative("y_point")
     found = with_matrices(solution, lambda inverse: factor * inverse).derivative("y_point")
     for name in ("open_flux", "spin_down", "separatrix_current"):

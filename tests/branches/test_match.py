@@ -4,7 +4,8 @@ import json
 from dataclasses import replace
 
 import pytest
-from support import refusal, run, solved
+from support import refusal, run, slow_after, solved
+from yardsticks import yardstick
 
 import fempsr
 from fempsr import Magnetosphere
@@ -13,6 +14,7 @@ from fempsr.model.record import value_of
 CHEAP = Magnetosphere(y_point=0.8)
 
 
+@pytest.mark.slow
 def test_the_shear_that_doubles_a_magnetars_spin_down():
     """Brent's method on whole solves gives 107.25°."""
     quiet = solved(period="7.5s", radius="12km", mass=1.4, shear=0)
@@ -26,26 +28,30 @@ def test_the_shear_that_doubles_a_magnetars_spin_down():
 
 @pytest.mark.parametrize(
     ("start", "name", "value", "diagnostic"),
-    [
-        (Magnetosphere(), "kappa", 4, "dissipated_fraction"),
-        (Magnetosphere(2), "kappa", 4, "spin_down"),
-        (CHEAP, "y_point", 0.8, "spin_down"),
-        (replace(CHEAP, twist=0.5), "twist", 0.2, "open_flux"),
-        (replace(CHEAP, twist=0.5), "twist", -0.3, "helicity"),
-        (CHEAP, "y_point", 0.7, "open_flux"),
-        (CHEAP, "compactness", 0.2, "spin_down"),
-        (replace(CHEAP, star_radius=0.02), "shear", -20, "helicity"),
-    ],
+    slow_after(
+        1,
+        [
+            (CHEAP, "y_point", 0.7, "open_flux"),
+            (Magnetosphere(), "kappa", 4, "dissipated_fraction"),
+            (Magnetosphere(2), "kappa", 4, "spin_down"),
+            (CHEAP, "y_point", 0.8, "spin_down"),
+            (replace(CHEAP, twist=0.5), "twist", 0.2, "open_flux"),
+            (replace(CHEAP, twist=0.5), "twist", -0.3, "helicity"),
+            (CHEAP, "compactness", 0.2, "spin_down"),
+            (replace(CHEAP, star_radius=0.02), "shear", -20, "helicity"),
+        ],
+    ),
     ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_the_input_of_a_tight_solve_is_found_within_its_error(start, name, value, diagnostic):
-    tight = fempsr.solve(replace(start, **{name: value}), 1e-6)
+    tight = yardstick(replace(start, **{name: value}), 1e-6)
     found = fempsr.match(start, name, **{diagnostic: tight.figures[diagnostic]})
     slack = 1 + tight.error[diagnostic] / found.error[diagnostic]
     assert abs(value_of(found.model, name) - value) < slack * found.input_error[name]
     assert found.input_error[name] < 0.01 * abs(value)
 
 
+@pytest.mark.slow
 def test_a_value_out_of_reach_is_told_the_range():
     said = r"reached.* from about 1\.4\d at compactness = 0 to about 1\.\d+ at compactness = 0\.3"
     with pytest.raises(fempsr.ConvergenceError, match=said):

@@ -25,6 +25,7 @@ def test_solve_prints_and_saves_and_info_prints_the_same():
     assert run("info", folders[0]).stdout == first.stdout == second.stdout
 
 
+@pytest.mark.slow
 def test_json_stays_clean_under_petscs_monitors_and_paths_may_be_anything():
     case, out = Path("mon étoile.toml"), "résultats d'été/κ 3"
     case.write_text('kappa = 9\ny_point = 0.8\ntolerance = 0.05\npetsc_options = "-snes_monitor"\n')
@@ -75,6 +76,7 @@ def test_a_failed_solve_is_neither_reported_nor_saved_as_converged():
     assert not Path("r").exists()
 
 
+@pytest.mark.slow
 def test_a_missed_tolerance_reports_what_was_reached():
     done = run("solve", "--y-point", 0.5, "--outer-radius", 5, "--out", "r", status=3)
     assert "NOT CONVERGED" in done.stdout
@@ -99,9 +101,13 @@ finally:
     assert not {"matplotlib", "pyvista", "vtkmodules", "astropy"} & loaded
 
 
+@pytest.mark.slow
 def test_no_terminal_or_log_stops_a_command(saved):
     assert "PLUS-MINUS" in run("info", saved, env={"PYTHONIOENCODING": "koi8-r"}).stdout
     assert "THETA" in run("export", "--help", env={"PYTHONIOENCODING": "cp1252"}).stdout
+    name = os.fsdecode(b"caf\xe9.png")
+    drawn = run("plot", saved, "field-lines", "--out", name, errors="surrogateescape")
+    assert drawn.stdout.strip() == name
     with open("/dev/full", "w") as full:
         assert "output was lost: No space" in refusal("info", saved, stdout=full, status=1)
     run("solve", *QUICK, "--out", "closed", preexec_fn=lambda: os.closerange(1, 3))

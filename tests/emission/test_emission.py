@@ -31,6 +31,7 @@ def test_units_and_the_catalogues_convention():
     assert VELA.power_unit.value == pytest.approx(moment**2 * omega**4 / 2.99792458e10**3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pulsar", [CRAB, VELA, OLD], ids=["young", "middle-aged", "old"])
 @pytest.mark.parametrize("radius", [1, 1e-3, lambda x, gamma: x * (gamma / 1e7) ** 0.3])
 def test_energy_is_conserved_and_the_spectrum_holds_what_is_radiated(pulsar, radius):
@@ -55,6 +56,7 @@ def test_without_losses_gamma_follows_the_potential():
     assert emission.peak_energy is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [1, 0.01])
 def test_a_young_pulsar_reaches_radiation_balance(radius):
     orbits = fempsr.radiate(Accelerator.from_fit(2), CRAB, radius).orbits
@@ -87,6 +89,7 @@ def test_the_papers_fits_agree_with_each_other():
     assert 2 * fits.rim_width(0.1, kappa) / cap == pytest.approx(fits.ecs_flux(kappa) / 1.25)
 
 
+@pytest.mark.slow
 def test_spectrum_command(saved_kappa2):
     vela = ("spectrum", saved_kappa2, "--period", "89ms", "--b-star", "6.8e12G")
     found = json.loads(run(*vela, "--curvature-radius", "0.5", "--out", "s.ecsv", "--json").stdout)

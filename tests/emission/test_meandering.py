@@ -1,6 +1,7 @@
 """The meandering orbits, the full ones, and Fermi's pulsars."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from fempsr.emission.fermi import accelerator_family, match_many
 from fempsr.emission.survey import survey_table
 from fempsr.model import catalogue
 
+pytestmark = pytest.mark.usefixtures("reuse_solves")
 VELA = fempsr.Pulsar(0.0893, 6.8e12)
 FIT = fempsr.Accelerator.from_fit
 
@@ -43,6 +45,7 @@ def test_in_a_steady_field_two_thirds_of_the_work_is_radiated():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [1, 1e5])
 @pytest.mark.parametrize(("period", "b_star"), [(1.4e-3, 3e8), (0.0334, 7.6e12), (10, 1e12)])
 def test_any_pulsar_has_a_smooth_spectrum_and_a_closed_budget(period, b_star, kappa):
@@ -56,6 +59,7 @@ def test_any_pulsar_has_a_smooth_spectrum_and_a_closed_budget(period, b_star, ka
     json.dumps(emission.summary(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_the_summary_of_a_solutions_spectrum():
     usual, finer = (fempsr.radiate(solved(20, tolerance=t), VELA, "meander") for t in (None, 1e-5))
     for name, error in usual.summary()["error"].items():
@@ -73,6 +77,7 @@ def test_the_summary_of_a_solutions_spectrum():
     assert_nothing_is_cut_off(usual.plot())
 
 
+@pytest.mark.slow
 def test_a_broken_limit_warns():
     with pytest.warns(fempsr.ModelWarning, match="swing out of the sheet"):
         fempsr.radiate(FIT(20), fempsr.Pulsar(10, 1e10), fempsr.Meander())
@@ -81,6 +86,7 @@ def test_a_broken_limit_warns():
     assert not fempsr.radiate(FIT(20), VELA, fempsr.Meander()).cautions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("species", ["positron", "electron"])
 @pytest.mark.parametrize(("b_star", "radiated"), [(3e10, (0, 0.05)), (3e12, (0.2, 0.7))])
 def test_a_full_orbit_keeps_to_its_tangent_and_to_the_averaged_one(species, b_star, radiated):
@@ -124,6 +130,7 @@ def test_a_pulsar_is_known_by_any_of_its_names(name):
     assert fempsr.Pulsar.named(name).period.value == pytest.approx(0.0893711)
 
 
+@pytest.mark.slow
 def test_an_unknown_name_gets_the_nearest():
     assert "Geminga" in refusal("fermi", "gemniga")
     with pytest.raises(fempsr.InputError, match="J0835-4510"):
@@ -140,6 +147,7 @@ def test_the_extracts_units_agree_with_each_other():
     assert list(vela.bands.is_limit) == 7 * [False] + [True]
 
 
+@pytest.mark.slow
 def test_a_named_pulsar_has_the_catalogues_spin_down(saved_kappa2):
     found = json.loads(
         run(
@@ -168,6 +176,7 @@ def test_a_named_pulsar_has_the_catalogues_spin_down(saved_kappa2):
     )
 
 
+@pytest.mark.slow
 def test_the_interpolated_sheet_radiates_as_a_direct_solves_does():
     for kappa in (2, 20):
         direct, between = (
@@ -175,6 +184,13 @@ def test_the_interpolated_sheet_radiates_as_a_direct_solves_does():
             for each in (solved(kappa), accelerator_family(1e-3)(kappa))
         )
         assert between.measures == pytest.approx(direct.measures, rel=0.003)
+
+
+def test_the_orbit_command_agrees_with_the_averaged_orbit(saved_kappa2):
+    found = json.loads(run("orbit", saved_kappa2, "--pulsar", "Vela", "--json").stdout)
+    assert found["gamma"] == pytest.approx(found["averaged_gamma"], rel=0.02)
+    assert found["tangent_radius"] == pytest.approx(1, abs=1e-6)
+    assert Path("orbit.png").stat().st_size > 10_000
 
 
 def test_fermi_finds_the_kappa_of_the_measured_luminosity(capsys):
@@ -188,6 +204,7 @@ def test_fermi_finds_the_kappa_of_the_measured_luminosity(capsys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "said"),
     [
@@ -203,6 +220,7 @@ def test_fermi_shows_what_it_can(name, said):
     assert_nothing_is_cut_off(match.plot())
 
 
+@pytest.mark.slow
 def test_fermi_for_many(monkeypatch, capsys):
     names = ("Vela", "Crab", "Geminga", "J0357+3205", "J1709-4429", "J0205+6449")
     some = tuple(map(catalogue.lookup, names))
@@ -222,12 +240,14 @@ def test_fermi_for_many(monkeypatch, capsys):
     assert "correlation" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_low_kappa_is_noted_in_the_catalogues_table():
     (match,) = match_many([catalogue.lookup("J0437-4715")], "meander", 1e-3)
     assert match.kappa == pytest.approx(1.9, abs=0.1)
     assert "breaks down" in survey_table([match.summary()])["message"][0]
 
 
+@pytest.mark.slow
 def test_a_particle_outside_the_sheet_warns_and_can_be_interrupted(saved_kappa2):
     script = """
 import os, signal, sys, threading, warnings

@@ -20,6 +20,7 @@ def starved(kappa, **others):
     return solved(kappa, primaries=True, **others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", table_of("prototype-primaries.csv"), ids=lambda row: row["kappa"])
 def test_prototype(row):
     solution = starved(row["kappa"])
@@ -56,6 +57,7 @@ def test_the_elements_obey_the_condition_with_gravity_twist_and_an_inner_y_point
     assert -d_z * lag * np.sqrt(x**2 - 1) == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_no_pairs_at_all_with_an_inner_y_point():
     """The coarsest mesh is too poor a start for it. The energy's budget must still close."""
     solution = starved(0, y_point=0.8, tolerance=0.01)
@@ -72,6 +74,7 @@ def test_a_current_with_several_peaks():
     assert found == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_result_says_where_e_exceeds_b():
     """The prototype has 4%, for x from 1.02 to 2.7."""
     (line,) = starved(0).summary()["warnings"]
@@ -81,6 +84,7 @@ def test_the_result_says_where_e_exceeds_b():
     assert starved(0).fields(radius * np.sin(theta), radius * np.cos(theta)).E_over_B.max() < 1
 
 
+@pytest.mark.slow
 def test_a_coarse_field_s_error_is_not_taken_for_e_over_b():
     assert not fempsr.solve(fempsr.Magnetosphere(0.1, primaries=True), 1e-3).cautions()
 
@@ -93,6 +97,7 @@ def test_what_needs_the_flag_and_what_it_needs():
         fempsr.Magnetosphere(-1, primaries=True)
 
 
+@pytest.mark.slow
 def test_the_flag_reaches_case_files_ranks_results_and_sweeps():
     with open("case.toml", "w") as case:
         case.write("kappa = 0.25\nprimaries = true\ntolerance = 0.01\n")
@@ -107,7 +112,8 @@ def test_the_flag_reaches_case_files_ranks_results_and_sweeps():
     assert rows == pytest.approx({"false": 0.120404, "true": 0.10930}, rel=1e-3)
 
 
-def test_fermi_goes_on_below_kappa_1():
+@pytest.mark.slow
+def test_fermi_goes_on_below_kappa_1(reuse_solves):
     match = fempsr.match_fermi("J2256-1024", primaries=True)
     assert 0 < match.kappa < 1
     assert match.emission.fermi_luminosity.value == pytest.approx(match.entry.luminosity, rel=0.01)

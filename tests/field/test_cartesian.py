@@ -41,6 +41,7 @@ def test_a_point_gets_one_answer_alone_and_among_many():
     assert solved(2).fields(1, z).B_z[::200] == pytest.approx(alone, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solution",
     [
@@ -78,6 +79,7 @@ def test_the_curl_of_the_vector_potential_is_the_field(solution):
     assert np.percentile(miss, 99.8) < 3e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solution", [twisted_star, lambda: solved(star_radius=0.02, shear=40)])
 def test_the_vector_potential_continues_smoothly_into_the_star(solution):
     solution, directions = solution(), points(300, 1, 1)

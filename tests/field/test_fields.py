@@ -10,6 +10,7 @@ import fempsr
 BOTH_MODELS = pytest.mark.parametrize("width", [0, 0.05])
 
 
+@pytest.mark.slow
 @BOTH_MODELS
 def test_the_papers_relation_for_b_z_holds_along_the_sheet(width):
     solution, x, step = solved(2, separatrix_width=width), np.linspace(1.05, 4, 40), 0.01

@@ -13,6 +13,7 @@ def flat_vela():
     return solved(8, period="89.3ms", radius="12km")
 
 
+@pytest.mark.slow
 def test_the_curvature_round_a_small_star_is_the_dipoles():
     solution = flat_vela()
     feet = solution.polar_cap_angle * np.r_[1e-5, 1e-3, np.linspace(0.02, 1, 30)]
@@ -24,6 +25,7 @@ def test_the_curvature_round_a_small_star_is_the_dipoles():
         assert pytest.approx(np.sqrt(1 + 3 * cos**2) / r**3, rel=2e-3) == line.B
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quadrupole", [0, 2])
 def test_a_line_that_only_grazes_the_star_has_the_vacuums_curvature(quadrupole):
     """Ψ peaks on the star there. Its contour bends by Ψ_θθ/(r² Ψ_r) + 1/r."""
@@ -62,6 +64,7 @@ def test_with_gravity_the_curvature_is_that_of_the_curved_space():
     assert solution.field_line(0, within=0.01).length[-1] == pytest.approx(proper, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_the_curvature_agrees_with_a_tight_solve_within_its_error():
     feet = solved(2).polar_cap_angle * np.array([0.2, 0.5, 0.8, 0.95, 1.1, 2, 3.5])
     for line, tight in zip(
@@ -167,6 +170,7 @@ def test_a_line_through_a_point_is_that_of_its_foot():
     assert line.turn == pytest.approx(solution.twist_angle(line.psi), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inputs",
     [

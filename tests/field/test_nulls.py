@@ -49,6 +49,7 @@ def test_saddles_off_the_equator_come_in_pairs():
     assert [north.x, north.z] == pytest.approx(0.01 * place, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [0, 0.12])
 def test_a_hill_is_a_maximum_beside_a_saddle(height):
     state = solved(2, 1e-6).state
@@ -62,6 +63,7 @@ def test_a_hill_is_a_maximum_beside_a_saddle(height):
     assert (top.x, top.z) == pytest.approx((0.55, height), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_current_through_a_null_turns_lines_without_bound():
     with pytest.warns(fempsr.ModelWarning, match="through a null .* is infinite"):
         solution = fempsr.solve(fempsr.Magnetosphere(twist=1, surface_flux=octupole(0.7)))
@@ -101,6 +103,7 @@ def two_bands(theta):
     return 30 * band(30, 50) + 31 * band(55, 80)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "turn"),
     [

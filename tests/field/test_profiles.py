@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support import scattered, solved
+from yardsticks import yardstick
 
 from fempsr.equations.current import Current
 from fempsr.field import sheet_line
@@ -17,6 +18,7 @@ def tight(kappa):
     return solved(kappa, tolerance=1e-5)
 
 
+@pytest.mark.slow
 @KAPPAS
 def test_the_sheets_fields_are_right_from_the_y_point_to_far_away(kappa):
     usual, reference = solved(kappa), tight(kappa)
@@ -30,6 +32,7 @@ def test_the_sheets_fields_are_right_from_the_y_point_to_far_away(kappa):
     assert (everywhere.E_r >= 0).all()
 
 
+@pytest.mark.slow
 def test_the_fits_agree_with_the_elements_where_those_suffice():
     """At κ = 2 a fine mesh resolves E_r unaided, well inside its outer radius."""
     state, x = tight(2).state, np.geomspace(1.01, 25, 100)
@@ -49,6 +52,7 @@ def test_the_free_modes_of_michels_monopole():
     assert powers == pytest.approx([3, 0.5 + np.sqrt(24.25)], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_far_wind_has_its_free_mode():
     """From a prototype's elements with the outer radius at 2000, and its fit to them."""
     x, expected = np.array([100, 300, 1e4]), np.array([0.7575, 0.787, 0.842])
@@ -59,13 +63,19 @@ def test_the_far_wind_has_its_free_mode():
     assert errors[-1] < 0.04 * found[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa", [0, 0.25])
 def test_the_sheets_e_r_with_primaries_is_the_slope_of_a_finer_solves_flux(kappa):
     """At κ = 0 the sheet takes lines from beyond the current's peak, which bends its supply."""
-    state, x = solved(kappa, 1e-5, primaries=True).state, np.geomspace(1.05, 30, 60)
-    behind, ahead = (state.flux.at(np.c_[x * f, 0 * x])[0][:, 0] for f in (0.998, 1.002))
-    expected = state.open_flux * (behind - ahead) / (0.004 * x)
-    assert solved(kappa, primaries=True).sheet(x).E_r == pytest.approx(expected, rel=0.01)
+    usual, x = solved(kappa, primaries=True), np.geomspace(1.05, 30, 60)
+
+    def slope(solution):
+        state = solution.state
+        behind, ahead = (state.flux.at(np.c_[x * f, 0 * x])[0][:, 0] for f in (0.998, 1.002))
+        return state.open_flux * (behind - ahead) / (0.004 * x)
+
+    expected = yardstick(usual.model, 1e-5, slope=slope).slope
+    assert usual.sheet(x).E_r == pytest.approx(expected, rel=0.01)
 
 
 def test_the_sheets_series_can_be_fitted_to_a_short_stretch(monkeypatch):
@@ -90,6 +100,7 @@ def test_the_power_laws():
     assert np.log2(near[1] / near[0]) == pytest.approx(1.4, abs=0.05)
 
 
+@pytest.mark.slow
 @KAPPAS
 def test_the_poloidal_field_is_right_and_b_exceeds_e(kappa):
     points = scattered(4000, 0.1, 100)
@@ -101,6 +112,7 @@ def test_the_poloidal_field_is_right_and_b_exceeds_e(kappa):
     assert solved(kappa).fields(radius * np.sin(theta), radius * np.cos(theta)).E_over_B.max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "tolerance"),
     [
@@ -112,30 +124,39 @@ def test_the_poloidal_field_is_right_and_b_exceeds_e(kappa):
     ids=str,
 )
 def test_errors_cover_the_fields_and_the_sheet(inputs, tolerance):
-    usual, reference = solved(**inputs), solved(tolerance=tolerance, **inputs)
-    points, x = scattered(1500, 0.15, 100), usual.sheet().x
-    for errors, own, exact, names in (
-        (
-            usual.field_errors(*points),
-            usual.fields(*points),
-            reference.fields(*points),
-            FIELD_NAMES,
-        ),
-        (usual.sheet_errors(), usual.sheet(), reference.sheet(x), ("B_r", "E_r", "dissipated")),
-    ):
-        claimed = np.array([getattr(errors, name) for name in names])
-        distance = np.abs([getattr(own, name) - getattr(exact, name) for name in names])
+    usual, points = solved(**inputs), scattered(1500, 0.15, 100)
+
+    def rows(found, names=FIELD_NAMES):
+        return np.array([getattr(found, name) for name in names])
+
+    readings = {
+        "in_the_bulk": lambda each: rows(each.fields(*points)),
+        "on_the_sheet": lambda each: rows(each.sheet(), ("B_r", "E_r", "dissipated")),
+    }
+    errors = (
+        rows(usual.field_errors(*points)),
+        rows(usual.sheet_errors(), ("B_r", "E_r", "dissipated")),
+    )
+    reference = yardstick(usual.model, tolerance, **readings)
+    for claimed, (name, read) in zip(errors, readings.items(), strict=True):
+        distance = np.abs(read(usual) - getattr(reference, name))
         assert (claimed >= distance).mean() >= 0.99
         assert np.median(claimed[distance > 0] / distance[distance > 0]) < 50
 
 
+@pytest.mark.slow
 def test_errors_cover_what_converges_most_slowly_at_a_tight_tolerance():
-    tight, reference = solved(4, 1e-5), solved(4, 7e-7)
-    theta, x = np.linspace(0.02, 0.5, 25), np.geomspace(20, 1000, 12)
+    tight, theta, x = solved(4, 1e-5), np.linspace(0.02, 0.5, 25), np.geomspace(20, 1000, 12)
     up_the_axis = 8 * np.sin(theta), 8 * np.cos(theta)
-    distance = np.abs(tight.fields(*up_the_axis).B_phi - reference.fields(*up_the_axis).B_phi)
+    reference = yardstick(
+        tight.model,
+        7e-7,
+        B_phi=lambda each: each.fields(*up_the_axis).B_phi,
+        E_r=lambda each: each.sheet(x).E_r,
+    )
+    distance = np.abs(tight.fields(*up_the_axis).B_phi - reference.B_phi)
     assert (tight.field_errors(*up_the_axis).B_phi >= distance).all()
-    assert (tight.sheet_errors(x).E_r >= np.abs(tight.sheet(x).E_r - reference.sheet(x).E_r)).all()
+    assert (tight.sheet_errors(x).E_r >= np.abs(tight.sheet(x).E_r - reference.E_r)).all()
 
 
 def test_errors_are_shaped_as_what_they_describe():

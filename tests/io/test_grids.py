@@ -53,6 +53,7 @@ def test_in_flat_space_the_areas_are_the_usual_ones_and_e_has_no_curl():
     assert leak([read()[0][f"B_{name}"] for name in "xyz"]) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solution", "grid", "shape", "extent"),
     [
@@ -74,6 +75,7 @@ def test_a_staggered_value_is_the_fields_at_its_own_place(solution, grid, shape,
             assert np.nanpercentile(miss / (np.linalg.norm(field, axis=-1) + 1e-99), 75) < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("staggered", [False, True])
 @pytest.mark.parametrize("grid", ["cylindrical", "cartesian"])
 def test_the_blocks_of_a_large_grid_join(grid, staggered, monkeypatch):
@@ -84,6 +86,7 @@ def test_the_blocks_of_a_large_grid_join(grid, staggered, monkeypatch):
         assert read()[0][name] == pytest.approx(values, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_cube_and_lines(saved_kappa2):
     lines = ("--lines", "5,40", "--through", 0.5, -0.5, -0.2)
     run(

@@ -17,6 +17,7 @@ from fempsr.meshing.subdivision import Subdivision
 from fempsr.runtime import files
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     model=st.builds(

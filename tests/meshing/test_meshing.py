@@ -5,7 +5,7 @@ import gmsh
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
-from support import ROOT, quick, run, scattered, solved
+from support import ROOT, quick, run, scattered, slow_after, solved
 
 import fempsr
 from fempsr.meshing.curved import barycentric, determinant
@@ -32,6 +32,7 @@ def test_curved_cells_fill_the_quarter_annulus_and_keep_to_their_side(width):
     assert np.array_equal(points[:, 0] > 1, mesh.regions[triangles] == Region.WIND)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quadrupole", [-4, 4])
 def test_fine_cells_fill_the_half_annulus_round_a_ring(quadrupole):
     parameters = Parameters.of(fempsr.Magnetosphere(quadrupole=quadrupole, y_point=0.8))
@@ -71,7 +72,9 @@ def test_a_subdivided_mesh_is_conforming(parts):
     assert np.hypot(*fine.vertices[fine.tagged_vertices(Boundary.STAR)].T) == pytest.approx(0.1)
 
 
-@pytest.mark.parametrize("recipe", sorted((ROOT / "meshes").glob("*.toml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "recipe", slow_after(1, sorted((ROOT / "meshes").glob("*.toml"))), ids=lambda p: p.stem
+)
 def test_each_recipe_gives_a_tagged_msh_file(recipe):
     report = json.loads(run("mesh", recipe, "--out", "my mesh.msh", "--json").stdout)
     assert report["worst_quality"] > 0

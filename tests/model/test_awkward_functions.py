@@ -52,6 +52,7 @@ def test_a_narrow_spot_has_the_energy_that_it_would_on_a_plane(compactness):
     assert potential_energies(model)[1][1:].sum() == pytest.approx(exact, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_narrow_spot_holds_no_free_energy():
     star = {"star_radius": 1e-3, "shear": 0}
     spotted = fempsr.solve(fempsr.Magnetosphere(surface_flux=spot(0.002), **star))
@@ -63,6 +64,7 @@ def test_a_narrow_spot_holds_no_free_energy():
     assert spotted.energy(0.1) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 1e-9])
 def test_a_shear_profile_of_next_to_nothing(size):
     def profile(theta):
@@ -74,6 +76,7 @@ def test_a_shear_profile_of_next_to_nothing(size):
     assert loaded.model.shear_profile(0.9) == pytest.approx(size, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_current_in_single_precision():
     solution = fempsr.solve(
         fempsr.Magnetosphere(closed_current=lambda e: np.float32(2 * np.tanh(e)))
@@ -87,6 +90,7 @@ class Rounded(fempsr.SheetCondition):
         return np.float32(12 * depth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rounded", "exact"),
     [

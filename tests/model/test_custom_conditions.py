@@ -12,6 +12,7 @@ StarvedRim = runpy.run_path(str(ROOT / "demos/varying_multiplicity.py"))["Starve
 with_octupole = runpy.run_path(str(ROOT / "demos/dipole_plus_octupole.py"))["with_octupole"]
 
 
+@pytest.mark.slow
 def test_a_constant_multiplicity_gives_the_usual_result():
     custom = solved(sheet=StarvedRim(rim=4, bulk=4, width=0.1))
     for name, value in solved(4).figures.items():
@@ -34,6 +35,7 @@ def test_doubling_the_surface_flux_scales_the_solution():
     assert double.spin_down == pytest.approx(4 * usual.spin_down, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [0, 0.2])
 def test_an_octupole_on_a_small_star_moves_the_cap_but_hardly_the_wind(width):
     inputs = {"star_radius": 0.03, "y_point": 0.9, "separatrix_width": width}

@@ -21,6 +21,7 @@ def twelve_km():
     return solved(8, period="89.3ms", radius="12km")
 
 
+@pytest.mark.slow
 def test_the_printed_inputs_can_be_typed_back():
     solution = solved(period="7.5s", radius="12km", mass=1.4, shear=90)
     typed = dict(each.split(" = ") for each in inputs_line(solution.summary()).split(", "))
@@ -119,6 +120,7 @@ def test_a_function_means_what_it_gives_for_one_number(function):
     assert depth.max() == 1
 
 
+@pytest.mark.slow
 def test_a_supply_that_sums_its_terms():
     class Summed(fempsr.SheetCondition):
         def supply(self, depth, x):

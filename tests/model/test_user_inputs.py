@@ -23,6 +23,7 @@ class Supply(fempsr.SheetCondition):
         return 4 * self.kappa(x) * depth
 
 
+@pytest.mark.slow
 def test_the_particles_follow_the_solved_field_of_a_supply_that_varies():
     solution = fempsr.solve(fempsr.Magnetosphere(sheet=Supply(lambda x: 3 + 5 / x)))
     x = np.array([1.5, 4, 12, 20])
@@ -37,6 +38,7 @@ def test_the_particles_follow_the_solved_field_of_a_supply_that_varies():
     assert solution.sheet(30).E_r == pytest.approx(-slope, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [interp1d, CubicSpline])
 def test_a_tabulated_supply_is_continued_from_where_it_ends(table):
     x = np.geomspace(1, 100, 400)
@@ -100,6 +102,7 @@ def test_saved_functions_match_their_originals():
     assert table.surface_flux(theta) == pytest.approx(kinked(theta), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_loaded_sheet_solves_to_the_same_figures():
     class RisingMultiplicity(fempsr.SheetCondition):
         def supply(self, depth, x):
@@ -112,6 +115,7 @@ def test_a_loaded_sheet_solves_to_the_same_figures():
         assert again.figures[name] == pytest.approx(original.figures[name], abs=0.1 * error)
 
 
+@pytest.mark.slow
 def test_saving_says_when_no_table_can_match():
     def rough(theta):
         return np.sin(theta) ** 2 * (1 + 1e-5 * np.sin(1e9 * theta))
@@ -127,6 +131,7 @@ def test_saving_says_when_no_table_can_match():
     assert any("too rough" in line for line in fempsr.load("rough").summary()["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "width"), [(1e3, 0.1), (1e-6, 0)])
 def test_the_problem_has_no_scale(scale, width):
     usual = solved(y_point=0.8, separatrix_width=width, tolerance=0.05)
@@ -143,6 +148,7 @@ def test_the_problem_has_no_scale(scale, width):
     )
 
 
+@pytest.mark.slow
 def test_functions_of_one_number_text_options_and_folders_are_accepted(saved):
     class Scalar(fempsr.SheetCondition):
         def supply(self, depth, x):

@@ -54,6 +54,7 @@ def traced_turn(solution, degrees):
     return -2 * np.degrees(now[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", table_of("prototype-magnetars.csv"), ids=lambda row: row["amount"])
 def test_prototype(row):
     twist = {"shear": row["amount"], "shear_start": row["a"], "shear_end": row["b"]}
@@ -65,12 +66,14 @@ def test_prototype(row):
         assert solution.figures[name] == pytest.approx(row[name], rel=allowed)
 
 
+@pytest.mark.slow
 def test_traced_lines_turn_as_the_crust_does():
     degrees = np.array([25.0, 36, 43, 50, 58, 66, 75])
     solution = solved(star_radius=STAR, shear=60)
     assert traced_turn(solution, degrees) == pytest.approx(60 * band(degrees), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_users_profile_and_flux_with_rotation_gravity_and_a_sheet():
     def profile(theta):
         return -40 * band(np.degrees(theta), 20, 40)
@@ -85,6 +88,7 @@ def test_a_users_profile_and_flux_with_rotation_gravity_and_a_sheet():
     assert abs(solved(**inputs | {"star_radius": 1e-3}, shear=0, tolerance=1e-3).free_energy) < 1e-5
 
 
+@pytest.mark.slow
 def test_gravity_in_the_linear_limit_and_the_work_of_the_crust():
     """Lengths are in stellar radii, and Ψ is in units of its value on the star's equator."""
     mass = 0.2
@@ -124,6 +128,7 @@ def test_gravity_in_the_linear_limit_and_the_work_of_the_crust():
     assert most - least == pytest.approx(work / ((1 - 2 * mass) * -slope(1.0) / 3), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_figures_in_cgs_and_the_pictures():
     sheared().save("r")
     found = json.loads(run("info", "r", "--b-star", "1e15G", "--json").stdout)
@@ -149,6 +154,7 @@ def test_an_older_result_says_that_it_has_no_free_energy():
     assert "no free_energy or helicity" in run("info", "old").stdout
 
 
+@pytest.mark.slow
 def test_a_shear_is_refined_on_two_ranks_and_a_bundle_is_swept():
     common = ("--star-radius", 0.05, "--y-point", 0.9, "--tolerance", 0.03)
     found = json.loads(
@@ -162,6 +168,7 @@ def test_a_shear_is_refined_on_two_ranks_and_a_bundle_is_swept():
     assert np.diff(QTable.read("sweep.csv")["free_energy"]) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "said"),
     [

@@ -9,7 +9,16 @@ from astropy.table import QTable
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy.ndimage import maximum_filter
-from support import assert_nothing_is_cut_off, refusal, ring, run, solved, twisted_star, vela
+from support import (
+    assert_nothing_is_cut_off,
+    refusal,
+    ring,
+    run,
+    slow_after,
+    solved,
+    twisted_star,
+    vela,
+)
 
 import fempsr
 from fempsr.plotting.figures import PANELS, draw
@@ -21,16 +30,25 @@ def is_a_picture(path):
 
 
 @pytest.mark.parametrize("what", PANELS)
-def test_every_figure_has_labelled_axes(what):
-    for solution in (solved(2), solved(y_point=0.8, separatrix_width=0.05), vela(), twisted_star()):
-        figure = draw(solution, what)
-        assert_nothing_is_cut_off(figure)
-        assert figure.axes[0].get_xlabel()
-        assert figure.axes[0].get_ylabel()
-    save_figure(figure, "figure.png")
-    assert is_a_picture("figure.png")
+@pytest.mark.parametrize(
+    "solution",
+    slow_after(
+        1,
+        [lambda: solved(2), lambda: solved(y_point=0.8, separatrix_width=0.05), vela, twisted_star],
+    ),
+    ids=["kappa 2", "smeared", "vela", "twisted"],
+)
+def test_every_figure_has_labelled_axes(solution, what):
+    figure = draw(solution(), what)
+    assert_nothing_is_cut_off(figure)
+    assert figure.axes[0].get_xlabel()
+    assert figure.axes[0].get_ylabel()
+    if solution is twisted_star:
+        save_figure(figure, "figure.png")
+        assert is_a_picture("figure.png")
 
 
+@pytest.mark.slow
 def test_plot_command(saved_kappa2, tmp_path):
     run("plot", saved_kappa2)
     assert is_a_picture("overview.png")
@@ -39,6 +57,7 @@ def test_plot_command(saved_kappa2, tmp_path):
     assert "did you mean 'sheet'" in refusal("plot", saved_kappa2, "shet")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [(), ("--mesh", "--screenshot", "F.PNG"), ("--field", "B_phi", "--mesh")], ids=str
 )
@@ -85,6 +104,7 @@ def test_export_refusals(saved):
     assert "--period" in refusal("export", saved, "--units", "cgs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inputs", [{"kappa": 8}, {}, {"kappa": 1}, {"kappa": 2, "y_point": 0.6}], ids=str
 )
@@ -146,6 +166,7 @@ def test_a_small_stars_grids(grid, outermost):
         assert file["J_r"][0, 0] == pytest.approx(solution.polar_cap().J_r[0], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_notebook_gets_pictures():
     solution = twisted_star()
     x, _, z = solution.to_pyvista().points.T
@@ -174,6 +195,7 @@ def test_an_export_keeps_a_users_file_and_its_own_other_format():
     assert {path.read_text() for path in Path("out").glob("twist.*")} == {"mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 7])
 def test_any_number_of_solutions_can_be_compared(count):
     assert len(fempsr.plots.multiplicities(count * [solved(2)]).axes) == count
@@ -182,6 +204,7 @@ def test_any_number_of_solutions_can_be_compared(count):
         fempsr.plots.multiplicities([])
 
 
+@pytest.mark.slow
 def test_a_close_view_of_the_mesh_keeps_its_digits():
     from fempsr.plotting.views import add_mesh
 
@@ -195,6 +218,7 @@ def magnetar():
     return solved(period="7.5s", radius="12km", mass=1.4, shear=90, tolerance=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", PANELS)
 def test_every_panel_draws_into_a_users_axes(what):
     figure = Figure()
@@ -212,6 +236,7 @@ def test_the_other_single_panels_take_axes_too():
     assert panels[1].get_title() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "what", ["field-lines", "charge-density", "mesh", "error", "log-radius", "twist-current"]
 )
@@ -242,6 +267,7 @@ def test_a_title_is_one_line_in_a_persons_units():
     assert vela().plot(title=False).get_suptitle() == ""
 
 
+@pytest.mark.slow
 def test_a_magnetars_pictures_show_its_twist():
     overview = magnetar().plot()
     assert_nothing_is_cut_off(overview)
@@ -271,11 +297,13 @@ def test_a_view_of_b_has_a_logarithmic_scale_and_round_ticks():
     assert is_a_picture("b.png")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", PANELS)
 def test_every_panel_of_a_ring_is_drawn(what):
     assert_nothing_is_cut_off(ring().plot(what))
 
 
+@pytest.mark.slow
 def test_a_rings_pictures_and_export_have_the_south():
     solution = ring()
     texts = [each.get_text() for each in solution.plot("surface-map").axes[0].texts]

@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-import runpy
 from pathlib import Path
 
 import pytest
@@ -12,19 +11,28 @@ from support import ROOT
 
 import fempsr
 from fempsr.cli.main import cli
+from manual.pictures import of_demo
+
+QUICK_DEMO = "dissipative_magnetosphere"
 
 pytestmark = pytest.mark.usefixtures("reuse_solves")
 
 
-@pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
-def test_demo(demo, capsys):
-    runpy.run_path(str(demo), run_name="__main__")
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
-    pictures = list(Path("output").glob("*.png"))
-    assert pictures
-    assert all(imread(picture).std() > 0.05 for picture in pictures)
+@pytest.mark.parametrize(
+    "demo",
+    [
+        pytest.param(demo, id=demo.stem, marks=[pytest.mark.slow] * (demo.stem != QUICK_DEMO))
+        for demo in sorted((ROOT / "demos").glob("*.py"))
+    ],
+)
+def test_demo(demo):
+    (drawing := of_demo(demo)).draw()
+    assert re.search(r"\d\.\d", drawing.printed)
+    assert drawing.pictures
+    assert all(imread(picture).std() > 0.05 for picture in drawing.pictures)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_its_results(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
@@ -45,6 +53,7 @@ def test_the_demos_use_public_names_alone():
         assert set(re.findall(r"fempsr\.(\w+)", demo.read_text())) <= set(fempsr.__all__), demo
 
 
+@pytest.mark.slow
 def test_paper_command_draws_five_figures():
     cli.main(["paper", "--out", "figures", "--format", "pdf"], standalone_mode=False)
     assert [path.name[:7] for path in sorted(Path("figures").iterdir())] == [

@@ -1,7 +1,6 @@
 """The manual's code runs and prints what it shows, and its links and names lead somewhere."""
 
 import re
-import tomllib
 from collections import Counter
 
 import pytest
@@ -14,7 +13,8 @@ from fempsr.model.inputs import INPUTS
 from fempsr.plotting.figures import KINDS
 from fempsr.solution.quantities import QUANTITIES
 from manual.pages import DOCS, FENCE, blocks_of, reading_order
-from manual.reader import follow
+from manual.pictures import of_page
+from manual.reader import END_OF_BLOCK
 
 PAGES = reading_order()
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
@@ -52,10 +52,16 @@ def test_a_stale_line_of_output_is_noticed():
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.usefixtures("reuse_solves")
-@every_page
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks_of(page.read_text())],
+    ids=lambda path: str(path.relative_to(ROOT)),
+)
 def test_a_reader_can_follow_it_from_an_empty_folder(page):
-    for block, printed in follow(page.read_text(), str(page)):
+    (drawing := of_page(page)).draw()
+    *outputs, _ = drawing.printed.split(END_OF_BLOCK)
+    for block, printed in zip(blocks_of(page.read_text()), outputs, strict=True):
         lines = iter(printed.splitlines())
         for shown in filter(None, block.prints.splitlines()):
             assert any(agrees(shown, line) for line in lines), (block.line, shown, printed)
@@ -80,7 +86,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
-@every_page
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda path: path.name)
 def test_its_links_and_paths_lead_somewhere(page):
     text = page.read_text()
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
@@ -131,16 +137,6 @@ def test_the_readme_repeats_the_tables_that_it_links_to():
     values = re.findall(r"[\d.]+ ± [\d.]+", readme)
     assert values
     assert all(value in (DOCS / "values.md").read_text() for value in values)
-
-
-def test_the_install_commands_name_what_the_project_needs():
-    page = (DOCS / "install.md").read_text().replace("\\\n", "")
-    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    with_dolfinx = {"dolfinx-solver-real", "mpi4py", "numpy"}
-    by_pip = set(re.search(r"pip install (astropy.*)", page)[1].split())
-    assert by_pip == {re.match(r"[\w-]+", each)[0] for each in needed} - with_dolfinx
-    by_apt = re.search(r"apt-get install (.*)", page)[1].split()
-    assert set(by_apt) <= set((ROOT / "docker/Dockerfile").read_text().split())
 
 
 def test_a_first_solve_does_not_wait_for_the_sites_packages():

@@ -30,6 +30,7 @@ def start(*arguments, script=None, cache=None):
     )
 
 
+@pytest.mark.slow
 def test_two_jobs_share_a_cold_cache_and_a_new_parameter_compiles_nothing():
     jobs = [start("solve", *QUICK, "--out", name, cache="cache") for name in "ab"]
     for job in jobs:
@@ -41,6 +42,7 @@ def test_two_jobs_share_a_cold_cache_and_a_new_parameter_compiles_nothing():
     assert fempsr.load("a").figures == fempsr.load("b").figures
 
 
+@pytest.mark.slow
 def test_a_kill_while_compiling_or_a_damaged_cache_does_no_harm():
     job, deadline = start(script=COMPILE, cache="cache"), time.monotonic() + 60
     while not list(Path("cache").glob("*/*.c")):
@@ -56,6 +58,7 @@ def test_a_kill_while_compiling_or_a_damaged_cache_does_no_harm():
     assert library.stat().st_size > 0
 
 
+@pytest.mark.slow
 def test_an_unwritable_home():
     env = {
         "HOME": "/dev/null/home",
@@ -79,6 +82,7 @@ main()
 """However fast the machine, a signal after the second stage then finds just two on the disk."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
 def test_a_stopped_solve_harms_nothing_and_goes_on_from_its_last_stage(saved, number):
     before, arguments = contents(saved), ("solve", "--kappa", 4, "--out", saved, "--overwrite")
@@ -95,6 +99,7 @@ def test_a_stopped_solve_harms_nothing_and_goes_on_from_its_last_stage(saved, nu
     assert list(saved.parent.iterdir()) == [saved]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
 @pytest.mark.parametrize("step", ["paraview.write_piece", "Manifest.write"])
 def test_a_stopped_save_harms_nothing(saved, number, step):
@@ -132,6 +137,7 @@ main()
     assert not list(Path().glob(".unfinished-*"))
 
 
+@pytest.mark.slow
 def test_solves_leak_neither_memory_nor_communicators():
     script = """
 import contextlib, ctypes, gc

@@ -1,14 +1,13 @@
 """fempsr inside other people's programs, and on other people's machines."""
 
 import errno
-import json
 import os
 import stat
 from pathlib import Path
 
 import gmsh
 import pytest
-from support import QUICK, quick, refusal, run
+from support import TWO_THREADS, quick, run
 
 import fempsr
 from fempsr.meshing.msh import write_msh
@@ -42,6 +41,7 @@ def test_a_callers_gmsh_session_neither_changes_nor_matters():
         gmsh.finalize()
 
 
+@pytest.mark.slow
 def test_threads_take_turns_and_every_signal_handler_survives():
     script = """
 import ctypes, faulthandler, signal, threading
@@ -71,9 +71,10 @@ assert handlers() == before
 assert together[1][0] == fempsr.solve(fempsr.Magnetosphere(4, y_point=0.8), 0.05).open_flux
 assert handlers() == before
 """
-    run(script=script)
+    run(script=script, env=TWO_THREADS)
 
 
+@pytest.mark.slow
 def test_solutions_from_split_communicators_can_be_gathered_and_saved():
     script = """
 import fempsr
@@ -91,6 +92,7 @@ assert world.rank or abs(together.open_flux - both[1].open_flux) < 1e-6
     run(script=script, ranks=2)
 
 
+@pytest.mark.slow
 def test_one_rank_may_solve_before_the_others_do():
     script = """
 from mpi4py import MPI
@@ -126,64 +128,6 @@ assert options.getString("ksp_view_mat") == "ascii:my matrix -of 3.txt"
 """
     done = run("-ksp_type", "cg", "-pc_type", "jacobi", "-snes_max_it", 0, script=script)
     assert float(done.stdout.split()[0]) == pytest.approx(quick().open_flux, rel=1e-6)
-
-
-def test_mumps_is_given_more_workspace_when_it_runs_out():
-    found = fempsr.solve(quick().model, 0.05, petsc_options="-mat_mumps_icntl_14 -60")
-    assert found.open_flux == pytest.approx(quick().open_flux, rel=1e-8)
-
-
-def test_running_out_of_memory_is_named_and_keeps_the_level_reached():
-    models = [fempsr.Magnetosphere(y_point=0.8)]
-    with pytest.raises(fempsr.ToleranceError, match="ran out of memory") as caught:
-        fempsr.solve(models[0], 1e-7, petsc_options="-mat_mumps_icntl_23 7")
-    assert caught.value.solution.open_flux == pytest.approx(1.4504709, abs=2e-5)
-    (row,) = fempsr.run_sweep(models, "t.csv", 1e-6, {"mat_mumps_icntl_23": 1})
-    assert (row["converged"], "memory" in row["message"]) == ("false", True)
-
-
-@pytest.mark.parametrize(
-    ("env", "named"),
-    [
-        ({"OMPI_COMM_WORLD_SIZE": 2, "OMPI_COMM_WORLD_RANK": 0}, "Open MPI's launcher started 2"),
-        ({"SLURM_NTASKS": 4, "SLURM_PROCID": 0, "SLURM_STEP_ID": 0}, "srun started 4"),
-    ],
-)
-def test_a_launcher_that_mpi_does_not_know_is_named(env, named):
-    lines = run("solve", *QUICK, "--no-save", env=env).stderr.splitlines()
-    warned = [line for line in lines if "warning" in line.lower()]
-    assert len(warned) == 1
-    assert named in warned[0]
-
-
-@pytest.mark.parametrize(
-    ("pretence", "named"),
-    [
-        ("from petsc4py import PETSc; PETSc.ScalarType = complex", "needs real"),
-        ("import dolfinx; dolfinx.__version__ = '0.9.0'", "needs 0.11"),
-        ("sys.modules['dolfinx'] = None", "cannot be loaded"),
-        (
-            "from petsc4py import PETSc as P; P.Sys = type('', (), {'hasExternalPackage': {}.get})",
-            "without MUMPS",
-        ),
-    ],
-)
-def test_an_unsuitable_stack_is_refused_in_one_line(pretence, named):
-    script = f"import sys, mpi4py.MPI\n{pretence}\nfrom fempsr.cli.main import main\nmain()"
-    assert named in refusal("solve", *QUICK, "--no-save", script=script)
-
-
-def test_the_form_cache_knows_the_users_compiler_options():
-    script, env = (
-        "from fempsr.equations.form import compiled_form as c; c(2)",
-        {"FEMPSR_CACHE": "cache", "TMPDIR": os.getcwd()},
-    )
-    run(script=script, env=env)
-    first = set(Path("cache").rglob("*"))
-    Path("dolfinx_jit_options.json").write_text(json.dumps({"cffi_extra_compile_args": ["-O1"]}))
-    run(script=script, env=env)
-    assert len(list(Path("cache").iterdir())) == 2
-    assert all(path in first for folder in first if folder.is_dir() for path in folder.iterdir())
 
 
 def test_saving_where_a_folder_cannot_be_synced(monkeypatch):
@@ -227,12 +171,6 @@ def test_slurms_limit_needs_no_cgroup(env, mebibytes, monkeypatch):
     assert limits.machine_memory() == (mebibytes * 2**20 if mebibytes else whole)
 
 
-def test_the_index_limit_counts_a_ranks_nonzeros():
-    """At degree 4 a large mesh has 23.5 for each unknown."""
-    assert limits.most_indexed(4, 1, 2**31) == pytest.approx(2**31 / 23.5, rel=1e-3)
-    assert limits.most_indexed(4, 100, 2**31) == 2**31
-
-
 def test_a_solve_leaves_the_stacks_limit_and_the_path_alone():
     script = """
 import resource, subprocess
@@ -247,10 +185,3 @@ fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05)
 assert seen() == before
 """
     run(script=script)
-
-
-def test_an_error_in_mumpss_set_up_is_no_failure_to_converge():
-    options = {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": str(Path("missing").absolute())}
-    with pytest.raises(fempsr.FempsrError, match=r"set up.*-90") as caught:
-        fempsr.solve(quick().model, 0.05, petsc_options=options)
-    assert not isinstance(caught.value, fempsr.ConvergenceError)

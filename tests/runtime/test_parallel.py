@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from support import QUICK, ring, run, scattered, solved
+from support import QUICK, TWO_THREADS, ring, run, scattered, slow_after, solved
 
 import fempsr
 from fempsr.solution.quantities import DIAGNOSTICS
 
 
-@pytest.mark.parametrize(("ranks", "width"), [(2, 0), (3, 0), (2, 0.3), (3, 0.3)])
+@pytest.mark.parametrize(("ranks", "width"), slow_after(1, [(2, 0), (3, 0), (2, 0.3), (3, 0.3)]))
 def test_any_number_of_ranks_agrees(ranks, width):
     inputs = ("--kappa", 3, "--y-point", 0.9, "--separatrix-width", width)
     found = json.loads(run("solve", *inputs, "--out", "r", "--json", ranks=ranks).stdout)
@@ -26,6 +26,7 @@ def test_any_number_of_ranks_agrees(ranks, width):
     )
 
 
+@pytest.mark.slow
 def test_the_whole_star_is_solved_and_spread_on_two_ranks():
     script = """
 import numpy as np
@@ -47,6 +48,7 @@ solution.save("r")
     assert found.fields(*points).psi == pytest.approx(serial.fields(*points).psi, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_rank_with_no_cell_on_any_special_line():
     script = """
 import numpy as np
@@ -78,6 +80,7 @@ fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1).save("r")
     assert fempsr.load("r").figures == pytest.approx(serial.figures, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_spread_field_is_saved_on_two_ranks_and_again_on_three():
     solve_on_two = """
 import numpy as np
@@ -139,6 +142,7 @@ main() if sys.argv[1:] else fempsr.solve(fempsr.Magnetosphere(y_point=0.8))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [("solve", *QUICK), ()], ids=["command", "script"])
 @pytest.mark.parametrize(
     "fault",
@@ -154,6 +158,7 @@ def test_one_failing_rank_ends_the_job_with_one_message(fault, arguments):
     assert not list(Path().glob("results/[!.]*"))
 
 
+@pytest.mark.slow
 def test_one_rank_out_of_memory_ends_the_job():
     script = """
 import fempsr
@@ -209,6 +214,7 @@ def test_bad_input_is_reported_once():
     assert done.stderr == "fempsr: error: kappa must be at least 1, not -1\n"
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_in_parallel():
     run("sweep", "--kappa", "inf,5", *QUICK, ranks=2)
     assert Path("sweep.csv").read_text().count("true") == 2
@@ -217,14 +223,19 @@ def test_a_sweep_runs_in_parallel():
 def test_threads_are_limited_during_a_solve():
     script = """
 import fempsr, threadpoolctl
+def threads():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
 def show(line):
-    print(max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+    import scipy.linalg  # As a whole star, a twist or a user's function does in mid-solve.
+    print(*threads())
 fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05, progress=show)
+assert max(threads()) == 2  # Some libraries are built with no threads.
 """
-    done = run(script=script, ranks=2, env={"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2})
+    done = run(script=script, env=TWO_THREADS)
     assert set(done.stdout.split()) == {"1"}
 
 
+@pytest.mark.slow
 def test_the_ranks_share_out_a_sweep_and_resume_it():
     script = """
 import fempsr
@@ -246,6 +257,7 @@ assert len(solved) == 2
     assert Path("t.csv").read_text().count("true") == 5
 
 
+@pytest.mark.slow
 def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
     inputs = {"kappa": 4, "y_point": 0.9, "star_radius": 0.01, "compactness": 0.2, "twist": 2}
     flags = [
@@ -258,6 +270,7 @@ def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
     assert {name: found[name] for name in serial.figures} == pytest.approx(serial.figures, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ending", ["print('got', world.recv()) if world.rank else 1 / 0", "MPI.Finalize(); 1 / 0"]
 )

@@ -130,6 +130,7 @@ def test_the_light_surface_is_where_e_equals_the_poloidal_b():
         solution.sheet(0.9)
 
 
+@pytest.mark.slow
 def test_a_point_star_has_the_flat_open_flux_on_a_cap_that_gravity_shrinks():
     solution = tiny()
     assert solution.open_flux == pytest.approx(1.240714, abs=1.5e-5)  # Extrapolated, in flat space.
@@ -141,6 +142,7 @@ def test_a_point_star_has_the_flat_open_flux_on_a_cap_that_gravity_shrinks():
     assert gain(0.2e-6 / r) * x[deep] ** 2 / r**3 == pytest.approx(solution.open_flux, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_the_polar_caps_current():
     cap, usual = tiny().polar_cap(), vela().polar_cap()
     drag = 2 * 0.2 * 0.35
@@ -163,6 +165,7 @@ def test_the_polar_caps_current():
     assert through == pytest.approx(-tiny().separatrix_current / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_real_star_from_the_command_line():
     star = ("--period", "89.3ms", "--radius", "12km", "--mass", 1.4, "--kappa", 8)
     found = json.loads(run("solve", *star, "--json", "--out", "vela").stdout)
@@ -238,6 +241,7 @@ def test_the_toroidal_flux_is_the_integral_of_the_turns():
     assert solved().twist_angle(2) == solved().largest_twist_angle == 0
 
 
+@pytest.mark.slow
 def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
     solution = solved(twist=9, tolerance=1e-3)
     lines = solution.open_flux * np.linspace(1.05, 1.3, 100)
@@ -248,6 +252,7 @@ def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
     assert solution.largest_twist_angle == pytest.approx(peak, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_users_closed_current():
     usual = solved(y_point=0.9, twist=2)
     own = solved(y_point=0.9, closed_current=lambda excess: -2 * excess)
@@ -258,6 +263,7 @@ def test_a_users_closed_current():
     assert fempsr.load("own").fields(0.5, 0.1).B_phi == own.fields(0.5, 0.1).B_phi > 0
 
 
+@pytest.mark.slow
 def test_a_ledge_in_psi_is_not_taken_for_the_end_of_the_branch():
     """The coarsest mesh's slope touches 0 there from a twist of 8.8, and a fine one's does not."""
     solution = solved(twist=10)
@@ -267,6 +273,7 @@ def test_a_ledge_in_psi_is_not_taken_for_the_end_of_the_branch():
     assert solution.largest_twist_angle == pytest.approx(turns.max(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_past_the_end_of_the_branch_the_solve_says_how_far_it_got():
     with pytest.raises(fempsr.ConvergenceError, match=r"reached twist = \d.*cut off from the star"):
         fempsr.solve(fempsr.Magnetosphere(y_point=0.9, twist=500))
@@ -301,6 +308,7 @@ def test_the_energy_between_spheres_is_that_of_the_fields(curved, within):
     assert outer - solution.energy(within) == pytest.approx(shell, abs=3e-5 * outer)
 
 
+@pytest.mark.slow
 def test_the_energy_of_the_whole():
     # From an independent calculation, good to about 1e-3.
     assert [solved().energy(r) for r in (1, 2.5)] == pytest.approx([5.258, 6.945], abs=4e-3)
@@ -318,6 +326,7 @@ def test_the_energy_of_the_whole():
         solved().energy(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [1e-6, 1e-5])
 def test_the_energy_close_to_a_small_star(radius):
     """To first order in x², Ψ = sin²θ/r + δ with δ = 0 on the star, which is solved on paper."""
@@ -329,6 +338,7 @@ def test_the_energy_close_to_a_small_star(radius):
     assert found == pytest.approx(electric + cross, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_energy_round_a_compact_star_is_not_the_elements_error():
     inputs = {"y_point": 0.8, "star_radius": 0.011, "compactness": 0.3, "moment_of_inertia": 0}
     usual, finer = solved(**inputs), solved(tolerance=1e-5, **inputs)
@@ -338,12 +348,14 @@ def test_the_energy_round_a_compact_star_is_not_the_elements_error():
     assert own.energy(2) == pytest.approx(usual.energy(2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_thick_layer_with_few_pairs_in_a_tiny_closed_zone():
     inputs = {"y_point": 0.4, "star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0.5}
     sharp, smeared = (solved(1, separatrix_width=width, **inputs) for width in (0, 0.1958))
     assert 1 < smeared.open_flux / sharp.open_flux < 1.1
 
 
+@pytest.mark.slow
 def test_a_thick_layer_round_the_largest_star_does_not_depend_on_the_route():
     star = {"star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0}
     cold = solved(y_point=0.99, separatrix_width=0.457, **star)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import solved, table_of
+from support import slow_after, solved, table_of
 
 from fempsr.model.inputs import PARAMETERS
 from fempsr.solution.quantities import DIAGNOSTICS
@@ -10,7 +10,9 @@ from fempsr.solution.quantities import DIAGNOSTICS
 ROWS = table_of("prototype.csv")
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(f"{row[k]:g}" for k in PARAMETERS))
+@pytest.mark.parametrize(
+    "row", slow_after(1, ROWS), ids=lambda row: "-".join(f"{row[k]:g}" for k in PARAMETERS)
+)
 def test_prototype(row):
     solution = solved(**{name: row[name] for name in PARAMETERS})
     assert solution.converged
@@ -35,6 +37,7 @@ def test_separatrix_ends_in_a_wedge_on_the_light_cylinder():
     assert np.degrees(np.arctan2(z[low], 1 - x[low])) == pytest.approx(77.3, abs=0.5)
 
 
+@pytest.mark.slow
 def test_smeared_solutions_tend_to_the_sharp_one():
     widths = np.array([0.025, 0.05, 0.1, 0.2])
     smeared = [solved(y_point=0.8, separatrix_width=w, tolerance=2e-4).open_flux for w in widths]

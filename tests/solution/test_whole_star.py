@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import pyvista
 from numpy.polynomial import legendre
-from support import ring, scattered, solved, table_of
+from support import ring, scattered, slow_after, solved, table_of
+from yardsticks import yardstick
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
@@ -27,7 +28,9 @@ def assert_within_bars(one, other, names=None):
         assert one.figures[name] == pytest.approx(other.figures[name], abs=allowed), name
 
 
-@pytest.mark.parametrize("row", table_of("prototype-hemispheres.csv"), ids=lambda r: r["open_flux"])
+@pytest.mark.parametrize(
+    "row", slow_after(1, table_of("prototype-hemispheres.csv")), ids=lambda r: r["open_flux"]
+)
 def test_the_prototypes_values(row):
     inputs = {name: row[name] for name in ("star_radius", "y_point", "quadrupole", "octupole")}
     found = solved(row["kappa"], **inputs)
@@ -44,6 +47,7 @@ def test_the_prototypes_values(row):
     assert found.sheet(2).height == pytest.approx(row["sheet_height_at_2"], abs=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa, y_point", [(math.inf, 0.8), (math.inf, 1), (4, 1)])
 def test_an_offset_dipole_is_the_centred_one_moved_up(kappa, y_point):
     centred, radius, offset = solved(kappa, star_radius=0.05, y_point=y_point), 0.2, 0.08
@@ -82,6 +86,7 @@ def test_an_offset_dipole_is_the_centred_one_moved_up(kappa, y_point):
         assert outer.any() and found[own] == pytest.approx(expected[own], rel=0.02, abs=0.01), name
 
 
+@pytest.mark.slow
 def test_the_wind_has_no_thrust():
     solution = solved(star_radius=0.2, y_point=0.8, quadrupole=2)
     for x in (3.0, 300.0):
@@ -98,6 +103,7 @@ def test_the_wind_has_no_thrust():
         assert abs(parts.sum()) < 5e-5 * solution.spin_down
 
 
+@pytest.mark.slow
 def test_the_opposite_quadrupole_gives_the_mirror_image():
     one = ring()
     other = fempsr.solve(replace(one.model, quadrupole=-one.model.quadrupole))
@@ -118,6 +124,7 @@ def test_the_opposite_quadrupole_gives_the_mirror_image():
     assert south.J_r == pytest.approx(north.J_r, abs=0.01 * np.abs(north.J_r).max())
 
 
+@pytest.mark.slow
 def test_a_quadrupole_only_moves_a_small_star():
     star, quadrupole = 1e-4, 2
     found = solved(star_radius=star, quadrupole=quadrupole)
@@ -135,6 +142,7 @@ def test_a_quadrupole_only_moves_a_small_star():
     assert null.z == pytest.approx(-quadrupole * star, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kappa, inputs",
     [
@@ -163,6 +171,7 @@ def test_the_whole_of_a_dipole_is_the_mirrored_solution(kappa, inputs):
     assert own == pytest.approx(other, rel=1e-3, abs=1e-3 * np.abs(other).max())
 
 
+@pytest.mark.slow
 def test_a_ring_round_vela():
     vela = solved(quadrupole=2, period="89.3ms", radius="12km", mass=1.4)
     mirrored = solved(period="89.3ms", radius="12km", mass=1.4)
@@ -183,6 +192,7 @@ def test_a_ring_round_vela():
     assert (arcade.z < 0).all() and closed.z[-1] > 0
 
 
+@pytest.mark.slow
 def test_a_shear_turns_the_northern_feet():
     found = solved(star_radius=0.01, y_point=0.8, quadrupole=-0.5, shear=40)
     feet = np.array([40, 50, 60])
@@ -195,6 +205,7 @@ def test_a_shear_turns_the_northern_feet():
     assert found.largest_twist_angle == pytest.approx(40, abs=found.error["largest_twist_angle"])
 
 
+@pytest.mark.slow
 def test_a_shear_may_pass_the_equator_where_the_flux_still_rises():
     band = {"shear": 30, "shear_start": 70, "shear_end": 105}
     found, feet = solved(star_radius=0.01, y_point=0.8, quadrupole=-2, **band), np.r_[77, 91, 98]
@@ -202,6 +213,7 @@ def test_a_shear_may_pass_the_equator_where_the_flux_still_rises():
     assert turns == pytest.approx(30 * np.sin(np.pi * (feet - 70) / 35) ** 2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_an_octupole_makes_two_mirrored_rings():
     found = solved(octupole=-1, y_point=0.8)
     assert_within_bars(found, solved(octupole=-1, y_point=0.8, mirror=False, tolerance=1e-3))
@@ -230,6 +242,7 @@ def test_the_sheets_two_sides_balance_and_meet_its_condition():
     assert solution.max_e_over_b() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quadrupole", [3, -3])
 def test_with_gravity_an_observer_finds_the_sheet_balanced_and_its_condition_met(quadrupole):
     solution = solved(3, 1e-5, star_radius=0.15, compactness=0.2, quadrupole=quadrupole)
@@ -251,6 +264,7 @@ def test_with_gravity_an_observer_finds_the_sheet_balanced_and_its_condition_met
     assert np.trapezoid(sheet.dissipation, x) == pytest.approx(sheet.dissipated[-1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_vector_potential_and_the_lines_follow_the_field():
     solution, step = ring(), 1e-5
     points = np.insert(np.transpose(scattered(300, 0.25, 30)), 1, 0, axis=1)
@@ -291,6 +305,7 @@ def test_an_arcade_carries_no_current():
     assert not np.any([found.B_phi, found.J_x, found.J_z])
 
 
+@pytest.mark.slow
 def test_the_energy_of_a_small_stars_quadrupole_is_its_vacuum_energy():
     star = 1e-4
     expected = 2 * 2**2 / 15 / star**3  # ∫ B²/8π outside the star, for a quadrupole of 2.
@@ -325,24 +340,28 @@ def test_what_cannot_be_solved_is_refused(inputs, words):
         fempsr.solve(fempsr.Magnetosphere(**inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supply", [{}, {"kappa": 0.9, "primaries": True}], ids=["ideal", "onset"])
 def test_the_bars_cover_where_the_sheet_bends_sharply(supply):
     star = {"star_radius": 0.3, "compactness": 0.3, "quadrupole": 3.8}
     model = fempsr.Magnetosphere(y_point=0.88, **star, **supply)
-    finer = fempsr.solve(model, numerics=fempsr.Numerics(degree=6, cell_size=0.45))
+    finer = yardstick(model, numerics=fempsr.Numerics(degree=6, cell_size=0.45))
     assert_within_bars(fempsr.solve(model), finer)
 
 
+@pytest.mark.slow
 def test_a_nearly_flat_sheet_is_held_where_the_field_is_faint():
     found = solved(4.88, y_point=0.9894, star_radius=0.095, quadrupole=1.04, octupole=0.165)
     assert found.y_point_height == pytest.approx(1.04 * 0.095 / 3, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_faint_tip_meets_its_tolerance_with_few_pairs():
     found = solved(1.0565, y_point=0.99965, star_radius=0.2665, quadrupole=-2.77)
     assert found.error["open_flux"] < 1e-4 * found.open_flux
 
 
+@pytest.mark.slow
 def test_the_bars_of_a_faint_tip_cover_a_finer_start_of_the_sheet(monkeypatch):
     found = solved(2, y_point=0.9985, star_radius=0.25, quadrupole=2)
     monkeypatch.setattr("fempsr.meshing.recipe.FAINT_GAP", 0)
@@ -358,11 +377,13 @@ def test_each_level_starts_the_sheet_with_a_shorter_interval():
     assert (np.diff([each.heights.breaks[1] for each in shapes]) < 0).all()
 
 
+@pytest.mark.slow
 def test_a_sheet_that_starts_steeply_is_found_in_either_hemisphere():
     north, south = (solved(star_radius=0.3, quadrupole=each, octupole=0.5) for each in (4, -4))
     assert_within_bars(north, south, ["open_flux", "spin_down", "separatrix_current"])
 
 
+@pytest.mark.slow
 def test_an_arcade_that_nears_the_light_cylinder_is_refused():
     model = fempsr.Magnetosphere(1, star_radius=0.3, quadrupole=4, octupole=-0.42)
     with pytest.raises(fempsr.ConvergenceError, match="need a second open region"):
@@ -389,6 +410,7 @@ def test_a_failure_comes_with_its_likely_cause(monkeypatch, inputs, ending):
         fempsr.solve(fempsr.Magnetosphere(**inputs))
 
 
+@pytest.mark.slow
 def test_a_users_flux_is_mirrored_unless_they_say_otherwise():
     def flux(theta):
         return np.sin(theta) ** 2 * (1 + 0.3 * np.cos(theta))
@@ -409,20 +431,20 @@ def test_a_users_flux_is_mirrored_unless_they_say_otherwise():
         whole.current(0.5, "southern")
 
 
+@pytest.mark.slow
 def test_derivatives_by_the_quadrupole():
     at_zero = solved(star_radius=0.01).derivative("quadrupole")
     assert at_zero["y_point_height"] == pytest.approx(0.01 / 3, rel=0.01)
     assert at_zero["open_flux"] == pytest.approx(0, abs=at_zero.error["open_flux"])
     middle = solved(star_radius=0.2, y_point=0.8, quadrupole=2)
     found = middle.derivative("quadrupole")
-    low, high = (
-        fempsr.solve(replace(middle.model, quadrupole=q), start=middle) for q in (1.9, 2.1)
-    )
+    low, high = (yardstick(replace(middle.model, quadrupole=q)) for q in (1.9, 2.1))
     for name in ("open_flux", "y_point_height", "southern_cap_angle", "northern_share"):
         difference = (high.figures[name] - low.figures[name]) / 0.2
         assert found[name] == pytest.approx(difference, rel=0.005), name
 
 
+@pytest.mark.slow
 def test_a_branch_turns_a_cap_into_a_ring():
     model = fempsr.Magnetosphere(star_radius=0.2, y_point=0.8)
     branch = fempsr.follow_branch(model, "quadrupole", 2, tolerance=0.01)

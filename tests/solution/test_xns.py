@@ -28,6 +28,7 @@ def surface_flux(theta):
     return np.sin(theta) ** 2 * legval(np.cos(theta), np.kron(EVEN_MULTIPOLES, [1, 0]))
 
 
+@pytest.mark.slow
 def test_given_the_current_it_finds_the_solution_of_xns_beyond_the_fold():
     model = fempsr.Magnetosphere(
         star_radius=STAR,
@@ -44,6 +45,7 @@ def test_given_the_current_it_finds_the_solution_of_xns_beyond_the_fold():
     assert psi == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_given_the_turn_it_finds_the_flux_and_the_current_of_xns():
     feet, turns = np.array([list(row.values()) for row in table_of("xns.csv")]).T
     turn = CubicSpline(np.radians(feet), turns)

@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 import pytest
-from support import quick, solved
+from support import quick, slow_after, solved
+from yardsticks import yardstick
 
 import fempsr
 from fempsr.errors import OutOfMemoryError
@@ -25,20 +26,23 @@ def ratios(solution, reference):
 
 @pytest.mark.parametrize(
     ("inputs", "tight"),
-    [
-        ({"y_point": 0.9}, 1e-6),
-        ({"kappa": 2}, 1e-5),
-        ({"kappa": 1, "star_radius": 0.24}, 2e-5),
-        ({"kappa": 1.3}, 5e-6),
-        ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
-        ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
-        (
-            {"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43},
-            1.2e-4,
-        ),
-        ({"kappa": 1, "y_point": 0.4, "star_radius": 0.3}, 2e-6),
-        ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
-    ],
+    slow_after(
+        1,
+        [
+            ({"y_point": 0.9}, 1e-6),
+            ({"kappa": 2}, 1e-5),
+            ({"kappa": 1, "star_radius": 0.24}, 2e-5),
+            ({"kappa": 1.3}, 5e-6),
+            ({"kappa": 1.5, "y_point": 0.55, "star_radius": 0.03}, 2e-6),
+            ({"kappa": 10, "y_point": 0.7, "separatrix_width": 0.2}, 3e-5),
+            (
+                {"kappa": 1.9062, "y_point": 0.67, "star_radius": 0.143, "separatrix_width": 0.43},
+                1.2e-4,
+            ),
+            ({"kappa": 1, "y_point": 0.4, "star_radius": 0.3}, 2e-6),
+            ({"y_point": 0.9, "star_radius": 0.01, "compactness": 0.25, "twist": 3}, 2e-6),
+        ],
+    ),
     ids=str,
 )
 def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
@@ -51,17 +55,19 @@ def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
     assert np.median(ratios(usual, reference)) < 50
 
 
+@pytest.mark.slow
 def test_errors_cover_a_sliding_layer_on_which_two_levels_agree_by_chance():
     star = {"star_radius": 5.226774171710053e-05, "compactness": 0.1752365476880327}
     model = fempsr.Magnetosphere(
         1, 0.9837441010739476, separatrix_width=0.13511040343220512, **star
     )
     tight = fempsr.solve(model, 5.5e-4)
-    finest = fempsr.solve(model, 1.4e-4)
+    finest = yardstick(model, 1.4e-4)
     assert finest.unknowns > 2 * tight.unknowns
     assert min(ratios(tight, finest)) >= 1
 
 
+@pytest.mark.slow
 def test_the_onsets_sensitivity_is_what_tripling_it_does():
     usual = solved(2, y_point=0.6)
     tripled = solved(2, y_point=0.6, sheet_onset=3 * usual.model.onset)
@@ -73,6 +79,7 @@ def test_the_onsets_sensitivity_is_what_tripling_it_does():
     assert solved(2).summary()["onset_sensitivity"] is None
 
 
+@pytest.mark.slow
 def test_the_papers_case_can_be_refined():
     usual = solved(2, separatrix_width=0.05)
     refined = fempsr.solve(usual.model, refine=2, start=usual)
@@ -81,6 +88,7 @@ def test_the_papers_case_can_be_refined():
     assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 
+@pytest.mark.slow
 def test_an_experts_choices_are_used_and_their_error_is_counted():
     model = fempsr.Magnetosphere(y_point=0.9)
     numerics = fempsr.Numerics(degree=3, outer_radius=5)
@@ -93,12 +101,14 @@ def test_an_experts_choices_are_used_and_their_error_is_counted():
     assert fempsr.solve(model, 1e-2, numerics=numerics).converged
 
 
+@pytest.mark.slow
 def test_a_start_changes_nothing_beyond_the_errors():
     cold = solved(y_point=0.5)
     warm = fempsr.solve(cold.model, start=solved(3, y_point=0.9, star_radius=0.2))
     assert abs(warm.open_flux - cold.open_flux) < warm.error["open_flux"] + cold.error["open_flux"]
 
 
+@pytest.mark.slow
 def test_a_huge_kappa_is_ideal_but_keeps_its_dissipation():
     huge, ideal = solved(1e12), solved()
     assert huge.open_flux == pytest.approx(ideal.open_flux, rel=2e-5)
@@ -128,6 +138,7 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
     assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_a_correction_that_passes_the_end_of_the_path_is_taken_back(monkeypatch):
     """The last point is planted just beyond the end, where noise in a smeared layer can put it."""
 
@@ -154,6 +165,7 @@ def test_a_lack_of_memory_is_not_taken_for_a_step_that_was_too_long(kind, monkey
     assert len(calls) == 1
 
 
+@pytest.mark.slow
 def test_a_failure_is_given_no_physical_cause_that_was_not_seen(monkeypatch):
     def fails_when_sheared(real):
         def solve(comm, parameters, *others, **options):
@@ -174,6 +186,7 @@ def test_a_users_flux_with_a_dissipative_sheet_scales_the_dipoles_solution():
     assert fempsr.solve(model).open_flux == pytest.approx(2 * solved(4).open_flux, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [0.3, 2.143])
 def test_an_octupole_needs_no_start(weight):
     """Ripples on the tip of the coarsest mesh's separatrix would tangle the next mesh."""
@@ -187,6 +200,7 @@ def test_an_octupole_needs_no_start(weight):
     assert solution.open_flux == pytest.approx(solved(**star).open_flux, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("octupole", [0, 0.3])
 def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
     """So small a star is a point dipole, whatever its higher multipoles."""
@@ -199,6 +213,7 @@ def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
     assert solution.open_flux == pytest.approx(1.2407127, abs=solution.error["open_flux"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "changes"),
     [

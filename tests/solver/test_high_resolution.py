@@ -4,12 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
-from support import quick, scattered, solved
+from support import quick, scattered, slow_after, solved
+from yardsticks import yardstick
 
 import fempsr
 from fempsr.solution.quantities import DIAGNOSTICS
 from fempsr.solver import adaptive, room
 from fempsr.solver.levels import Levels
+from manual.shared_solves import solve
 
 OPEN_FLUX = 1.27479185
 """At κ = 2, from version 0.3 at a tolerance of 1e-7, on an undivided mesh."""
@@ -28,8 +30,9 @@ def misses(solution, reference):
     return np.percentile(in_b, 99), np.abs(solution.sheet(x).E_r / reference.sheet(x).E_r - 1).max()
 
 
+@pytest.mark.slow
 def test_each_refine_improves_every_bar_and_field():
-    steps = [solved(2), *(fempsr.solve(solved(2).model, refine=n) for n in (1, 3))]
+    steps = [solved(2), *(solve(solved(2).model, refine=n) for n in (1, 3))]
     plain, once, thrice = steps
     assert [each.summary()["refine"] for each in steps] == [0, 1, 3]
     assert (once.unknowns, thrice.unknowns) == pytest.approx((21_000, 334_000), rel=0.4)
@@ -62,11 +65,13 @@ def test_a_larger_refine_coarsens_nothing(width):
         before = level
 
 
-@pytest.mark.parametrize("inputs", [{}, {"kappa": 3, "separatrix_width": 0.3}], ids=str)
+@pytest.mark.parametrize(
+    "inputs", slow_after(1, [{}, {"kappa": 3, "separatrix_width": 0.3}]), ids=str
+)
 def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
     model, numerics = fempsr.Magnetosphere(y_point=0.8, **inputs), fempsr.Numerics(3, 1.2)
     plain, refined = (fempsr.solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
-    reference = solved(tolerance=2e-5, y_point=0.8, **inputs)
+    reference = yardstick(model, 2e-5)
     assert (refined.resolution.cell_size, refined.resolution.parts) == (1.2, 2)
     for name, error in refined.error.items():
         assert abs(refined.figures[name] - reference.figures[name]) <= error
@@ -77,6 +82,7 @@ def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
         assert (copy.refine, copy.resolution) == (1, refined.resolution)
 
 
+@pytest.mark.slow
 def test_a_thin_layer_beside_an_ideal_sheet_converges_on_a_divided_mesh():
     """It does not with the undivided mesh's matrix for the border."""
     usual = solved(separatrix_width=0.05)
@@ -85,12 +91,14 @@ def test_a_thin_layer_beside_an_ideal_sheet_converges_on_a_divided_mesh():
     assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 
+@pytest.mark.slow
 def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
     refined = fempsr.solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
     assert refined.resolution.parts == 2
     assert abs(refined.open_flux - OPEN_FLUX) < refined.error["open_flux"]
 
 
+@pytest.mark.slow
 def test_a_small_outer_radius_is_judged_by_its_true_error():
     """The estimate alone is above the default tolerance, and the error far below it."""
     near = fempsr.solve(solved(2).model, numerics=fempsr.Numerics(outer_radius=20))
@@ -133,6 +141,7 @@ def test_a_choice_that_cannot_be_honoured_is_refused_or_named():
         fempsr.solve(smeared, 0.05, numerics=fempsr.Numerics(shape_degree=4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "choices", "change"),
     [
@@ -156,6 +165,7 @@ def test_a_tolerance_too_tight_for_the_memory_is_refused_before_any_work(monkeyp
     assert sum(line.startswith("degree") for line in lines) <= 1
 
 
+@pytest.mark.slow
 def test_a_narrow_tip_is_resolved():
     """With few pairs, little current rounds the tip. It still has 90° (Uzdensky 2003)."""
     star = {"star_radius": 4.257e-4, "compactness": 0.3, "moment_of_inertia": 0}
@@ -172,6 +182,7 @@ def test_a_bar_that_is_no_number_is_never_converged(monkeypatch):
         fempsr.solve(quick().model, 0.05)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_knows_all_of_the_current_that_it_read():
     def model(deep):
         return fempsr.Magnetosphere(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support import solved
+from yardsticks import yardstick
 
 import fempsr
 from fempsr.numerics.roughness import narrow_panels
@@ -31,6 +32,7 @@ def needle(theta):
     return np.sin(theta) ** 2 * (1 + 0.2 * np.exp(-(((theta - 0.6) / 5e-4) ** 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flux", [spot, table, needle])
 def test_a_point_stars_open_flux_follows_from_its_dipole_moment(flux):
     theta, lines = np.linspace(0, np.pi / 2, 400_001), []
@@ -41,6 +43,7 @@ def test_a_point_stars_open_flux_follows_from_its_dipole_moment(flux):
     assert any("refining for surface_flux" in line for line in lines)
 
 
+@pytest.mark.slow
 def test_a_threshold_next_to_a_small_star():
     """The turn is that of an independent prototype with no rotation."""
     solution = solved(star_radius=1e-4, closed_current=lambda e: 5000 * np.maximum(e - 2565.228, 0))
@@ -50,6 +53,7 @@ def test_a_threshold_next_to_a_small_star():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inputs",
     [
@@ -59,13 +63,13 @@ def test_a_threshold_next_to_a_small_star():
     ],
     ids=["tabulated current", "kinked supply", "spot of supply"],
 )
-def test_the_bars_cover_a_rough_current_or_supply(inputs):
-    usual, finer = solved(**inputs), solved(tolerance=1.4e-5, **inputs)
+def test_the_bars_cover_a_rough_current_or_supply(inputs, request):
+    usual, x = solved(**inputs), 1 + np.geomspace(0.01, 300, 300)
+    name = request.node.callspec.id
+    finer = yardstick(usual.model, 1.4e-5, name=name, E_r=lambda each: each.sheet(x).E_r)
     for name in DIAGNOSTICS:
         assert abs(usual.figures[name] - finer.figures[name]) <= usual.error[name]
-    x = 1 + np.geomspace(0.01, 300, 300)
-    distance = np.abs(usual.sheet(x).E_r - finer.sheet(x).E_r)
-    assert (usual.sheet_errors(x).E_r >= distance).mean() > 0.95
+    assert (usual.sheet_errors(x).E_r >= np.abs(usual.sheet(x).E_r - finer.E_r)).mean() > 0.95
 
 
 @pytest.mark.parametrize(
@@ -94,6 +98,7 @@ def test_a_kink_on_a_panels_edge_is_seen():
     assert middles[widths.argmin()] == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_cells_that_hold_the_error_are_refined():
     """A wide layer's error is nearly all at its tip."""
     lines, model = [], fempsr.Magnetosphere(y_point=0.7, star_radius=0.3, separatrix_width=0.5)

@@ -19,6 +19,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_sweep_covers_every_combination_and_keeps_earlier_rows():
     common = ("--tolerance", 0.05, "--out", "t.csv")
     run("sweep", "--kappa", "inf,4", "--y-point", 0.8, *common)
@@ -51,6 +52,7 @@ def test_sweep_passes_a_failed_case_and_resumes(monkeypatch):
     assert [row["converged"] for row in rows_of("t.csv")] == ["true"] * 4
 
 
+@pytest.mark.slow
 def test_sweep_reports_failures_and_spares_other_files():
     done = run("sweep", "--kappa", "3,4", "--petsc-options", "-snes_max_it 0", status=1)
     assert "2 of 2 cases failed" in done.stderr
@@ -96,6 +98,7 @@ def test_a_released_table_resumes_even_from_a_spreadsheet(
     assert [row["mine"] for row in rows_of("t.csv")] == ["mine", "mine", "", ""]
 
 
+@pytest.mark.slow
 def test_stars_of_one_star_radius_each_get_their_row():
     done = run(
         "sweep", "--period", "100ms,120ms", "--radius", "10 km", "12km", "--kappa", 9, *QUICK
@@ -109,6 +112,7 @@ def test_stars_of_one_star_radius_each_get_their_row():
     assert done.stderr.count("warning") == 1
 
 
+@pytest.mark.slow
 def test_a_failed_case_is_named_by_what_was_typed():
     failing = ("--petsc-options", "-snes_max_it 0")
     done = run("sweep", "--pulsar", "CTA 1", "vela", *failing, status=1)
@@ -137,6 +141,7 @@ def test_a_table_keeps_its_permissions_and_may_be_a_pipe(monkeypatch):
     assert Path("pipe.csv").is_fifo()
 
 
+@pytest.mark.slow
 def test_no_message_outlives_its_sweep():
     script = """
 import time
@@ -178,6 +183,7 @@ except fempsr.FempsrError as error:
     assert "rank 0 has left" in run(script=script, ranks=2, timeout=40).stdout
 
 
+@pytest.mark.slow
 def test_a_script_may_finalize_mpi_after_a_sweep_with_an_idle_rank():
     script = """
 import fempsr
@@ -219,6 +225,7 @@ def test_a_table_from_a_spreadsheet_is_understood_or_left_alone(
         assert calls == models
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_quadrupole_resumes():
     arguments = "sweep", "--quadrupole", "0,0.5", *QUICK, "--out", "table.csv"
     run(*arguments)

@@ -2,11 +2,10 @@
 
 import ast
 import re
-from pathlib import Path
 
 from fempsr.plotting.figures import KINDS
 from manual.pages import ROOT
-from manual.pictures import Drawing, figure
+from manual.pictures import Drawing, figure, of_demo
 
 _MODELS = {
     "kappa2": "--kappa 2",
@@ -30,7 +29,7 @@ _ROW = re.compile(r"^\| `(\S+)` \| (.*) \|\n", re.MULTILINE)
 
 
 def drawings() -> list[Drawing]:
-    return [*map(_of_model, _MODELS), *map(_of_demo, _DEMOS)]
+    return [*map(_of_model, _MODELS), *map(of_demo, _DEMOS)]
 
 
 def with_plots(page: str, marker: str) -> str:
@@ -59,7 +58,7 @@ def views() -> str:
 def demos() -> str:
     sections = []
     for demo in _DEMOS:
-        drawing = _of_demo(demo)
+        drawing = of_demo(demo)
         purpose = (ast.get_docstring(ast.parse(drawing.source)) or "").partition("\n\n")[0]
         sections += [
             f"({label_of(demo.stem)})=\n### {demo.name}\n\n{purpose}\n",
@@ -73,14 +72,11 @@ def label_of(demo: str) -> str:
     return f"demo-{demo.replace('_', '-')}"
 
 
-def _of_demo(demo: Path) -> Drawing:
-    return Drawing(f"demos/{demo.stem}", f"python -W ignore demos/{demo.name}", demo.read_text())
-
-
 def _of_model(model: str) -> Drawing:
     plots = [_plot(kind) for kind, own in _MODEL_OF.items() if own == model]
     screenshots = [_view(name) for name, (own, *_) in _VIEWS.items() if own == model]
-    return Drawing(f"plots/{model}", "\n".join([_solve(model), *plots, *screenshots]))
+    commands = [_solve(model), *plots, *screenshots]
+    return Drawing(f"plots/{model}", "python -m manual.batch", "\n".join(commands))
 
 
 def _solve(model: str) -> str:

@@ -1,8 +1,9 @@
-"""Draws the site's pictures, by running the code that is shown beside them."""
+"""Runs the code that the manual shows, once for both the site's pictures and the tests."""
 
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from matplotlib.image import imread
 
+from manual import shared_solves
 from manual.pages import DOCS, ROOT
 from manual.reader import run_commands
 
@@ -55,9 +57,20 @@ class Drawing:
         done.touch()
 
 
+def of_page(page: Path) -> Drawing:
+    name = page.relative_to(ROOT).with_suffix("")
+    return Drawing(f"pages/{name}", "python -m manual.reader", page.read_text())
+
+
+def of_demo(demo: Path) -> Drawing:
+    return Drawing(f"demos/{demo.stem}", f"python -W ignore demos/{demo.name}", demo.read_text())
+
+
 def draw_all(drawings: list[Drawing]) -> None:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        list(pool.map(Drawing.draw, drawings))
+    with tempfile.TemporaryDirectory() as solves:
+        os.environ.setdefault(shared_solves.FOLDER, solves)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            list(pool.map(Drawing.draw, drawings))
 
 
 def figure(picture: Path, caption: str, is_shown: bool = True) -> str:
@@ -70,5 +83,8 @@ def figure(picture: Path, caption: str, is_shown: bool = True) -> str:
 
 @cache
 def _package_digest() -> bytes:
-    files = [ROOT / "requirements.txt", *sorted((ROOT / "fempsr").rglob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+    files = [ROOT / name for name in ("environment.yml", "requirements.txt", "pyproject.toml")]
+    for folder in ("fempsr", "demos", "meshes", "tools"):
+        files += sorted((ROOT / folder).rglob("*.*"))
+    contents = (file.read_bytes() for file in files if file.suffix != ".pyc")
+    return hashlib.sha256(b"".join([sys.prefix.encode(), *contents])).digest()

@@ -13,6 +13,8 @@ from typing import Any
 from manual.pages import ROOT, Block, blocks_of
 
 _STAND_INS = Path(__file__).with_name("stand_ins.sh")
+_HOOK = str(ROOT / "tools/manual/site_hook"), str(ROOT / "tools")
+END_OF_BLOCK = "\f"
 _LONGEST = 600
 """The seconds that one block of commands may take."""
 
@@ -36,12 +38,14 @@ def follow(text: str, page: str = "page") -> Iterator[tuple[Block, str]]:
 
 def run_commands(commands: str, folder: Path, stdin: str = "") -> str:
     """Run shell commands in `folder`, as if it were a checkout with no screen."""
-    for name in ("demos", "meshes"):
+    for name in ("demos", "meshes", "tools", "pyproject.toml"):
         if not (folder / name).exists():
             (folder / name).symlink_to(ROOT / name)
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
     env["CHECKOUT"] = str(ROOT)
+    env["PYTHONPATH"] = os.pathsep.join(filter(None, [*_HOOK, os.environ.get("PYTHONPATH")]))
+    env["OMP_NUM_THREADS"] = env["OPENBLAS_NUM_THREADS"] = "1"  # Each core follows its own page.
     with subprocess.Popen(
         ["bash", "-euc", f"{_STAND_INS.read_text()}\n{commands}"],
         cwd=folder,
@@ -64,4 +68,4 @@ def run_commands(commands: str, folder: Path, stdin: str = "") -> str:
 
 if __name__ == "__main__":
     for _, output in follow(sys.stdin.read()):
-        print(output, end="")
+        print(output, end=END_OF_BLOCK, flush=True)

@@ -8,7 +8,7 @@ from sphinx.util.display import progress_message
 
 from manual import gallery, reference
 from manual.pages import DOCS, ROOT, contents, reading_order
-from manual.pictures import GENERATED, Drawing, draw_all, figure
+from manual.pictures import GENERATED, draw_all, figure, of_page
 
 _PICTURE = re.compile(r"^<!-- (gallery|picture): (\S+) (.*) -->\n", re.MULTILINE)
 _GENERATED = re.compile(r"^<!-- generated: (\w+) -->\n", re.MULTILINE)
@@ -21,18 +21,10 @@ _SECTIONS = {
 _CONTRIBUTING = GENERATED / "contributing.md"
 
 
-def _own_drawing(page: Path) -> Drawing | None:
-    """A page's code, as far as the last picture of its own that it shows."""
-    text = page.read_text()
-    if (end := text.rfind("\n<!-- picture: ")) < 0:
-        return None
-    command = 'PYTHONPATH="$CHECKOUT/tools" python -m manual.reader'
-    return Drawing(f"pages/{page.stem}", command, text[:end])
-
-
 def _prepare(app: Sphinx) -> None:
     with progress_message("drawing the pictures, which takes a few minutes the first time"):
-        draw_all([*gallery.drawings(), *filter(None, map(_own_drawing, reading_order()))])
+        pictured = [page for page in reading_order() if "\n<!-- picture: " in page.read_text()]
+        draw_all([*map(of_page, pictured), *gallery.drawings()])
     _CONTRIBUTING.write_text((ROOT / "CONTRIBUTING.md").read_text().replace("](docs/", "](/"))
 
 
@@ -47,7 +39,7 @@ def _complete(app: Sphinx, name: str, source: list[str]) -> None:
 def _with_pictures(text: str, page: Path) -> str:
     def shown(found: re.Match[str]) -> str:
         kind, name, caption = found.groups()
-        drawings = gallery.drawings() if kind == "gallery" else filter(None, [_own_drawing(page)])
+        drawings = gallery.drawings() if kind == "gallery" else [of_page(page)]
         pictures = [each for drawing in drawings for each in drawing.pictures if each.name == name]
         if len(pictures) != 1:
             raise ValueError(f"{page} shows {name}, but {len(pictures)} such pictures were drawn")

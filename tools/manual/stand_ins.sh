@@ -9,8 +9,7 @@ docs/build() { test -x "$CHECKOUT/docs/build"; }
 
 sudo() { [[ $1 == apt-get ]]; }
 pip() { [[ $1 == install ]]; }
-conda() { [[ $1 == create || $1 == activate ]]; }
-spack() { [[ $1 == install || $1 == load ]]; }
+conda() { [[ $1 == env && -f $CHECKOUT/$4 || $1 == activate ]]; }
 module() { [[ $1 == load ]]; }
 
 sbatch() { (SCRATCH=$PWD/scratch && . "./$1"); }
