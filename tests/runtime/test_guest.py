@@ -109,6 +109,21 @@ assert PETSc.COMM_WORLD.size == own.comm.size == 2
     run(script=script, ranks=2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["", "MPI.Finalize()"])
+def test_a_job_ends_although_one_rank_has_never_solved(ending):
+    script = f"""
+from mpi4py import MPI
+import fempsr
+
+if MPI.COMM_WORLD.rank == 1:
+    print(fempsr.solve(fempsr.Magnetosphere(y_point=0.8), 0.05, comm=MPI.COMM_SELF).open_flux)
+{ending}
+"""
+    done = run(script=script, ranks=2, timeout=60)
+    assert float(done.stdout) == pytest.approx(quick().open_flux, rel=1e-6)
+
+
 def test_a_scripts_own_petsc_options_are_its_own():
     script = """
 import sys
