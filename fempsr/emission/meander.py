@@ -46,4 +46,4 @@ class Meander:
 
 def mean_square_curvature(wavenumber: Array, action: Array, gamma: Array) -> Array:
     """⟨1/R_c²⟩ over one oscillation."""
-    return wavenumber**3 * action / gamma
+    return wavenumber**2 * wavenumber * action / gamma  # NumPy cubes slowly.

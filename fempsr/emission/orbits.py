@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -46,6 +48,18 @@ class Orbits:
         return np.hypot(1, self.path)
 
 
+class _Places(NamedTuple):
+    """Where the particles are, and all that they meet there whatever their Γ."""
+
+    path: Array
+    x: Array
+    speed: Array
+    """dl by the integration's clock."""
+    gain: Array
+    """dΓ/dl, but for the radiation."""
+    wavenumber_at_rest: Array
+
+
 def integrate_orbits(
     accelerator: Accelerator,
     pulsar: Pulsar,
@@ -66,6 +80,7 @@ def integrate_orbits(
     field, outward = accelerator.potential.derivative(), (end > start)[:, None]
     strength, cooling = pulsar.gamma_potential, pulsar.gamma_potential / pulsar.gamma_rrl**4
     first, last = np.arcsinh(start / _KNEE)[:, None], np.arcsinh(end / _KNEE)[:, None]
+    pace = 3 * _KNEE * np.abs(last - first)
     meander = curvature_radius if isinstance(curvature_radius, Meander) else None
     if meander is None:
         radius_at, entry = _checked(curvature_radius), (np.ones_like(start), np.ones_like(start))
@@ -76,19 +91,23 @@ def integrate_orbits(
     each = 2 if meander else 1  # Unknowns for a particle.
 
     # One clock from 0 to 1 serves all: slow at first, where Γ shoots up, then even in ln s.
-    def place(clock: Array | float) -> tuple[Array, Array]:
+    def places(clock: Array | float) -> _Places:
         stretched = first + (last - first) * clock**3
-        speed = _KNEE * np.cosh(stretched) * np.abs(last - first) * 3 * clock**2
-        return _KNEE * np.sinh(stretched), speed
-
-    def bending(path: Array, gamma: Array, action: Array) -> tuple[Array, Array]:
-        """⟨1/R_c²⟩ and the wavenumber."""
-        x = np.hypot(1, path)
+        path, speed = _KNEE * np.sinh(stretched), np.cosh(stretched) * pace * clock**2
+        x = np.sqrt(1 + path * path)
         if meander is None:
-            return radius_at(x, gamma) ** -2.0, 0 * x
-        wavenumber = meander.wavenumber(
-            x, gamma, accelerator.restoring_field(path, outward), strength
-        )
+            return _Places(path, x, speed, strength * field(path), 0 * x)
+        restoring = accelerator.restoring_field(path, outward)
+        at_rest = meander.wavenumber(x, np.array(1.0), restoring, strength)
+        return _Places(path, x, speed, strength * field(path), at_rest)
+
+    latest_places = lru_cache(1)(places)  # The stiff solver tries several Γ at each time.
+
+    def bending(at: _Places, gamma: Array, action: Array) -> tuple[Array, Array]:
+        """⟨1/R_c²⟩ and the wavenumber."""
+        wavenumber = at.wavenumber_at_rest / np.sqrt(gamma)
+        if meander is None:
+            return radius_at(at.x, gamma) ** -2.0, wavenumber
         return mean_square_curvature(wavenumber, action, gamma), wavenumber
 
     def unpacked(unknowns: Array) -> tuple[Array, Array]:
@@ -97,10 +116,10 @@ def integrate_orbits(
         return gamma, entry_action * (np.exp(-unknowns[1::2].clip(0, 600)) if meander else 1)
 
     def slope(clock: float, unknowns: Array) -> Array:
-        (path, speed), (gamma, action) = place(clock), unpacked(unknowns[:, None])
-        power = cooling * (gamma * gamma) ** 2 * bending(path, gamma, action)[0]
-        rates = strength * field(path) - power, ACTION_DAMPING * power / gamma
-        return (speed * np.hstack(rates[:each])).ravel()
+        at, (gamma, action) = latest_places(clock), unpacked(unknowns[:, None])
+        power = cooling * (gamma * gamma) ** 2 * bending(at, gamma, action)[0]
+        rates = at.gain - power, ACTION_DAMPING * power / gamma
+        return np.concatenate([at.speed * rate for rate in rates[:each]], axis=1).ravel()
 
     clock = np.linspace(0, 1, samples)
     drop = float(np.abs(accelerator.potential(np.r_[start, end])).max())
@@ -115,18 +134,18 @@ def integrate_orbits(
     if not (found.success and np.isfinite(found.y).all()):
         raise ConvergenceError(f"the orbits could not be integrated: {found.message}")
 
-    (gamma, action), (path, speed) = unpacked(found.y), place(clock)
-    curvature, wavenumber = bending(path, gamma, action)
+    (gamma, action), at = unpacked(found.y), places(clock)
+    curvature, wavenumber = bending(at, gamma, action)
     simpson = np.r_[1, np.resize([4, 2], samples - 2), 1] * clock[1] / 3
-    radiated = cooling * gamma**4 * curvature * speed * simpson
+    radiated = cooling * gamma**4 * curvature * at.speed * simpson
     if meander is None:
-        return Orbits(path, gamma, radius_at(np.hypot(1, path), gamma), radiated)
+        return Orbits(at.path, gamma, radius_at(at.x, gamma), radiated)
     # On the light cylinder nothing holds a particle, and both R_c and A are unbounded.
     wavenumber = wavenumber.clip(min=1e-30)
     radius = mean_square_curvature(wavenumber, action, gamma).clip(min=1e-200) ** -0.5
     amplitude = np.sqrt(2 * action / (gamma * wavenumber))
-    half_thickness = meander.half_thickness(np.hypot(1, path), strength)
-    return Orbits(path, gamma, radius, radiated, amplitude, wavenumber, half_thickness)
+    half_thickness = meander.half_thickness(at.x, strength)
+    return Orbits(at.path, gamma, radius, radiated, amplitude, wavenumber, half_thickness)
 
 
 def _checked(curvature_radius: object) -> Callable[[Array, Array], Array]:
