@@ -16,6 +16,7 @@ import fempsr
 from fempsr.cli import branches, emission, results, solving, sweep
 from fempsr.cli.report import echo, lost_output, warn
 from fempsr.errors import FempsrError, InputError, ToleranceError
+from fempsr.runtime.aborting import INVALID_REQUEST, fail_together
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -64,14 +65,12 @@ def main() -> None:
         sys.exit(done.exit_code)
     except click.exceptions.NoArgsIsHelpError as bare:
         bare.show()
-        sys.exit(2)
+        sys.exit(INVALID_REQUEST)
     except (Exception, KeyboardInterrupt) as error:
         _fail(error)
 
 
 def _fail(error: BaseException) -> None:
-    from fempsr.runtime.aborting import fail_together
-
     message, status = _explain(error)
 
     def tell() -> None:
@@ -90,9 +89,9 @@ def _explain(error: BaseException) -> tuple[str, int]:
         case KeyboardInterrupt():
             return "interrupted", 130
         case click.ClickException():
-            return error.format_message(), 2
+            return error.format_message(), INVALID_REQUEST
         case InputError():
-            return str(error), 2
+            return str(error), INVALID_REQUEST
         case ToleranceError():
             return str(error), 3
         case FempsrError():

@@ -10,7 +10,8 @@ from typing import Any
 from fempsr.runtime.launchers import launched_rank
 
 _PATIENCE, _TURN = 2.0, 0.3
-_INVALID_REQUEST = 2
+INVALID_REQUEST = 2
+"""The exit status for it."""
 _guarded = False
 _notices: Any = None
 """A communicator of our own: on the user's, their `recv` would take a notice for data."""
@@ -32,7 +33,7 @@ def fail_together(tell: Callable[[], None], status: int) -> None:
     will never finish, and the job is aborted with `status`.
     """
     world = started_world()
-    if world is None and status == _INVALID_REQUEST and launched_rank():
+    if world is None and status == INVALID_REQUEST and launched_rank():
         time.sleep(_PATIENCE)  # Rank 0 has the same request. A launcher may kill it when we end.
         return
     if world is None or world.size == 1:

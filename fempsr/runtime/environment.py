@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -24,15 +25,22 @@ def require_one_build_installed() -> None:
         for name in _MPI_BUILDS
         if any(Path(sys.prefix, "conda-meta").glob(f"{name}-[0-9]*.json"))
     ]
+    wheels = _installed(_WHEELS)
     for library, builds in (
-        ("DOLFINx", _installed(("fenics-dolfinx", *_WHEELS))),
-        ("PETSc", _installed(("petsc4py", *_WHEELS))),
+        ("DOLFINx", _installed(("fenics-dolfinx",)) + wheels),
+        ("PETSc", _installed(("petsc4py",)) + wheels),
         ("MPI", from_conda + _installed(_MPI_BUILDS, but_by="conda")),
     ):
         if len(builds) > 1:
             raise FempsrError(
                 f"this environment mixes builds of {library}: {' and '.join(builds)}. {_CURE}"
             )
+
+
+@cache
+def may_have_own_blas(name: str) -> bool:
+    """A wheel brings its own, while conda's packages all share one."""
+    return bool(_installed((name,), but_by="conda"))
 
 
 def _installed(names: tuple[str, ...], but_by: str | None = None) -> list[str]:

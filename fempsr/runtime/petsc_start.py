@@ -32,7 +32,7 @@ def _initialise(alone: bool) -> None:
     if alone:  # The script's own PETSc objects should still span the job.
         from petsc4py import PETSc
 
-        # At exit petsc4py waits for all of its world, of which some ranks may never have started it.
+        # At exit petsc4py waits for all of its world, where some ranks may never start it.
         atexit.register(vars(PETSc).update, COMM_WORLD=PETSc.COMM_WORLD)
         vars(PETSc)["COMM_WORLD"] = PETSc.Comm(MPI.COMM_WORLD)
         PETSc.Sys.setDefaultComm(PETSc.COMM_WORLD)

@@ -19,6 +19,7 @@ from fempsr.model.resolution import Numerics, checked_tolerance
 from fempsr.model.user_functions import settled_reach
 from fempsr.model.validation import whole_number
 from fempsr.runtime.aborting import guard_script
+from fempsr.runtime.environment import may_have_own_blas
 from fempsr.runtime.files import StrPath, path_of
 from fempsr.runtime.hosting import TURN
 from fempsr.runtime.launchers import launcher_caution
@@ -122,8 +123,8 @@ def running(
     with TURN:
         start_petsc_among(world)  # Here, and not on import.
         importlib.import_module("fempsr.solver.adaptive")  # Only loaded libraries can be limited.
-        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-            importlib.import_module("scipy.linalg")  # Its wheel has a BLAS of its own.
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1" and may_have_own_blas("scipy"):
+            importlib.import_module("scipy.linalg")
         from fempsr.runtime.petsc_options import petsc_options_set
         from fempsr.solver.progress import stay_silent
 
