@@ -39,3 +39,4 @@ dependencies:
   - pytest-xdist
   - python-build
   - ruff
+  - wrapt

@@ -8,9 +8,10 @@ os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # A waiting rank giv
 
 import pytest
 from hypothesis import settings
-from support import ROOT, quick, solved
+from support import ROOT, quick, solve, solved
 
-from manual import pictures, shared_solves
+from manual import pictures
+from manual.reader import SOLVES_FOLDER
 
 gc.set_threshold(200_000)  # As the command does.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
@@ -31,7 +32,7 @@ def pytest_cmdline_main(config):
 def share_solves(tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    os.environ.setdefault(shared_solves.FOLDER, str(shared))
+    os.environ.setdefault(SOLVES_FOLDER, str(shared))
     if not os.access(ROOT / "docs", os.W_OK):  # As in the Docker image.
         pictures.GENERATED = shared
 
@@ -57,5 +58,6 @@ def saved(tmp_path):
 
 @pytest.fixture
 def reuse_solves(monkeypatch):
-    """For code that calls `fempsr.solve` itself."""
-    monkeypatch.setattr("fempsr.solve", shared_solves.solve)
+    """For code that calls `solve` itself."""
+    for module in ("fempsr", "fempsr.branches.branch", "fempsr.emission.fermi"):
+        monkeypatch.setattr(f"{module}.solve", solve)

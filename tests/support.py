@@ -12,18 +12,23 @@ import numpy as np
 import pytest
 
 import fempsr
-from manual import shared_solves
+from manual.reader import SHARING_PATH
+from manual.shared_solves import shared
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 QUICK = ("--y-point", "0.8", "--tolerance", "0.05")
 """The cheapest solve that the command line offers."""
 TWO_THREADS = {"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2}
+SHARING = {"PYTHONPATH": SHARING_PATH}
+"""For `run`, where the solve itself is not what is tested."""
+
+solve, match, follow_branch = map(shared, (fempsr.solve, fempsr.match, fempsr.follow_branch))
 
 
 @functools.cache
 def _solved(model, tolerance):
-    return shared_solves.solve(model, tolerance)
+    return solve(model, tolerance)
 
 
 def solved(kappa=math.inf, tolerance=None, **others):

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import brentq
 
-import fempsr
 from fempsr.emission.accelerator import AcceleratorFamily
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import CurvatureRadius
@@ -25,6 +24,7 @@ from fempsr.model.validation import flag
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.solution import Solution
+from fempsr.solver.driver import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,7 +178,7 @@ def _family(tolerance: float | None, primaries: bool) -> AcceleratorFamily:
 def _solved(model: Magnetosphere, tolerance: float | None, start: Solution | None) -> Solution:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        return fempsr.solve(model, tolerance, start=start, comm=MPI.COMM_SELF)
+        return solve(model, tolerance, start=start, comm=MPI.COMM_SELF)
 
 
 def _lacking(entry: catalogue.Entry) -> str:

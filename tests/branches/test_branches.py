@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.table import Table
-from support import QUICK, assert_nothing_is_cut_off, refusal, run, solved
+from support import QUICK, assert_nothing_is_cut_off, follow_branch, refusal, run, solved
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
@@ -36,9 +36,9 @@ def row_of(solution):
 
 
 @pytest.mark.slow
-def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used():
+def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used(reuse_solves):
     with pytest.warns(fempsr.ModelWarning, match="probably unstable"):
-        branch = fempsr.follow_branch(bundle(0.75), "bundle_strength", to=1.2)
+        branch = follow_branch(bundle(0.75), "bundle_strength", to=1.2)
     assert branch.ending == "returned"
     (fold,), table = branch.folds, branch.table()
     # The star's slow rotation moves the fold by a few parts in a million.

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DATA, quick, run, slow_after, solved
+from support import DATA, quick, run, slow_after, solve, solved
 from yardsticks import yardstick
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
 from fempsr.model.record import value_of, varied
 from fempsr.solution.quantities import DIAGNOSTICS
-from manual.shared_solves import solve
 
 SHEARED = Magnetosphere(y_point=0.9, star_radius=0.02, shear=50)
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
-from support import refusal, run, slow_after, solved
+from support import match, refusal, run, slow_after, solved
 from yardsticks import yardstick
 
 import fempsr
@@ -18,7 +18,7 @@ CHEAP = Magnetosphere(y_point=0.8)
 def test_the_shear_that_doubles_a_magnetars_spin_down():
     """Brent's method on whole solves gives 107.25°."""
     quiet = solved(period="7.5s", radius="12km", mass=1.4, shear=0)
-    found = fempsr.match(quiet.model, vary="shear", spin_down=2 * quiet.spin_down)
+    found = match(quiet.model, vary="shear", spin_down=2 * quiet.spin_down)
     assert found.model.shear == pytest.approx(107.25, abs=0.01)
     assert 0 < found.input_error["shear"] < 0.01
     assert abs(found.spin_down - 2 * quiet.spin_down) < found.error["spin_down"]

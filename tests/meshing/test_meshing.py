@@ -5,7 +5,7 @@ import gmsh
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
-from support import ROOT, quick, run, scattered, slow_after, solved
+from support import ROOT, SHARING, quick, run, scattered, slow_after, solved
 
 import fempsr
 from fempsr.meshing.curved import barycentric, determinant
@@ -76,7 +76,7 @@ def test_a_subdivided_mesh_is_conforming(parts):
     "recipe", slow_after(1, sorted((ROOT / "meshes").glob("*.toml"))), ids=lambda p: p.stem
 )
 def test_each_recipe_gives_a_tagged_msh_file(recipe):
-    report = json.loads(run("mesh", recipe, "--out", "my mesh.msh", "--json").stdout)
+    report = json.loads(run("mesh", recipe, "--out", "my mesh.msh", "--json", env=SHARING).stdout)
     assert report["worst_quality"] > 0
     assert report["median_quality"] > 0.85
     gmsh.initialize(interruptible=False)

@@ -215,7 +215,7 @@ def test_a_close_view_of_the_mesh_keeps_its_digits():
 
 
 def magnetar():
-    return solved(period="7.5s", radius="12km", mass=1.4, shear=90, tolerance=1e-3)
+    return solved(period="7.5s", radius="12km", mass=1.4, shear=90)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from fempsr.cli.main import cli
 from fempsr.model.inputs import INPUTS
 from fempsr.plotting.figures import KINDS
 from fempsr.solution.quantities import QUANTITIES
+from manual import gallery
 from manual.pages import DOCS, FENCE, blocks_of, reading_order
 from manual.pictures import of_page
 from manual.reader import END_OF_BLOCK
@@ -65,6 +66,13 @@ def test_a_reader_can_follow_it_from_an_empty_folder(page):
         lines = iter(printed.splitlines())
         for shown in filter(None, block.prints.splitlines()):
             assert any(agrees(shown, line) for line in lines), (block.line, shown, printed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("drawing", gallery.of_models(), ids=lambda each: each.name)
+def test_each_command_of_the_gallery_draws_a_picture(drawing):
+    drawing.draw()
+    assert len(drawing.pictures) == len(re.findall("fempsr (plot|view)", drawing.source))
 
 
 def test_a_reader_can_follow_them_all_in_one_folder():

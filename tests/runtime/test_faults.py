@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import QUICK, command, contents, quick, run, solved
+from support import QUICK, SHARING, command, contents, quick, run, solved
 
 import fempsr
 
@@ -111,7 +111,8 @@ from fempsr.io.storage import Manifest, paraview
 main()
 """
     before = contents(saved)
-    run("solve", *QUICK, "--kappa", 9, "--out", saved, "--overwrite", script=script, status=None)
+    arguments = "solve", *QUICK, "--kappa", 9, "--out", saved, "--overwrite"
+    run(*arguments, script=script, status=None, env=SHARING)
     assert contents(saved) == before
     drafts = list(Path().glob(".unfinished-*"))
     assert len(drafts) == (number == signal.SIGKILL)

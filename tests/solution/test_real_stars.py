@@ -7,7 +7,7 @@ import pytest
 from astropy import constants, units as u
 from scipy.integrate import simpson
 from scipy.special import j0
-from support import refusal, run, scattered, solved, table_of, twisted_star, vela
+from support import SHARING, refusal, run, scattered, solved, table_of, twisted_star, vela
 
 import fempsr
 from fempsr.model import units
@@ -168,7 +168,7 @@ def test_the_polar_caps_current():
 @pytest.mark.slow
 def test_a_real_star_from_the_command_line():
     star = ("--period", "89.3ms", "--radius", "12km", "--mass", 1.4, "--kappa", 8)
-    found = json.loads(run("solve", *star, "--json", "--out", "vela").stdout)
+    found = json.loads(run("solve", *star, "--json", "--out", "vela", env=SHARING).stdout)
     assert found["star_radius"] == pytest.approx(
         (12 * u.km * 2 * np.pi / (89.3 * u.ms) / constants.c).si.value
     )

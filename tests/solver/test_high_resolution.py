@@ -4,14 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
-from support import quick, scattered, slow_after, solved
+from support import quick, scattered, slow_after, solve, solved
 from yardsticks import yardstick
 
 import fempsr
 from fempsr.solution.quantities import DIAGNOSTICS
 from fempsr.solver import adaptive, room
 from fempsr.solver.levels import Levels
-from manual.shared_solves import solve
 
 OPEN_FLUX = 1.27479185
 """At κ = 2, from version 0.3 at a tolerance of 1e-7, on an undivided mesh."""

@@ -29,7 +29,11 @@ _ROW = re.compile(r"^\| `(\S+)` \| (.*) \|\n", re.MULTILINE)
 
 
 def drawings() -> list[Drawing]:
-    return [*map(_of_model, _MODELS), *map(of_demo, _DEMOS)]
+    return [*of_models(), *map(of_demo, _DEMOS)]
+
+
+def of_models() -> list[Drawing]:
+    return list(map(_of_model, _MODELS))
 
 
 def with_plots(page: str, marker: str) -> str:

@@ -12,9 +12,8 @@ from pathlib import Path
 
 from matplotlib.image import imread
 
-from manual import shared_solves
 from manual.pages import DOCS, ROOT
-from manual.reader import run_commands
+from manual.reader import SOLVES_FOLDER, run_commands
 
 GENERATED = DOCS / "_generated"
 _SCALE = 0.62
@@ -68,7 +67,7 @@ def of_demo(demo: Path) -> Drawing:
 
 def draw_all(drawings: list[Drawing]) -> None:
     with tempfile.TemporaryDirectory() as solves:
-        os.environ.setdefault(shared_solves.FOLDER, solves)
+        os.environ.setdefault(SOLVES_FOLDER, solves)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
             list(pool.map(Drawing.draw, drawings))
 

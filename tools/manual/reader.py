@@ -14,6 +14,10 @@ from manual.pages import ROOT, Block, blocks_of
 
 _STAND_INS = Path(__file__).with_name("stand_ins.sh")
 _HOOK = str(ROOT / "tools/manual/site_hook"), str(ROOT / "tools")
+SHARING_PATH = os.pathsep.join(filter(None, [*_HOOK, os.environ.get("PYTHONPATH")]))
+"""With this PYTHONPATH, a process shares its solves with the others."""
+SOLVES_FOLDER = "FEMPSR_SHARED_SOLVES"
+"""The variable that names where those are kept. They must not outlive the code."""
 END_OF_BLOCK = "\f"
 _LONGEST = 600
 """The seconds that one block of commands may take."""
@@ -44,7 +48,7 @@ def run_commands(commands: str, folder: Path, stdin: str = "") -> str:
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
     env["CHECKOUT"] = str(ROOT)
-    env["PYTHONPATH"] = os.pathsep.join(filter(None, [*_HOOK, os.environ.get("PYTHONPATH")]))
+    env["PYTHONPATH"] = SHARING_PATH
     env["OMP_NUM_THREADS"] = env["OPENBLAS_NUM_THREADS"] = "1"  # Each core follows its own page.
     with subprocess.Popen(
         ["bash", "-euc", f"{_STAND_INS.read_text()}\n{commands}"],
@@ -67,5 +71,6 @@ def run_commands(commands: str, folder: Path, stdin: str = "") -> str:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that it ends its own commands.
     for _, output in follow(sys.stdin.read()):
         print(output, end=END_OF_BLOCK, flush=True)

@@ -1,17 +1,24 @@
 """Python runs this as it starts, in each process that follows the manual."""
 
-import sys
 import warnings
+from functools import partial
+from types import ModuleType
 
-import fempsr
-from manual import shared_solves
+import wrapt
 
-fempsr.solve = shared_solves.solve
+
+def _share(name: str, module: ModuleType) -> None:
+    from manual.shared_solves import shared
+
+    setattr(module, name, shared(getattr(module, name)))
+
+
+# Not before they are imported, since that starts MPI, which many commands must do without.
+for name, module in {
+    "solve": "fempsr.solver.driver",
+    "match": "fempsr.branches.matching",
+    "follow_branch": "fempsr.branches.branch",
+}.items():
+    wrapt.register_post_import_hook(partial(_share, name), module)
+
 warnings.filterwarnings("error", category=RuntimeWarning, module="fempsr")
-
-if "--all" in sys.argv:
-    # The whole of Fermi's catalogue takes minutes. tools/trials/launchers matches all of it.
-    from fempsr.model import catalogue
-
-    sample = catalogue.entries()[::20]
-    catalogue.entries = lambda: sample
