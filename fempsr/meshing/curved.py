@@ -179,7 +179,9 @@ class CurvedMesh:
             rows.append(points.repeat(count))
             columns.append((len(self.vertices) + count * edges[:, None] + np.arange(count)).ravel())
             values.append((start * end * polynomial.polyval(end - start, _BULGE_BASIS)).T.ravel())
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        # SciPy would keep 64-bit indices through every product, which makes those slower.
+        where = tuple(np.concatenate(each, dtype=np.int32) for each in (rows, columns))
+        entries = np.concatenate(values), where
         return sparse.csr_array(entries, shape=(len(triangles), len(self.controls)))
 
     def map(self, triangles: Array, reference: Array) -> tuple[Array, Array]:
