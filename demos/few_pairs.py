@@ -6,8 +6,8 @@ import numpy as np
 import fempsr
 
 kappas = (8, 2, 1, 0.5, 0.25, 0.1, 0)
-counted = {k: fempsr.solve(fempsr.Magnetosphere(k, primaries=True), 1e-3) for k in kappas}
-pairs_alone = {k: fempsr.solve(fempsr.Magnetosphere(k), 1e-3) for k in kappas if k >= 1}
+counted = {k: fempsr.solve(fempsr.Magnetosphere(k, primaries=True)) for k in kappas}
+pairs_alone = {k: fempsr.solve(fempsr.Magnetosphere(k)) for k in kappas if k >= 1}
 
 figure, panels = plt.subplots(2, 2, figsize=(9, 6.4), layout="constrained")
 x, z = np.meshgrid(np.linspace(0, 4, 400), np.linspace(0, 2.4, 240))

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.table import Table
-from support import QUICK, assert_nothing_is_cut_off, follow_branch, refusal, run, solved
+from support import QUICK, assert_nothing_is_cut_off, follow_branch, refusal, run, solve, solved
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
@@ -86,9 +86,9 @@ def test_too_strong_a_bundle_is_told_the_fold_and_one_just_below_it_is_solved():
     with pytest.raises(
         fempsr.ConvergenceError, match=r"strength of 0\.8777[78] of the 1\.2 .*folds"
     ):
-        fempsr.solve(bundle(1.2))
+        solve(bundle(1.2))
     lines = []
-    near = fempsr.solve(bundle(0.877), 1e-3, progress=lines.append)
+    near = solve(bundle(0.877), 1e-3, progress=lines.append)
     assert 85 < near.largest_twist_angle < 92 and not near.beyond_fold
     assert "less twisted of the two" in lines[-1]
 

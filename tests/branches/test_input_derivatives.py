@@ -84,7 +84,7 @@ def test_the_largest_turn_rises_one_for_one_with_the_shear():
 
 @pytest.mark.slow
 def test_with_no_shear_only_the_turn_and_the_helicity_have_a_slope():
-    found = fempsr.solve(replace(SHEARED, shear=0)).derivative("shear")
+    found = solve(replace(SHEARED, shear=0)).derivative("shear")
     assert [found[name] for name in DIAGNOSTICS] == [0] * 6
     assert found["largest_twist_angle"] == pytest.approx(1, abs=1e-3)
     # H = −4π ∫ u Δφ du, with u = sin²θ.
@@ -96,7 +96,7 @@ def test_with_no_shear_only_the_turn_and_the_helicity_have_a_slope():
 @pytest.mark.slow
 def test_a_smeared_separatrix_has_derivatives():
     model = Magnetosphere(y_point=0.8, separatrix_width=0.2)
-    found = fempsr.solve(model).derivative("separatrix_width")
+    found = solve(model).derivative("separatrix_width")
     expected, slack = differences(model, "separatrix_width", 0.02, CENTRAL, 2e-4)
     assert (
         abs(found["open_flux"] - expected["open_flux"])
@@ -109,11 +109,11 @@ def test_a_smeared_separatrix_has_derivatives():
 def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
     cold = solved(4).derivative("kappa")
     solved(4).save("saved")
-    for other in (fempsr.load("saved"), fempsr.solve(Magnetosphere(4), start=solved(4.4))):
+    for other in (fempsr.load("saved"), solve(Magnetosphere(4), start=solved(4.4))):
         found = other.derivative("kappa")
         assert abs(found["spin_down"] - cold["spin_down"]) < found.error["spin_down"] < 3.6e-6
     old = fempsr.load(DATA / "format-1")
-    found, new = (each.derivative("star_radius") for each in (old, fempsr.solve(old.model)))
+    found, new = (each.derivative("star_radius") for each in (old, solve(old.model)))
     assert (
         abs(found["open_flux"] - new["open_flux"])
         < found.error["open_flux"] + new.error["open_flux"]
@@ -123,9 +123,9 @@ def test_a_warm_a_loaded_and_an_old_solution_have_the_same_derivatives():
 @pytest.mark.slow
 def test_a_neighbours_matrix_does_not_spoil_a_derivative_that_is_a_small_difference():
     """The foot moves far over a shrinking star, while the open flux hardly changes."""
-    start = fempsr.solve(Magnetosphere(18, y_point=0.65, star_radius=0.108))
+    start = solve(Magnetosphere(18, y_point=0.65, star_radius=0.108))
     model = replace(start.model, star_radius=0.097)
-    warm, cold = (fempsr.solve(model, start=s).derivative("star_radius") for s in (start, None))
+    warm, cold = (solve(model, start=s).derivative("star_radius") for s in (start, None))
     assert warm.error["open_flux"] < 0.01 * abs(warm["open_flux"])
     assert warm["open_flux"] == pytest.approx(cold["open_flux"], abs=cold.error["open_flux"])
 

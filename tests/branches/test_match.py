@@ -45,7 +45,7 @@ def test_the_shear_that_doubles_a_magnetars_spin_down():
 )
 def test_the_input_of_a_tight_solve_is_found_within_its_error(start, name, value, diagnostic):
     tight = yardstick(replace(start, **{name: value}), 1e-6)
-    found = fempsr.match(start, name, **{diagnostic: tight.figures[diagnostic]})
+    found = match(start, name, **{diagnostic: tight.figures[diagnostic]})
     slack = 1 + tight.error[diagnostic] / found.error[diagnostic]
     assert abs(value_of(found.model, name) - value) < slack * found.input_error[name]
     assert found.input_error[name] < 0.01 * abs(value)
@@ -55,10 +55,10 @@ def test_the_input_of_a_tight_solve_is_found_within_its_error(start, name, value
 def test_a_value_out_of_reach_is_told_the_range():
     said = r"reached.* from about 1\.4\d at compactness = 0 to about 1\.\d+ at compactness = 0\.3"
     with pytest.raises(fempsr.ConvergenceError, match=said):
-        fempsr.match(CHEAP, "compactness", open_flux=5)
+        match(CHEAP, "compactness", open_flux=5)
     just_below = solved(y_point=0.8).open_flux - 1e-5
     with pytest.raises(fempsr.ConvergenceError, match=r"ranges from 1\.4\d+ ± "):
-        fempsr.match(CHEAP, "compactness", open_flux=just_below)
+        match(CHEAP, "compactness", open_flux=just_below)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
-from support import refusal, run, solved, table_of
+from support import refusal, run, solve, solved, table_of
 
 import fempsr
 from fempsr.equations.current import Current
@@ -86,7 +86,7 @@ def test_the_result_says_where_e_exceeds_b():
 
 @pytest.mark.slow
 def test_a_coarse_field_s_error_is_not_taken_for_e_over_b():
-    assert not fempsr.solve(fempsr.Magnetosphere(0.1, primaries=True), 1e-3).cautions()
+    assert not solve(fempsr.Magnetosphere(0.1, primaries=True), 1e-3).cautions()
 
 
 def test_what_needs_the_flag_and_what_it_needs():

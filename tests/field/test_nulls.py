@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
-from support import run, solved, twisted_star
+from support import run, solve, solved, twisted_star
 
 import fempsr
 from fempsr.field.nulls import nulls_of
@@ -66,7 +66,7 @@ def test_a_hill_is_a_maximum_beside_a_saddle(height):
 @pytest.mark.slow
 def test_a_current_through_a_null_turns_lines_without_bound():
     with pytest.warns(fempsr.ModelWarning, match="through a null .* is infinite"):
-        solution = fempsr.solve(fempsr.Magnetosphere(twist=1, surface_flux=octupole(0.7)))
+        solution = solve(fempsr.Magnetosphere(twist=1, surface_flux=octupole(0.7)))
     assert (solution.largest_twist_angle, solution.error["largest_twist_angle"]) == (np.inf, 0)
     (null,) = solution.nulls()
     # Beside a saddle, each decade nearer adds the same turn.

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from astropy import units as u
-from support import quick, solved
+from support import quick, solve, solved
 
 import fempsr
 from fempsr.field.potential import potential_energies
@@ -17,7 +17,7 @@ def test_a_southern_half_that_differs_is_mirrored_with_a_warning():
         y_point=0.8, surface_flux=lambda t: np.sin(t) ** 2 * (1 + 0.5 * np.cos(t))
     )
     with pytest.warns(fempsr.ModelWarning, match="mirrors the northern") as caught:
-        solution = fempsr.solve(model, 0.05)
+        solution = solve(model, 0.05)
     assert len(caught) == 1
     solution.save("r")
     for copy in (solution, fempsr.load("r"), pickle.loads(pickle.dumps(solution))):
@@ -55,7 +55,7 @@ def test_a_narrow_spot_has_the_energy_that_it_would_on_a_plane(compactness):
 @pytest.mark.slow
 def test_a_narrow_spot_holds_no_free_energy():
     star = {"star_radius": 1e-3, "shear": 0}
-    spotted = fempsr.solve(fempsr.Magnetosphere(surface_flux=spot(0.002), **star))
+    spotted = solve(fempsr.Magnetosphere(surface_flux=spot(0.002), **star))
     assert (
         abs(spotted.free_energy - solved(**star).free_energy) < spotted.error["free_energy"] < 1e-7
     )
@@ -70,7 +70,7 @@ def test_a_shear_profile_of_next_to_nothing(size):
     def profile(theta):
         return size * np.sin(np.pi * (theta - 0.5).clip(0, 0.8) / 0.8) ** 4
 
-    fempsr.solve(fempsr.Magnetosphere(y_point=0.8, shear_profile=profile), 0.05).save("r")
+    solve(fempsr.Magnetosphere(y_point=0.8, shear_profile=profile), 0.05).save("r")
     loaded = fempsr.load("r")
     assert loaded.open_flux == pytest.approx(quick().open_flux, abs=quick().error["open_flux"])
     assert loaded.model.shear_profile(0.9) == pytest.approx(size, rel=1e-6, abs=0)
@@ -78,9 +78,7 @@ def test_a_shear_profile_of_next_to_nothing(size):
 
 @pytest.mark.slow
 def test_a_current_in_single_precision():
-    solution = fempsr.solve(
-        fempsr.Magnetosphere(closed_current=lambda e: np.float32(2 * np.tanh(e)))
-    )
+    solution = solve(fempsr.Magnetosphere(closed_current=lambda e: np.float32(2 * np.tanh(e))))
     assert solution.open_flux == pytest.approx(1.384772, abs=solution.error["open_flux"])
     assert not solution.cautions()
 
@@ -101,7 +99,7 @@ class Rounded(fempsr.SheetCondition):
     ids=lambda inputs: "".join(inputs),
 )
 def test_any_function_may_be_rounded(rounded, exact):
-    found = fempsr.solve(fempsr.Magnetosphere(y_point=0.9, **rounded))
+    found = solve(fempsr.Magnetosphere(y_point=0.9, **rounded))
     assert found.open_flux == pytest.approx(solved(y_point=0.9, **exact).open_flux, rel=2e-6)
 
 

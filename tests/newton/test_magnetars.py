@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.table import QTable
 from scipy.optimize import brentq
-from support import DATA, assert_nothing_is_cut_off, refusal, run, solved, table_of
+from support import DATA, assert_nothing_is_cut_off, refusal, run, solve, solved, table_of
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
@@ -183,7 +183,7 @@ def test_a_shear_is_refined_on_two_ranks_and_a_bundle_is_swept():
 )
 def test_a_twist_that_cannot_be_reached_says_why(inputs, said):
     with pytest.raises(fempsr.ConvergenceError, match=said):
-        fempsr.solve(Magnetosphere(**inputs))
+        solve(Magnetosphere(**inputs))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from astropy import constants, units as u
 from scipy.integrate import simpson
 from scipy.special import j0
-from support import SHARING, refusal, run, scattered, solved, table_of, twisted_star, vela
+from support import SHARING, refusal, run, scattered, solve, solved, table_of, twisted_star, vela
 
 import fempsr
 from fempsr.model import units
@@ -276,7 +276,7 @@ def test_a_ledge_in_psi_is_not_taken_for_the_end_of_the_branch():
 @pytest.mark.slow
 def test_past_the_end_of_the_branch_the_solve_says_how_far_it_got():
     with pytest.raises(fempsr.ConvergenceError, match=r"reached twist = \d.*cut off from the star"):
-        fempsr.solve(fempsr.Magnetosphere(y_point=0.9, twist=500))
+        solve(fempsr.Magnetosphere(y_point=0.9, twist=500))
 
 
 @pytest.mark.parametrize("within", [0.5, 1.7, 30])
@@ -360,5 +360,5 @@ def test_a_thick_layer_round_the_largest_star_does_not_depend_on_the_route():
     star = {"star_radius": 0.3, "compactness": 0.3, "moment_of_inertia": 0}
     cold = solved(y_point=0.99, separatrix_width=0.457, **star)
     near = solved(y_point=0.9, separatrix_width=0.3, tolerance=0.05, **star)
-    warm = fempsr.solve(cold.model, start=near)
+    warm = solve(cold.model, start=near)
     assert abs(cold.open_flux - warm.open_flux) < cold.error["open_flux"] + warm.error["open_flux"]

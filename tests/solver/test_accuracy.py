@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import quick, slow_after, solved
+from support import quick, slow_after, solve, solved
 from yardsticks import yardstick
 
 import fempsr
@@ -93,12 +93,12 @@ def test_an_experts_choices_are_used_and_their_error_is_counted():
     model = fempsr.Magnetosphere(y_point=0.9)
     numerics = fempsr.Numerics(degree=3, outer_radius=5)
     with pytest.raises(fempsr.ToleranceError, match="outer_radius") as caught:
-        fempsr.solve(model, numerics=numerics)
+        solve(model, numerics=numerics)
     reached = caught.value.solution
     assert not reached.converged
     assert (reached.state.flux.degree, reached.state.flux.mesh.outer_radius) == (3, 5)
     assert min(ratios(reached, solved(y_point=0.9, tolerance=1e-6))) >= 1
-    assert fempsr.solve(model, 1e-2, numerics=numerics).converged
+    assert solve(model, 1e-2, numerics=numerics).converged
 
 
 @pytest.mark.slow
@@ -183,7 +183,7 @@ def test_a_failure_is_given_no_physical_cause_that_was_not_seen(monkeypatch):
 
 def test_a_users_flux_with_a_dissipative_sheet_scales_the_dipoles_solution():
     model = fempsr.Magnetosphere(4, surface_flux=lambda theta: 2 * np.sin(theta) ** 2)
-    assert fempsr.solve(model).open_flux == pytest.approx(2 * solved(4).open_flux, rel=1e-5)
+    assert solve(model).open_flux == pytest.approx(2 * solved(4).open_flux, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -195,7 +195,7 @@ def test_an_octupole_needs_no_start(weight):
         return np.sin(theta) ** 2 * (1 + weight * np.cos(theta) ** 2) / (1 + weight / 5)
 
     star = {"period": "89ms"} if weight > 1 else {}
-    solution = fempsr.solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
+    solution = solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
     # The octupole hardly reaches the light cylinder.
     assert solution.open_flux == pytest.approx(solved(**star).open_flux, rel=2e-3)
 
@@ -209,7 +209,7 @@ def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
         return np.sin(theta) ** 2 * (1 + octupole * (5 * np.cos(theta) ** 2 - 1))
 
     star = {"star_radius": 5.638e-6, "compactness": 0.0348, "moment_of_inertia": 0}
-    solution = fempsr.solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
+    solution = solve(fempsr.Magnetosphere(surface_flux=surface_flux, **star))
     assert solution.open_flux == pytest.approx(1.2407127, abs=solution.error["open_flux"])
 
 
@@ -229,7 +229,7 @@ def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
 )
 def test_progress_says_which_input_each_step_changes(inputs, changes):
     lines = []
-    fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, progress=lines.append)
+    solve(fempsr.Magnetosphere(**inputs), 0.05, progress=lines.append)
     coarse = "\n".join(lines).partition("\ndegree")[0]
     steps = re.findall(r"^changed (\w+) from (\S+) to (\S+):", coarse, re.MULTILINE)
     assert len(set(steps)) == len(steps)
@@ -298,7 +298,7 @@ def test_a_bad_model_is_refused(inputs, named):
 
 def test_doubtful_models_warn():
     with pytest.warns(fempsr.ModelWarning) as caught:
-        fempsr.solve(fempsr.Magnetosphere(1.5, y_point=0.8), 0.1)
+        solve(fempsr.Magnetosphere(1.5, y_point=0.8), 0.1)
     messages = " ".join(str(warning.message) for warning in caught)
     assert "below kappa = 2" in messages
     assert "sheet_onset" in messages

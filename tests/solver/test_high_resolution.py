@@ -69,7 +69,7 @@ def test_a_larger_refine_coarsens_nothing(width):
 )
 def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
     model, numerics = fempsr.Magnetosphere(y_point=0.8, **inputs), fempsr.Numerics(3, 1.2)
-    plain, refined = (fempsr.solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
+    plain, refined = (solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
     reference = yardstick(model, 2e-5)
     assert (refined.resolution.cell_size, refined.resolution.parts) == (1.2, 2)
     for name, error in refined.error.items():
@@ -85,14 +85,14 @@ def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
 def test_a_thin_layer_beside_an_ideal_sheet_converges_on_a_divided_mesh():
     """It does not with the undivided mesh's matrix for the border."""
     usual = solved(separatrix_width=0.05)
-    refined = fempsr.solve(usual.model, 0.01, refine=2, numerics=fempsr.Numerics(4, 1.0))
+    refined = solve(usual.model, 0.01, refine=2, numerics=fempsr.Numerics(4, 1.0))
     assert refined.resolution.parts > 1
     assert refined.open_flux == pytest.approx(usual.open_flux, abs=usual.error["open_flux"])
 
 
 @pytest.mark.slow
 def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
-    refined = fempsr.solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
+    refined = solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
     assert refined.resolution.parts == 2
     assert abs(refined.open_flux - OPEN_FLUX) < refined.error["open_flux"]
 
@@ -100,7 +100,7 @@ def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
 @pytest.mark.slow
 def test_a_small_outer_radius_is_judged_by_its_true_error():
     """The estimate alone is above the default tolerance, and the error far below it."""
-    near = fempsr.solve(solved(2).model, numerics=fempsr.Numerics(outer_radius=20))
+    near = solve(solved(2).model, numerics=fempsr.Numerics(outer_radius=20))
     assert near.resolution.outer_radius == 20
     assert abs(near.open_flux - OPEN_FLUX) < near.error["open_flux"]
 
@@ -123,7 +123,7 @@ def test_every_choice_is_in_the_result():
     chosen = {"degree": 4, "cell_size": 1.0, "current_intervals": 40, "shape_degree": 4}
     numerics = fempsr.Numerics(**chosen, outer_radius=30)
     model = fempsr.Magnetosphere(y_point=0.8, sheet=Spotted())
-    solution = fempsr.solve(model, 0.01, numerics=numerics)
+    solution = solve(model, 0.01, numerics=numerics)
     state = solution.state
     assert vars(solution.resolution).items() >= numerics.chosen().items()
     assert state.flux.mesh.outer_radius == pytest.approx(30)
@@ -150,9 +150,9 @@ def test_a_choice_that_cannot_be_honoured_is_refused_or_named():
     ids=str,
 )
 def test_a_start_lends_only_what_fits(inputs, choices, change):
-    start = fempsr.solve(fempsr.Magnetosphere(**inputs), 1e-3, numerics=fempsr.Numerics(**choices))
+    start = solve(fempsr.Magnetosphere(**inputs), 1e-3, numerics=fempsr.Numerics(**choices))
     cold = solved(tolerance=1e-3, **inputs | change)
-    warm = fempsr.solve(cold.model, 1e-3, start=start)
+    warm = solve(cold.model, 1e-3, start=start)
     assert warm.open_flux == pytest.approx(cold.open_flux, abs=2 * cold.error["open_flux"])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import solved
+from support import solve, solved
 from yardsticks import yardstick
 
 import fempsr
@@ -38,7 +38,7 @@ def test_a_point_stars_open_flux_follows_from_its_dipole_moment(flux):
     theta, lines = np.linspace(0, np.pi / 2, 400_001), []
     exact = POINT_STAR * 1.5 * np.trapezoid(flux(theta) * np.sin(theta), theta)
     model = fempsr.Magnetosphere(star_radius=1e-4, surface_flux=flux)
-    solution = fempsr.solve(model, progress=lines.append)
+    solution = solve(model, progress=lines.append)
     assert abs(solution.open_flux - exact) < solution.error["open_flux"] < 2e-5
     assert any("refining for surface_flux" in line for line in lines)
 
@@ -89,7 +89,7 @@ def test_the_bars_cover_a_rough_current_or_supply(inputs, request):
 )
 def test_what_no_mesh_resolves_is_named_with_its_place(inputs, said):
     with pytest.raises(fempsr.InputError, match=said):
-        fempsr.solve(fempsr.Magnetosphere(**inputs))
+        solve(fempsr.Magnetosphere(**inputs))
 
 
 def test_a_kink_on_a_panels_edge_is_seen():
@@ -102,7 +102,7 @@ def test_a_kink_on_a_panels_edge_is_seen():
 def test_cells_that_hold_the_error_are_refined():
     """A wide layer's error is nearly all at its tip."""
     lines, model = [], fempsr.Magnetosphere(y_point=0.7, star_radius=0.3, separatrix_width=0.5)
-    solution = fempsr.solve(model, 1.5e-4, progress=lines.append)
+    solution = solve(model, 1.5e-4, progress=lines.append)
     assert any(
         "hold the error, most of it near x = 0.7" in line.replace("0.69", "0.7") for line in lines
     )
