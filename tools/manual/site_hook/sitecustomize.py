@@ -1,4 +1,4 @@
-"""Python runs this as it starts, in each process that follows the manual."""
+"""Python runs this as it starts, in each process that follows the manual or shares its solves."""
 
 import warnings
 from functools import partial
