@@ -14,7 +14,7 @@ from fempsr.errors import ConvergenceError, InputError
 from fempsr.model.pulsar import Pulsar
 from fempsr.model.user_functions import Guarded
 from fempsr.model.validation import number
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, radius_of
 from fempsr.runtime.hosting import TURN
 
 CurvatureRadius = float | Callable[[Array, Array], Array] | Meander
@@ -57,7 +57,8 @@ class _Places(NamedTuple):
     """dl by the integration's clock."""
     gain: Array
     """dΓ/dl, but for the radiation."""
-    wavenumber_at_rest: Array
+    restoring: Array
+    """The field that pulls a meandering particle back to the midplane."""
 
 
 def integrate_orbits(
@@ -94,20 +95,17 @@ def integrate_orbits(
     def places(clock: Array | float) -> _Places:
         stretched = first + (last - first) * clock**3
         path, speed = _KNEE * np.sinh(stretched), np.cosh(stretched) * pace * clock**2
-        x = np.sqrt(1 + path * path)
-        if meander is None:
-            return _Places(path, x, speed, strength * field(path), 0 * x)
-        restoring = accelerator.restoring_field(path, outward)
-        at_rest = meander.wavenumber(x, np.array(1.0), restoring, strength)
-        return _Places(path, x, speed, strength * field(path), at_rest)
+        restoring = accelerator.restoring_field(path, outward) if meander else 0 * path
+        x = radius_of(np.ones(()), path)
+        return _Places(path, x, speed, strength * field(path), restoring)
 
     latest_places = lru_cache(1)(places)  # The stiff solver tries several Γ at each time.
 
     def bending(at: _Places, gamma: Array, action: Array) -> tuple[Array, Array]:
         """⟨1/R_c²⟩ and the wavenumber."""
-        wavenumber = at.wavenumber_at_rest / np.sqrt(gamma)
         if meander is None:
-            return radius_at(at.x, gamma) ** -2.0, wavenumber
+            return radius_at(at.x, gamma) ** -2.0, 0 * at.x
+        wavenumber = meander.wavenumber(at.x, gamma, at.restoring, strength)
         return mean_square_curvature(wavenumber, action, gamma), wavenumber
 
     def unpacked(unknowns: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from fempsr.runtime.launchers import launched_rank
 
 _PATIENCE, _TURN = 2.0, 0.3
 INVALID_REQUEST = 2
-"""The exit status for it."""
+"""The command's exit status when its request is invalid."""
 _guarded = False
 _notices: Any = None
 """A communicator of our own: on the user's, their `recv` would take a notice for data."""

@@ -69,7 +69,7 @@ def test_a_larger_refine_coarsens_nothing(width):
 )
 def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
     model, numerics = fempsr.Magnetosphere(y_point=0.8, **inputs), fempsr.Numerics(3, 1.2)
-    plain, refined = (solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
+    plain, refined = (fempsr.solve(model, 0.01, refine=n, numerics=numerics) for n in (0, 1))
     reference = yardstick(model, 2e-5)
     assert (refined.resolution.cell_size, refined.resolution.parts) == (1.2, 2)
     for name, error in refined.error.items():
