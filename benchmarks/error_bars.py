@@ -6,6 +6,7 @@ That has another outer radius and gap too. Where a figure has an exact value, th
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
 import click
 import numpy as np
@@ -18,11 +19,13 @@ import fempsr
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.newton.parameters import flux_scale
 from fempsr.solution.quantities import diagnose
-from fempsr.solver.adaptive import AdaptiveSolve
+from fempsr.solution.twist_budget import most_from_rotation
+from fempsr.solver.adaptive import AdaptiveSolve, untwisted
 from fempsr.solver.levels import Levels
 from fempsr.solver.starting import in_solver_units
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current", "height")
+ON_CAP = "J_r", "charge_density", "J_over_goldreich_julian"
 
 
 def tightest(model: fempsr.Magnetosphere, tolerance: float, **options) -> fempsr.Solution:
@@ -46,7 +49,13 @@ def one_level_finer(
             number - 1, in_solver_units(solution.state, solution.model), solution.resolution
         )
         state = solver._advance(number, levels[number]).state.scaled(flux_scale(model))
-        return replace(solution, state=state, figures=diagnose(state, model))
+        figures = diagnose(state, model)
+        if model.names_a_twist and not model.is_twisted:
+            figures["free_energy"] = 0.0
+        elif model.is_twisted and most_from_rotation(model, state.open_flux) > 1e-10:
+            finer = untwisted(MPI.COMM_SELF, model, solution.tolerance / 20)
+            figures["free_energy"] -= finer.free_energy
+        return replace(solution, state=state, figures=figures)
     return None
 
 
@@ -65,15 +74,15 @@ def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) 
     rough, fine = solution.fields(*points), reference.fields(*points)
     x = solution.state.sheet.light_radius * (1 + np.geomspace(1e-2, 99, 200))
     sheet, exact = solution.sheet(x), reference.sheet(x)
-    caps = [each.polar_cap().J_over_goldreich_julian for each in (solution, reference)]
+    cap, best = (each.polar_cap(60, "south") for each in (solution, reference))
+    claimed = SimpleNamespace(**{name: getattr(cap, f"{name}_error") for name in ON_CAP})
     return {
         "fields": over_distance(solution.field_errors(*points), rough, fine, FIELD_NAMES),
         "sheet": over_distance(solution.sheet_errors(x), sheet, exact, PROFILES),
         "B": np.hypot(rough.B_x - fine.B_x, rough.B_z - fine.B_z) / np.hypot(fine.B_x, fine.B_z),
         "B_r": np.abs(sheet.B_r / exact.B_r - 1).max(),
         "E_r": np.nan if solution.model.is_ideal else np.abs(sheet.E_r / exact.E_r - 1).max(),
-        # On a wider cap ρ_GJ can pass through zero.
-        "J": np.abs(np.subtract(*caps)).max() if solution.polar_cap_angle < 40 else np.nan,
+        "cap": over_distance(claimed, cap, best, ON_CAP),
         "energy": abs(solution.energy(2) / reference.energy(2) - 1),
     }
 
@@ -142,7 +151,7 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
         f"{len(table)} figures: {(table >= 1).sum()} within their estimate; "
         f"estimate/distance is at least {table.min():.2f}, with median {np.median(table):.1f}"
     )
-    for name in ("fields", "sheet"):
+    for name in ("fields", "sheet", "cap"):
         pooled = np.concatenate([each[name] for each in every])
         least = min((each[name] >= 1).mean() for each in every)
         print(
@@ -150,7 +159,7 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
             f"median estimate/distance {np.median(pooled):.0f}"
         )
     for kind, rows in found.items():
-        sizes = {name: [row[name] for row in rows] for name in ("B_r", "E_r", "J", "energy")}
+        sizes = {name: [row[name] for row in rows] for name in ("B_r", "E_r", "energy")}
         sizes["B, 99th centile"] = [np.percentile(row["B"], 99) for row in rows]
         listed = (
             f"{name} {np.nanmedian(v):.0e} / {np.nanmax(v):.0e}"

@@ -89,9 +89,11 @@ def roughened(model: fempsr.Magnetosphere, random: np.random.Generator) -> femps
     )
     match random.integers(4):
         case 0:
-            return fempsr.Magnetosphere(star_radius=1e-4, surface_flux=rough_flux(random))
+            return fempsr.Magnetosphere(
+                star_radius=1e-4, surface_flux=rough_flux(random), mirror=True
+            )
         case 1:
-            return replace(model, surface_flux=rough_flux(random))
+            return replace(model, surface_flux=rough_flux(random), mirror=True)
         case 2:
             return replace(model, twist=0, closed_current=rough_current(random, model.star_radius))
     return replace(model, kappa=np.inf, sheet=rough_supply(random))
@@ -99,9 +101,9 @@ def roughened(model: fempsr.Magnetosphere, random: np.random.Generator) -> femps
 
 def exact_open_flux(model: fempsr.Magnetosphere) -> float | None:
     """Round a point star it follows from the dipole moment alone."""
-    if replace(model, surface_flux=fempsr.Magnetosphere().surface_flux) != fempsr.Magnetosphere(
-        star_radius=1e-4
-    ):
+    if replace(
+        model, surface_flux=fempsr.Magnetosphere().surface_flux, mirror=None
+    ) != fempsr.Magnetosphere(star_radius=1e-4):
         return None
     theta = np.linspace(0, np.pi / 2, 400_001)
     return POINT_STAR * 1.5 * np.trapezoid(model.surface_flux(theta) * np.sin(theta), theta)

@@ -6,14 +6,13 @@ import numpy as np
 
 import fempsr
 
-star, pulsar = {"period": "7.5s", "radius": "12km", "mass": 1.4}, fempsr.Pulsar(b_star="1e15G")
+star = {"period": "7.5s", "radius": "12km", "mass": 1.4, "b_star": "1e15G"}
 shears, rows, solution = (0, 45, 90, 135), [], None
 for shear in shears:
     solution = fempsr.solve(fempsr.Magnetosphere(**star, shear=shear), 1e-3, start=solution)
-    found = solution.summary(pulsar)
-    # What an observer does: Ṗ from the spin-down for 10⁴⁵ g cm², and the polar field from Ṗ.
-    slowing = found["spin_down_erg_s"] * 7.5**3 / (4 * np.pi**2 * 1e45)
-    inferred = fempsr.Pulsar(7.5, period_derivative=slowing).b_star.value / found["b_star"]
+    found = solution.summary()
+    # What an observer does: the vacuum dipole's formula, for the field at the pole.
+    inferred = 6.4e19 * np.sqrt(7.5 * solution.period_derivative) / solution.b_star
     rows.append((found["spin_down_erg_s"], found["free_energy_erg"], inferred))
     print(
         f"shear {shear:3}: spin-down {rows[-1][0]:.3e} erg/s, free energy {rows[-1][1]:.2e} erg; "

@@ -41,10 +41,21 @@ class RecrossingError(UnphysicalError):
     """Some open lines cross the light cylinder more than once, as they would on any mesh."""
 
 
+class UnfixedError(ConvergenceError):
+    """A diagnostic has the wanted value, but has it at other values of the input too."""
+
+    @classmethod
+    def of(cls, name: str, target: float, input_name: str) -> Self:
+        return cls(
+            f"{name} = {target:g} does not fix {input_name}: within its error, it does not change "
+            "with that input there"
+        )
+
+
 class Attempt:
     """`with Attempt() as tried` passes over a failure that a shorter step or another mesh may mend.
 
-    It lets through a lack of memory, and a solution that only misses its tolerance.
+    It lets through a lack of memory, and what is final because a solution was found.
     """
 
     error: ConvergenceError | None = None
@@ -53,7 +64,7 @@ class Attempt:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> bool:
-        is_final = isinstance(error, OutOfMemoryError | ToleranceError)
+        is_final = isinstance(error, OutOfMemoryError | ToleranceError | UnfixedError)
         self.error = error if isinstance(error, ConvergenceError) and not is_final else None
         if self.error:
             clear_frames(traceback)  # They hold the failed mesh, whose room the next try needs.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
-from fempsr.errors import Attempt, ConvergenceError, InputError, UnphysicalError
+from fempsr.errors import Attempt, ConvergenceError, FempsrError, InputError, UnphysicalError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
@@ -196,14 +196,26 @@ def follow_branch(
         raise InputError("no branch joins a sharp separatrix to a smeared one")
     tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), list[str]()
 
+    stopped: FempsrError | None = None
+
     def said(value: float) -> str:
         return f"{vary} = {described(vary, value, digits=6)}"
 
     with running(comm, petsc_options, progress) as (world, tell):
         from fempsr.solver.paths import InputPath
 
+        def found() -> Iterator[Solution]:
+            """An error of the caller's own `keep` must not pass for the solver's."""
+            nonlocal stopped
+            try:
+                yield from _solutions(world, InputPath(model, vary, first, last), start, tolerance)
+            except (ConvergenceError, InputError) as error:
+                if not branch.solutions:
+                    raise
+                stopped = error
+
         try:
-            for each in _solutions(world, InputPath(model, vary, first, last), start, tolerance):
+            for each in found():
                 branch = replace(branch, solutions=[*branch.solutions, each])
                 if keep is not None:
                     keep(branch)
@@ -214,25 +226,21 @@ def follow_branch(
                 kinds = {re.sub(r"\d\S*", "", line): line for line in each.cautions()}
                 warn(world, [line for kind, line in kinds.items() if kind not in warned])
                 warned += kinds
-            if branch.values[-1] == last:
-                branch = replace(branch, ending="reached", message=f"it reached {said(last)}")
-            else:
-                message = f"it turned at a fold, and came back to {said(first)}"
-                branch = replace(branch, ending="returned", message=message)
         except KeyboardInterrupt:
             if world.size > 1 or not branch.solutions:  # The other ranks may not have heard of it.
                 raise
             warn(world, [f"the branch was interrupted, and ends at {said(branch.values[-1])}"])
-        except ConvergenceError as error:
-            if not branch.solutions:
-                raise
-            ending: Ending = "unphysical" if isinstance(error, UnphysicalError) else "stalled"
-            branch = replace(
-                branch,
-                ending=ending,
-                message=f"it ends beyond {said(branch.values[-1])}, where {error}",
-            )
-            warn(world, [f"the branch stopped short: {branch.message}"] * (ending == "stalled"))
+        else:
+            ending: Ending = "reached" if branch.values[-1] == last else "returned"
+            message = f"it reached {said(last)}"
+            if stopped is not None:
+                is_refused = isinstance(stopped, UnphysicalError | InputError)
+                ending = "unphysical" if is_refused else "stalled"
+                message = f"it ends beyond {said(branch.values[-1])}, where {stopped}"
+            elif ending == "returned":
+                message = f"it turned at a fold, and came back to {said(first)}"
+            branch = replace(branch, ending=ending, message=message)
+            warn(world, [f"the branch stopped short: {message}"] * (ending == "stalled"))
         tell(f"the branch has {len(branch.solutions)} solutions: {branch.message}")
     return branch
 
@@ -250,8 +258,8 @@ def _solutions(
     from fempsr.solver.starting import in_solver_units
 
     def solved_from(near: Solution | None, position: float) -> Solution:
-        solver = AdaptiveSolve(comm, path.model(position), stay_silent)
-        return solver.accepted(solver.solution(solver.reach(near, tolerance, 0), tolerance))
+        with (model := path.model(position)).mirror_advised():
+            return AdaptiveSolve(comm, model, stay_silent).met(near, tolerance)
 
     first = last = solved_from(start, 0)
     yield first

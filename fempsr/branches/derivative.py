@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fempsr.errors import InputError
+from fempsr.errors import Attempt, InputError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
 from fempsr.solution.formatting import with_error
 from fempsr.solution.quantities import QUANTITIES, diagnose
 from fempsr.solution.solution import Solution
+from fempsr.solution.twist_budget import most_from_rotation
 from fempsr.solver.driver import running, solve
 
 if TYPE_CHECKING:
@@ -36,8 +38,12 @@ _AGREED = 1e-3
 """Two values may agree this well by chance."""
 _HELD = "y_point", "onset"
 """The parameters that the solver keeps a little way from their limits."""
-_FAINT_TWIST = 1e-2
+_TWISTS = "twist", "shear", "bundle_strength"
+_FAINT_TWIST, _FAINT_TURN = 1e-2, 1e-2
+"""The second is in radians."""
+_NEAR_ZERO, _ROUND_OFF = 1e-2, 1e-12
 _UNITS = {"s": ", per second", "cm": ", per cm", "solMass": ", per sun", "angle": ", per degree"}
+_UNITS |= {"G": ", per gauss", "g cm2": ", per g cm²"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,24 +95,45 @@ def derivative(solution: Solution, name: str) -> Derivative:
     if solution.reference is None or solution.reference.is_format_2:
         return derivative(_solved_beside(solution, model), name)
     with running(solution.comm) as (comm, _):
-        from fempsr.solver import safety
-        from fempsr.solver.enriched import RICHER_INTERVALS
+        from fempsr.solver.adaptive import untwisted
 
-        path, intervals = _short_path(solution, name, value), solution.resolution.current_intervals
-        if path.model(1).is_twisted and not model.is_twisted:
-            return _at_no_twist(solution, name)
-        # The steps differ too, so that the error of the differences shows with that of the mesh.
-        own = _slopes(comm, solution, solution.state, intervals, path, width=2)
-        richer = solution.reference.state, RICHER_INTERVALS * intervals
-        best = _slopes(comm, solution, *richer, path, width=1)
+        if name in _TWISTS and abs(value) < _ROUND_OFF and varied(model, name, 1e-9).is_twisted:
+            return _at_no_twist(solution, name, math.copysign(1, value + 0.0))
+        path = _short_path(solution, name, value)
+        best, errors = _gross_derivative(comm, solution, path)
+        if "free_energy" not in best:
+            return Derivative(name, errors, best)
+        most = most_from_rotation(model, solution.open_flux)
+        if not model.is_twisted:
+            best["free_energy"] = errors["free_energy"] = 0.0
+        elif most > solution.error["free_energy"] and path.model(1).untwisted != model.untwisted:
+            plain = untwisted(comm, model, solution.tolerance)
+            slopes, doubts = _gross_derivative(comm, plain, replace(path, base=plain.model))
+            best["free_energy"] -= slopes["free_energy"]
+            errors["free_energy"] += doubts["free_energy"]
+    return Derivative(name, errors, best)
+
+
+def _gross_derivative(
+    comm: Comm, solution: Solution, path: InputPath
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The values and their errors. That of `free_energy` still holds rotation's part."""
+    from fempsr.solver import safety
+    from fempsr.solver.enriched import RICHER_INTERVALS
+
+    assert solution.reference is not None
+    intervals = solution.resolution.current_intervals
+    # The steps differ too, so that the error of the differences shows with that of the mesh.
+    own = _slopes(comm, solution, solution.state, intervals, path, width=2)
+    richer = solution.reference.state, RICHER_INTERVALS * intervals
+    best = _slopes(comm, solution, *richer, path, width=1)
     best = {each: slope for each, slope in best.items() if each in own and each in solution.error}
     size, floor = abs(path.last - path.first) / _SPAN, _floor(solution)
-    errors = {
+    return best, {
         each: max(safety.RICHER * abs(best[each] - own[each]), floor * abs(best[each]))
         + (1 if QUANTITIES[each].reading_error else _SHARED) * solution.error[each] / size
         for each in best
     }
-    return Derivative(name, errors, best)
 
 
 def _floor(solution: Solution) -> float:
@@ -122,7 +149,11 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
     model, gap, refusal = solution.model, solution.resolution.y_gap, ""
     own = Parameters.of(model)
     held = own.with_gap(gap)
-    for span in _SPAN * (abs(value) or min(INPUTS[name].high, 1)) / 4.0 ** np.arange(16):
+    unit, size = min(INPUTS[name].high, 1), abs(value)
+    with suppress(InputError):  # Next to an ordinary 0, the input's own size is no scale.
+        if name not in _TWISTS and varied(model, name, 0).is_sharp == model.is_sharp:
+            size = max(size, _NEAR_ZERO * unit)
+    for span in _SPAN * (size if value else unit) / 4.0 ** np.arange(16):
         for last in (value + span, value - span):
             try:
                 other = Parameters.of(varied(model, name, last))
@@ -138,7 +169,7 @@ def _short_path(solution: Solution, name: str, value: float) -> InputPath:
                     f"do not settle as they near it. Take the derivative at another {name}"
                 )
             if other.with_gap(gap).is_near(held):
-                return InputPath(model, name, value, float(last))
+                return InputPath(model, name, value, float(last), is_even=True)
     raise InputError(
         f"there is no derivative by {name} at {value:g}, since no model lies next to this one: "
         f"{refusal}"
@@ -209,15 +240,27 @@ def _shortened(ends: tuple[float, float], along: Step) -> tuple[float, float]:
     return ends[0] / speed, ends[1] / speed
 
 
-def _at_no_twist(solution: Solution, name: str) -> Derivative:
-    """The poloidal field is even in the twist. What vanishes with it is read from a faint one."""
-    faint = _solved_beside(solution, varied(solution.model, name, _FAINT_TWIST))
-    share = {each: (QUANTITIES[each].otherwise == 0) / _FAINT_TWIST for each in faint.figures}
-    values = {each: faint.figures[each] * share[each] + 0.0 for each in share}
-    errors = {
-        each: faint.error[each] * share[each] + _FAINT_TWIST**2 * abs(values[each])
-        for each in share
-    }
+def _at_no_twist(solution: Solution, name: str, sense: float) -> Derivative:
+    """The poloidal field is even in the twist. What vanishes with it is read from a faint one.
+
+    How faint that must be shows in its turn, by whose square the reading is off.
+    """
+    strength, turn = sense * _FAINT_TWIST, math.inf
+    while turn > _FAINT_TURN:
+        with Attempt() as tried:
+            faint = _solved_beside(solution, varied(solution.model, name, strength))
+            turn = abs(math.radians(faint.largest_twist_angle))
+        if tried.error and abs(strength) < 1e-9:
+            raise tried.error
+        if not tried.error and math.isinf(turn):  # It is so at any strength, through a null.
+            turn = 0
+        elif turn > _FAINT_TURN:
+            strength *= 1e-2 if tried.error else _FAINT_TURN / turn / 2
+    finite = {each: value for each, value in faint.figures.items() if math.isfinite(value)}
+    share = {each: (QUANTITIES[each].otherwise == 0) / strength for each in finite}
+    values = {each: finite[each] * share[each] + 0.0 for each in share}
+    bend = strength**2 + turn**2
+    errors = {n: faint.error[n] * abs(share[n]) + bend * abs(values[n]) for n in share}
     return Derivative(name, errors, values)
 
 

@@ -1,8 +1,10 @@
 """What a branch and a match share: points along an input's path, and solutions made of them."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
+from fempsr.errors import InputError, UnphysicalError
 from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
@@ -15,11 +17,21 @@ from fempsr.solver.adaptive import AdaptiveSolve
 from fempsr.solver.continuation import Continuation, Point
 from fempsr.solver.paths import InputPath, start_of
 from fempsr.solver.progress import Progress
+from fempsr.solver.starting import require_one_open_region
 
 STRIDE = 0.25
 """The longest step: this relative change of the field, or this part of the input's path."""
 _AT_FOLD = 10
 """The factor on a fold's tolerance: the diagnostics change there while the input stands still."""
+
+
+@contextmanager
+def refusals_unphysical() -> Iterator[None]:
+    """A model on the way that is refused is where a path ends. The request itself was sound."""
+    try:
+        yield
+    except InputError as error:
+        raise UnphysicalError(str(error)) from error
 
 
 def points_along(comm: Comm, path: InputPath, state: State, level: Resolution) -> Generator[Point]:
@@ -28,7 +40,9 @@ def points_along(comm: Comm, path: InputPath, state: State, level: Resolution) -
 
     @guarded(MPI.COMM_SELF)
     def advance() -> Point | None:
-        point = next(points, None)
+        with refusals_unphysical():
+            if point := next(points, None):
+                require_one_open_region(path(point.state.position))
         return point and replace(point, state=point.state.with_law_of(Twist()))
 
     try:
@@ -39,6 +53,7 @@ def points_along(comm: Comm, path: InputPath, state: State, level: Resolution) -
         points.close()
 
 
+@refusals_unphysical()
 def solution_at(
     comm: Comm,
     path: InputPath,

@@ -34,8 +34,8 @@ for command in (
     cli.add_command(command)
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, raised like Ctrl-C so that drafts are cleared away."""
+_signals: list[int] = []
+"""Those that have come. A branch takes an interrupt in, and its command raises another."""
 
 
 def main() -> None:
@@ -84,7 +84,7 @@ def _fail(error: BaseException) -> None:
 
 def _explain(error: BaseException) -> tuple[str, int]:
     match error:
-        case _Terminated():
+        case KeyboardInterrupt() if signal.SIGTERM in _signals:
             return "terminated", 143
         case KeyboardInterrupt():
             return "interrupted", 130
@@ -100,7 +100,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
-    raise _Terminated
+    _signals.append(number)
+    raise KeyboardInterrupt  # As for Ctrl-C, so that drafts are cleared away.
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:

@@ -11,7 +11,7 @@ import click
 
 from fempsr.errors import InputError
 from fempsr.model.declaring import inputs_in
-from fempsr.model.inputs import INPUTS
+from fempsr.model.inputs import FIELD_INPUTS, INPUTS
 from fempsr.model.resolution import Numerics, checked_tolerance
 from fempsr.model.validation import flag, whole_number
 
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 Decorator = Callable[[Any], Any]
 Values = dict[str, Any]
 
-MODEL_OPTIONS = {name: each.description for name, each in INPUTS.items()} | {
-    "pulsar": "A name in Fermi's catalogue, such as Vela. It sets --period."
-}
+MODEL_OPTIONS = {name: each.description for name, each in INPUTS.items()}
 ACCURACY_OPTIONS = {
     "tolerance": "The relative error allowed in the main results, from 1e-7 to 0.1.  "
     "[default: 2e-4, or 1e-3 with a smeared separatrix]",
@@ -35,13 +33,17 @@ EXPERT_OPTIONS = {
     **{name: f"For experts. {each.description}" for name, each in inputs_in(Numerics).items()},
 }
 PULSAR_OPTIONS = {
-    "pulsar": "A name in Fermi's catalogue, such as Vela, in place of a period and a field.",
+    "pulsar": "A name in Fermi's catalogue, such as Vela, or a timing (.par) file, in place "
+    "of a period and a field.",
     "period": "The period, such as 89ms. A bare number is in seconds.  [default: the result's]",
-    "b_star": "The POLAR surface field, such as 6.8e12G. A bare number is in gauss.",
-    "period_derivative": "The period's derivative, in place of --b-star. The polar field is then "
-    "6.4e19 G sqrt(P Pdot).",
+    "b_star": "The dipole's POLAR surface field, such as 6.8e12G. A bare number is in gauss.  "
+    "[default: the result's]",
+    "period_derivative": "The period's derivative, in place of --b-star. The field is then that "
+    "at which the solution has this derivative.",
     "radius": "The star's radius, such as 12km.  [default: the result's, or 10km]",
     "mass": "The star's mass, in solar masses.  [default: the result's]",
+    "moment_of_inertia": "The star's moment of inertia, with its unit.  [default: the result's, or "
+    "1e45 g cm2]",
 }
 MEANDER_OPTIONS = {
     "entry_gamma": "For meandering orbits: the pairs' Lorentz factor as they enter the sheet.  "
@@ -108,12 +110,6 @@ def merged(case: Path | None, given: Values) -> Values:
 def model_of(values: Values) -> Magnetosphere:
     from fempsr.model import record
 
-    if "pulsar" in values:
-        from fempsr.model.catalogue import lookup
-
-        if "period" in values:
-            raise InputError("give pulsar or period, not both: the catalogue has the period")
-        values = values | {"period": lookup(values["pulsar"]).period}
     return record.model_of(values)
 
 
@@ -129,18 +125,15 @@ def solve_arguments(model: Magnetosphere, values: Values) -> Values:
     }
 
 
-def pulsar_of(values: Values, model: Magnetosphere | None = None) -> Pulsar:
-    """It is to be used with a solution of `model`, if that must then have a period."""
+def pulsar_of(values: Values, model: Magnetosphere) -> Pulsar | None:
+    """That of the options, if there are any. Without a field among them it has the `model`'s."""
     from fempsr.model.pulsar import Pulsar
+    from fempsr.model.star import Star
 
-    own = {name: values[name] for name in PULSAR_OPTIONS if values[name] is not None}
-    if "pulsar" in own:
-        if own.keys() & {"period", "b_star", "period_derivative"}:
-            raise InputError("give --pulsar, or a period and a field, not both")
-        return Pulsar.named(own.pop("pulsar"), **own)
-    if "period" not in own and model is not None and model.period is None:
-        raise InputError("--period is needed, with --b-star or --period-derivative; or --pulsar")
-    return Pulsar(**own)
+    if not (own := {name: values[name] for name in PULSAR_OPTIONS if values[name] is not None}):
+        return None
+    star = Star() if own.keys() & {"pulsar", *FIELD_INPUTS} else model.star
+    return Pulsar(_star=star.changed(**own))
 
 
 def curvature_radius_of(values: Values, default: str) -> Any:

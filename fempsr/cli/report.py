@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from fempsr.cli.ranks import is_first_rank
-from fempsr.model.inputs import LOWER_SOLUTION
+from fempsr.model.inputs import LOWER_SOLUTION, inertia_said
 from fempsr.solution.formatting import inputs_line, quantity_rows, verdict_line
 
 _warned: set[str] = set()
@@ -52,13 +52,18 @@ def show_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     if "scaling" in summary:
         star = f"period = {summary['period']:.6g} s and radius = {summary['radius'] / 1e5:g} km"
         lines += ["", f"The cgs values are for {star}.", scaling_line(summary)]
+        if summary["field_from"] == "b_star":
+            lines.append(f"The period's derivative is for {inertia_said(summary['inertia'])}.")
+        if "own_solve" in summary:
+            lines += ["", summary["own_solve"]]
     show(summary, as_json, lines)
 
 
 def scaling_line(summary: Mapping[str, Any]) -> str:
     """The field that sets the cgs units, and where it comes from."""
     source = summary["scaling"].removeprefix("b_star")
-    return f"The polar field b_star = {summary['b_star']:.4g} G{source}."
+    whose = "dipole's " * (summary.get("b_north_pole", summary["b_star"]) != summary["b_star"])
+    return f"The {whose}polar field b_star = {summary['b_star']:.4g} G{source}."
 
 
 def tell(line: str) -> None:

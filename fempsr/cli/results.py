@@ -1,7 +1,7 @@
 """The commands that read a saved result."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +10,9 @@ from fempsr.cli import options as opt
 from fempsr.cli.ranks import first_rank_only
 from fempsr.cli.report import echo, show_summary, tell, warn
 from fempsr.errors import InputError
+
+if TYPE_CHECKING:
+    from fempsr.solution.scale import PulsarChoice
 
 _EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
 
@@ -22,14 +25,15 @@ _EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
 def info(folder: Path, json: bool, **given: Any) -> None:
     """Check a saved result, and print it again.
 
-    Given a pulsar or a field, it adds the spin-down and a twist's energy in cgs units.
+    Given a pulsar or a field, it gives the spin-down and a twist's energy in cgs units for that.
     """
     from fempsr.io.manifest import Manifest
 
-    if any(value is not None for value in given.values()):
-        summary = fempsr.load(folder).summary(opt.pulsar_of(given))
-    else:
-        summary = Manifest.read(folder).summary
+    summary = Manifest.read(folder).summary
+    needs_caution = "free_energy" in summary["error"] and "counts_rotation" not in summary
+    if needs_caution or any(value is not None for value in given.values()):
+        solution = fempsr.load(folder)
+        summary = solution.summary(opt.pulsar_of(given, solution.model))
     warn(*summary["warnings"])
     show_summary(summary, json)
 
@@ -138,7 +142,8 @@ class _Export(click.Command):
 @click.option(
     "--units",
     type=click.Choice(["code", "cgs"]),
-    help="The units. They are cgs if you give a pulsar, and otherwise the code's.",
+    help="The units. They are cgs if the star has a field or you give one, and otherwise the "
+    "code's.",
 )
 @opt.options(opt.PULSAR_OPTIONS)
 @first_rank_only
@@ -156,11 +161,14 @@ def export(
     **given: Any,
 ) -> None:
     """Write the profiles and any field lines as tables, and the fields on a grid as HDF5."""
-    has_pulsar = any(value is not None for value in given.values())
-    if units == "code" and has_pulsar:
-        raise InputError("a pulsar's period and field serve only --units cgs")
     solution = fempsr.load(folder)
-    pulsar = opt.pulsar_of(given, solution.model) if units == "cgs" or has_pulsar else None
+    pulsar: PulsarChoice = opt.pulsar_of(given, solution.model)
+    if units == "code":
+        if pulsar is not None:
+            raise InputError("a pulsar's period and field serve only --units cgs")
+        pulsar = False
+    elif units == "cgs":
+        pulsar = solution.scaled(pulsar or None)
     warn(*solution.cautions())
     shape = shape and " ".join(shape).split()
     for path in solution.export(
@@ -173,5 +181,6 @@ def export(
         staggered=staggered,
         lines=None if lines is None else lines.split(","),
         through=through or None,
+        progress=tell,
     ):
         echo(path)

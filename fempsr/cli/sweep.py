@@ -1,8 +1,10 @@
 """The sweep command."""
 
 import itertools
+import math
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from fempsr.cli.ranks import all_ranks, stdout_kept_clean
 from fempsr.cli.report import counted, tell, warn
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.model.inputs import INPUTS
+from fempsr.sweep.size import require_few_enough
 
 _LIST_FLAGS = {"--" + name.replace("_", "-") for name in opt.MODEL_OPTIONS}
 _BARE_FLAGS = {"--" + n.replace("_", "-") for n, each in INPUTS.items() if each.kind == "flag"}
@@ -25,7 +28,8 @@ class _ListCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         joined: list[str] = []
         for word in args:
-            is_case = word.lower().endswith(".toml") or os.path.isfile(word)
+            may_be_timing = joined[-1:] == ["--pulsar"] or word.lower().endswith(".par")
+            is_case = word.lower().endswith(".toml") or (os.path.isfile(word) and not may_be_timing)
             if is_case and joined and joined[-1] in _BARE_FLAGS:
                 joined.append("true")
             if (
@@ -56,6 +60,7 @@ def sweep(case: Path | None, **given: Any) -> None:
     lists = {
         name: _items(name, values[name]) for name in reversed(opt.MODEL_OPTIONS) if name in values
     }
+    require_few_enough(math.prod(map(len, lists.values())))
     cases = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
     models = [opt.model_of(case) for case in cases]
     petsc_options = opt.solve_arguments(models[0], values)["petsc_options"]
@@ -106,13 +111,11 @@ def _values(words: list[str]) -> list[str]:
 
 
 def _names(words: list[str]) -> list[str]:
-    """A name may have spaces, so take the longest run of words that the catalogue knows."""
+    """A name or a path may have spaces, so take the longest run of words that is one."""
     from fempsr.model.catalogue import lookup
 
     for count in range(len(words), 0, -1):
-        try:
-            lookup(name := " ".join(words[:count]))
-        except InputError:
-            continue
-        return [name, *_names(words[count:])]
+        with suppress(InputError):
+            if os.path.isfile(os.path.expanduser(name := " ".join(words[:count]))) or lookup(name):
+                return [name, *_names(words[count:])]
     return [" ".join(words)] if words else []

@@ -14,6 +14,7 @@ from fempsr.errors import InputError
 from fempsr.field.dominance import said_of
 from fempsr.field.poloidal import PoloidalField
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.pulsar import Pulsar, scaled_star
 from fempsr.model.star import Star
 from fempsr.model.validation import number
 from fempsr.numerics.arrays import Array
@@ -34,14 +35,12 @@ class Accelerator:
     potential: PchipInterpolator
     """∫ E_x dx from the light cylinder, in B_lc r_lc."""
     supplied: PchipInterpolator
-    """The positrons that enter inside s, over half of `current`: without primaries, the part of all
-    pairs."""
+    """The positrons that enter inside s, over half of `current`."""
     current: float
     """The sheet's current far away, in c B_lc r_lc."""
     spin_down: float
     above: PchipInterpolator | None = None
     """I − x s B_r and I + x s B_r just above the sheet, as two columns."""
-    compactness: float = 0.0
     redshift: float = 0.0
     """1 − α on the light surface, which is neglected."""
     star: Star = Star()
@@ -49,7 +48,7 @@ class Accelerator:
     cautions: tuple[str, ...] = ()
     """Why its magnetosphere is doubtful, if it is."""
     electrons: PchipInterpolator | None = None
-    """As `supplied`, where the primaries make the two differ."""
+    """Likewise. None in the paper's fit, where the two are equal."""
     separatrix: float = 1.0
     """The positrons that come along the separatrix, on the same scale."""
 
@@ -67,22 +66,22 @@ class Accelerator:
         strength, radial = state.current.strength(-depth), np.r_[0, line.supply[1:]]
         spacetime = model.spacetime
         far = float(state.current.strength(np.array([-field.sheet.far_depth]))[0])
-        positrons, electrons, first = supply / supply[-1], None, 1.0
-        if model.primaries:
-            outward, inward, brought = 2 / far * carriers(state.current, law, depth, supply)
-            positrons, electrons, first = outward, _rising(inward[0] - inward), float(brought[0])
+        inward = 2 / far * carriers(state.current, depth, supply)[1]
+        # Where I rises faster than pairs arrive, electrons would have to leave. None do, so fewer
+        # positrons make up the current there.
+        inward = np.maximum.accumulate(inward[::-1])[::-1]
+        outward = 2 / far * strength - inward
         return cls(
             PchipInterpolator(_PATH, state.open_flux * depth),
-            _rising(positrons),
+            _rising(outward - outward[0]),
             state.open_flux * far,
             state.open_flux**2 * float(state.current.power()),
             PchipInterpolator(_PATH, state.open_flux * np.c_[strength - radial, strength + radial]),
-            model.compactness,
             float(1 - spacetime.lapse(np.array(spacetime.light_radius))),
             model.star,
             tuple(solution.cautions()),
-            electrons,
-            first,
+            _rising(inward[0] - inward),
+            float(outward[0]),
         )
 
     @classmethod
@@ -102,6 +101,9 @@ class Accelerator:
             above,
             cautions=cautions,
         )
+
+    def scaled(self, pulsar: object) -> Pulsar:
+        return Pulsar(_star=scaled_star(replace(self.star, spin_down=self.spin_down), pulsar))
 
     def injection(self, farthest: float, count: int) -> tuple[Array, Array]:
         """`count` points s inside `farthest`, and as in `supplied` the separatrix's positrons,

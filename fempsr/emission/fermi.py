@@ -158,8 +158,7 @@ def match_many(
             continue
         found = FermiMatch(entry, _search(entry, family, radius), primaries=primaries)
         sheet = family(found.shown_kappa)
-        pulsar = Pulsar.named(entry.name).scaled_to(sheet.spin_down)
-        yield _with(found, emit(sheet, pulsar, radius, _OUTER_RADIUS, FULL))
+        yield _with(found, emit(sheet, sheet.scaled(entry.name), radius, _OUTER_RADIUS, FULL))
 
 
 def accelerator_family(tolerance: float | None, primaries: bool = False) -> AcceleratorFamily:
@@ -204,7 +203,7 @@ def _search(
     @cache
     def surplus(place: float) -> float:
         sheet = family(kappa_at(place))
-        emission = emit(sheet, pulsar.scaled_to(sheet.spin_down), radius, _OUTER_RADIUS, QUICK)
+        emission = emit(sheet, sheet.scaled(pulsar), radius, _OUTER_RADIUS, QUICK)
         return math.log(max(emission.measures["fermi_luminosity"] / measured, 1e-12))
 
     # The luminosity falls about as 1/κ, but at first it may rise, if the peak lies above the band.

@@ -84,7 +84,7 @@ class Particle:
 
 def follow_particle(
     source: Solution | Accelerator,
-    pulsar: Pulsar | str,
+    pulsar: Pulsar | StrPath | None = None,
     species: str = "positron",
     start: float | None = None,
     end: float | None = None,
@@ -95,7 +95,7 @@ def follow_particle(
 
     Args:
         source: A dissipative solution, or `Accelerator.from_fit(kappa)`.
-        pulsar: Sets the strengths of the field and of the drag.
+        pulsar: Sets the strengths of the field and of the drag, as in `radiate`.
         species: "positron", by default from 1.4 to 3, or "electron", from 3 to 1.1.
         start: The distance from the axis at which it starts, in light-cylinder radii.
         end: The distance at which it ends.

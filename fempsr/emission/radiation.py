@@ -14,8 +14,9 @@ from fempsr.emission.orbits import CurvatureRadius, integrate_orbits
 from fempsr.emission.spectrum import POPULATIONS, Emission
 from fempsr.emission.synchrotron import summed_spectra
 from fempsr.errors import InputError, ModelWarning
-from fempsr.model.pulsar import Pulsar, scaled_pulsar
+from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import number
+from fempsr.runtime.files import StrPath
 from fempsr.solution.solution import Solution
 
 
@@ -33,7 +34,7 @@ _SHARED_ERROR = 3e-4
 
 def radiate(
     source: Solution | Accelerator,
-    pulsar: Pulsar | str,
+    pulsar: Pulsar | StrPath | None = None,
     curvature_radius: CurvatureRadius | str = 1.0,
     outer_radius: float = 100.0,
 ) -> Emission:
@@ -41,7 +42,8 @@ def radiate(
 
     Args:
         source: A dissipative solution, or `Accelerator.from_fit(kappa)` for the paper's fit.
-        pulsar: Sets the units. It may be the name of one in the catalogue.
+        pulsar: Sets the units. It may be a name or a timing file, and is by default the solution's
+            own star.
         curvature_radius: The orbits' radius of curvature, in light-cylinder radii: a number, a
             function of arrays x and Γ, or a `Meander` to compute it from the orbits.
         outer_radius: How far positrons are followed. They go on radiating beyond the field.
@@ -68,16 +70,15 @@ def radiate(
     }
     for caution in emission.broken_limits:
         warnings.warn(caution, ModelWarning, stacklevel=2)
-    cautions += pulsar.differences_from(sheet.star, sheet.compactness)
     return replace(emission, error=error, cautions=(*cautions, *emission.cautions))
 
 
 def sheet_and_pulsar(caller: str, source: object, pulsar: object) -> tuple[Accelerator, Pulsar]:
     """What a user gave, checked, and with the pulsar scaled to the sheet's magnetosphere."""
-    if not isinstance(source, Solution | Accelerator) or not isinstance(pulsar, Pulsar | str):
+    if not isinstance(source, Solution | Accelerator):
         raise InputError(f"{caller} takes a Solution or an Accelerator, and then a Pulsar")
     sheet = source if isinstance(source, Accelerator) else Accelerator.of(source)
-    return sheet, scaled_pulsar(pulsar, sheet.spin_down, sheet.compactness, sheet.star)
+    return sheet, sheet.scaled(pulsar)
 
 
 def radius_model(given: CurvatureRadius | str) -> CurvatureRadius:

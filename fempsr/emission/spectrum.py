@@ -63,7 +63,7 @@ class Emission:
     populations: dict[str, u.Quantity] = field(default_factory=dict)
     """The parts of `spectrum` from "separatrix_positrons", "positrons" and "electrons"."""
     shares: Array = field(default_factory=lambda: np.ones(1))
-    """The particles on each orbit, for each pair that enters the sheet."""
+    """The particles on each orbit, over those that carry half of the sheet's current far away."""
     redshift: float = 0.0
     """The largest gravitational redshift, which the spectrum neglects."""
     error: dict[str, float] = field(default_factory=dict)

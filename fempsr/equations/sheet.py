@@ -85,16 +85,13 @@ def sheet_depth(current: OpenCurrent, sheet: Sheet | None) -> float:
     return float(np.exp(rising_root(surplus, -200, 0)))
 
 
-def carriers(current: OpenCurrent, sheet: Sheet | None, depth: Array, supply: Array) -> Array:
+def carriers(current: OpenCurrent, depth: Array, supply: Array) -> Array:
     """(3, point): the currents of the lines' positrons, the electrons, and the separatrix's.
 
-    All move at c, so positrons carry (I + S)/2 and electrons (I − S)/2, and the separatrix brings
-    half the I at the light cylinder. Without primaries nothing can change I along the sheet, and
-    the paper holds it at its value far away.
+    They add up to the I just above the sheet, so the work on them is the Poynting flux into it. All
+    move at c, so positrons carry (I + S)/2 and electrons (I − S)/2, and the separatrix brings half
+    the I at the light cylinder.
     """
-    if isinstance(sheet, WithPrimaries):
-        here, first = current.strength(-depth), current.strength(0 * depth)
-        supply = supply.clip(first - here, here)  # Where a current vanishes, round-off is left.
-    else:
-        here = first = current.strength(np.full_like(depth, -sheet_depth(current, sheet)))
+    here, first = current.strength(-depth), current.strength(0 * depth)
+    supply = supply.clip(first - here, here)  # Where a current vanishes, round-off is left.
     return np.array([np.maximum(here - first + supply, 0), here - supply, first]) / 2

@@ -58,18 +58,48 @@ def cartesian_fields(
     )
 
 
+def potential_in_meridian(
+    field: PoloidalField, potential: VectorPotential, x: Array, z: Array
+) -> Array:
+    """(3, point): Ψ, A_x and A_z, for a fraction of the cost of all the fields."""
+    found = np.empty((3, len(x)))
+    for part in field.batches(len(x)):
+        valid, points = _outside(field, x[part], z[part])
+        psi = spread_over(valid, field.state.open_flux * (1 + field.at(points).excess))
+        found[:, part] = _continued(field, potential, x[part], z[part], psi, valid, points)
+    return found
+
+
 def _in_meridian(
     field: PoloidalField, potential: VectorPotential, x: Array, z: Array
 ) -> list[Array]:
-    """The `FIELD_NAMES`, then A_x and A_z. Those two and Ψ go on into the star."""
-    state, r = field.state, radius_of(x, z)
-    valid = is_outside(state, r)
-    points = state.spacetime.to_plane(np.array([x[valid], z[valid]]).T)
+    """The `FIELD_NAMES`, then A_x and A_z."""
+    valid, points = _outside(field, x, z)
     psi, *others = spread_over(valid, plane_fields(field, points)[0])
+    psi, a_x, a_z = _continued(field, potential, x, z, psi, valid, points)
+    return [psi, *others, a_x, a_z]
+
+
+def _outside(field: PoloidalField, x: Array, z: Array) -> tuple[Array, Array]:
+    """A mask of the points outside the star, and their places in the solver's plane."""
+    valid = is_outside(field.state, radius_of(x, z))
+    return valid, field.state.spacetime.to_plane(np.array([x[valid], z[valid]]).T)
+
+
+def _continued(
+    field: PoloidalField,
+    potential: VectorPotential,
+    x: Array,
+    z: Array,
+    psi: Array,
+    valid: Array,
+    points: Array,
+) -> tuple[Array, Array, Array]:
+    """Ψ, A_x and A_z, which go on into the star."""
+    star, r = field.state.star_radius, radius_of(x, z)
     radial = spread_over(valid, potential.outside(points))
     with np.errstate(invalid="ignore"):  # The centre takes the axis's direction.
         sin, cos = np.where(r > 0, np.array([x, z]) / r, [[0], [1]])
-    if (inner := ~valid & (r < state.star_radius)).any():
-        shares = r[inner] / state.star_radius
-        psi[inner], radial[inner] = potential.inside(shares, sin[inner], cos[inner])
-    return [psi, *others, radial * sin, radial * cos]
+    if (inner := ~valid & (r < star)).any():
+        psi[inner], radial[inner] = potential.inside(r[inner] / star, sin[inner], cos[inner])
+    return psi, radial * sin, radial * cos

@@ -198,9 +198,9 @@ class LineFinder:
         curvatures, paths = Curvatures(whole, tracer, self._richer), tracer.cut(whole.paths, edge)
         turns = np.degrees(state.zones.strength(levels - 1, zones) * whole.turns) * state.is_sharp
         lines = []
-        for number, (*columns, arcs) in enumerate(self._sampled(paths, thinning, marked)):
+        for number, (*columns, arcs, shares) in enumerate(self._sampled(paths, thinning, marked)):
             with np.errstate(divide="ignore"):  # The axis is straight.
-                arrays = np.r_[columns, np.array(curvatures.radii(number, arcs)) / thinning[number]]
+                arrays = np.r_[columns, np.array(curvatures.radii(number, arcs)) / shares]
             is_open = bool(levels[number] < 1 and zones[number] != Zone.CLOSED)
             if (ending := paths.endings[number]) == FLOOR and not is_open:
                 arrays, ending = _with_southern_half(arrays, goes_on_turning=state.is_sharp), STAR
@@ -216,15 +216,19 @@ class LineFinder:
         return lines
 
     def _sampled(self, paths: Paths, thinning: Array, marked: Array | None) -> list[Array]:
-        """For each line, (6, point): the first five `ARRAYS`, and the arc."""
+        """For each line, (7, point): the first five `ARRAYS`, the arc, and the thinning there."""
         tracer, state, course = self._tracer, self._state, Course(self._tracer, paths, 8)
         steps, shares = _spaced(course, marked)
         lines, feet = paths.lines[steps], paths.starts[paths.firsts[:-1]]
         places = tracer.on_steps(paths, steps, shares)[0]
         places[np.diff(lines, prepend=-1) > 0], places[shares == 1] = feet, paths.ends
         x, z = point_of(tracer.inside(places, paths.zones[lines])).T
-        z = np.copysign(np.sqrt(z * z + x * x * (1 - thinning[lines] ** 2)), z)
-        points = np.c_[x * thinning[lines], z]
+        thinning = thinning[lines]
+        for line in np.unique(lines[thinning < 1]) if state.is_whole else ():
+            own = lines == line
+            thinning[own] = 1 - (1 - thinning[own]) * self._beside_axis(places[own])
+        z = np.copysign(np.sqrt(z * z + x * x * (1 - thinning**2)), z)
+        points = np.c_[x * thinning, z]
         seen = Observed(state, points, self._field.at(points))
         strength = np.sqrt(seen.B_x**2 + seen.B_z**2 + seen.B_phi**2)
         arcs, turns, lengths = course.run_to(steps, shares)
@@ -232,8 +236,16 @@ class LineFinder:
         # The southern wind's current is reversed, and so it falls back too.
         senses = np.sign(tracer.level_at(feet)[1].imag) * np.where(paths.zones == Zone.SOUTH, -1, 1)
         phi = np.degrees(turns) * senses[lines]
-        rows = np.array([*state.spacetime.from_plane(points).T, phi, lengths, strength, arcs])
+        rows = np.array(
+            [*state.spacetime.from_plane(points).T, phi, lengths, strength, arcs, thinning]
+        )
         return np.split(rows, np.flatnonzero(np.diff(lines)) + 1, axis=1)
+
+    def _beside_axis(self, places: Array) -> Array:
+        """Along an open line: 1 where its Ψ goes as x², and 0 where it hugs a ring's arcade."""
+        levels, gradient = self._tracer.level_at(places)
+        power = np.abs(gradient.imag) / np.abs(levels).clip(min=1e-300)
+        return np.minimum.accumulate((2.1 / power.clip(min=2.1))[::-1] ** 2)[::-1]
 
     def _image(self, line: FieldLine) -> FieldLine:
         """In the south of a mirrored model."""

@@ -85,9 +85,11 @@ def _on_equator(flux: Flux) -> tuple[Array, Array]:
     x = np.interp(np.arange(0, len(ends) - 1, 1 / count), np.arange(len(ends)), ends)
     x = x[mesh.y_point - x > _BY_Y_POINT * (mesh.y_point - mesh.star_radius)]
     # The elements' slope is a sawtooth, whose teeth are no nulls. So average it from node to node.
-    left, right = (np.arange(len(x)) + np.array([[-3], [3]])).clip(0, len(x) - 1)
-    values = flux.at(np.c_[x, 0 * x])[0][:, 0]
-    slopes = (values[right] - values[left]) / (x[right] - x[left])
+    # An average that is not centred would hide a null next to the star.
+    reach = np.minimum(np.arange(len(x)), 3)
+    left, right = (np.arange(len(x)) + np.outer([-1, 1], reach)).clip(max=len(x) - 1)
+    values, slopes, _ = flux.at(np.c_[x, 0 * x])[0].T
+    slopes[1:] = (values[right] - values[left])[1:] / (x[right] - x[left])[1:]
     before = np.flatnonzero((slopes[:-1] > 0) != (slopes[1:] > 0))
     bends = np.diff(slopes)[before] / np.diff(x[left] + x[right])[before] * 2
     roots, low, high = x[before], x[left[before]], x[right[before + 1]]

@@ -39,10 +39,7 @@ class Sheet:
         electron_current: The current of the electrons, which move inward, in c B_lc r_lc.
         separatrix_current: The current of the extra positrons that reach the sheet along the
             separatrix, in c B_lc r_lc. It is not `Solution.separatrix_current`, which is the whole
-            current I(Ψ_open) that returns along the separatrix. These positrons carry half of the
-            sheet's current on the light cylinder. With primaries that is I(Ψ_open)/2. Without
-            them, the paper holds the sheet's current at its value far away, so it is
-            I(Ψ_open − Ψ_ECS)/2. At kappa = 2 this is 0.482, and the other is 0.862.
+            current I(Ψ_open) that returns along the separatrix. These positrons carry half of that.
         positron_charge: The charge per unit area of the field lines' positrons, in B_lc.
         electron_charge: The charge per unit area of the electrons, in B_lc. It is negative.
         separatrix_charge: The charge per unit area of the separatrix's positrons, in B_lc.
@@ -91,7 +88,7 @@ def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     current = state.open_flux * state.current.strength(-near.depth)
     outward = (own + points[:, 1] * slope) * own / rho**2
     widening = radius / rho + (1 / spacetime.stretch(radius) - radius / rho) * outward
-    currents = state.open_flux * carriers(state.current, field.sheet.law, line.depth, line.supply)
+    currents = state.open_flux * carriers(state.current, line.depth, line.supply)
     with np.errstate(divide="ignore", invalid="ignore"):
         per_current = (rho / radius) ** 2 * energy.sheet_slope(spacetime, *points.T) / (2 * np.pi)
         charges = [sign * c * per_current for sign, c in zip((1, -1, 1), currents, strict=True)]

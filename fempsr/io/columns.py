@@ -1,10 +1,15 @@
 """Every exported quantity: its unit, and a description with its sign and convention."""
 
-from fempsr.model.pulsar import Pulsar
-from fempsr.solution.scale import unit_in
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.solution.physical import labels_of
+from fempsr.solution.scale import Scale
 
 MIDDLE = "_middle"
 """Ends the name of a staggered grid's axis that lies midway between the nodes."""
+ORDER = (
+    "The arrays are in C order, with the axes that each one's attribute 'axes' lists. Fortran, "
+    "Julia and MATLAB see the axes reversed, so [i, j, k] here is (k+1, j+1, i+1) there"
+)
 _ABOVE = "just above the sheet"
 _BESIDE = (
     "as the mean of the sheet's two sides, with the north's sign; r is along it, and z across it"
@@ -89,7 +94,7 @@ _QUANTITIES = {
     "poynting_flux": ("power", "Power out through the sphere, in both hemispheres"),
     "J_over_goldreich_julian": (
         "ratio",
-        "Current along the field over c rho_GJ, positive where their signs agree",
+        "Poloidal current density over c charge_density, positive where J_r has the charge's sign",
     ),
 }
 
@@ -118,6 +123,7 @@ def grid_description(name: str, grid: str, staggered: bool) -> str:
     means = {
         "B_": "; its flux through each face, over the area",
         **dict.fromkeys(("E_", "A_"), "; its mean along each edge"),
+        "J_": "; along each edge, at its middle",
     }
     return (
         text
@@ -126,12 +132,29 @@ def grid_description(name: str, grid: str, staggered: bool) -> str:
     )
 
 
-def unit_of(name: str, pulsar: Pulsar | None) -> tuple[float, str]:
+def basis_of(staggered: bool) -> str:
+    """What the components in a file of the fields mean."""
+    text = "Vectors are those that an observer with no angular momentum measures. "
+    if not staggered:
+        return text + (
+            "Their components combine those along r, theta and phi as if space were flat, so they "
+            "are orthonormal"
+        )
+    return text + (
+        "E, A and J are projected on the unit tangent of their edge, and B on the unit normal of "
+        "its face, in the curved space. With gravity, the edges of a cylindrical or Cartesian grid "
+        "do not meet at right angles"
+    )
+
+
+def unit_of(name: str, scale: Scale) -> tuple[float, str]:
     """The factor that takes a quantity out of code units, and the name of its unit."""
-    return unit_in(_QUANTITIES[name.removesuffix("_error").removesuffix(MIDDLE)][0], pulsar)
+    return scale.unit(_QUANTITIES[name.removesuffix("_error").removesuffix(MIDDLE)][0])
 
 
-def scale_of(pulsar: Pulsar) -> dict[str, object]:
-    """What a file records of the pulsar that scaled it, in cgs."""
-    sizes = {k: float(getattr(pulsar, k).value) for k in ("radius", "light_cylinder", "b_lc")}
-    return {k: v for k, v in (pulsar.summary() | sizes).items() if v is not None}
+def scale_of(model: Magnetosphere, scale: Scale) -> dict[str, object]:
+    """What a file in cgs units records of its star."""
+    if scale.star is None:
+        return {}
+    sizes = {"light_cylinder": scale.star.light_cylinder, "b_lc": scale.star.b_lc}
+    return {k: v for k, v in (labels_of(model, scale.star) | sizes).items() if v is not None}

@@ -4,110 +4,92 @@ import json
 import os
 import shutil
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from math import prod
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from fempsr.errors import InputError
+from fempsr.errors import InputError, ModelWarning, ResultError
 from fempsr.field.lines import FieldLine
-from fempsr.io.columns import MIDDLE, grid_description, scale_of, unit_of
+from fempsr.io.columns import MIDDLE, ORDER, basis_of, grid_description, scale_of, unit_of
+from fempsr.io.earlier_export import FIELDS, LEGEND, exported_tables, subject_of
 from fempsr.io.grid import Block, Grid
 from fempsr.io.staggered import Middles, middles_of, staggered_fields
 from fempsr.io.tables import profile_tables, write_legend, write_table
-from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import require_known
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath, explaining, path_of, replacing, require_writable
-from fempsr.solution.profiles import PROFILES
+from fempsr.solution import physical
+from fempsr.solution.scale import Scale
 from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
 
-_LEGEND = "columns.txt"
-_OF_THE_GRID = ("grid", "axes", "staggered")
 _BYTES_PER_POINT = 8 * 17 + 2
 """At most."""
-_TITLES = (*PROFILES, "field_lines")
 
 
 def export_all(
     solution: Solution,
     folder: StrPath,
     grid: Grid,
-    pulsar: Pulsar | str | None,
-    suffix: str = "ecsv",
-    lines: Sequence[FieldLine] = (),
+    scale: Scale,
+    suffix: str,
+    lines: Sequence[FieldLine],
+    progress: Callable[[str], None] | None,
 ) -> list[Path]:
-    """Write every profile, the fields and any `lines` into `folder`: in cgs, given a pulsar."""
+    """Write every profile, the fields and any `lines` into `folder`."""
     require_known("format", suffix, ("ecsv", "csv"))
-    scale = None if pulsar is None else solution.scaled(pulsar)
+    if grid.kind.endswith("-cap"):
+        physical.require_own_cap(solution.model, scale.star)
+    folder, tables = path_of("the folder", folder), profile_tables(solution, scale, lines)
+    names = [FIELDS, *(f"{title}.{suffix}" for title in tables)] + [LEGEND] * (suffix == "csv")
+    paths, earlier = [folder / name for name in names], subject_of(folder)
+    its_tables = exported_tables(folder, {title: each.colnames for title, each in tables.items()})
+    for path in paths:
+        is_ours = earlier if path.name == FIELDS else path in its_tables
+        if not is_ours and os.path.isfile(path) and path.stat().st_size:
+            raise ResultError(
+                f"{path} is not as an export wrote it, and is never replaced: move it, or export "
+                "to another folder"
+            )
     if solution.reference is None:
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
-    folder = path_of("the folder", folder)
-    paths, tables = [folder / "fields.h5"], profile_tables(solution, scale, lines)
-    earlier, its_tables = _subject_of(paths[0]), _tables_in(folder)
-    write_fields(solution, paths[0], grid, scale)
-    for name, table in tables.items():
-        paths.append(folder / f"{name}.{suffix}")
-        write_table(table, paths[-1])
+    if scale.star and not physical.is_to_scale(solution.model, scale.star):
+        advice = physical.own_solve_advice(solution.model, scale.star)
+        warnings.warn(f"only the wind is the pulsar's. {advice}", ModelWarning, stacklevel=3)
+    _write_fields(solution, paths[0], grid, scale, progress)
+    for table, path in zip(tables.values(), paths[1:], strict=False):
+        write_table(table, path)
     if suffix == "csv":
-        paths.append(folder / _LEGEND)
         write_legend(tables, paths[-1])
-    if earlier is None or earlier != _subject_of(paths[0]):
-        for stale in set(its_tables) - set(paths):
+    if earlier is None or earlier != subject_of(folder):
+        for stale in its_tables - set(paths):
             with explaining(stale):
                 stale.unlink(missing_ok=True)  # Another rank may have been first.
     return paths
 
 
-def _subject_of(path: Path) -> list[str] | None:
-    """The solution and the units of an export's fields."""
-    if os.path.isfile(path):
-        with suppress(OSError), h5py.File(path) as file:
-            return [f"{k} {v}" for k, v in file.attrs.items() if k not in _OF_THE_GRID]
-    return None
-
-
-def _tables_in(folder: Path) -> list[Path]:
-    """The tables of an earlier export, and no file of the user's that has such a name."""
-
-    def lines_of(name: str) -> list[str]:
-        if os.path.isfile(path := folder / name):
-            with explaining(path), suppress(FileNotFoundError), path.open(errors="replace") as file:
-                return file.read(50_000).splitlines()
-        return []
-
-    listed = lines_of(_LEGEND)
-    names = [name for title in _TITLES if (name := f"{title}.csv") in listed]
-    if names:
-        names.append(_LEGEND)
-    for name in (f"{title}.ecsv" for title in _TITLES):
-        if any(line.startswith("#") and "pressure_imbalance" in line for line in lines_of(name)):
-            names.append(name)
-    return [folder / name for name in names if os.path.isfile(folder / name)]
-
-
-def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | None = None) -> None:
+def _write_fields(
+    solution: Solution, path: Path, grid: Grid, scale: Scale, progress: Callable[[str], None] | None
+) -> None:
     require_writable(path)
     needed = _BYTES_PER_POINT * prod(grid.shape)
     free = shutil.disk_usage(next(up for up in path.absolute().parents if up.exists())).free
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
-    model, edges = solution.model, solution.polar_cap(2, grid.hemisphere).edges
-    axes = grid.axes(model.star_radius, *edges[::-1])
-    pulsar = pulsar and pulsar.scaled_to(solution.spin_down, model.compactness, model.star)
-    with replacing(path) as draft, h5py.File(draft, "w") as file:
-        file.attrs.update(grid=grid.kind, units="cgs" if pulsar else "code", axes=list(axes))
-        file.attrs.update(
-            scale_of(pulsar) if pulsar else {}, solution=json.dumps(solution.summary())
-        )
-        file.attrs.update(staggered=grid.staggered)
+    model, blocks = solution.model, list(grid.blocks())
+    axes = grid.axes(model.star_radius, *solution.cap_edges(grid.hemisphere)[::-1])
+    # Through a file of Python's, a full disk is a plain OSError.
+    with replacing(path) as draft, draft.open("w+b") as opened, h5py.File(opened, "w") as file:
+        file.attrs.update(grid=grid.kind, units="cgs" if scale.star else "code", axes=list(axes))
+        summary = physical.with_cgs(solution.summary(pulsar=False), solution, scale.star)
+        file.attrs.update(scale_of(model, scale), solution=json.dumps(summary))
+        file.attrs.update(staggered=grid.staggered, basis=basis_of(grid.staggered), order=ORDER)
 
         def write(name: str, shape: list[int], starts: list[int], values: Array) -> h5py.Dataset:
             is_mask = values.dtype == bool
-            factor, unit = (True, "") if is_mask else unit_of(name, pulsar)
+            factor, unit = (True, "") if is_mask else unit_of(name, scale)
             made = file.require_dataset(name, tuple(shape), values.dtype)
             made.attrs.update(
                 unit=unit, description=grid_description(name, grid.kind, grid.staggered)
@@ -120,12 +102,14 @@ def write_fields(solution: Solution, path: Path, grid: Grid, pulsar: Pulsar | No
             write(name, [len(nodes)], [0], nodes)
             if grid.staggered:
                 write(name + MIDDLE, [len(nodes) - 1], [0], middles_of(grid, name, nodes))
-        for block in grid.blocks():
+        for done, block in enumerate(blocks, start=1):
             found = (staggered_fields if grid.staggered else _on_nodes)(solution, grid, axes, block)
             for name, middles, values in found:
                 shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
                 made = write(name, shape, [run.start for run in block], values)
                 made.attrs["axes"] = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
+            if progress is not None and len(blocks) > 1:
+                progress(f"{done / len(blocks):.0%} of the grid is written")
 
 
 def _on_nodes(

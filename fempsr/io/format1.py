@@ -14,8 +14,6 @@ _SHEET = ("sheet_depth", "sheet_inverse_x", "sheet_supply")
 
 
 class SampledFlux(Tabulated):
-    has_south = False
-
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self._arrays = {name: arrays[name] for name in ("surface_theta", "surface_flux")}
         self._spline = CubicSpline(*self._arrays.values())

@@ -152,7 +152,7 @@ class Grid:
         points, units = self.frame(coordinates)
         x, y, z = np.moveaxis(points, -1, 0)
         if self.kind == "cartesian":
-            cube = solution.cartesian(points)
+            cube = solution.cartesian(points, pulsar=False)
             vectors = {"B": cube.B, "E": cube.E, "J": cube.J, "A": cube.vector_potential}
             psi = x * cube.vector_potential[..., 1] - y * cube.vector_potential[..., 0]
             found = {"psi": psi + 0 * cube.charge_density, "charge_density": cube.charge_density}

@@ -11,7 +11,7 @@ from fempsr.errors import ResultError
 from fempsr.runtime.files import checksum
 
 MANIFEST = "result.json"
-FORMAT, FORMAT_VERSION = "fempsr-result", 4
+FORMAT, FORMAT_VERSION = "fempsr-result", 5
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from fempsr.field.cartesian import potential_in_meridian
 from fempsr.io.grid import Block, Grid
-from fempsr.numerics.arrays import Array
+from fempsr.numerics.arrays import Array, radius_of
 from fempsr.numerics.quadrature import gauss
 from fempsr.solution.solution import Solution
 
@@ -52,7 +53,10 @@ def staggered_fields(
         places, runs = whole.copy(), list(block)
         places[axis] = middles_of(grid, name, whole[axis])
         runs[axis] = slice(block[axis].start, block[axis].stop - 1)
-        yield f"J_{name}", (axis,), grid.components(solution, places, tuple(runs))[f"J_{name}"]
+        found = grid.components(solution, places, tuple(runs))
+        middles = [each[run] for each, run in zip(places, runs, strict=True)]
+        currents = [found[f"J_{each}"] for each in grid.directions]
+        yield f"J_{name}", (axis,), cells.along_edges(axis, middles, currents)
 
 
 def _change(values: Array, axis: int) -> Array | float:
@@ -68,11 +72,11 @@ class _Cells:
         self._spacetime, self._star = solution.model.spacetime, solution.model.star_radius
 
     def psi(self) -> Array:
-        return self._integral((), 1, self._psi)
+        return self._integral((), 1, lambda points, _: self._potential(points)[0])
 
     def circulation(self, axis: int) -> Array:
         def along(points: Array, sides: list[Array]) -> Array:
-            return (self._solution.cartesian(points).vector_potential * sides[0]).sum(axis=-1)
+            return np.einsum("i...,...i->...", self._potential(points)[1:], sides[0])
 
         return self._integral((axis,), 3, along)
 
@@ -95,8 +99,23 @@ class _Cells:
 
         return self._integral((axis,), 3, weighted)
 
-    def _psi(self, points: Array, sides: list[Array]) -> Array:
-        return np.cross(points, self._solution.cartesian(points).vector_potential)[..., 2]
+    def along_edges(self, axis: int, places: Sequence[Array], components: list[Array]) -> Array:
+        """A vector's part along the edges. Gravity tilts those against the grid's directions."""
+        if not self._solution.model.compactness:
+            return components[axis]
+        points, units = self._grid.frame(np.ix_(*places))
+        tangent = self._stretched(units[axis], points)
+        cosines = (units * tangent).sum(axis=-1) / np.linalg.norm(tangent, axis=-1)
+        return (cosines * components).sum(axis=0)
+
+    def _potential(self, points: Array) -> Array:
+        """(4, ...): Ψ, and the Cartesian components of A."""
+        across, sideways, z = np.moveaxis(points, -1, 0)
+        x, own = radius_of(across, sideways), self._solution
+        found = potential_in_meridian(own.poloidal, own.potential, x.ravel(), z.ravel())
+        (psi, a_x, a_z), by_x = found.reshape(3, *x.shape), 1 / np.where(x > 0, x, np.inf)
+        in_plane = (a_x + 1j * psi * by_x) * (across + 1j * sideways) * by_x
+        return np.array([psi, in_plane.real, in_plane.imag, a_z])
 
     def _integral(self, axes: Middles, order: int, integrand: Integrand) -> Array:
         """By Gauss's rule, over each cell's extent along these axes."""

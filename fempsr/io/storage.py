@@ -69,6 +69,7 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
         beyond_fold=summary.get("beyond_fold", False),
         at_fold=summary.get("at_fold", False),
         input_error=summary.get("input_error"),
+        counts_rotation=summary.get("counts_rotation", "free_energy" in summary["error"]),
     )
 
 

@@ -9,31 +9,28 @@ from astropy.table import QTable
 
 from fempsr.field.lines import ARRAYS, FieldLine
 from fempsr.io.columns import description_of, scale_of, unit_of
-from fempsr.model.pulsar import Pulsar
 from fempsr.runtime.files import replacing
+from fempsr.solution.physical import with_cgs
 from fempsr.solution.profiles import PROFILES, Columns
+from fempsr.solution.scale import Scale
 from fempsr.solution.solution import Solution
 
 
 def profile_tables(
-    solution: Solution, pulsar: Pulsar | None = None, lines: Sequence[FieldLine] = ()
+    solution: Solution, scale: Scale, lines: Sequence[FieldLine]
 ) -> dict[str, QTable]:
-    meta, tables = solution.summary(), {}
-    if pulsar is not None:
-        pulsar = pulsar.scaled_to(
-            solution.spin_down, solution.model.compactness, solution.model.star
-        )
-        meta["pulsar"] = scale = scale_of(pulsar)
-        meta |= {name: scale[name] for name in ("period", "b_star", "radius")}
+    meta, tables = with_cgs(solution.summary(pulsar=False), solution, scale.star), {}
+    if scale.star is not None:
+        meta["pulsar"] = scale_of(solution.model, scale)
     every = {title: profile(solution) for title, profile in PROFILES.items()}
     for title, columns in (every | {"field_lines": _line_columns(lines)}).items():
         if not columns:
             continue
         table = tables[title] = QTable(meta=meta)
         for name, values in columns.items():
-            factor, unit = unit_of(name, pulsar)
+            factor, unit = unit_of(name, scale)
             text = description_of(name, title, solution.model.is_mirrored)
-            if values.dtype.kind != "f" or (pulsar is None and unit != "deg"):
+            if values.dtype.kind != "f" or (scale.star is None and unit != "deg"):
                 table[name], text = values, f"{text}; in {unit}" if unit else text
             else:
                 table[name] = values * factor * u.Unit(unit)
@@ -68,7 +65,7 @@ def write_table(table: QTable, path: Path) -> None:
     plain = path.suffix.lower() == ".csv"
     if plain:
         table = table.copy()
-        kept = ["assumption"] + ["period", "b_star"] * ("b_star" in table.meta)
+        kept = ["assumption"] + ["period", "b_star", "radius"] * ("scaling" in table.meta)
         for name in kept:
             if name in table.meta and name not in table.colnames:
                 table[name] = [table.meta[name]] * len(table)

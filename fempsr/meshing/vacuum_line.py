@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from fempsr.errors import InputError
 from fempsr.meshing.curve import FOOTPOINT, drawn_out
 from fempsr.meshing.free_curves import FreeCurves, place_at, point_at
-from fempsr.model.surface import HEMISPHERES
+from fempsr.model.surface import HEMISPHERES, require_rising_caps, second_open_region
 from fempsr.model.vacuum import Vacuum
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roots import rising_root
 from fempsr.numerics.splines import BSpline, through
-
-_NOTICEABLE = 0.01
-"""A part of the open flux."""
 
 
 class VacuumLine:
@@ -64,13 +60,7 @@ class VacuumLine:
         for name, foot, outermost in zip(HEMISPHERES, line[[0, -1]], closed[[-1, 0]], strict=True):
             if foot[0] > 0 or abs(foot[1] - outermost) > 0.1:
                 raise second_open_region(name, 2 * np.arctan(np.exp(-outermost)))
-        # Lines with both feet on the star and an open line's Ψ would be given the wind's current.
-        psi = self._vacuum(np.array([self._star]), b) / self.open_flux
-        for name, run in zip(HEMISPHERES, (b[::-1] > line[0, 1], b < line[-1, 1]), strict=True):
-            order = slice(None, None, -1 if name == "north" else 1)
-            on_cap = psi[order][run].clip(min=0)
-            if (fall := np.maximum.accumulate(on_cap) - on_cap).max(initial=0) > _NOTICEABLE:
-                raise second_open_region(name, 2 * np.arctan(np.exp(-b[order][fall.argmax()])))
+        require_rising_caps(self._vacuum.star_flux, self.open_flux)
         middle = np.hypot(*(line - self._tip).T).argmin()
         return [np.r_[[self._tip], each] for each in (line[:middle][::-1], line[middle + 1 :])]
 
@@ -91,11 +81,3 @@ class VacuumLine:
 
 def _lengths(places: Array) -> Array:
     return np.r_[0, np.cumsum(np.hypot(*np.diff(places, axis=0).T))]
-
-
-def second_open_region(hemisphere: str, theta: float) -> InputError:
-    return InputError(
-        f"this surface flux would need a second open region in the {hemisphere}, near a colatitude "
-        f"of {np.degrees(theta):.3g} degrees, or is on the verge of one. fempsr solves for one "
-        "polar cap or one ring in each hemisphere: weaken the higher multipoles"
-    )

@@ -98,11 +98,19 @@ class Entry:
 
     @property
     def common_name(self) -> str:
-        return next((common for common, j in _COMMON_NAMES.items() if j == self.name), "")
+        return _common_name_of(self.name)
 
     @property
     def label(self) -> str:
-        return f"{self.common_name} (PSR {self.name})" if self.common_name else f"PSR {self.name}"
+        return label_of(self.name)
+
+
+def label_of(name: str) -> str:
+    return f"{common} (PSR {name})" if (common := _common_name_of(name)) else f"PSR {name}"
+
+
+def _common_name_of(name: str) -> str:
+    return next((common for common, j_name in _COMMON_NAMES.items() if j_name == name), "")
 
 
 @cache

@@ -17,7 +17,7 @@ class Input:
     high: float = math.inf
     unit: str = ""
     """That of a bare number. An input with one also takes quantities, and text such as "12km"."""
-    kind: Literal["number", "whole", "flag", "angle"] = "number"
+    kind: Literal["number", "whole", "flag", "angle", "text"] = "number"
     usual: str = ""
     """The default in words, where its value does not say it."""
     beside: str = ""
@@ -30,14 +30,14 @@ class Input:
     default: Any = None
 
     def checked(self, value: object) -> Any:
-        if value is None and self.default is None:
-            return None
+        if self.kind == "text" or (value is None and self.default is None):
+            return value
         if self.kind == "flag":
             return flag(self.name, value)
         if self.unit:
             from fempsr.model.units import measured
 
-            return measured(self.name, value, self.unit)
+            value = measured(self.name, value, self.unit)
         if self.kind == "angle":
             from fempsr.model.units import in_degrees
 

@@ -14,16 +14,13 @@ import numpy as np
 from fempsr.model.conditions import SheetCondition
 from fempsr.model.inputs import Bundle, dipole
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.shear import read_over_feet
 from fempsr.model.user_functions import (
     FAR_AWAY,
-    Guarded,
     Tabulated,
     continuation_caution,
-    mirror_cautions,
-    southern_difference,
 )
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.roughness import SAMPLES
 from fempsr.numerics.tabulation import Table, tabulate
 
 _FAITHFUL = 1e-6
@@ -60,6 +57,10 @@ class Frozen(Tabulated):
     @classmethod
     def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
         raise NotImplementedError
+
+    @property
+    def last_colatitude(self) -> float:
+        return float(self._table.edges[0][-1])
 
     def matches(self, other: object) -> bool:
         """Whether `other` is a table of the same function, whatever that was made from."""
@@ -117,14 +118,15 @@ class FrozenFlux(Frozen):
         flux, original = model.flux_pattern, model.surface_flux
         span = (2e-4, np.pi / 2, 512) if model.is_mirrored else (2e-4, np.pi - 2e-4, 1024)
         table = tabulate(lambda theta: flux(theta) / dipole(theta), [span])
-        return cls(*table, original=original, detail=southern_difference(original))
-
-    @property
-    def has_south(self) -> bool:
-        return bool(self._table.edges[0][-1] > 2)
+        return cls(*table, original=original)
 
     def cautions(self, model: Magnetosphere) -> list[str]:
-        return mirror_cautions(self._value * (model.mirror is None)) + super().cautions(model)
+        """Up to format 4, a flux was mirrored whatever its south, and the difference was saved."""
+        line = (
+            f"surface_flux differed between the hemispheres, by up to {self._value:.2g} of its "
+            "largest value, but the release that solved it mirrored the north: solve it again"
+        )
+        return [line] * bool(self._value and model.mirror is None) + super().cautions(model)
 
     def __call__(self, theta: Array) -> Array:
         return dipole(theta) * self._table(np.asarray(theta, dtype=float))
@@ -174,9 +176,9 @@ class FrozenShear(Frozen):
     @classmethod
     def _made_from(cls, model: Magnetosphere, deepest: float) -> Self:
         assert model.shear_profile is not None
-        turn = Guarded("shear_profile", model.shear_profile)
-        unit = min(float(np.abs(turn(np.linspace(0, np.pi / 2, SAMPLES + 1))).max()), 1)
-        table = tabulate(lambda t: turn(t) / (unit or 1) + cls.offset, [(0, np.pi / 2, 512)])
+        turn, theta = read_over_feet(model.shear_profile, model.flux_pattern)
+        unit = min(float(np.abs(turn(theta)).max()), 1)
+        table = tabulate(lambda t: turn(t) / (unit or 1) + cls.offset, [(0, theta[-1], 512)])
         return cls(*table, original=model.shear_profile, detail=unit)
 
     def __call__(self, theta: Array) -> Array:

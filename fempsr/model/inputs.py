@@ -89,7 +89,8 @@ class Inputs:
         0.0, "The strength of the star's gravity, GM/r_*c².", 0, 0.3, tag="c"
     )
     moment_of_inertia: float = declared(
-        0.35, "The star's moment of inertia over Mr_*², which sets the frame dragging.", 0, 0.5,
+        0.35, "The star's moment of inertia over Mr_*², which sets the frame dragging. With a "
+        "unit, as in '1.4e45 g cm2', it is taken as inertia.", 0, 0.5,
         beside="compactness",
     )  # fmt: skip
     twist: float = declared(
@@ -139,7 +140,24 @@ class Inputs:
     mirror: bool | None = declared(
         None, "Whether the south is the north's mirror image. If not, the whole star is solved, "
         "and a surface_flux that you give in Python is read from pole to pole.",
-        kind="flag", usual="mirrored unless there is a quadrupole", tag="m",
+        kind="flag", usual="mirrored unless the star's flux has a different south", tag="m",
+    )  # fmt: skip
+    pulsar: Any = declared(
+        None, "A name in Fermi's catalogue, such as Vela, or a timing (.par) file. It sets the "
+        "period and its derivative.", kind="text",
+    )  # fmt: skip
+    b_star: Any = declared(
+        None, "A real star's field, such as 6.8e12G: the dipole's, on the surface at the POLE. A "
+        "bare number is in gauss.", 1, 1e20, unit="G",
+    )  # fmt: skip
+    period_derivative: float | None = declared(
+        None, "The period's derivative, in place of b_star. The field is then that at which the "
+        "solution has this derivative.", 1e-30, 1e-2,
+    )  # fmt: skip
+    inertia: Any = declared(
+        None, "A real star's moment of inertia in g cm², which turns its torque into the period's "
+        "derivative. With gravity it sets moment_of_inertia.", 1e40, 1e55,
+        unit="g cm2", usual="the catalogues' 1e45",
     )  # fmt: skip
 
 
@@ -148,13 +166,28 @@ INPUTS = inputs_in(Inputs) | {
 }
 PARAMETERS = ("kappa", "y_point", "star_radius", "separatrix_width")
 """These describe any model. The rest are shown only where they are in use."""
+FIELD_INPUTS = ("b_star", "period_derivative")
+"""Either gives the other, so both are diagnostics too. A record's "field_from" names the input."""
+
+
+def as_given[Value](record: Mapping[str, Value]) -> dict[str, Value]:
+    """A summary or a table's row, without the one of `FIELD_INPUTS` that is a result."""
+    found = set(FIELD_INPUTS) - {record.get("field_from")}
+    return {name: value for name, value in record.items() if name not in found}
 
 
 def in_use(record: Mapping[str, Any]) -> list[str]:
     """The inputs beyond `PARAMETERS` that bear on a model, from its record of any format."""
+    given = as_given(record)
 
     def is_set(name: str) -> bool:
-        value = record.get(name, default := INPUTS[name].default)
+        value = given.get(name, default := INPUTS[name].default)
         return value != default and (value is False or value != 0)
 
     return [n for n, each in INPUTS.items() if n not in PARAMETERS and is_set(each.beside or n)]
+
+
+def inertia_said(inertia: float | None) -> str:
+    if inertia is None:
+        return "the catalogues' moment of inertia, 1e45 g cm²"
+    return f"the given moment of inertia, {inertia:g} g cm²".replace("e+", "e")

@@ -1,12 +1,15 @@
 """The physical model: its inputs checked against each other, and the conditions in force."""
 
 import math
-from contextlib import suppress
-from dataclasses import InitVar, dataclass, fields
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import InitVar, dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fempsr.errors import InputError
+from fempsr.errors import ConvergenceError, InputError, ToleranceError
 from fempsr.model.conditions import (
     ConstantMultiplicity,
     Sheet,
@@ -15,12 +18,13 @@ from fempsr.model.conditions import (
     WithPrimaries,
 )
 from fempsr.model.declaring import check_inputs, documented
-from fempsr.model.inputs import INPUTS, Bundle, Inputs, dipole
+from fempsr.model.inputs import FIELD_INPUTS, INPUTS, Bundle, Inputs, dipole
 from fempsr.model.shear import Shear, check_profile
 from fempsr.model.spacetime import Spacetime, spacetime_of
-from fempsr.model.star import Star
+from fempsr.model.star import DESCRIPTION, Star, require_agreement
 from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, is_positive
 from fempsr.model.twists import PowerLaw, StarTwist, Twist
+from fempsr.model.units import has_unit
 from fempsr.model.user_functions import (
     FAR_AWAY,
     Guarded,
@@ -30,15 +34,16 @@ from fempsr.model.user_functions import (
     check_sheet,
     continuation_caution,
     differentiable,
-    mirror_cautions,
+    has_own_south,
     same_function,
     settled_reach,
-    southern_difference,
 )
 
 _LARGEST_FINITE_KAPPA = 1e30
+_SAME = 1e-6
+"""Two hemispheres whose fluxes are this close are mirror images."""
 _RIM_DEPTH = 1 / 64
-_SET_BY_A_STAR = ("star_radius", "compactness")
+_TIMED = ("period", "period_derivative")
 
 
 @documented
@@ -50,19 +55,20 @@ class Magnetosphere(Inputs):
     `dataclasses.replace` makes another from it.
 
     Attributes:
-        surface_flux: Your own r_* Ψ on the star, as a function of the colatitude in radians. It is
-            read to the equator and mirrored, unless `mirror` is False. The default is sin²θ.
+        surface_flux: Your own r_* Ψ on the star, as a function of the colatitude in radians. If its
+            south differs from its north, the whole star is solved, unless `mirror` is True. The
+            default is sin²θ.
         sheet: Your own `SheetCondition` for the current sheet, in place of `kappa`.
         closed_current: The current on the closed lines, in place of `twist`. It is a `Bundle`, or
             your own I/Ψ_open as a function of Ψ/Ψ_open − 1, which must vanish at 0.
-        shear_profile: The turn between a line's feet in degrees, as a function of their colatitude
-            in radians, in place of `shear` and its band. It vanishes on the equator.
+        shear_profile: The turn between a line's feet in degrees, as a function of the northern
+            one's colatitude in radians, in place of `shear` and its band.
     """
 
-    _implied: InitVar[dict[str, float] | None] = None
+    _implied: InitVar[dict[str, Any] | None] = None
     """The values that the caller did not give. `dataclasses.replace` hands them back with this."""
 
-    def __post_init__(self, _implied: dict[str, float] | None) -> None:
+    def __post_init__(self, _implied: dict[str, Any] | None) -> None:
         self._adopt_real_star(_implied or {})
         check_inputs(self)
         if self.kappa < (least := 0 if self.primaries else 1):
@@ -83,22 +89,45 @@ class Magnetosphere(Inputs):
                 f"y_point = {self.y_point:g} leaves no closed zone: on its scale, where the light "
                 f"surface is 1, this star reaches {surface:.3g}"
             )
-        self._check_flux()
+        self._adopt_south()
+        with self.mirror_advised():
+            self._check_flux()
         if self.sheet is not None:
             if math.isfinite(self.kappa):
                 raise InputError("give kappa or sheet, not both: a sheet condition replaces kappa")
             check_sheet(self.sheet)
         self._check_twist()
 
-    def _check_flux(self) -> None:
-        if not callable(self.surface_flux):
+    def _adopt_south(self) -> None:
+        if not callable(flux := self.surface_flux):
             raise InputError("surface_flux must be a function of colatitude")
+        if self.mirror is None and flux is not dipole:
+            is_table = isinstance(flux, Tabulated)  # It has a south only if that was solved.
+            if _has_south(flux) and (
+                is_table or has_own_south(Guarded("surface_flux", flux), _SAME)
+            ):
+                vars(self).update(mirror=False, _implied=vars(self)["_implied"] | {"mirror": False})
+
+    @contextmanager
+    def mirror_advised(self) -> Iterator[None]:
+        """For a failure of the whole star, where nobody asked for that by name."""
+        try:
+            yield
+        except (InputError, ConvergenceError) as error:
+            if "mirror" in vars(self)["_implied"] and not isinstance(error, ToleranceError):
+                error.args = (
+                    f"{error}. The whole star is solved because surface_flux has a different "
+                    "south: to mirror its north instead, give mirror=True",
+                )
+            raise
+
+    def _check_flux(self) -> None:
         for name in ("quadrupole", "octupole"):
             if getattr(self, name) and self.surface_flux is not dipole:
                 raise InputError(f"give {name} or surface_flux, not both")
         if self.quadrupole and self.mirror:
             raise InputError("a quadrupole makes the hemispheres differ, so it cannot be mirrored")
-        if not (self.is_mirrored or getattr(self.surface_flux, "has_south", True)):
+        if not (self.is_mirrored or _has_south(self.surface_flux)):
             raise InputError(
                 "this surface_flux is a mirrored solution's table, which holds only the north: "
                 "for mirror=False, give the original function"
@@ -134,7 +163,7 @@ class Magnetosphere(Inputs):
         if self.shear_profile is not None:
             if not callable(self.shear_profile):
                 raise InputError("shear_profile must be a function of colatitude")
-            check_profile(Guarded("shear_profile", self.shear_profile))
+            check_profile(self.shear_profile, self.flux_pattern, north_alone=bool(self.mirror))
         if self.names_a_twist and not self.flux_pattern(np.array(np.pi / 2)) > 0:
             raise InputError(
                 "a twist is measured against the flux on the star's equator, so that must be "
@@ -145,28 +174,37 @@ class Magnetosphere(Inputs):
         if twist.amplitude and not self.is_sharp:
             raise InputError("a twist needs a sharp separatrix: set separatrix_width to 0")
 
-    def _adopt_real_star(self, before: dict[str, float]) -> None:
-        def is_open(name: str) -> bool:
-            value = getattr(self, name)
-            unchanged = isinstance(value, float) and value == before.get(name)
-            return unchanged or value is INPUTS[name].default
-
-        implied = {name: getattr(self, name) for name in _SET_BY_A_STAR if is_open(name)}
-        star = Star(self.period, None if is_open("radius") else self.radius, self.mass)
-        is_real = star.period is not None or star.mass is not None
-        if star.radius is not None and not is_real:
+    def _adopt_real_star(self, before: Mapping[str, Any]) -> None:
+        """Sets the inputs that follow from others."""
+        if has_unit(self.moment_of_inertia):
+            usual = INPUTS["moment_of_inertia"].default
+            vars(self).update(inertia=self.moment_of_inertia, moment_of_inertia=usual)
+        if self.pulsar is None:  # What a pulsar once gave is now the caller's.
+            before = {name: value for name, value in before.items() if name not in _TIMED}
+        for name, value in before.items():
+            if isinstance(own := getattr(self, name), float | bool) and own == value:
+                vars(self)[name] = INPUTS[name].default
+        star = Star(**{name: getattr(self, name) for name in DESCRIPTION})
+        if star.period is None and (star.has_field or star.inertia):
+            raise InputError("a star's field or its inertia in g cm² needs its period, or a pulsar")
+        if star.radius is not None and star.period is None and star.mass is None:
             raise InputError(
                 "radius is a real star's, and needs its period or its mass. For a radius in "
                 "light-cylinder radii, give star_radius"
             )
-        if star.radius is None and is_real:
-            implied["radius"] = star.size
+        if star.period or star.mass:
+            gravity = INPUTS["compactness"].checked(self.compactness)
+            star = replace(star, radius=star.size, gravity=gravity)
+        own = {name: getattr(star, name) for name in DESCRIPTION}
+        implied = {name: v for name, v in own.items() if v and getattr(self, name) is None}
         for name, (value, source) in star.implied().items():
             given = getattr(self, name)
-            if name not in implied and abs(INPUTS[name].checked(given) - value) > 1e-3 * value:
-                raise InputError(f"{name} = {given} contradicts {source}, which give {value:.6g}")
+            if given is not INPUTS[name].default:
+                require_agreement(name, INPUTS[name].checked(given), value, source)
             implied[name] = value
-        vars(self).update(vars(star) | implied, _implied=implied)
+        if star.pulsar is not None:
+            implied |= {name: own[name] for name in _TIMED if own[name]}
+        vars(self).update(own | implied, _implied=implied)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Magnetosphere) and all(
@@ -184,10 +222,10 @@ class Magnetosphere(Inputs):
         own = (getattr(self, each.name) for each in fields(self))
         return any(isinstance(v, SheetCondition) or (callable(v) and v is not dipole) for v in own)
 
-    @property
+    @cached_property
     def star(self) -> Star:
         """The real star, as far as it is known."""
-        return Star(self.period, self.radius, self.mass)
+        return Star(**{name: getattr(self, name) for name in DESCRIPTION}, gravity=self.compactness)
 
     @property
     def length_unit(self) -> float | None:
@@ -228,7 +266,7 @@ class Magnetosphere(Inputs):
         if self.shear:
             return Shear.of_band(self.shear, self.shear_start, self.shear_end, self.flux_pattern)
         if self.shear_profile is not None:
-            return Shear.of_profile(Guarded("shear_profile", self.shear_profile), self.flux_pattern)
+            return Shear.of_profile(self.shear_profile, self.flux_pattern)
         if callable(self.closed_current):
             return Twist(1, differentiable("closed_current", self.closed_current))
         if (bundle := self.bundle) and bundle.strength:
@@ -246,6 +284,13 @@ class Magnetosphere(Inputs):
         """Even one of 0, as where a sweep over the shear begins."""
         others = self.closed_current, self.shear, self.shear_profile
         return self.is_sharp and (self.twist != 0 or any(each is not None for each in others))
+
+    @property
+    def untwisted(self) -> "Magnetosphere":
+        """The same rotating star with a twist of 0, and with no field, which only scales it."""
+        names = "twist", "shear_start", "shear_end", "pulsar", *FIELD_INPUTS
+        usual = {name: INPUTS[name].default for name in names}
+        return replace(self, **usual, shear=0.0, closed_current=None, shear_profile=None)
 
     @property
     def is_twisted(self) -> bool:
@@ -314,12 +359,15 @@ class Magnetosphere(Inputs):
                 f"cylinder, so the sheet is held ideal for sheet_onset = {self.onset:.2g} beyond "
                 "it. The diagnostics depend on that choice, which their errors do not cover"
             )
+        if self.pulsar is not None and not self.star.has_field:
+            found.append(self.star.why_no_field)
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
-        is_users = not (self.surface_flux is dipole or isinstance(self.surface_flux, Tabulated))
-        if is_users and self.mirror is None:
-            found += mirror_cautions(southern_difference(self.surface_flux))
         return found
+
+
+def _has_south(flux: SurfaceFlux) -> bool:
+    return not isinstance(flux, Tabulated) or flux.last_colatitude > 2
 
 
 def rim_multiplicity(sheet: SheetCondition) -> float:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from fempsr.errors import InputError
-from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, dipole
+from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, as_given, dipole
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.timing import Timing
 
 
 def in_json(value: Any) -> Any:
@@ -26,6 +27,7 @@ def inputs_of(model: Magnetosphere) -> dict[str, Any]:
         return in_json(getattr(model, name))
 
     return {name: value_of(name, each.replaced_by) for name, each in INPUTS.items()} | {
+        **model.star.origin(),
         "sheet_onset": model.onset,
         "surface_flux": "dipole" if model.surface_flux is dipole else "custom",
         "shear_profile": None if model.shear_profile is None else "custom",
@@ -44,7 +46,7 @@ def model_of(values: Mapping[str, Any], **functions: Any) -> Magnetosphere:
 
 def value_of(model: Magnetosphere, name: str) -> float:
     """That of an input that can be varied. A shear that is not given is 0."""
-    numerical = [each for each in INPUTS if INPUTS[each].kind != "flag"]
+    numerical = [each for each in INPUTS if INPUTS[each].kind not in ("flag", "text")]
     if name not in numerical:
         raise InputError(f"{name!r} is not a numerical input: choose from {', '.join(numerical)}")
     replaced_by = INPUTS[name].replaced_by
@@ -64,16 +66,18 @@ def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     if model.bundle and name.startswith(BUNDLE):
         bundle = replace(model.bundle, **{name.removeprefix(BUNDLE): value})
         return replace(model, closed_current=bundle)
+    if name in ("period", "period_derivative"):
+        model = replace(model, pulsar=None)  # It is no longer that pulsar.
     return replace(model, **dict[str, Any]({name: value}))
 
 
 def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magnetosphere:
     """The inverse of `inputs_of`, given the tables of the user's `functions`."""
-    own = {
-        name: record[name]
-        for name in INPUTS
-        if record.get(name) not in (None, INPUTS[name].default)
-    }
+    given = as_given(record)
+    own = {n: given[n] for n in INPUTS if given.get(n) not in (None, INPUTS[n].default)}
+    if "pulsar" in own:
+        slowing = own.get("period_derivative") if record["is_timed"] else None
+        own["pulsar"] = Timing(own["pulsar"], own["period"], slowing, record["timing"])
     onset = own.pop("sheet_onset")
     model = model_of(own, **functions)
     return model if model.onset == onset else replace(model, sheet_onset=onset)

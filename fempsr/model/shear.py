@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fempsr.errors import InputError
 from fempsr.model.conditions import ShearProfile, SurfaceFlux
 from fempsr.model.twists import StarTwist, Twist
+from fempsr.model.user_functions import Guarded, Tabulated, has_own_south
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, UnresolvableError, require_continuous
 
@@ -49,11 +51,12 @@ class Shear(StarTwist):
 
     @classmethod
     def of_profile(cls, profile: ShearProfile, flux: SurfaceFlux) -> Twist:
-        sizes = np.abs(profile(_COLATITUDES))
+        profile, theta = read_over_feet(profile, flux)
+        sizes = np.abs(profile(theta))
         if not (largest := float(sizes.max())) > 0:
             return Twist()
         first, last = np.flatnonzero(sizes > _NEGLIGIBLE * largest)[[0, -1]]
-        start, end = _COLATITUDES[[max(first - 1, 0), min(last + 1, SAMPLES)]].tolist()
+        start, end = theta[[max(first - 1, 0), min(last + 1, SAMPLES)]].tolist()
         outermost = float(share_at(flux, np.array(start)))
         return cls(
             largest, outermost=outermost, profile=profile, unit=largest, start=start, end=end
@@ -98,16 +101,43 @@ def share_at(flux: SurfaceFlux, theta: Array) -> Array:
     return flux(theta) / flux(np.array(np.pi / 2))
 
 
-def check_profile(profile: ShearProfile) -> None:
+def read_over_feet(profile: ShearProfile, flux: SurfaceFlux) -> tuple[Guarded, Array]:
+    """A user's profile, and the colatitudes at which to read it.
+
+    The lines' northern feet reach to where the flux peaks, which may be south of the equator.
+    """
+    guarded, theta = Guarded("shear_profile", profile), _COLATITUDES[::16]
+    north, south = flux(theta), flux(np.pi - theta)
+    if south.max() <= north.max() * (1 + 1e-9):
+        return guarded, _COLATITUDES
+    around = np.pi - theta[south.argmax()] + theta[1] * np.linspace(-1, 1, 201)
+    end = around[flux(around).argmax()]
+    end = min(end, profile.last_colatitude) if isinstance(profile, Tabulated) else end
+    # One that fails there was written for the north alone.
+    with suppress(InputError), np.errstate(all="ignore"):
+        if np.isfinite(guarded(np.linspace(np.pi / 2, end, 50))).all():
+            return guarded, np.linspace(0, end, SAMPLES + 1)
+    return guarded, _COLATITUDES
+
+
+def check_profile(profile: ShearProfile, flux: SurfaceFlux, north_alone: bool) -> None:
+    guarded, theta = read_over_feet(profile, flux)
     try:
-        require_continuous(profile, 0, np.pi / 2)
+        require_continuous(guarded, 0, theta[-1])
     except UnresolvableError as error:
         raise InputError(
             f"shear_profile {error} near theta = {error.place:.4g} rad, which no mesh can resolve"
         ) from None
-    values = profile(_COLATITUDES)
+    values, end = guarded(theta), np.degrees(theta[-1])
+    place = "the equator" if theta[-1] == np.pi / 2 else f"the flux's peak, at {end:.4g} degrees"
     if abs(values[-1]) > _NEGLIGIBLE * np.abs(values).max():
         raise InputError(
-            f"shear_profile must vanish on the equator, and is {values[-1]:.3g} degrees there: "
+            f"shear_profile must vanish on {place}, and is {values[-1]:.3g} degrees there: "
             "those lines have no length, so no finite current could turn them"
+        )
+    is_read = not (north_alone or isinstance(profile, Tabulated))
+    if is_read and has_own_south(lambda at: np.abs(guarded(at)), _NEGLIGIBLE, theta[-1]):
+        raise InputError(
+            f"shear_profile turns feet south of {place}. Those are the lines' southern feet, but a "
+            "line's whole turn is read at its northern one: give it there, and 0 beyond"
         )

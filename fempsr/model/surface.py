@@ -16,6 +16,8 @@ SENSES = (1, -1)
 """The sign of z in each hemisphere."""
 _FAINT = 1e-6
 """A dipole below this part of the largest flux counts as none."""
+_NOTICEABLE = 0.01
+"""A part of the open flux."""
 
 
 @dataclass(frozen=True)
@@ -87,3 +89,21 @@ def check_surface_flux(flux: SurfaceFlux) -> None:
             "surface_flux has no dipole. Far from the star its field would not have the one closed "
             "zone and the one current sheet for which fempsr solves"
         )
+
+
+def require_rising_caps(flux: SurfaceFlux, open_flux: float) -> None:
+    """Lines with both feet on a cap would be given the wind's current, as they share its Ψ."""
+    for number, name in enumerate(HEMISPHERES):
+        rim = from_pole(np.array(foot_of(flux, open_flux, number)), number)
+        theta = from_pole(np.linspace(0, rim, 4000), number)
+        on_cap = flux(theta).clip(min=0) / open_flux
+        if (fall := np.maximum.accumulate(on_cap) - on_cap).max() > _NOTICEABLE:
+            raise second_open_region(name, theta[fall.argmax()])
+
+
+def second_open_region(hemisphere: str, theta: float) -> InputError:
+    return InputError(
+        f"this surface flux would need a second open region in the {hemisphere}, near a colatitude "
+        f"of {np.degrees(theta):.3g} degrees, or is on the verge of one. fempsr solves for one "
+        "polar cap or one ring in each hemisphere: weaken the higher multipoles"
+    )

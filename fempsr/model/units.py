@@ -13,13 +13,14 @@ from fempsr.numerics.arrays import Array
 LIGHT_SPEED = 2.99792458e10
 SOLAR_GRAVITATIONAL_RADIUS = 1.3271244e26 / LIGHT_SPEED**2
 """GM_sun/c², from the IAU's nominal value."""
+SOLAR_MASS = 1.98841e33
 
 _COMMON = {
     "s": {"s": 1.0, "ms": 1e-3},
     "cm": {"cm": 1.0, "m": 1e2, "km": 1e5},
     "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0, "suns": 1.0},
     "G": {"G": 1.0, "T": 1e4},
-    "": {},
+    "g cm2": {},
 }
 _DEGREES = dict.fromkeys(("deg", "degree", "degrees"), 1.0) | dict.fromkeys(
     ("rad", "radian", "radians"), 180 / math.pi
@@ -46,8 +47,15 @@ def measured(name: str, value: object, unit: str) -> float:
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        wanted = f"a number of {unit}, or carry a unit of that kind" if unit else "a number"
-        raise InputError(f"{name} must be {wanted}, not {value!r}") from error
+        raise InputError(
+            f"{name} must be a number of {unit}, or carry a unit of that kind, not {value!r}"
+        ) from error
+
+
+def has_unit(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(re.match(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?+\s*[A-Za-z]", value))
+    return hasattr(value, "unit") and not value.unit.is_equivalent("")
 
 
 def in_degrees(name: str, value: Any) -> object:

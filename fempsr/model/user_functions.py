@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.model.conditions import ClosedCurrent, SheetCondition, SurfaceFlux
+from fempsr.model.conditions import ClosedCurrent, SheetCondition
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, UnresolvableError
@@ -20,7 +20,6 @@ from fempsr.numerics.rounding import is_rounded, on_lattice
 FAR_AWAY = 1e8
 _DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
 _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
-_SAME = 1e-6
 _LATTICES = {
     "surface_flux": (2e-4, math.pi),
     "closed_current": (2e-3, 1e12),
@@ -92,6 +91,11 @@ class Guarded:
 class Tabulated:
     """A function that is saved as it stands."""
 
+    @property
+    def last_colatitude(self) -> float:
+        """How far a function on the star was read."""
+        return np.pi / 2
+
     def arrays(self) -> dict[str, Array]:
         raise NotImplementedError
 
@@ -153,27 +157,28 @@ def at_log_psi(log_psi: float) -> str:
     return f"an excess of {np.expm1(log_psi):.5g}"
 
 
-def southern_difference(surface_flux: SurfaceFlux) -> float:
-    """How far its southern half is from the northern one's mirror image, beside its largest value.
+def has_own_south(
+    function: Callable[[Array], Array], least: float, start: float = np.pi / 2
+) -> bool:
+    """Whether, beyond the colatitude `start`, it departs from the north's mirror image by over this
+    part of its size.
 
-    It is 0 for a function that was written for the north alone, and so is no flux in the south.
+    One that was written for the north alone does not. That shows in the south as a failure, NaN or
+    nothing but 0, or as a value that is still large at the pole.
     """
-    theta, flux = np.linspace(0, np.pi / 2, SAMPLES), Guarded("surface_flux", surface_flux)
-    with suppress(InputError), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        north, south = flux(theta), flux(np.pi - theta)
-        if np.isfinite(south).all() and south[1:-1].all() and abs(south[0]) < _SAME * north.max():
-            difference = float(np.abs(south - north).max() / north.max())
-            return difference * (difference > _SAME)
-    return 0.0
-
-
-def mirror_cautions(difference: float) -> list[str]:
-    line = (
-        f"surface_flux differs between the hemispheres, by up to {difference:.2g} of its largest "
-        "value, but fempsr mirrors the northern one: this is not the magnetosphere of that "
-        "whole star. Give mirror=False (--no-mirror) to solve that, or mirror=True to silence this"
-    )
-    return [line] * bool(difference)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        for end in (np.pi, 0.95 * np.pi):  # A table may stop just short of the pole.
+            theta = np.linspace(start, end, SAMPLES)
+            with suppress(InputError):
+                south, image = function(theta), function(np.pi - theta)
+                if np.isfinite(south).all():
+                    size = np.abs(np.r_[south, function(np.linspace(0, start, SAMPLES))]).max()
+                    is_given = np.abs(south[1:]).max() > least * size
+                    vanishes = end < np.pi or abs(south[-1]) < 1e-2 * size
+                    return bool(
+                        is_given and vanishes and np.abs(south - image).max() > least * size
+                    )
+    return False
 
 
 def same_function(one: Any, other: Any) -> bool:

@@ -24,7 +24,7 @@ def cap_close_up(
     there.
     """
     model, sense = solution.model, SENSES[hemisphere_number(hemisphere)]
-    first, rim = np.radians(90 - sense * (90 - np.array(solution.polar_cap(2, hemisphere).edges)))
+    first, rim = np.radians(90 - sense * (90 - np.array(solution.cap_edges(hemisphere))))
     middle, star = (first + rim) / 2 * (first > 0), model.star_radius
     width = star * np.sin(min(rim - middle, np.pi / 2))
     unit, name = (
@@ -40,7 +40,7 @@ def cap_close_up(
     found = solution.fields(radius * sin, radius * cos)
     across, up = radius * np.sin(aside) / unit, (radius * np.cos(aside) - star) / unit
     outward = found.J_x * sin + found.J_z * cos
-    inner_half = np.abs(solution.polar_cap(40, hemisphere).J_r[:20])
+    inner_half = np.abs(solution.polar_cap(40, hemisphere, pulsar=False).J_r[:20])
     usual = inner_half[inner_half.argmax() if middle else 0] or 1
     image = axes.pcolormesh(
         across,

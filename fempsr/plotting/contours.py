@@ -5,7 +5,6 @@ from contourpy import contour_generator
 
 from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
-from fempsr.solution.separatrix import first_edge
 from fempsr.solution.solution import Solution
 
 ARCADE_EDGE = -1e-6
@@ -44,7 +43,7 @@ def y_point_of(solution: Solution) -> Array:
 
 
 def has_ring(solution: Solution) -> bool:
-    return any(first_edge(solution.model, each) for each in solution.state.hemispheres)
+    return any(0 < solution.cap_edges(each)[0] < 180 for each in HEMISPHERES)
 
 
 def meshed_latitudes(solution: Solution, northern: Array) -> Array:

@@ -72,6 +72,6 @@ def _twisted_feet(solution: Solution, count: int) -> Array:
     margin = 0.12 * (last - first) + 0.02
     degrees = np.linspace(max(first - margin, 0), min(last + margin, np.degrees(theta[-1])), count)
     if solution.state.is_whole and not solution.model.is_twisted:  # A ring may be very thin.
-        caps = [solution.polar_cap(count // 4, name).theta for name in HEMISPHERES]
+        caps = [solution.polar_cap(count // 4, name, pulsar=False).theta for name in HEMISPHERES]
         degrees = np.union1d(degrees, np.concatenate(caps))
     return degrees

@@ -94,7 +94,7 @@ def polar_cap(axes: Axes, solution: Solution) -> None:
         return
     sizes = []
     for number, name in enumerate(HEMISPHERES):
-        cap, (first, rim) = profiles.polar_cap(solution, number), solution.polar_cap(2, name).edges
+        cap, (first, rim) = profiles.polar_cap(solution, number), solution.cap_edges(name)
         shares, ratio = (cap["theta"] - first) / (rim - first), cap[column]
         sizes.append(np.abs(ratio))
         # It changes its sign, and the current does not, where ρ_GJ passes through 0.

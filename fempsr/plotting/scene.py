@@ -9,7 +9,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
 from fempsr.plotting.contours import sheet_within
 from fempsr.plotting.window import NEAR_STAR, is_magnetar
-from fempsr.solution.separatrix import cap_angle, first_edge
+from fempsr.solution.separatrix import cap_angle
 from fempsr.solution.solution import Solution
 
 
@@ -17,7 +17,7 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     """Twisted field lines, the light cylinder, the separatrix and the equatorial sheet."""
     families = _families(solution, extent)
     feet = [[cap_angle(solution.model, psi, side) for side in (0, 1)] for psi, _, _ in families]
-    traced = solution.field_line(feet, extent)
+    traced = solution.field_line(feet, extent, pulsar=False)
     drawn = [
         ([north] if north.ending == "star" else [north, south], colour, count)
         for (_, colour, count), north, south in zip(
@@ -25,9 +25,11 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
         )
     ]
     for side in solution.state.hemispheres:
-        if edge := first_edge(solution.model, side):
+        if edge := abs(solution.cap_edges(HEMISPHERES[side])[0] - 180 * side):
             feet_of_arcade = np.degrees(from_pole(np.radians([0.8 * edge, 0.97 * edge]), side))
-            drawn.append((solution.field_line(feet_of_arcade, extent), style.OLIVE, 10))
+            drawn.append(
+                (solution.field_line(feet_of_arcade, extent, pulsar=False), style.OLIVE, 10)
+            )
     for halves, colour, count in drawn:
         copies = [
             pyvista.lines_from_points(_turned(np.c_[half.x, half.z], np.radians(half.phi) + turn))

@@ -22,7 +22,7 @@ def sketch(axes: Axes, solution: Solution) -> None:
     axes.fill(*np.c_[[0, 0], [x, z], below[:, ::-1]], color=style.RED, alpha=0.1, linewidth=0)
     flank, caps = (
         np.abs(x - 0.88 * tip).argmin(),
-        [solution.polar_cap(2, n).edges for n in HEMISPHERES],
+        [solution.cap_edges(n) for n in HEMISPHERES],
     )
     for edges in caps:
         rim = Wedge(

@@ -20,7 +20,7 @@ def surface_map(axes: Axes, solution: Solution) -> None:
 
     The separatrix's own current is not shown.
     """
-    caps = [solution.polar_cap(60, name) for name in HEMISPHERES]
+    caps = [solution.polar_cap(60, name, pulsar=False) for name in HEMISPHERES]
     peak = max(np.abs(cap.J_r).max() for cap in caps)
     bands = [_closed_band(solution)] if solution.model.is_twisted else []
     largest = max([peak, *(np.abs(values).max() for _, values in bands)]) / peak

@@ -125,7 +125,8 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
         values = values.clip(min=limits[0])
     elif name not in ("psi", "E_over_B"):
         limits, colours = (-top, top), _SIGNED
-    unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), None)[1]}]"
+    own = solution.converter(pulsar=False)
+    unit = "" if name == "E_over_B" else f" [{unit_of(_MAGNITUDES.get(name, name), own)[1]}]"
     bar = {"title": f"{name}{unit}\n", "color": "black", "position_x": 0.25, "position_y": 0.89}
     bar |= {"background_color": "white", "fill": True}  # A mesh may lie behind it.
     plotter.add_mesh(

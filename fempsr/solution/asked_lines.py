@@ -12,8 +12,7 @@ from fempsr.field.lines import FieldLine, FieldLines
 from fempsr.model.units import angles
 
 if TYPE_CHECKING:
-    from fempsr.model.pulsar import Pulsar
-    from fempsr.solution.scale import Scale
+    from fempsr.solution.scale import PulsarChoice, Scale
     from fempsr.solution.solution import Solution
 
 _USUAL_RADIUS, _LARGEST_RADIUS = 10.0, 1e4
@@ -24,7 +23,7 @@ def asked_lines(
     colatitude: object,
     through: object,
     within: object,
-    pulsar: Pulsar | str | None,
+    pulsar: PulsarChoice,
 ) -> FieldLine | FieldLines:
     """As `Solution.field_line`."""
     if (colatitude is None) == (through is None):
@@ -60,11 +59,11 @@ def lines_to_export(
     lines: list[FieldLine] = []
     extent = float(np.clip(extent, 1.00001 * solution.model.star_radius, _LARGEST_RADIUS))
     if colatitudes is not None:
-        lines += solution.field_line(np.ravel(angles("lines", colatitudes)), extent)
+        lines += solution.field_line(np.ravel(angles("lines", colatitudes)), extent, pulsar=False)
     if through is not None:
         points = scale.points("through", through).reshape(-1, 3)
         within = min(
             float(np.nanmax(np.linalg.norm(points, axis=1), initial=extent)), _LARGEST_RADIUS
         )
-        lines += solution.field_line(through=points, within=within)
+        lines += solution.field_line(through=points, within=within, pulsar=False)
     return lines

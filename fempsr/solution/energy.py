@@ -12,7 +12,6 @@ integral over the two spheres alone. Next to the star, δ comes from `near_star`
 import numpy as np
 
 from fempsr.equations.energy import Coefficients
-from fempsr.errors import InputError
 from fempsr.field.near_star import departure, dipole_gradient, orders_of, reach_of, vacuum_dipole
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.potential import potential_energies
@@ -21,7 +20,6 @@ from fempsr.meshing.within import rule_within
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.twists import StarTwist
-from fempsr.model.validation import number
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 
@@ -29,10 +27,7 @@ _SAME, _NEARLY = 1e-7, 0.05
 """How far a user's surface flux may be from the dipole's: to be it, and to need `near_star`."""
 
 
-def energy_within(field: PoloidalField, model: Magnetosphere, within: object) -> float:
-    radius = number("within", within)
-    if not model.star_radius <= radius < np.inf:
-        raise InputError(f"within must be finite and outside the star, not {radius:g}")
+def energy_within(field: PoloidalField, model: Magnetosphere, radius: float) -> float:
     state, spacetime = field.state, field.state.spacetime
     star, edge = state.flux.mesh.star_radius, float(spacetime.mapped(np.array(radius)))
     cuts = np.pi / 2 * np.r_[0, np.geomspace(1e-3, 0.05, 12), np.linspace(0.06, 1, 95)]

@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from fempsr.model.inputs import INPUTS, PARAMETERS, in_use
+from fempsr.model.inputs import FIELD_INPUTS, INPUTS, PARAMETERS, in_use
 
 _IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2": "Mx²"}
-_FOR_PEOPLE = {"s": (1, "s"), "cm": (1e5, "km"), "solMass": (1, "suns"), "angle": (1, "degrees")}
+_FOR_PEOPLE = {
+    **{"s": (1, "s"), "cm": (1e5, "km"), "solMass": (1, "suns"), "angle": (1, "degrees")},
+    **{"G": (1, "G"), "g cm2": (1, "g cm²")},
+}
 """By an input's unit or kind: the size and the name of the unit in which it is printed."""
+_UNIT_AFTER = {"angle": " degrees", "b_star": " G", "torque": " dyn cm"}
 OF_HEMISPHERES = ("y_point_height", "southern_cap_angle", "northern_share")
 """They say nothing new of a mirrored model, and a result of an earlier format has them unsaved."""
-_OFTEN_COMPUTED = ("star_radius", "compactness", "sheet_onset")
+_OFTEN_COMPUTED = ("star_radius", "compactness", "sheet_onset", "moment_of_inertia", *FIELD_INPUTS)
 
 
 def with_error(value: float, error: float) -> str:
@@ -57,10 +61,14 @@ def quantity_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     for name, error in summary["error"].items():
         if is_mirrored and name in OF_HEMISPHERES:
             continue
-        text = with_error(float(summary[name]), float(error)) + " degrees" * name.endswith("_angle")
+        text = with_error(float(summary[name]), float(error))
+        text += next((unit for end, unit in _UNIT_AFTER.items() if name.endswith(end)), "")
         rows.append(
             (name, f"{text:<32}(onset: {float(moved[name]):.1e})" if name in moved else text)
         )
+    if summary.get("b_north_pole") != summary.get("b_star"):
+        for pole in ("b_north_pole", "b_south_pole"):
+            rows.append((pole, f"{summary[pole]:.5g} G"))
     if (metres := summary.get("polar_cap_radius_m")) is not None:
         error = metres * summary["error"]["polar_cap_angle"] / summary["polar_cap_angle"]
         rows.append(("polar_cap_radius", f"{with_error(metres, error)} m"))
@@ -84,7 +92,9 @@ def html_table(summary: Mapping[str, Any]) -> str:
 def described(name: str, value: object, digits: int = 12) -> str:
     """An input's value, in the unit that a person would use."""
     if not isinstance(value, float):
-        return "custom" if value is None else str(value).lower()
+        return (
+            "custom" if value is None else value if isinstance(value, str) else str(value).lower()
+        )
     size, unit = _FOR_PEOPLE.get(INPUTS[name].unit or INPUTS[name].kind, (1, ""))
     digits = min(digits, 6) if name in _OFTEN_COMPUTED else digits
     return f"{value / size:.{digits}g} {unit}".rstrip()

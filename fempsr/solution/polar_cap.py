@@ -1,20 +1,23 @@
-"""The current across the polar cap."""
+"""The current and the charge across the polar cap."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fempsr.equations.current_pair import side_of
+from fempsr.field.field_errors import Comparison
 from fempsr.field.fields import Observed
-from fempsr.field.poloidal import PoloidalField
+from fempsr.field.poloidal import Poloidal, PoloidalField
+from fempsr.meshing.tags import Zone
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.surface import SENSES, from_pole
-from fempsr.model.validation import whole_number
 from fempsr.numerics.arrays import Array
-from fempsr.solution.separatrix import cap_angle, first_edge
+from fempsr.solution.separatrix import cap_edges
 
 _LAST = 0.9999
 """The profiles go this part of the way to the rim, where they may be singular."""
+_USUAL_POINTS = 200
+_RATIO = "J_over_goldreich_julian"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +26,33 @@ class PolarCap:
     in them.
 
     They run from Ψ = 0 to the last open line. That is from the pole, or from a ring's other edge.
+    With a pulsar, Ψ and the densities are quantities in cgs units. The errors are absolute, and
+    are NaN in a result of format 1.
+
+    Attributes:
+        theta: The colatitude, in degrees.
+        psi: The flux function Ψ on the star, in B_lc r_lc² or G cm².
+        J_r: The outward current density, in c B_lc/r_lc or statA/cm².
+        charge_density: The solution's own Goldreich–Julian density ρ, in B_lc/r_lc or statC/cm³.
+        J_over_goldreich_julian: The poloidal current density over cρ. It is positive where the
+            outward current has the sign of the charge.
+        theta_error: The error of `theta`, for a line at that share of the way across the cap.
+        psi_error: The error of `psi`, likewise.
+        J_r_error: The error of `J_r`.
+        charge_density_error: The error of `charge_density`.
+        J_over_goldreich_julian_error: The error of `J_over_goldreich_julian`.
     """
 
     theta: Array
-    """The colatitude, in degrees."""
     psi: Array
-    """The flux function Ψ on the star, in B_lc r_lc²."""
     J_r: Array
-    """The outward current density, in c B_lc/r_lc."""
     J_over_goldreich_julian: Array
-    """The current along the field over c ρ_GJ, with ρ_GJ = −(Ω − ω)·B/2πcα."""
+    charge_density: Array
+    theta_error: Array
+    psi_error: Array
+    J_r_error: Array
+    J_over_goldreich_julian_error: Array
+    charge_density_error: Array
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -41,31 +61,73 @@ class PolarCap:
         return first, first + (last - first) / _LAST if len(self.theta) > 1 else np.nan
 
 
-def cap_profiles(
-    field: PoloidalField, model: Magnetosphere, points: int, hemisphere: int = 0
+def cap_of(
+    field: PoloidalField,
+    comparison: Comparison | None,
+    model: Magnetosphere,
+    points: int,
+    hemisphere: int,
 ) -> PolarCap:
-    """Ψ and B_r are the star's own, so only the field's tilt comes from the elements.
+    shares, usual = (np.linspace(0, _LAST, count) for count in (points, _USUAL_POINTS))
+    own = _profiles(field, model, shares, hemisphere)
+    errors = {name: np.full(points, np.nan) for name in own}
+    if comparison is not None:
+        # How far apart the two are nearby must not depend on how many points are asked for.
+        one, other = (
+            _profiles(each, model, usual, hemisphere) for each in (field, comparison.other)
+        )
+        errors = {n: np.interp(shares, usual, comparison.of_profile(one[n], other[n])) for n in own}
+    # The ratio has a pole wherever the charge vanishes.
+    current, charge = own.pop("J"), own["charge_density"]
+    own[_RATIO] = current / charge
+    errors[_RATIO] = (errors.pop("J") + np.abs(own[_RATIO]) * errors["charge_density"]) / abs(
+        charge
+    )
+    return PolarCap(**own, **{f"{name}_error": each for name, each in errors.items()})
 
-    The south is worked out in its mirror image.
-    """
+
+def _profiles(
+    field: PoloidalField, model: Magnetosphere, shares: Array, hemisphere: int
+) -> dict[str, Array]:
+    """Ψ and B_r are the star's own, so only the field's tilt comes from the elements."""
     state, pattern, sense = field.state, model.flux_pattern, SENSES[hemisphere]
-    first = np.radians(first_edge(model, hemisphere))
-    rim = from_pole(np.radians(cap_angle(model, state.open_flux, hemisphere)), hemisphere)
-    theta = first + (rim - first) * np.linspace(0, _LAST, whole_number("points", points, 1))
-    sin, cos, r = np.sin(theta), np.cos(theta), np.array(model.star_radius)
-    on_star = state.flux.mesh.star_radius * np.c_[sin, sense * cos]
-    there = Observed(state, on_star, field.at(on_star))
+    first, rim = from_pole(np.radians(cap_edges(model, state.open_flux, hemisphere)), hemisphere)
+    theta, r, rho = (
+        first + (rim - first) * shares,
+        np.array(model.star_radius),
+        state.flux.mesh.star_radius,
+    )
+    sin, cos = np.sin(theta), sense * np.cos(theta)
 
     def flux(angle: Array) -> Array:
         return state.spacetime.dipole_gain(r) / r * pattern(from_pole(angle, hemisphere))
 
     lower, upper = (theta.clip(min=1e-2 * rim) * (1 + step) for step in (-1e-3, 1e-3))
-    radial = (flux(upper) - flux(lower)) / r**2
+    radial = sense * (flux(upper) - flux(lower)) / rho**2
     radial /= 2 * np.sin((upper + lower) / 2) * np.sin((upper - lower) / 2)
-    polar, psi = sense * there.B_x * cos - there.B_z * sin, flux(theta) * (theta > first)
-    along = side_of(state.current, hemisphere).strength_slope(psi / state.open_flux - 1)
-    tilt = np.hypot(radial, polar) / (radial * cos - polar * sin)
-    ratio = along * tilt / (2 * (1 - state.spacetime.drag(r)))
-    outward = -along * radial / (4 * np.pi * there.lapse)
-    degrees = np.degrees(from_pole(theta, hemisphere))
-    return PolarCap(degrees, psi, outward, ratio)
+    on_star, polar = rho * np.c_[sin, cos], np.empty(len(theta))
+    for part in field.batches(len(theta)):
+        meshed = field.at(on_star[part])
+        polar[part] = meshed.b_x * cos[part] - meshed.b_z * sin[part]
+    psi, zones = (
+        flux(theta) * (shares > 0),
+        np.full(len(theta), (Zone.NORTH, Zone.SOUTH)[hemisphere]),
+    )
+    excess, b_x, b_z = (
+        psi / state.open_flux - 1,
+        radial * sin + polar * cos,
+        radial * cos - polar * sin,
+    )
+    there = Observed(state, on_star, Poloidal(excess, b_x, b_z, zones))
+    along = (
+        -sense
+        * side_of(state.current, hemisphere).strength_slope(excess)
+        / (4 * np.pi * there.lapse)
+    )
+    return {
+        "theta": np.degrees(from_pole(theta, hemisphere)),
+        "psi": psi,
+        "J_r": along * (there.B_x * sin + there.B_z * cos),
+        "J": along * np.hypot(there.B_x, there.B_z) * np.sign(radial),
+        "charge_density": there.charge() / (4 * np.pi),
+    }

@@ -7,10 +7,10 @@ import numpy as np
 
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.sheet import poynting_flux
+from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
 from fempsr.solution import separatrix
 from fempsr.solution.closed_zone import ClosedZone
-from fempsr.solution.polar_cap import cap_profiles
 from fempsr.solution.solution import Solution
 
 Columns = dict[str, Array]
@@ -51,9 +51,8 @@ def poynting(solution: Solution, radius: Array | None = None) -> Columns:
 
 
 def polar_cap(solution: Solution, hemisphere: int = 0) -> Columns:
-    return _with_errors(
-        solution, lambda field: vars(cap_profiles(field, solution.model, 200, hemisphere))
-    )
+    cap = vars(solution.polar_cap(hemisphere=HEMISPHERES[hemisphere], pulsar=False))
+    return {n: each for n, each in cap.items() if solution.reference or not n.endswith("_error")}
 
 
 def separatrix_curve(solution: Solution, hemisphere: int = 0) -> Columns:

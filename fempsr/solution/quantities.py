@@ -5,7 +5,7 @@ an attribute of `Solution`. Its function's docstring is that attribute's.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from fempsr.equations.current import Current
 from fempsr.equations.sheet import sheet_depth
 from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.star import Star
 from fempsr.numerics.arrays import Array
 from fempsr.solution import separatrix, twist_budget
 from fempsr.solution.closed_zone import ClosedZone
@@ -170,7 +171,8 @@ def _stored(measure: Callable[..., float]) -> dict[str, Any]:
 
 @quantity(**_stored(twist_budget.free_energy))
 def free_energy(state: State, model: Magnetosphere) -> float:
-    """The gain in ∫ B²/8π within r_lc, as a fraction of the potential field's energy.
+    """The ∫ B²/8π within r_lc that the twist adds to the same rotating star, as a fraction of the
+    potential field's energy.
 
     It is None for a model with no twist.
     """
@@ -212,6 +214,37 @@ def northern_share(state: State, model: Magnetosphere) -> float:
     """The fraction of `spin_down` that leaves on the northern open lines; ½ if mirrored."""
     sides = state.current.sides
     return 0.5 if model.is_mirrored else float(sides[0].power() / state.current.power() / 2)
+
+
+def _of_star(state: State, model: Magnetosphere) -> Star:
+    return replace(model.star, spin_down=spin_down(state, model))
+
+
+def _with_field(size: Callable[[Star], float]) -> dict[str, Any]:
+    """The declaration of what follows from `spin_down`. A value that was given has no error."""
+    return {
+        "applies": lambda model: model.star.has_field,
+        "partial_sums": QUANTITIES["spin_down"].partial_sums,
+        "size": lambda state, model: size(_of_star(state, model)),
+    }
+
+
+@quantity(**_with_field(lambda star: 0 if star.b_star else star.polar_field / 2))
+def b_star(state: State, model: Magnetosphere) -> float:
+    """The dipole's field on the surface at the pole, in gauss. None if the star has no field."""
+    return _of_star(state, model).polar_field
+
+
+@quantity(**_with_field(lambda star: star.slowing if star.b_star else 0))
+def period_derivative(state: State, model: Magnetosphere) -> float:
+    """Ṗ, for the star's moment of inertia. None if the star has no field."""
+    return _of_star(state, model).slowing
+
+
+@quantity(**_with_field(lambda star: star.torque if star.b_star else 0))
+def torque(state: State, model: Magnetosphere) -> float:
+    """The torque that brakes the star, Ė/Ω, in dyn cm. None if the star has no field."""
+    return _of_star(state, model).torque
 
 
 DIAGNOSTICS = tuple(name for name, each in QUANTITIES.items() if each.held)

@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from fempsr.errors import InputError
+from fempsr.model.star import Star
 from fempsr.model.units import LIGHT_SPEED, lengths
 from fempsr.model.validation import number
 from fempsr.numerics.arrays import Array
+from fempsr.runtime.files import StrPath
 
 if TYPE_CHECKING:
     from fempsr.model.pulsar import Pulsar
     from fempsr.solution.solution import Solution
+
+type PulsarChoice = Pulsar | StrPath | Literal[False] | None
 
 _UNITS = {
     # The code's unit and the cgs one; then the former's powers of c, B_lc and r_lc.
@@ -35,35 +39,39 @@ _UNITS = {
 _KINDS = {
     "B": "field",
     "E": "electric",
-    "J": "current density",
+    **dict.fromkeys(("J", "J_r"), "current density"),
     "charge_density": "charge",
     "vector_potential": "potential",
     "psi": "flux",
-    **dict.fromkeys(("x", "z", "length", "curvature_radius", "curvature_radius_error"), "length"),
+    **dict.fromkeys(("x", "z", "length", "curvature_radius"), "length"),
 }
-"""Of the attributes of `CartesianFields` and `FieldLine`."""
+"""Of the attributes of `CartesianFields`, `FieldLine` and `PolarCap`."""
 
 
-def unit_in(kind: str, pulsar: Pulsar | None) -> tuple[float, str]:
-    """The factor that takes a kind of quantity out of code units, and the name of its unit."""
-    if pulsar is None:
-        return 1.0, _UNITS[kind][0]
-    return _in_cgs(kind, float(pulsar.b_lc.value), float(pulsar.light_cylinder.value))
+def star_for(solution: Solution, pulsar: PulsarChoice) -> Star | None:
+    """The one that gives the units, or None for the code's."""
+    if pulsar is None or pulsar is False:
+        return solution.star if pulsar is None and solution.star.has_field else None
+    from fempsr.model.pulsar import scaled_star
 
-
-def _in_cgs(kind: str, field: float, length: float) -> tuple[float, str]:
-    _, name, of_speed, of_field, of_length = _UNITS[kind]
-    return LIGHT_SPEED**of_speed * field**of_field * length**of_length, name
+    return scaled_star(solution.star, pulsar)
 
 
 class Scale:
-    """A solution's units, as a `pulsar` gives them. Without one, a real star gives only lengths."""
+    """A solution's units. They are cgs if it has a field, of its own or from a `pulsar`, unless
+    that is False. A real star's lengths may have a unit even without one."""
 
-    def __init__(self, solution: Solution, pulsar: Pulsar | str | None = None) -> None:
-        self._length, self._field = solution.model.length_unit, None
-        if pulsar is not None:
-            scaled = solution.scaled(pulsar)
-            self._length, self._field = float(scaled.light_cylinder.value), float(scaled.b_lc.value)
+    def __init__(self, solution: Solution, pulsar: PulsarChoice = None) -> None:
+        self.star = star_for(solution, pulsar)
+        self._length = self.star.light_cylinder if self.star else solution.model.length_unit
+        self._field = self.star.b_lc if self.star else None
+
+    def unit(self, kind: str) -> tuple[float, str]:
+        """The factor that takes a kind of quantity out of code units, and the name of its unit."""
+        own, name, of_speed, of_field, of_length = _UNITS[kind]
+        if self._field is None or self._length is None:
+            return 1.0, own
+        return LIGHT_SPEED**of_speed * self._field**of_field * self._length**of_length, name
 
     def length(self, name: str, value: object, low: float = 0, high: float = math.inf) -> float:
         """One length as a user gave it, in light-cylinder radii from `low` to `high`."""
@@ -88,13 +96,14 @@ class Scale:
         return found
 
     def applied[Result](self, result: Result) -> Result:
-        """A dataclass, with its arrays as quantities if there is a pulsar."""
-        if self._field is None or self._length is None:
+        """A dataclass, with its arrays as quantities if the units are cgs."""
+        if self.star is None:
             return result
         changed = {}
-        for name in vars(result).keys() & _KINDS:
-            factor, unit = _in_cgs(_KINDS[name], self._field, self._length)
-            changed[name] = getattr(result, name) * factor << _astropy_unit(unit)
+        for name, values in vars(result).items():
+            if kind := _KINDS.get(name.removesuffix("_error")):
+                factor, unit = self.unit(kind)
+                changed[name] = values * factor << _astropy_unit(unit)
         return replace(result, **changed)  # type: ignore[type-var]
 
 

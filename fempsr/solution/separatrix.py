@@ -42,10 +42,10 @@ def cap_angle(model: Magnetosphere, psi: float, hemisphere: int = 0) -> float:
     return float(np.degrees(foot_of(model.flux_pattern, float(psi / gain), hemisphere)))
 
 
-def first_edge(model: Magnetosphere, hemisphere: int = 0) -> float:
-    """The degrees from that pole to where its open lines start: 0 unless they form a ring."""
-    angle = abs(cap_angle(model, 0, hemisphere) - 180 * hemisphere) if model.is_whole else 0
-    return angle * (angle > 0.01)
+def cap_edges(model: Magnetosphere, open_flux: float, hemisphere: int = 0) -> tuple[float, float]:
+    """The colatitudes at which the open lines start and end. They start at a pole, or a ring."""
+    first, pole = cap_angle(model, 0, hemisphere) if model.is_whole else np.nan, 180.0 * hemisphere
+    return first if abs(first - pole) > 0.01 else pole, cap_angle(model, open_flux, hemisphere)
 
 
 def tip_cautions(state: State, model: Magnetosphere) -> list[str]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,20 +28,22 @@ from fempsr.model.frozen import table_cautions
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, inputs_of
 from fempsr.model.resolution import Resolution
+from fempsr.model.star import Star
 from fempsr.model.surface import SENSES, hemisphere_number
 from fempsr.model.units import numbers
 from fempsr.model.validation import number, whole_number
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.hosting import TURN
-from fempsr.solution import separatrix
+from fempsr.solution import physical, separatrix
 from fempsr.solution.asked_lines import asked_lines, lines_to_export
 from fempsr.solution.closed_zone import ClosedZone
 from fempsr.solution.energy import energy_within
 from fempsr.solution.formatting import OF_HEMISPHERES, html_table
-from fempsr.solution.polar_cap import PolarCap, cap_profiles
+from fempsr.solution.polar_cap import PolarCap, cap_of
 from fempsr.solution.quantities import QUANTITIES
-from fempsr.solution.scale import Scale
+from fempsr.solution.scale import PulsarChoice, Scale, star_for
+from fempsr.solution.twist_budget import COUNTS_ROTATION, most_from_rotation
 
 if TYPE_CHECKING:
     import pyvista
@@ -51,6 +55,9 @@ if TYPE_CHECKING:
     from fempsr.runtime.parallel import Comm
 
 NO_FIELD_ERRORS = "this result was saved in format 1, which has no field errors: solve it again"
+_MOST_POINTS = 1e6
+_FARTHEST = 1e6
+"""In light-cylinder radii. The wind's lines are straight long before."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +102,8 @@ class Solution:
 
     Only a solution from `match`, and a fold of a `Branch`, have one.
     """
+    counts_rotation: bool = False
+    """Whether `free_energy` holds the energy of rotation too, as it did up to format 4."""
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -115,6 +124,10 @@ class Solution:
 
             state["comm"] = self.comm if self.comm == MPI.COMM_WORLD else MPI.COMM_SELF
         return state
+
+    @cached_property
+    def star(self) -> Star:
+        return replace(self.model.star, spin_down=self.spin_down)
 
     @cached_property
     def poloidal(self) -> PoloidalField:
@@ -170,9 +183,12 @@ class Solution:
 
         It is None unless the star is real, and also if that cap is a ring.
         """
-        if self.model.radius is None or separatrix.first_edge(self.model) > 0:
+        if self.model.radius is None or self.cap_edges()[0] > 0:
             return None
         return float(np.radians(self.polar_cap_angle) * self.model.radius / 100)
+
+    def cap_edges(self, hemisphere: str = "north") -> tuple[float, float]:
+        return separatrix.cap_edges(self.model, self.open_flux, hemisphere_number(hemisphere))
 
     @cached_property
     def pressure_imbalance(self) -> float | None:
@@ -187,13 +203,9 @@ class Solution:
         """The number of values that describe Ψ on the mesh."""
         return self.state.flux.unknowns
 
-    def summary(self, pulsar: Pulsar | str | None = None) -> dict[str, Any]:
-        """What `fempsr solve --json` prints. A `pulsar` adds some values in cgs units."""
-        if pulsar is not None:
-            from fempsr.solution.physical import in_cgs
-
-            return self.summary() | in_cgs(self, pulsar)
-        return {
+    def summary(self, pulsar: PulsarChoice = None) -> dict[str, Any]:
+        """What `fempsr solve --json` prints. The star's field, or a `pulsar`, adds cgs values."""
+        found = {
             **inputs_of(self.model),
             "tolerance": self.tolerance,
             "refine": self.refine,
@@ -214,9 +226,11 @@ class Solution:
             "at_fold": self.at_fold,
             "beyond_fold": self.beyond_fold,
             "input_error": self.input_error,
+            "counts_rotation": self.counts_rotation,
             "field_errors": self.reference is not None,
             "warnings": self.cautions(),
         }
+        return physical.with_cgs(found, self, star_for(self, pulsar))
 
     def cautions(self) -> list[str]:
         """The warnings about this result: one line for each reason to doubt it."""
@@ -230,26 +244,31 @@ class Solution:
         )
         if self.model.is_twisted and self._nulls:
             found += self.closed_zone.cautions()
+        if self.counts_rotation:
+            most = most_from_rotation(self.model, self.open_flux)
+            found += [COUNTS_ROTATION] * (most > self.error["free_energy"])
         found += separatrix.tip_cautions(self.state, self.model)
         if self.beyond_fold:
             found.append(f"{self.model.closed_zone.far_side}. Such solutions are probably unstable")
         return found
 
-    def scaled(self, pulsar: Pulsar | str) -> Pulsar:
+    def scaled(self, pulsar: Pulsar | StrPath | None = None) -> Pulsar:
         """The pulsar with the period, radius, mass and field that it has with this solution.
 
-        Its `b_lc`, `light_cylinder` and `power_unit` are the sizes of this solution's units.
+        Its `b_lc`, `light_cylinder` and `power_unit` are the sizes of this solution's units. By
+        default it is the model's own star.
         """
-        from fempsr.model.pulsar import scaled_pulsar
+        from fempsr.model.pulsar import Pulsar, scaled_star
 
-        return scaled_pulsar(pulsar, self.spin_down, self.model.compactness, self.model.star)
+        return Pulsar(_star=scaled_star(self.star, pulsar))
 
-    def converter(self, pulsar: Pulsar | str | None = None) -> Scale:
+    def converter(self, pulsar: PulsarChoice = None) -> Scale:
         """Converts units. The last is kept, for a program that asks for one point at a time."""
         last = vars(self).get("_last_scale")
-        if last is None or not (
-            last[0] is pulsar or (isinstance(pulsar, str) and last[0] == pulsar)
-        ):
+        is_file = isinstance(pulsar, str | os.PathLike) and os.path.isfile(
+            os.path.expanduser(pulsar)
+        )
+        if last is None or is_file or last[0] != pulsar:
             last = vars(self)["_last_scale"] = pulsar, Scale(self, pulsar)
         return last[1]
 
@@ -270,11 +289,11 @@ class Solution:
         """
         return fields_at(self.poloidal, x, z)
 
-    def cartesian(self, points: ArrayLike, pulsar: Pulsar | str | None = None) -> CartesianFields:
+    def cartesian(self, points: ArrayLike, pulsar: PulsarChoice = None) -> CartesianFields:
         """B, E, J, the charge density and the vector potential at `points` (..., 3).
 
-        The points are in light-cylinder radii, or are astropy lengths. With a `pulsar`, the results
-        are quantities in cgs units.
+        The points are in light-cylinder radii, or are astropy lengths. The results are quantities
+        in cgs units if the star has a field or you give a `pulsar`, unless that is False.
         """
         scale = self.converter(pulsar)
         found = cartesian_fields(self.poloidal, self.potential, scale.points("points", points))
@@ -286,7 +305,7 @@ class Solution:
         within: float | str | None = None,
         *,
         through: ArrayLike | None = None,
-        pulsar: Pulsar | str | None = None,
+        pulsar: PulsarChoice = None,
     ) -> Any:
         """The `FieldLine` whose foot is at `colatitude`, or that passes `through` a point.
 
@@ -298,7 +317,7 @@ class Solution:
                 as the farthest point of `through`.
             through: Cartesian points (..., 3), as for `cartesian`. Several give a list. A point on
                 the separatrix, or on the axis within an arcade, gives the line just beside it.
-            pulsar: With one, the lengths and the field are quantities in cgs units.
+            pulsar: As in `cartesian`, for the lengths and the field.
         """
         return asked_lines(self, colatitude, through, within, pulsar)
 
@@ -312,14 +331,15 @@ class Solution:
 
     def separatrix(self, points: int = 400, hemisphere: str = "north") -> tuple[Array, Array]:
         """x and z along the separatrix in the "north" or "south", from the star to the Y-point."""
-        count = whole_number("points", points, 2)
+        count = whole_number("points", points, 2, _MOST_POINTS)
         curve = separatrix.curve(self.state, count, hemisphere_number(hemisphere))
         x, z = self.model.spacetime.from_plane(curve).T
         return x, z
 
     def light_surface(self, height: float = 3.0, points: int = 200) -> tuple[Array, Array]:
         """x and z where the field lines turn at the speed of light, from the equator upward."""
-        z = np.linspace(0, number("height", height, 0), whole_number("points", points, 2))
+        count = whole_number("points", points, 2, _MOST_POINTS)
+        z = np.linspace(0, number("height", height, 0, _FARTHEST), count)
         x, z = self.model.spacetime.from_plane(np.c_[np.ones_like(z), z]).T
         return x, z
 
@@ -339,12 +359,19 @@ class Solution:
         """Ė(r): the outward Poynting flux on the open lines, integrated over each sphere."""
         return poynting_flux(self.poloidal, radius)
 
-    def polar_cap(self, points: int = 200, hemisphere: str = "north") -> PolarCap:
-        """The current density across the polar cap in the "north" or the "south".
+    def polar_cap(
+        self, points: int = 200, hemisphere: str = "north", pulsar: PulsarChoice = None
+    ) -> PolarCap:
+        """The current and the charge across the polar cap in the "north" or the "south".
 
-        It runs from the pole, or from a ring's edge on that side, to just inside the rim.
+        It runs from the pole, or from a ring's edge on that side, to just inside the rim. `pulsar`
+        is as in `cartesian`, and is refused unless the solved star has that pulsar's size.
         """
-        return cap_profiles(self.poloidal, self.model, points, hemisphere_number(hemisphere))
+        count, scale = whole_number("points", points, 1, _MOST_POINTS), self.converter(pulsar)
+        physical.require_own_cap(self.model, scale.star)
+        comparison = self.comparison if self.reference else None
+        side = hemisphere_number(hemisphere)
+        return scale.applied(cap_of(self.poloidal, comparison, self.model, count, side))
 
     def twist_angle(self, psi: ArrayLike) -> Array:
         """How far each closed line Ψ turns between its feet, in degrees; NaN for any other Ψ.
@@ -370,11 +397,12 @@ class Solution:
 
         It is in μ²/r_lc³.
         """
-        return energy_within(self.poloidal, self.model, within)
+        radius = number("within", within, self.model.star_radius, _FARTHEST)
+        return energy_within(self.poloidal, self.model, radius)
 
     def max_e_over_b(self, within: float = 10.0) -> float:
         """The largest E/B outside the sheet, out to the radius `within`. Far away it tends to 1."""
-        within = number("within", within, self.model.star_radius, 1e100)
+        within = number("within", within, self.model.star_radius, _FARTHEST)
         near_tip = self.model.spacetime.light_radius * (1 + np.geomspace(1e-3, 1, 60))
         radius = np.r_[np.geomspace(self.model.star_radius, within, 150), near_tip]
         radius, sheet = radius[radius <= within], self.state.sheet
@@ -404,14 +432,17 @@ class Solution:
         grid: str = "cylindrical",
         shape: tuple[int, ...] | None = None,
         extent: float | str = 5.0,
-        pulsar: Pulsar | str | None = None,
+        pulsar: PulsarChoice = None,
         format: str = "ecsv",
         *,
         staggered: bool = False,
         lines: ArrayLike | None = None,
         through: ArrayLike | None = None,
+        progress: Callable[[str], None] | None = None,
     ) -> list[Path]:
-        """Write the profiles as tables and the fields as HDF5: in cgs units, given a `pulsar`.
+        """Write the profiles as tables and the fields as HDF5.
+
+        It replaces the files of an earlier export, and refuses to replace any other.
 
         Args:
             folder: Where to write.
@@ -419,20 +450,20 @@ class Solution:
                 "cartesian".
             shape: The numbers of nodes. By default (256, 513), or (65, 65, 65) if "cartesian".
             extent: How far the grid and the lines reach, as `within` in `field_line`.
-            pulsar: A `Pulsar` or its name, for cgs units.
+            pulsar: As in `cartesian`, for cgs units.
             format: The tables' format, "ecsv" or "csv".
             staggered: Puts B on the cells' faces and E on their edges, so that ∇·B is exactly 0.
             lines: The colatitudes of field lines to write as a table.
             through: Cartesian points (..., 3), whose field lines join that table.
+            progress: A function such as `print`, which is told how much of a large grid is done.
         """
         from fempsr.io.export import Grid, export_all
 
         scale = self.converter(pulsar)
-        layout = Grid(
-            grid, () if shape is None else shape, scale.length("extent", extent), staggered
-        )
+        reach = scale.length("extent", extent, high=_FARTHEST)
+        layout = Grid(grid, () if shape is None else shape, reach, staggered)
         traced = lines_to_export(self, lines, through, layout.extent, scale)
-        return export_all(self, folder, layout, pulsar, format, traced)
+        return export_all(self, folder, layout, scale, format, traced, progress)
 
     def plot(
         self,

@@ -16,6 +16,9 @@ from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 
+COUNTS_ROTATION = (
+    "this free_energy is from a release that counted the energy of rotation in it: solve again"
+)
 _VACUUM = 1e-2
 """Where B_φ/B_p and x stay below this, the poloidal field's change holds no energy to speak of.
 The elements' own error may hold more, so such a region next to the star is left out."""
@@ -24,7 +27,9 @@ _FAR_OUT = 100.0
 
 
 def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
-    """The potential field's dipole P is never integrated. With δ = Ψ − P, its cross term is an
+    """All the energy above the potential field's. A solve then takes off that of rotation.
+
+    The potential field's dipole P is never integrated. With δ = Ψ − P, its cross term is an
     integral over the outer sphere, and δ's own energy includes that of the higher multipoles.
 
     Every rule here gets finer with `parts`, so that a change in it shows their error.
@@ -64,6 +69,11 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     rim = flux.mesh.vertices[flux.mesh.tagged_vertices(Boundary.SEPARATRIX)]
     inside = closed if np.hypot(*rim.T).max() <= edge else toroidal * ~is_open @ areas
     return float((poloidal + cross + toroidal * is_open @ areas + inside) / potential.sum())
+
+
+def most_from_rotation(model: Magnetosphere, open_flux: float) -> float:
+    """A bound on the `free_energy` of the untwisted star, which is about a quarter of this."""
+    return open_flux**2 / model.y_point / float(potential_energies(model, highest=63)[1].sum())
 
 
 def helicity(state: State, model: Magnetosphere, parts: int = 2) -> float:

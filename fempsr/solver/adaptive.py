@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 from fempsr.errors import (
@@ -22,14 +22,17 @@ from fempsr.meshing.sizes import Feature
 from fempsr.model.frozen import frozen
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
+from fempsr.model.surface import require_rising_caps
 from fempsr.newton.arclength import Goal, fold
 from fempsr.newton.parameters import Parameters, flux_scale
 from fempsr.runtime.guarding import guarded
-from fempsr.runtime.parallel import Comm, memory_errors_named
+from fempsr.runtime.mpi import MPI
+from fempsr.runtime.parallel import Comm, memory_errors_named, on_root
 from fempsr.runtime.stack import library_versions
 from fempsr.solution.closed_zone import largest_excess
 from fempsr.solution.quantities import diagnose
 from fempsr.solution.solution import Solution
+from fempsr.solution.twist_budget import most_from_rotation
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.continuation import on_first_rank
 from fempsr.solver.data_refinement import refined_for_data, require_resolvable_flux
@@ -39,13 +42,14 @@ from fempsr.solver.levels import USUAL, Levels, no_finer_than_sheet, part_way, r
 from fempsr.solver.mesh_generation import levelled
 from fempsr.solver.neighbour import from_neighbour, with_tripled_onset
 from fempsr.solver.paths import InputPath
-from fempsr.solver.progress import Progress
+from fempsr.solver.progress import Progress, stay_silent
 from fempsr.solver.room import require_room_for
 from fempsr.solver.stage import solve_on_mesh, solve_stage
 from fempsr.solver.starting import first_state, require_one_open_region, stays_beyond_fold
 
 _STEPPING_STONE = 1e-3
 """The iteration's tolerance on a level that only leads to the next."""
+_TIGHTEST_ALONE = 1e-6
 _MOST_ROUNDS, _WORTHWHILE = 4, 0.7
 """Of local refinement on one level; and the factor on the error that earns another."""
 
@@ -87,7 +91,7 @@ class AdaptiveSolve:
         def continued(lowest: int) -> Estimate:
             first = partial(first_state, self.model, start, self.progress, lowest)
             shared = partial(on_first_rank, self.comm, first, self._parameters)
-            return self.reach_from(self._checkpoint.stage(lowest, shared), tolerance)
+            return self.reach_from(self._checkpoint.stage((lowest, is_beyond), shared), tolerance)
 
         best = None if start is None or self.numerics.chosen() else self._beside(start, tolerance)
         if best is None or best.worst > tolerance or is_astray(best):
@@ -126,7 +130,14 @@ class AdaptiveSolve:
 
     def solution(self, found: Estimate, tolerance: float, refine: int = 0) -> Solution:
         self._follow_search(found.trial.state)
-        sensitivity = self._onset_sensitivity()
+        solution = self.gross_solution(found, tolerance, refine)
+        solution = replace(solution, onset_sensitivity=self._onset_sensitivity())
+        return _less_rotation(self.comm, solution, self.progress)
+
+    def gross_solution(self, found: Estimate, tolerance: float, refine: int = 0) -> Solution:
+        """Its `free_energy` still holds that of rotation, and it has no `onset_sensitivity`."""
+        if not self.model.is_dipole:  # A twist may have widened the caps.
+            require_rising_caps(self._parameters.star_flux, found.trial.state.open_flux)
         model = frozen(self.model, largest_excess(found.reference.state))
         states = [found.trial.state, found.reference.state]
         if model.is_mirrored:
@@ -135,8 +146,11 @@ class AdaptiveSolve:
         return Solution(
             model, own, found.values, found.errors, tolerance, found.worst <= tolerance,
             found.trial.resolution, library_versions(), self.comm,
-            replace(found.reference, state=other), sensitivity, refine, found.past_peak,
+            replace(found.reference, state=other), None, refine, found.past_peak,
         )  # fmt: skip
+
+    def met(self, start: Solution | None, tolerance: float) -> Solution:
+        return self.accepted(self.solution(self.reach(start, tolerance, 0), tolerance))
 
     def accepted(self, solution: Solution) -> Solution:
         if not solution.converged:
@@ -256,7 +270,8 @@ class AdaptiveSolve:
         if self.numerics.outer_radius is None:
             level = reaching_far_enough(level, start, self._parameters)
         level = no_finer_than_sheet(level, start, self.model)
-        key = level, self.numerics, tolerance, [len(each.points) for each in self._marks]
+        # Of a model's several solutions, a stage finds the one that it starts near.
+        key = level, self.numerics, tolerance, [len(m.points) for m in self._marks], start.open_flux
         state = self._checkpoint.stage(key, lambda: self._solved(level, start, before, tolerance))
         trial = self._keep(number, state, replace(level, parts=1))
         if level.parts == 1:
@@ -341,3 +356,34 @@ class AdaptiveSolve:
             f"open flux {self._scale * state.open_flux:.8f}"
         )
         return Trial(state, level, number)
+
+
+def untwisted(
+    comm: Comm, model: Magnetosphere, tolerance: float, progress: Progress = stay_silent
+) -> Solution:
+    """The `gross_solution` of the same star with no twist. Collective."""
+    plain = frozen(model.untwisted, 1)
+    progress("solving the star with no twist, for the energy that rotation alone adds")
+    found = on_root(comm, lambda: _solved_alone(plain, max(tolerance, _TIGHTEST_ALONE)))
+    return replace(found, comm=comm)
+
+
+@lru_cache(maxsize=4)  # A series of twists has one untwisted star.
+def _solved_alone(model: Magnetosphere, tolerance: float) -> Solution:
+    solver = AdaptiveSolve(MPI.COMM_SELF, model, stay_silent)
+    return solver.gross_solution(solver.reach(None, tolerance, 0), tolerance)
+
+
+def _less_rotation(comm: Comm, gross: Solution, progress: Progress) -> Solution:
+    if not gross.model.names_a_twist:
+        return gross
+    value, error = gross.figures["free_energy"], gross.error["free_energy"]
+    if not gross.model.is_twisted:
+        value, error = 0.0, 0.0
+    elif (most := most_from_rotation(gross.model, gross.open_flux)) < error:
+        error += most
+    else:
+        plain = untwisted(comm, gross.model, gross.tolerance, progress)
+        value, error = value - plain.free_energy, error + plain.error["free_energy"]
+    figures, errors = gross.figures | {"free_energy": value}, gross.error | {"free_energy": error}
+    return replace(gross, figures=figures, error=errors)

@@ -19,7 +19,8 @@ def failure_advised(model: Magnetosphere) -> Iterator[None]:
         yield
     except ConvergenceError as error:
         if not isinstance(error, UnphysicalError | OutOfMemoryError | ToleranceError):
-            error.args = (". ".join([str(error), *_likely_causes(model)]),)
+            causes = [each for each in _likely_causes(model) if each[-40:] not in str(error)]
+            error.args = (". ".join([str(error), *causes]),)
         raise
 
 

@@ -86,8 +86,8 @@ def solve(
             fewest = _FEWEST_UNKNOWNS * 4.0 ** min(refine, 400)
             require_room_for(world, model, f"refine = {refine}", fewest)
         warn(world, model.cautions() + table_cautions(model) + numerics.cautions(model))
-        solver = AdaptiveSolve(world, model, tell, numerics, folder)
-        with failure_advised(model):
+        with model.mirror_advised(), failure_advised(model):
+            solver = AdaptiveSolve(world, model, tell, numerics, folder)
             solution = solver.solution(solver.reach(start, tolerance, refine), tolerance, refine)
         warn(world, solution.field_cautions)
         if model.bundle and model.is_twisted and not solution.beyond_fold:

@@ -33,12 +33,18 @@ class InputPath:
     name: str
     first: float
     last: float
+    is_even: bool = False
+    """Whether it goes by equal steps whatever the input."""
 
     def value(self, position: float) -> float:
         """By equal factors if it can, since an input may span decades."""
         first, last = self.first, self.last
         if position in (0, 1):
             return last if position else first
+        if self.is_even:
+            return _mixed(first, last, position)
+        if self.name == "y_point":
+            return _y_point_between(first, last, position, self.base.is_sharp)
         if math.isinf(first + last):
             return 1 / _mixed(1 / (1 + first), 1 / (1 + last), position) - 1
         if first * last > 0:
@@ -72,9 +78,7 @@ class Homotopy:
         def flux(theta: Array) -> Array:
             return _mixed(start.surface_flux(theta), end.surface_flux(theta), position)
 
-        # A sharp Y-point changes with the logarithm of its distance from the light cylinder.
-        floor = 0.1 if end.width else 1e-4
-        y_point = 1 + floor - geometric(1 - start.y_point + floor, 1 - end.y_point + floor)
+        y_point = _y_point_between(start.y_point, end.y_point, position, not end.width)
         numbers = [each.name for each in fields(end) if each.type == "float"]
         mixed = {n: _mixed(getattr(start, n), getattr(end, n), position) for n in numbers}
         return replace(
@@ -86,6 +90,12 @@ class Homotopy:
             sheet=_sheet_between(start.sheet, end.sheet, position),
             twist=_twist_between(start.twist, end.twist, position),
         )
+
+
+def _y_point_between(first: float, last: float, part: float, is_sharp: bool) -> float:
+    """A sharp Y-point changes with the logarithm of its distance from the light cylinder."""
+    limit = 1 + (1e-4 if is_sharp else 0.1)
+    return float(limit - (limit - first) ** (1 - part) * (limit - last) ** part)
 
 
 def _mixed(first: Any, last: Any, part: float) -> Any:

@@ -67,8 +67,9 @@ def _easy_start(target: Parameters, level: Resolution) -> tuple[Parameters, Stat
 
 def require_one_open_region(target: Parameters) -> None:
     """In each hemisphere, as far as the vacuum's field can tell, from the easy model on."""
-    for y_point in (min(target.y_point, 0.999), _EASY_Y_POINT) * target.is_whole:
-        VacuumLine(target.vacuum, y_point)
+    if target.surface_flux is not dipole:
+        for y_point in (min(target.y_point, 0.999), _EASY_Y_POINT):
+            VacuumLine(target.vacuum, y_point)
 
 
 def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:

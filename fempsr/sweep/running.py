@@ -1,7 +1,8 @@
 """Solves a list of models into one CSV table, which is also the record to resume from."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
+from itertools import islice
 from typing import Any
 
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
@@ -19,6 +20,7 @@ from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
 from fempsr.solver.driver import solve
 from fempsr.sweep.sharing import shared_out
+from fempsr.sweep.size import MOST_CASES, require_few_enough
 from fempsr.sweep.table import KEYS, Row, SweepTable, cell_of, key_of
 
 
@@ -35,7 +37,7 @@ def run_sweep(
     each starts a case from the last that it converged.
 
     Args:
-        models: The models, none of which may hold a function of your own.
+        models: The models, none of which may hold a function of your own. At most 100,000.
         table: The CSV file.
         tolerance: As in `solve`.
         petsc_options: As in `solve`.
@@ -44,6 +46,8 @@ def run_sweep(
         A dictionary for each model, in order, from the table's column names to their text.
     """
     path, world, options = path_of("table", table), MPI.COMM_WORLD, parsed_options(petsc_options)
+    models = models if isinstance(models, Sized) else list(islice(models, MOST_CASES + 1))
+    require_few_enough(len(models))
     cases = [(model, _inputs(model, tolerance)) for model in models]
     if caution := launcher_caution(world.size, VENDOR):
         warnings.warn(caution, stacklevel=2)
@@ -62,7 +66,7 @@ def run_sweep(
             neighbour = solve(
                 model, float(row["tolerance"]), start=neighbour, petsc_options=options, **alone
             )
-        except ConvergenceError as error:
+        except (ConvergenceError, InputError) as error:  # Some stars are refused only now.
             if isinstance(error, ToleranceError) and error.solution is not None:
                 row = row | _results(error.solution)
             return row | {"converged": "false", "message": str(error)}

@@ -4,31 +4,37 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from configparser import ConfigParser
-from itertools import product
 from pathlib import Path
 
 from fempsr.errors import ResultError
-from fempsr.model.inputs import INPUTS, PARAMETERS
+from fempsr.model.inputs import FIELD_INPUTS, INPUTS, PARAMETERS, as_given
 from fempsr.model.validation import flag
 from fempsr.runtime.files import is_stream, replacing, require_writable
 from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES
+from fempsr.solution.twist_budget import COUNTS_ROTATION
 
 Row = dict[str, str]
 
 
 def cell_of(value: object) -> str:
-    return "" if value is None else str(value).lower()
+    return "" if value is None else value if isinstance(value, str) else str(value).lower()
 
 
-KEYS = (*INPUTS, "tolerance")
-"""The columns that tell cases apart."""
-_COLUMNS = (
-    *(*KEYS, "converged", "unknowns"),
-    *(name + end for name in QUANTITIES for end in ("", "_error")),
-    *("polar_cap_radius_m", "warnings", "message"),
+KEYS = (*INPUTS, "field_from", "tolerance")
+"""The columns that tell cases apart, as far as `as_given` keeps them."""
+_RESULTS = (name + end for name in QUANTITIES for end in ("", "_error"))
+_COLUMNS = tuple(
+    dict.fromkeys(
+        (*KEYS, "converged", "unknowns", *_RESULTS, "polar_cap_radius_m", "warnings", "message")
+    )
 )
+_OF_THE_FIELD = {"pulsar", "inertia"} | {
+    name + end for name in (*FIELD_INPUTS, "torque") for end in ("", "_error")
+}
+"""A table with no "field_from" has none of these, unless a user added one."""
+_WORDS = ("pulsar", "field_from", "converged", "warnings", "message")
 _FILLED = (*PARAMETERS, "sheet_onset", "tolerance")
 """Every row of every table has these."""
 _ERRORS = [f"{name}_error" for name in (*DIAGNOSTICS, "polar_cap_angle")]
@@ -38,7 +44,8 @@ _FLAGS = [name for name, each in INPUTS.items() if each.kind == "flag"]
 
 
 def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
-    return tuple(inputs[name] for name in KEYS)
+    given = as_given(inputs)
+    return tuple(given.get(name, "") for name in KEYS)
 
 
 class SweepTable:
@@ -47,7 +54,9 @@ class SweepTable:
 
     def __init__(self, path: Path, cases: Mapping[int, Row]) -> None:
         require_writable(path)
-        self._path, self._columns, self._is_stream = path, list(_COLUMNS), is_stream(path)
+        self._path, self._is_stream = path, is_stream(path)
+        self._headings = {name: name for name in _COLUMNS}
+        """By each column's key in a row. A user's may be blank, or shared."""
         self._rows: list[Row] = []
         self._places: dict[int, int] = {}
         if self._is_stream or not path.exists() or path.stat().st_size == 0:
@@ -63,15 +72,24 @@ class SweepTable:
                 f"{path} is not a sweep's table, and is left alone: {error}"
             ) from error
         # A spreadsheet may have rounded a row's inputs. Even so, no row serves two cases.
-        for same in (_equal, _rounded):
-            for (number, inputs), (place, row) in product(cases.items(), enumerate(self._rows)):
-                free = number not in self._places and _matches(row, inputs, same)
-                if free and place not in self._places.values():
-                    self._places[number] = place
+        free = {place: key_of(row) for place, row in enumerate(self._rows)}
+        first_with = {_parsed(key): place for place, key in reversed(free.items())}
+        for number, inputs in cases.items():
+            if (place := first_with.pop(_parsed(key_of(inputs)), None)) is not None:
+                self._places[number] = place
+                del free[place]
+        for number in sorted(cases.keys() - self._places.keys()):
+            wanted = key_of(cases[number])
+            if (
+                place := next((n for n, own in free.items() if _near(own, wanted)), None)
+            ) is not None:
+                self._places[number] = place
+                del free[place]
 
     def converged(self) -> dict[int, Row]:
         rows = {number: self._rows[place] for number, place in self._places.items()}
-        return {number: row for number, row in rows.items() if row["converged"] == "true"}
+        sound = {n: row for n, row in rows.items() if COUNTS_ROTATION not in row["warnings"]}
+        return {number: row for number, row in sound.items() if row["converged"] == "true"}
 
     def put(self, number: int, row: Row) -> None:
         place = self._places.setdefault(number, len(self._rows))
@@ -88,9 +106,8 @@ class SweepTable:
 
     def _write(self) -> None:
         with replacing(self._path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, self._columns, lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(self._rows)
+            writer = csv.DictWriter(file, self._headings, lineterminator="\n")
+            writer.writerows([self._headings, *self._rows])
 
     def _read(self, text: str) -> None:
         text = re.sub(r"\Asep=.\s*\n", "", text)
@@ -101,20 +118,38 @@ class SweepTable:
             raise ValueError("it has text above its header, which would be lost: delete that")
         delimiter = max(",;\t|", key=start[0].count)
         header, *lines = csv.reader(io.StringIO(text[start.start() :]), delimiter=delimiter)
-        names = [n.strip().lower() if n.strip().lower() in _COLUMNS else n for n in header]
+        self._headings = _keyed(header)
+        names = list(self._headings)
         needed = (*_FILLED, "converged", *DIAGNOSTICS, *_ERRORS, "message")
         if missing := [name for name in needed if name not in names]:
             raise ValueError(f"its columns differ: it has no {missing[0]}")
-        self._columns = list(dict.fromkeys([*filter(str.strip, names), *_COLUMNS]))
+        self._headings |= {name: name for name in _COLUMNS}
         for number, cells in enumerate(lines, start=2):
             if not any(cell.strip() for cell in cells):
                 continue
             # A spreadsheet may leave out the empty cells at a row's end.
             if len(cells) <= names.index("converged") or any(cells[len(names) :]):
                 raise ValueError(f"row {number} has the wrong number of columns")
-            row = dict.fromkeys(self._columns, "") | _DEFAULTS
-            row |= {name: cell for name, cell in zip(names, cells, strict=False) if name.strip()}
-            self._rows.append(_plain(row, number))
+            row = dict.fromkeys(self._headings, "") | _DEFAULTS
+            row = _plain(row | dict(zip(names, cells, strict=False)), number)
+            self._rows.append(row if "field_from" in names else _from_older_release(row))
+
+
+def _keyed(header: list[str]) -> dict[str, str]:
+    """The headings, each under a key of its own."""
+    found: dict[str, str] = {}
+    is_older = "field_from" not in (each.strip().lower() for each in header)
+    for place, heading in enumerate(header):
+        name = heading.strip().lower()
+        if is_older and name in _OF_THE_FIELD:
+            heading += " (own)"
+        elif name in _COLUMNS:
+            if name in found:
+                raise ValueError(f"it has two columns {name}: give your own another heading")
+            heading = name
+        is_taken = heading in found or not name
+        found[f"column {place + 1}: {heading}" if is_taken else heading] = heading
+    return found
 
 
 def _plain(row: Row, number: int) -> Row:
@@ -122,7 +157,7 @@ def _plain(row: Row, number: int) -> Row:
         row[name] = row[name].strip()
         if name in _FLAGS and (row[name] or _DEFAULTS[name]):  # Empty may be a third choice.
             row[name] = cell_of(flag(f"{name} in row {number}", row[name] or False))
-        is_text = name in ("message", "converged", "warnings", *_FLAGS)
+        is_text = name in (*_WORDS, *_FLAGS)
         if is_text or not (row[name] or name in _FILLED):
             continue
         typed = re.sub(r"\s", "", row[name]).replace("∞", "inf").replace("−", "-")
@@ -139,21 +174,28 @@ def _plain(row: Row, number: int) -> Row:
     return row | {"converged": cell_of(whole and not is_denied)}
 
 
-def _matches(row: Row, inputs: Row, same: Callable[[str, str, float], bool]) -> bool:
-    return all(
-        row[name] == inputs[name]
-        or (
-            name not in _FLAGS
-            and row[name]
-            and inputs[name]
-            and same(name, row[name], float(inputs[name]))
-        )
-        for name in KEYS
+def _from_older_release(row: Row) -> Row:
+    """One whose free energy is off by more than its error is marked, to be solved again."""
+    if row["free_energy"] and row["free_energy_error"]:
+        star, flux, y_point = (float(row[n] or 1) for n in ("star_radius", "open_flux", "y_point"))
+        if 3 * star**3 * flux**2 / y_point > float(row["free_energy_error"]):
+            return row | {"warnings": "; ".join(filter(None, [row["warnings"], COUNTS_ROTATION]))}
+    return row
+
+
+def _parsed(key: tuple[str, ...]) -> tuple[str | float, ...]:
+    return tuple(
+        float(cell) if cell and name not in (*_WORDS, *_FLAGS) else cell
+        for name, cell in zip(KEYS, key, strict=True)
     )
 
 
-def _equal(name: str, text: str, wanted: float) -> bool:
-    return float(text) == wanted
+def _near(key: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
+    return all(
+        own == other
+        or (own and other and name not in (*_WORDS, *_FLAGS) and _rounded(name, own, float(other)))
+        for name, own, other in zip(KEYS, key, wanted, strict=True)
+    )
 
 
 def _rounded(name: str, text: str, wanted: float) -> bool:

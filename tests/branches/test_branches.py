@@ -14,7 +14,7 @@ from astropy.table import Table
 from support import QUICK, assert_nothing_is_cut_off, follow_branch, refusal, run, solve, solved
 
 import fempsr
-from fempsr import Bundle, Magnetosphere
+from fempsr import Bundle, Magnetosphere, Numerics
 
 FOLD, OPEN_FLUX_FOR_UNIT_MOMENT = 0.877772, 1.2407127
 UPPER_ROWS = {
@@ -67,9 +67,10 @@ def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used(reuse_so
     assert fempsr.load("fold").summary() == fold.summary()
     loaded = fempsr.load("upper")
     assert loaded.beyond_fold and "probably unstable" in loaded.cautions()[0]
-    assert row_of(fempsr.solve(bundle(0.8), start=loaded)) == pytest.approx(
-        UPPER_ROWS[0.8], rel=1e-3
-    )
+    # The checkpoint of one side must not serve the other.
+    assert not fempsr.solve(bundle(0.8), 0.05, checkpoint="kept").beyond_fold
+    again = fempsr.solve(bundle(0.8), start=loaded, checkpoint="kept", numerics=Numerics(degree=5))
+    assert row_of(again) == pytest.approx(UPPER_ROWS[0.8], rel=1e-3)
     assert fempsr.solve(bundle(0.75, 3.3), start="upper").beyond_fold
     assert loaded.derivative("bundle_strength")["open_flux"] < 0
     assert not fempsr.solve(replace(loaded.model, closed_current=None), start=loaded).beyond_fold
@@ -193,3 +194,34 @@ def test_the_command_saves_each_solution_on_two_ranks():
     assert abs(row["open_flux"] - cold.open_flux) < row["open_flux_error"] + cold.error["open_flux"]
     assert "left alone" in refusal("branch", "case.toml", "--out", "branch", status=2)
     assert "--to is needed" in refusal("branch", "--vary", "kappa", status=2)
+
+
+def test_an_error_in_keep_is_the_callers():
+    def keep(so_far):
+        raise fempsr.ConvergenceError("my own")
+
+    with pytest.raises(fempsr.ConvergenceError, match="my own"):
+        fempsr.follow_branch(CHEAP, "y_point", 0.7, 0.05, keep=keep)
+
+
+@pytest.mark.slow
+def test_a_branch_keeps_what_it_solved_before_a_star_that_is_refused():
+    model = Magnetosphere(y_point=0.8, star_radius=0.3, octupole=0.8)
+    branch = fempsr.follow_branch(model, "octupole", 2, 0.05, progress=None)
+    assert branch.ending == "unphysical"
+    assert "second open region" in branch.message
+    assert 0.8 == branch.values[0] < branch.values[-1] < 2
+
+
+@pytest.mark.slow
+def test_sigterm_ends_the_command_with_its_own_status():
+    script = """
+import os, signal
+from fempsr.cli import branches
+from fempsr.cli.main import main
+branches.tell = lambda line: line.startswith("y_point") and os.kill(os.getpid(), signal.SIGTERM)
+main()
+"""
+    done = run("branch", *QUICK, "--vary", "y_point", "--to", 0.5, script=script, status=143)
+    assert done.stderr.endswith("terminated\n")
+    assert fempsr.load("branch/000").converged

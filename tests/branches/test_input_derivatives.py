@@ -180,3 +180,29 @@ def test_the_command_gives_the_same_on_two_ranks():
     solved(4).save("saved")
     found = json.loads(run("derivative", "saved", "kappa", "--json", ranks=2).stdout)
     assert abs(found["spin_down"] + 3.607e-4) < found["error"]["spin_down"] < 3.6e-6
+
+
+@pytest.mark.slow
+def test_at_no_twist_a_wide_bundles_turn_has_the_slope_of_a_dipoles():
+    """To first order a line turns by (I/Ψ²) ∫ sin³θ dθ, from one foot to the other."""
+    reach = 100
+    model = fempsr.Magnetosphere(
+        y_point=0.8, star_radius=1e-4, closed_current=fempsr.Bundle(0, reach)
+    )
+    slope = solve(model, 1e-3).derivative("bundle_strength")
+    flux = np.geomspace(1 / reach, 1, 4000)
+    cosine = np.sqrt(1 - flux)
+    exact = np.degrees(2 * (flux - 1 / reach) / flux**2 * (cosine - cosine**3 / 3)).max()
+    assert slope["largest_twist_angle"] == pytest.approx(exact, rel=2e-3)
+    assert slope.error["largest_twist_angle"] < 0.01 * exact
+
+
+@pytest.mark.slow
+def test_an_input_that_is_zero_but_for_round_off_has_the_derivative_at_zero():
+    at_zero, beside = (
+        solved(y_point=0.8, tolerance=0.05, octupole=each).derivative("octupole")
+        for each in (0, 0.1 + 0.2 - 0.3)
+    )
+    for name in ("polar_cap_angle", "open_flux"):
+        assert abs(beside[name] - at_zero[name]) < beside.error[name] + at_zero.error[name]
+    assert beside.error["polar_cap_angle"] < 0.05 * abs(beside["polar_cap_angle"])

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from support import match, refusal, run, slow_after, solved
@@ -9,6 +10,7 @@ from yardsticks import yardstick
 
 import fempsr
 from fempsr import Magnetosphere
+from fempsr.branches.closing_in import Stretch
 from fempsr.model.record import value_of
 
 CHEAP = Magnetosphere(y_point=0.8)
@@ -84,3 +86,34 @@ def test_the_command_matches_on_two_ranks():
     assert abs(found["twist"] - 2) < 2 * found["input_error"]["twist"] < 1e-3
     assert "twist                2.0000" in run("info", "found").stdout.replace("1.9999", "2.0000")
     assert "already holds" in refusal(*request, "--value", 2, "--out", "found")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start", "name", "value"),
+    [(Magnetosphere(), "y_point", 0.9995), (replace(CHEAP, compactness=0.3), "compactness", 0.298)],
+    ids=["y_point", "compactness"],
+)
+def test_an_answer_just_inside_the_end_at_which_the_search_starts(start, name, value):
+    tight = yardstick(replace(start, **{name: value}), 1e-6)
+    found = match(start, name, open_flux=tight.figures["open_flux"])
+    assert abs(value_of(found.model, name) - value) < 1.5 * found.input_error[name] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("target", "roots"), [(1.001, (0.49, 0.51)), (2, (0.5 - 0.1**0.5,)), (0.999, ())]
+)
+def test_a_stretch_finds_a_value_that_lies_between_two_points_on_one_side(target, roots):
+    def solve(position, near):
+        value = 1 + 10 * (position - 0.5) ** 2
+        return SimpleNamespace(figure=lambda _: value, error={"open_flux": 1e-8})
+
+    stretch = Stretch("open_flux", target, solve, {at: solve(at, None) for at in (0.1, 0.6, 0.8)})
+    found = stretch.nearest()
+    assert stretch.has_target(found) == bool(roots)
+    assert min(abs(found - each) for each in roots or (0.5,)) < 1e-5
+
+
+def test_a_diagnostic_that_the_input_does_not_change_fixes_nothing():
+    with pytest.raises(fempsr.ConvergenceError, match="does not fix star_radius"):
+        fempsr.match(CHEAP, "star_radius", 0.05, northern_share=0.5)

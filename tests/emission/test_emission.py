@@ -7,7 +7,7 @@ from astropy import units as u
 from astropy.table import QTable
 from scipy.integrate import quad
 from scipy.special import kv
-from support import refusal, run, solved
+from support import refusal, run, slow_after, solved
 
 import fempsr
 from fempsr import fits
@@ -23,10 +23,8 @@ def test_gamma_rrl():
     assert fits.gamma_rrl(1, 1e13, "10 km") == pytest.approx(4.25e7, rel=1e-3)
 
 
-def test_units_and_the_catalogues_convention():
+def test_a_pulsars_units():
     assert fempsr.Pulsar(89 * u.ms, 6.8e8 * u.T).gamma_rrl == pytest.approx(VELA.gamma_rrl)
-    polar = fempsr.Pulsar(0.089, period_derivative=1.25e-13).b_star.to_value(u.G)
-    assert polar == pytest.approx(2 * 3.2e19 * np.sqrt(0.089 * 1.25e-13), rel=1e-3)
     moment, omega = 6.8e12 * 1e18 / 2, 2 * np.pi / 0.089
     assert VELA.power_unit.value == pytest.approx(moment**2 * omega**4 / 2.99792458e10**3)
 
@@ -40,9 +38,14 @@ def test_energy_is_conserved_and_the_spectrum_holds_what_is_radiated(pulsar, rad
     assert u.isclose(emission.radiated + emission.escaping, emission.work, rtol=1e-3)
     from_spectrum = np.trapezoid(emission.spectrum / emission.energy, emission.energy)
     assert u.isclose(from_spectrum, emission.radiated, rtol=1e-3)
-    # The work is the Poynting flux into the sheet, up to O(1/κ).
+
+
+@pytest.mark.parametrize("kappa", slow_after(1, [2, 1, 8]))
+def test_the_particles_get_the_energy_that_the_sheet_takes(kappa):
+    emission = fempsr.radiate(solved(kappa), VELA)
     share = float(emission.work / emission.spin_down)
-    assert share == pytest.approx(solution.dissipated_fraction, rel=0.2 / 8)
+    assert share == pytest.approx(solved(kappa).dissipated_fraction, rel=5e-4)
+    assert (emission.shares >= 0).all()
 
 
 def test_without_losses_gamma_follows_the_potential():

@@ -113,11 +113,10 @@ def test_a_pulsar_gives_cgs():
     assert u.isclose(bare.B[2] * vela().scaled(pulsar).b_lc, found.B[0, 2])
 
 
-def test_a_named_pulsars_own_units_warn_that_they_are_no_solutions():
-    for name in ("b_lc", "power_unit"):
-        with pytest.warns(fempsr.ModelWarning, match=r"solution\.scaled") as caught:
+def test_a_named_pulsar_has_units_only_with_a_solution():
+    for name in ("b_star", "b_lc", "power_unit", "gamma_rrl"):
+        with pytest.raises(fempsr.InputError, match=r"solution\.scaled"):
             getattr(fempsr.Pulsar.named("Vela"), name)
-        assert caught[0].filename == __file__
     with warnings.catch_warnings(action="error"):
         unit = vela().scaled("Vela").b_lc
         assert u.isclose(vela().cartesian([0, 0, 1], "Vela").B[2], vela().fields(0, 1).B_z * unit)

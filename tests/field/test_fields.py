@@ -139,5 +139,5 @@ def test_the_carriers_add_up_to_the_sheets_charge_and_current():
     charge = sheet.positron_charge + sheet.electron_charge + sheet.separatrix_charge
     assert charge == pytest.approx(sheet.sigma, rel=3e-3)
     current = sheet.positron_current + sheet.electron_current + sheet.separatrix_current
-    assert current == pytest.approx(4 * 8 * solution.ecs_flux)
+    assert current == pytest.approx(-sheet.x * sheet.B_phi)
     assert (sheet.electron_charge < 0).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from scipy.integrate import solve_ivp
-from support import DATA, solved, twisted_star, vela
+from support import DATA, ring, solved, twisted_star, vela
 
 import fempsr
 
@@ -222,3 +222,15 @@ def test_an_old_result_has_lines(name):
 def test_refusals(arguments, cause):
     with pytest.raises(fempsr.InputError, match=cause):
         solved(2).field_line(**arguments)
+
+
+@pytest.mark.parametrize("x", [0, 1e-6, 5e-4])
+def test_an_open_line_beside_the_axis_starts_in_the_ring(x):
+    line = ring().field_line(through=[x, 0, -1])
+    assert line.is_open
+    assert line.colatitude == pytest.approx(120, abs=0.01)
+    assert np.linalg.norm(line.points - [x, 0, -1], axis=1).min() < 1e-5
+    steps = np.diff(line.points, axis=0)
+    field = ring().cartesian(line.points[:-1] + steps / 2).B
+    cosines = -(steps * field).sum(axis=1) / np.linalg.norm(steps, axis=1)
+    assert np.nanpercentile(cosines / np.linalg.norm(field, axis=1), 10) > 0.99

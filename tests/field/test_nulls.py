@@ -119,3 +119,13 @@ def test_the_largest_turn_is_found_wherever_it_lies(inputs, turn):
         < solution.error["largest_twist_angle"]
         < 1e-3 * turn
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mirror", [None, False])
+def test_a_null_just_above_the_star_is_found(mirror):
+    solution = solved(y_point=0.8, octupole=0.339, mirror=mirror)
+    x = 0.1 * np.linspace(1, 1.1, 2001)
+    (place,) = x[np.flatnonzero(np.diff(solution.fields(x, 0).B_z > 0))]
+    (null,) = solution.nulls()
+    assert np.hypot(null.x - place, null.z) < 2e-4 < place - 0.1 < 2e-3

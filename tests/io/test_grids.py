@@ -31,9 +31,8 @@ def leak(fluxes):
 @pytest.mark.parametrize("grid", grids.GRIDS)
 @pytest.mark.parametrize(("solution", "extent"), [(twisted_star, 2), (vela, "40km")])
 def test_no_flux_leaves_a_cell_of_a_staggered_grid(solution, extent, grid):
-    solution().export(
-        "e", grid, (12, 14, 17) if grid == "cartesian" else (30, 44), extent, "Vela", staggered=True
-    )
+    shape = (12, 14, 17) if grid == "cartesian" else (30, 44)
+    solution().export("e", grid, shape, extent, solution is vela and "Vela", staggered=True)
     found, axes, names = read()
     assert leak([found[f"B_{name}"] * found[f"area_{name}"] for name in names]) < 1e-12
     for name, own in axes.items():
@@ -75,13 +74,34 @@ def test_a_staggered_value_is_the_fields_at_its_own_place(solution, grid, shape,
             assert np.nanpercentile(miss / (np.linalg.norm(field, axis=-1) + 1e-99), 75) < 2e-3
 
 
+@pytest.mark.parametrize("grid", ["cylindrical", "cartesian"])
+def test_with_gravity_j_and_e_are_both_along_the_edges(grid):
+    """An edge's unit tangent is its direction, with the radial part stretched by 1/lapse."""
+    twisted_star().export("e", grid, (31, 32), 0.3, staggered=True)
+    (found, axes, _), layout = read(), grids.Grid(grid)
+    where, _ = layout.frame(np.ix_(*axes["J_z"]))
+    radius = np.linalg.norm(where, axis=-1, keepdims=True)
+    stretch = (1 - 2 * 0.3 * 0.2 / radius.clip(min=0.2)) ** -0.5 - 1
+    tangent = np.array([0, 0, 1]) + stretch * where * where[..., 2:] / radius.clip(min=0.2) ** 2
+    tangent /= np.linalg.norm(tangent, axis=-1, keepdims=True)
+    fields = twisted_star().cartesian(where)
+    for name in "EJ":
+        own = getattr(fields, name)
+        miss = np.abs(found[f"{name}_z"] - (own * tangent).sum(axis=-1))
+        assert np.nanpercentile(miss / (np.linalg.norm(own, axis=-1) + 1e-99), 75) < 3e-3
+    with h5py.File("e/fields.h5") as file:
+        assert "tangent" in file.attrs["basis"]
+        assert "Fortran" in file.attrs["order"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("staggered", [False, True])
 @pytest.mark.parametrize("grid", ["cylindrical", "cartesian"])
 def test_the_blocks_of_a_large_grid_join(grid, staggered, monkeypatch):
     twisted_star().export("whole", grid, (9, 11), 1, staggered=staggered)
     monkeypatch.setattr(grids, "_POINTS_AT_ONCE", 60 if grid == "cartesian" else 20)
-    twisted_star().export("e", grid, (9, 11), 1, staggered=staggered)
+    twisted_star().export("e", grid, (9, 11), 1, staggered=staggered, progress=(said := []).append)
+    assert said[-1].startswith("100%")
     for name, values in read("whole")[0].items():
         assert read()[0][name] == pytest.approx(values, rel=1e-9, abs=1e-9)
 

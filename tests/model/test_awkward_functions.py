@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,18 +11,37 @@ from support import quick, solve, solved
 
 import fempsr
 from fempsr.field.potential import potential_energies
+from fempsr.model.inputs import dipole
+from fempsr.solution.twist_budget import free_energy
 
 
-def test_a_southern_half_that_differs_is_mirrored_with_a_warning():
-    model = fempsr.Magnetosphere(
-        y_point=0.8, surface_flux=lambda t: np.sin(t) ** 2 * (1 + 0.5 * np.cos(t))
-    )
-    with pytest.warns(fempsr.ModelWarning, match="mirrors the northern") as caught:
-        solution = solve(model, 0.05)
-    assert len(caught) == 1
+def test_a_southern_half_that_differs_is_solved():
+    def flux(theta):
+        return np.sin(theta) ** 2 * (1 + 0.5 * np.cos(theta))
+
+    solution = solve(fempsr.Magnetosphere(y_point=0.8, surface_flux=flux), 0.05)
     solution.save("r")
     for copy in (solution, fempsr.load("r"), pickle.loads(pickle.dumps(solution))):
-        assert copy.summary()["warnings"] == [str(caught[0].message)]
+        assert not copy.model.is_mirrored
+        # To first order, a quadrupole moves the dipole by a third of itself, in stellar radii.
+        assert copy.y_point_height == pytest.approx(0.5 * 0.1 / 3, rel=0.05)
+    assert fempsr.Magnetosphere(surface_flux=flux, mirror=True).is_mirrored
+    assert replace(fempsr.Magnetosphere(surface_flux=flux), surface_flux=dipole).is_mirrored
+    with pytest.raises(fempsr.InputError, match=r"sharp separatrix.*mirror=True"):
+        fempsr.Magnetosphere(surface_flux=flux, separatrix_width=0.1)
+
+
+@pytest.mark.parametrize(
+    "others", [{}, {"mirror": True}, {"mirror": True, "separatrix_width": 0.1}], ids=str
+)
+@pytest.mark.parametrize("width", [0.04, 0.004])
+def test_a_second_open_region_is_refused_on_half_the_star_too(width, others):
+    def flux(theta):
+        return np.sin(theta) ** 2 * (1 + 2 * np.exp(-(((theta - 0.2) / width) ** 2)))
+
+    with pytest.raises(fempsr.InputError, match="second open region") as caught:
+        fempsr.solve(fempsr.Magnetosphere(y_point=0.8, surface_flux=flux, **others))
+    assert ("mirror=True" in str(caught.value)) == (not others)
 
 
 @pytest.mark.parametrize(
@@ -33,14 +53,19 @@ def test_a_southern_half_that_differs_is_mirrored_with_a_warning():
         (lambda t: 1 - np.cos(t), False),
         (lambda t: np.sin(t) ** 2 * (1 + np.sqrt(np.cos(t))), False),
         (lambda t: np.interp(t, [0, 1, np.pi / 2], [0, 0.7, 1], right=0), False),
+        (lambda t: np.interp(t, [0, 1, np.pi / 2], [0, 0.7, 1]), False),
+        (lambda t: np.sin(t) ** 2 * (1 + np.cos(t) / 2) * (t < 3), True),
     ],
 )
 def test_only_a_whole_stars_flux_counts_as_lopsided(flux, differs):
-    assert len(fempsr.Magnetosphere(surface_flux=flux).cautions()) == differs
+    assert fempsr.Magnetosphere(surface_flux=flux).is_mirrored != differs
 
 
 def spot(width):
-    return lambda t: np.sin(t) ** 2 * (1 + 0.01 * np.exp(-(((t - 0.8) / width) ** 2)))
+    """There is one in each hemisphere."""
+    return lambda t: (
+        np.sin(t) ** 2 * (1 + 0.01 * np.exp(-(((np.minimum(t, np.pi - t) - 0.8) / width) ** 2)))
+    )
 
 
 @pytest.mark.parametrize("compactness", [0, 0.3])
@@ -54,11 +79,9 @@ def test_a_narrow_spot_has_the_energy_that_it_would_on_a_plane(compactness):
 
 @pytest.mark.slow
 def test_a_narrow_spot_holds_no_free_energy():
-    star = {"star_radius": 1e-3, "shear": 0}
-    spotted = solve(fempsr.Magnetosphere(surface_flux=spot(0.002), **star))
-    assert (
-        abs(spotted.free_energy - solved(**star).free_energy) < spotted.error["free_energy"] < 1e-7
-    )
+    spotted = solve(fempsr.Magnetosphere(surface_flux=spot(0.002), star_radius=1e-3))
+    # Even with the energy of rotation, which is about the cube of the star's radius.
+    assert abs(free_energy(spotted.state, spotted.model)) < 1e-7
     # The spot's own energy, and its part in the dipole.
     expected = 1e9 * (1e-4 * np.sin(0.8) ** 3 / 2 + np.sqrt(np.pi) * 2e-5 * np.sin(0.8) ** 3)
     assert spotted.energy(0.1) == pytest.approx(expected, rel=0.01)

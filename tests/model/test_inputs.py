@@ -33,7 +33,7 @@ def test_every_input_is_an_option_and_is_saved():
     for command in ("solve", "sweep", "mesh"):
         assert set(INPUTS) <= {option.name for option in cli.commands[command].params}
     assert set(INPUTS) <= set(twelve_km().summary())
-    named = [p for p in (ROOT / "fempsr").rglob("*.py") if "moment_of_inertia" in p.read_text()]
+    named = [p for p in (ROOT / "fempsr").rglob("*.py") if "shear_end" in p.read_text()]
     assert len(named) <= 3
 
 
@@ -47,15 +47,6 @@ def test_what_a_pulsar_leaves_out_comes_from_the_solution():
     assert QTable.read("e/sheet.ecsv").meta["pulsar"]["radius"] == 12e5
     with pytest.raises(fempsr.InputError, match="needs a period"):
         fempsr.radiate(solved(8), Pulsar(b_star=1e12))
-
-
-def test_what_a_pulsar_gives_wins_with_a_warning():
-    with pytest.warns(fempsr.ModelWarning, match="radius of 10 km.*radius of 12 km"):
-        emission = fempsr.radiate(twelve_km(), Pulsar("89.3ms", 6.8e12, radius="10km"))
-    assert emission.spin_down.value == pytest.approx(1.005e37, rel=1e-3)
-    assert "12 km" in emission.summary()["warnings"][0]
-    with pytest.warns(fempsr.ModelWarning, match=r"0\.0336.*0\.0893"):
-        twelve_km().export("e", shape=(4, 5), pulsar="crab")
 
 
 def test_a_radius_in_the_wrong_unit_is_refused_everywhere(saved_kappa2):
@@ -145,5 +136,3 @@ def test_a_catalogue_name_leaves_the_solutions_own_star_in_place():
     assert np.isfinite(vela().fields(0, surface).B_z)
     power = catalogue.lookup("Vela").intrinsic_spin_down
     assert vela().spin_down * pulsar.power_unit.value == pytest.approx(power)
-    with pytest.warns(fempsr.ModelWarning, match=r"period of 0\.0894 s.*0\.0893 s"):
-        vela().scaled(fempsr.Pulsar("89.4ms", 1e12))

@@ -82,7 +82,8 @@ def test_a_solution_does_not_change_when_the_users_objects_do():
     solution.save("first")
     for each in (solution, fempsr.load("first"), pickle.loads(pickle.dumps(solution))):
         assert each.model.surface_flux(np.pi / 4) == pytest.approx(0.55)
-        assert each.sheet(1e5).positron_current == pytest.approx(10 * solution.ecs_flux)
+        far = each.sheet(1e5)
+        assert far.positron_current + far.separatrix_current == pytest.approx(20 * each.ecs_flux)
         assert each.polar_cap().theta[-1] == pytest.approx(0.9999 * solution.polar_cap_angle)
 
 
@@ -122,7 +123,9 @@ def test_saving_says_when_no_table_can_match():
 
     solution = fempsr.solve(
         fempsr.Magnetosphere(
-            y_point=0.8, surface_flux=lambda t: np.where(t > 1, rough(t), np.sin(t) ** 2)
+            y_point=0.8,
+            surface_flux=lambda t: np.where(t > 1, rough(t), np.sin(t) ** 2),
+            mirror=True,
         ),
         0.05,
     )

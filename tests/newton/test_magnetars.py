@@ -1,6 +1,7 @@
 """Twists that are fixed to the star: a bundle of current, and a shear."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -134,10 +135,9 @@ def test_the_figures_in_cgs_and_the_pictures():
     found = json.loads(run("info", "r", "--b-star", "1e15G", "--json").stdout)
     assert found["free_energy_erg"] == pytest.approx(0.160977 * 1e30 * 1e18 / 12, rel=1e-3)
     assert found["helicity_mx2"] == pytest.approx(-5.07192 * (1e15 * 1e12 / 2) ** 2, rel=1e-3)
-    with pytest.warns(fempsr.ModelWarning, match="the solution is in flat space"):
-        massive = sheared().summary(fempsr.Pulsar(b_star=1e15, mass=1.4))
-    for name in ("free_energy_erg", "helicity_mx2"):  # Both rest on the surface field alone.
-        assert massive[name] == pytest.approx(found[name])
+    massive = sheared().summary(fempsr.Pulsar(b_star=1e15, mass=1.4))
+    assert massive["free_energy_erg"] is massive["helicity_mx2"] is None
+    assert "--mass 1.4" in massive["own_solve"]
     assert " erg\n" in run("info", "r", "--b-star", "1e15G", "--radius", "12km").stdout
     sheared().export("e", "logarithmic", (8, 9))
     assert QTable.read("e/twist.ecsv")["twist_angle"].max().value == pytest.approx(120, rel=0.01)
@@ -210,3 +210,39 @@ def test_a_bad_bundle_is_refused():
     for arguments, said in (((1, 1), "over 1"), ((1, 3, 5), "bundle_power must be from 1 to 4")):
         with pytest.raises(fempsr.InputError, match=said):
             Bundle(*arguments)
+
+
+def test_free_energy_is_what_the_twist_adds_to_the_rotating_star():
+    """A faint twist's goes as its square. Rotation alone adds 2e-3, which is far more."""
+    faint, twice = (solved(y_point=0.8, twist=each, tolerance=1e-3) for each in (0.1, 0.2))
+    assert abs(twice.free_energy - 4 * faint.free_energy) < 0.01 * twice.free_energy < 1e-5
+    none = solved(y_point=0.8, shear=0, tolerance=0.05)
+    assert none.free_energy == none.error["free_energy"] == 0
+
+
+@pytest.mark.slow
+def test_a_derivative_and_a_match_of_the_free_energy_leave_rotation_out():
+    low, own, high = (solved(y_point=each, twist=0.2, tolerance=1e-3) for each in (0.78, 0.8, 0.82))
+    slope = own.derivative("y_point")["free_energy"]
+    assert slope == pytest.approx((high.free_energy - low.free_energy) / 0.04, rel=0.03)
+    found = fempsr.match(replace(own.model, twist=0.5), "twist", 1e-3, free_energy=own.free_energy)
+    assert found.model.twist == pytest.approx(0.2, abs=2 * found.input_error["twist"])
+
+
+def south_of_the_equator(theta):
+    return 40 * np.sin(np.pi * ((np.degrees(theta) - 95) / 16).clip(0, 1)) ** 2
+
+
+@pytest.mark.slow
+def test_a_shear_profile_turns_northern_feet_that_are_south_of_the_equator():
+    star = {"y_point": 0.8, "star_radius": 0.05, "quadrupole": -2}
+    solve(fempsr.Magnetosphere(**star, shear_profile=south_of_the_equator), 0.05).save("r")
+    loaded = fempsr.load("r")
+    assert loaded.field_line(103).turn == pytest.approx(40, rel=0.01)
+    assert loaded.model.shear_profile(np.radians(103)) == pytest.approx(40)
+
+
+@pytest.mark.parametrize("quadrupole", [0, 0.5, -0.3])
+def test_a_shear_profile_on_southern_feet_is_refused(quadrupole):
+    with pytest.raises(fempsr.InputError, match=r"southern feet|flux's peak"):
+        fempsr.Magnetosphere(quadrupole=quadrupole, shear_profile=south_of_the_equator)

@@ -101,7 +101,7 @@ def test_export_in_cgs_on_a_spherical_grid(saved_kappa2):
 
 def test_export_refusals(saved):
     assert "the limit is 1e+08" in refusal("export", saved, "--shape", 10**6, 10**6)
-    assert "--period" in refusal("export", saved, "--units", "cgs")
+    assert "needs a field" in refusal("export", saved, "--units", "cgs")
 
 
 @pytest.mark.slow
@@ -153,7 +153,8 @@ def test_every_column_says_what_it_is_and_the_two_currents_agree():
 
 def test_a_csv_keeps_its_pulsar_and_has_a_legend():
     solved(2).export("e", shape=(4, 5), pulsar=fempsr.Pulsar(0.089, 6.8e12), format="csv")
-    assert set(QTable.read("e/current.csv")["b_star"]) == {6.8e12}
+    (labels,) = {tuple(row) for row in QTable.read("e/current.csv")["b_star", "radius"]}
+    assert labels == pytest.approx((6.8e12 * (10 / 424.649) ** 3, 424.649e5), rel=1e-5)
     assert "enclosed_current [statA]: The current inside" in Path("e/columns.txt").read_text()
 
 

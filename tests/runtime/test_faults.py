@@ -184,3 +184,17 @@ except fempsr.FempsrError as error:
 """
     done = run(script=script, env={"FEMPSR_CACHE": "cache", "TMPDIR": Path.cwd(), "CC": "false"})
     assert "heard: cannot compile" in done.stderr
+
+
+@pytest.mark.parametrize("room", [100, 40_000])
+def test_an_export_that_fills_the_disk_says_so(saved, room):
+    script = f"""
+import resource
+from fempsr.cli.main import main
+resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+main()
+"""
+    done = run("export", saved, "--out", "e", "--shape", 40, 41, script=script, status=1)
+    assert done.stderr.splitlines()[-1] == "fempsr: error: cannot write e/fields.h5: File too large"
+    assert "Traceback" not in done.stderr
+    assert not list(Path("e").iterdir())

@@ -218,7 +218,7 @@ def test_quantities_and_text_mean_the_same():
 
 
 def test_b_star_is_the_field_on_the_surface():
-    pulsar = fempsr.Pulsar("89.3ms", 7e12, radius="12km").scaled_to(1, vela().model.compactness)
+    pulsar = vela().scaled(fempsr.Pulsar("89.3ms", 7e12, radius="12km"))
     at_pole = vela().fields(0, vela().model.star_radius).B_z * pulsar.b_lc
     assert u.isclose(at_pole, 7e12 * u.G, rtol=3e-4)
     assert "redshift, at most 0.049%" in fempsr.radiate(vela(), pulsar).assumption

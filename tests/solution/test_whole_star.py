@@ -12,7 +12,6 @@ from yardsticks import yardstick
 
 import fempsr
 from fempsr.field.fields import FIELD_NAMES
-from fempsr.model.frozen import table_cautions
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.quadrature import gauss
 from fempsr.solution.quantities import DIAGNOSTICS
@@ -411,20 +410,19 @@ def test_a_failure_comes_with_its_likely_cause(monkeypatch, inputs, ending):
 
 
 @pytest.mark.slow
-def test_a_users_flux_is_mirrored_unless_they_say_otherwise():
+def test_a_users_flux_is_mirrored_only_if_they_say_so():
     def flux(theta):
         return np.sin(theta) ** 2 * (1 + 0.3 * np.cos(theta))
 
     model = fempsr.Magnetosphere(y_point=0.8, surface_flux=flux)
-    assert "mirror=False" in model.cautions()[0]
-    assert replace(model, mirror=True).cautions() == replace(model, mirror=False).cautions() == []
+    assert model == replace(model, mirror=False)
     mirrored = fempsr.solve(replace(model, mirror=True), 0.05)
     assert mirrored.cautions() == [] and mirrored.y_point_height == 0
     with pytest.raises(fempsr.InputError, match="give the original function"):
         replace(mirrored.model, mirror=False)
-    fempsr.solve(replace(model, mirror=False), 0.05).save("whole")
+    fempsr.solve(model, 0.05).save("whole")
     whole = fempsr.load("whole")
-    assert "mirror=False" in table_cautions(replace(whole.model, mirror=None))[0]
+    assert not replace(whole.model, mirror=None).is_mirrored
     assert whole.model.surface_flux(np.array(2.5)) == pytest.approx(flux(2.5))
     assert_within_bars(whole, solved(y_point=0.8, quadrupole=0.3, tolerance=0.05))
     with pytest.raises(fempsr.InputError, match="did you mean 'south'"):

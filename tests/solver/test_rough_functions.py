@@ -37,7 +37,7 @@ def needle(theta):
 def test_a_point_stars_open_flux_follows_from_its_dipole_moment(flux):
     theta, lines = np.linspace(0, np.pi / 2, 400_001), []
     exact = POINT_STAR * 1.5 * np.trapezoid(flux(theta) * np.sin(theta), theta)
-    model = fempsr.Magnetosphere(star_radius=1e-4, surface_flux=flux)
+    model = fempsr.Magnetosphere(star_radius=1e-4, surface_flux=flux, mirror=True)
     solution = solve(model, progress=lines.append)
     assert abs(solution.open_flux - exact) < solution.error["open_flux"] < 2e-5
     assert any("refining for surface_flux" in line for line in lines)

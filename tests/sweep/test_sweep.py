@@ -1,13 +1,14 @@
 """Many models into one table."""
 
 import csv
+import itertools
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DATA, QUICK, quick, run
+from support import DATA, QUICK, quick, refusal, run
 
 import fempsr
 from fempsr.cli.sweep import _items
@@ -235,3 +236,45 @@ def test_a_sweep_over_the_quadrupole_resumes():
     assert float(whole["y_point_height"]) == pytest.approx(0.5 * 0.1 / 3, rel=0.02)
     run(*arguments)
     assert Path("table.csv").read_text() == first
+
+
+def test_a_star_that_is_refused_during_its_solve_gets_a_row():
+    models = [fempsr.Magnetosphere(y_point=0.8, star_radius=0.3, octupole=each) for each in (2, 0)]
+    refused, plain = fempsr.run_sweep(models, "t.csv", 0.05)
+    assert (refused["converged"], plain["converged"]) == ("false", "true")
+    assert "second open region" in refused["message"]
+
+
+def test_columns_with_no_heading_or_with_the_same_one_are_kept(monkeypatch):
+    monkeypatch.setattr(sweep, "solve", lambda *_, **__: quick())
+    models = [fempsr.Magnetosphere(kappa, y_point=0.8) for kappa in (9, 8)]
+    list(sweep.run_sweep(models[:1], "t.csv", 0.05))
+    header, row = Path("t.csv").read_text().splitlines()
+    Path("t.csv").write_text(f",note,{header},note,,\na,b,{row},c,d,e\n")
+    list(sweep.run_sweep(models, "t.csv", 0.05))
+    lines = Path("t.csv").read_text().splitlines()
+    assert lines[:2] == [f",note,{header},note,,", f"a,b,{row},c,d,e"]
+    assert lines[2].startswith(",,8.0,")
+    Path("t.csv").write_text(f"message,{header}\nmine,{row}\n")
+    with pytest.raises(fempsr.ResultError, match="two columns message"):
+        list(sweep.run_sweep(models, "t.csv", 0.05))
+
+
+def test_an_older_table_keeps_a_users_torque_and_solves_its_free_energy_again(monkeypatch):
+    monkeypatch.setattr(sweep, "solve", lambda *_, **__: quick())
+    model = fempsr.Magnetosphere(y_point=0.8, shear=0)
+    (row,) = sweep.run_sweep([model], "t.csv", 0.05)
+    row = {name: cell for name, cell in row.items() if name != "field_from"}
+    row |= {"message": "", "torque": "mine", "free_energy": "0.002", "free_energy_error": "1e-6"}
+    Path("t.csv").write_text(",".join(row) + "\n" + ",".join(row.values()) + "\n")
+    list(sweep.run_sweep([model], "t.csv", 0.05))
+    (row,) = rows_of("t.csv")
+    assert (row["torque (own)"], row["warnings"]) == ("mine", "")
+    assert row["free_energy"] != "0.002"
+
+
+def test_too_many_cases_are_refused_before_any_is_made():
+    with pytest.raises(fempsr.InputError, match="up to 100,000 cases"):
+        next(fempsr.run_sweep(itertools.repeat(fempsr.Magnetosphere()), "t.csv"))
+    many = ",".join(map(str, range(1000)))
+    assert "1,000,000" in refusal("sweep", "--kappa", many, "--twist", many, status=2)

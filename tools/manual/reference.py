@@ -51,14 +51,13 @@ _RESULTS = {
 """Classes that users are given, and never import."""
 _INTERNAL = {
     "Magnetosphere": "has_functions star length_unit flux_pattern spacetime closed_zone bundle "
-    "names_a_twist pair_supply sheet_condition rim_kappa",
+    "names_a_twist pair_supply sheet_condition rim_kappa untwisted mirror_advised",
     "Numerics": "chosen applied_to cautions",
     "Solution": "state comm reference poloidal closed_zone potential line_finder "
-    "comparison converter field_cautions",
+    "comparison converter field_cautions star cap_edges",
     "Resolution": "divided_size",
-    "Pulsar": "scaled_to differences_from",
     "Meander": "larmor_radius half_thickness entry_action wavenumber",
-    "Accelerator": "potential supplied current spin_down above compactness redshift star cautions "
+    "Accelerator": "potential supplied current spin_down above scaled redshift star cautions "
     "electrons separatrix injection restoring_field",
     "Entry": "is_corrected intrinsic_spin_down correction common_name label",
 }
@@ -115,7 +114,6 @@ def _members(holder: type) -> list[str]:
     """Those that the class's own docstring does not list already."""
     names = [*QUANTITIES] * (holder is fempsr.Solution)
     names += [each.name for each in fields(holder)] if is_dataclass(holder) else []
-    names += ["period_derivative"] * (holder is fempsr.Pulsar)
     listed = re.findall(r"^    (\w+): ", inspect.getdoc(holder) or "", re.MULTILINE)
     skipped = {*listed, *_INTERNAL.get(holder.__name__, "").split()}
     return [n for n in dict.fromkeys([*names, *vars(holder)]) if n[0] != "_" and n not in skipped]

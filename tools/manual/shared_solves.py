@@ -77,6 +77,20 @@ def _share_first_steps(starting: Any) -> None:
     )
 
 
+@wrapt.when_imported("fempsr.solver.adaptive")
+def _share_untwisted(adaptive: Any) -> None:
+    """Many twists have one untwisted star."""
+    own = adaptive._solved_alone
+
+    def once(model: Any, tolerance: float) -> Any:
+        request = {"model": model, "tolerance": tolerance, "start": None, "alone": True}
+        if not (_is_sharing.get() and (key := _key("solve", request))):
+            return own(model, tolerance)
+        return _kept(key, lambda _: own(model, tolerance), None, MPI.COMM_SELF)
+
+    adaptive._solved_alone = once
+
+
 def _is_plain(parameters: Any) -> bool:
     has_plain_sheet = isinstance(pairs_of(parameters.sheet), ConstantMultiplicity | None)
     return has_plain_sheet and parameters.surface_flux is dipole and parameters.twist == Twist()
