@@ -87,27 +87,40 @@ def _write_fields(
         file.attrs.update(scale_of(model, scale), solution=json.dumps(summary))
         file.attrs.update(staggered=grid.staggered, basis=basis_of(grid.staggered), order=ORDER)
 
-        def write(name: str, shape: list[int], starts: list[int], values: Array) -> h5py.Dataset:
-            is_mask = values.dtype == bool
-            factor, unit = (True, "") if is_mask else unit_of(name, scale)
-            made = file.require_dataset(name, tuple(shape), values.dtype)
-            made.attrs.update(
-                unit=unit, description=grid_description(name, grid.kind, grid.staggered)
-            )
-            runs = (slice(start, start + n) for start, n in zip(starts, values.shape, strict=True))
-            made[tuple(runs)] = np.nan_to_num(values) * factor
+        def created(name: str, shape: list[int], values: Array) -> h5py.Dataset:
+            # In one piece, an array would be read and written whole for each slab of a cube.
+            sizes = zip(shape, grid.block_shape, grid.shape, strict=False)
+            steps = tuple(count if size == nodes else size - 1 for count, size, nodes in sizes)
+            chunks = steps if len(shape) == 3 and len(blocks) > 1 else None
+            made = file.create_dataset(name, tuple(shape), values.dtype, chunks=chunks)
+            unit = "" if values.dtype == bool else unit_of(name, scale)[1]
+            text = grid_description(name, grid.kind, grid.staggered)
+            made.attrs.update(unit=unit, description=text)
             return made
 
+        def in_units(name: str, values: Array) -> Array:
+            return (
+                values if values.dtype == bool else np.nan_to_num(values) * unit_of(name, scale)[0]
+            )
+
         for name, nodes in axes.items():
-            write(name, [len(nodes)], [0], nodes)
-            if grid.staggered:
-                write(name + MIDDLE, [len(nodes) - 1], [0], middles_of(grid, name, nodes))
+            places = [(name, nodes)] + [
+                (name + MIDDLE, middles_of(grid, name, nodes))
+            ] * grid.staggered
+            for label, values in places:
+                created(label, [len(values)], values)[:] = in_units(label, values)
         for done, block in enumerate(blocks, start=1):
+            # The layer that two blocks share is the second's to write.
+            ends = (run.stop - (run.stop < n) for run, n in zip(block, grid.shape, strict=True))
+            runs = [slice(run.start, end) for run, end in zip(block, ends, strict=True)]
             found = (staggered_fields if grid.staggered else _on_nodes)(solution, grid, axes, block)
             for name, middles, values in found:
-                shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
-                made = write(name, shape, [run.start for run in block], values)
-                made.attrs["axes"] = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
+                if done == 1:
+                    shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
+                    along = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
+                    created(name, shape, values).attrs["axes"] = along
+                kept = values[tuple(slice(run.stop - run.start) for run in runs)]
+                file[name][tuple(runs)] = in_units(name, kept)
             if progress is not None and len(blocks) > 1:
                 progress(f"{done / len(blocks):.0%} of the grid is written")
 

@@ -85,16 +85,22 @@ class Grid:
         spacing = np.linspace if self.kind == "spherical" else np.geomspace
         return {"r": spacing(star_radius, self.extent, rows), "theta": 90 * (1 + across)}
 
+    @property
+    def block_shape(self) -> list[int]:
+        """A cube's blocks are slabs across the axis, in which many nodes share a ring round it."""
+        room, sizes = _POINTS_AT_ONCE, list(self.shape)
+        thinnest = round(_POINTS_AT_ONCE ** (1 / (2 if len(sizes) == 2 else 6)))
+        for axis in reversed(range(len(sizes))):
+            left = room // prod(self.shape[:axis])
+            sizes[axis] = min(sizes[axis], max(left, thinnest if axis == len(sizes) - 1 else 2))
+            room = max(room // sizes[axis], 1)
+        return sizes
+
     def blocks(self) -> Iterator[Block]:
         """Of nodes, few enough to hold in memory. Neighbours share a layer of them."""
-        side, sizes, room = round(_POINTS_AT_ONCE ** (1 / len(self.shape))), [], _POINTS_AT_ONCE
-        for place, count in enumerate(self.shape):
-            later = prod(min(each, side) for each in self.shape[place + 1 :])
-            sizes.append(min(count, max(room // later, 2)))
-            room //= sizes[-1]
         runs = [
             [slice(start, min(start + size, count)) for start in range(0, count - 1, size - 1)]
-            for count, size in zip(self.shape, sizes, strict=True)
+            for count, size in zip(self.shape, self.block_shape, strict=True)
         ]
         return product(*runs)
 
@@ -104,13 +110,11 @@ class Grid:
         The meridional plane is y = 0.
         """
         first, *others = np.broadcast_arrays(*coordinates)
-        zero, one = np.zeros(first.shape), np.ones(first.shape)
         if self.kind == "cartesian":
-            point, units = (
-                [first, *others],
-                [[one, zero, zero], [zero, one, zero], [zero, zero, one]],
-            )
-        elif self.kind == "cylindrical":
+            along = np.eye(3).reshape(3, *[1] * first.ndim, 3)
+            return np.stack([first, *others], axis=-1), np.broadcast_to(along, (3, *first.shape, 3))
+        zero, one = np.zeros(first.shape), np.ones(first.shape)
+        if self.kind == "cylindrical":
             point = [first, zero, others[0]]
             units = [[one, zero, zero], [zero, zero, one], [zero, one, zero]]
         else:
@@ -150,12 +154,14 @@ class Grid:
 
     def _at(self, solution: Solution, coordinates: Sequence[Array]) -> dict[str, Array]:
         points, units = self.frame(coordinates)
-        x, y, z = np.moveaxis(points, -1, 0)
+        x, _, z = np.moveaxis(points, -1, 0)
         if self.kind == "cartesian":
-            cube = solution.cartesian(points, pulsar=False)
+            rings, spread, turn = rings_of(points)
+            cube = solution.cartesian(rings, pulsar=False)
             vectors = {"B": cube.B, "E": cube.E, "J": cube.J, "A": cube.vector_potential}
-            psi = x * cube.vector_potential[..., 1] - y * cube.vector_potential[..., 0]
-            found = {"psi": psi + 0 * cube.charge_density, "charge_density": cube.charge_density}
+            vectors = {name: turned(each[spread], turn) for name, each in vectors.items()}
+            psi = rings[..., 0] * cube.vector_potential[..., 1] + 0 * cube.charge_density
+            found = {"psi": psi[spread], "charge_density": cube.charge_density[spread]}
         else:
             plane = vars(solution.fields(x, z)) | {"E_phi": 0 * x}
             found = {name: plane[name] for name in ("psi", "charge_density")}
@@ -163,6 +169,9 @@ class Grid:
                 v: np.stack([plane[f"{v}_{n}"] for n in ("x", "phi", "z")], -1) for v in "BEJ"
             }
         for name, vector in vectors.items():
+            if self.kind == "cartesian":
+                found |= {f"{name}_{each}": vector[..., n] for n, each in enumerate("xyz")}
+                continue
             for direction, unit in zip(self.directions, units, strict=True):
                 found[f"{name}_{direction}"] = np.einsum("...i,...i->...", vector, unit)
         return found
@@ -187,3 +196,26 @@ class Grid:
             heights = np.flatnonzero(offset <= 1.01 * offset.min())
             nodes |= {(*ring, height) for ring in rings for height in heights}
         return np.array(sorted(nodes), dtype=int).reshape(-1, len(axes))
+
+
+def rings_of(points: Array) -> tuple[Array, Array | slice, Array]:
+    """Nothing changes round the axis, so a cube's points (x, y, z, 3) need not all be visited.
+
+    It gives points of the plane y = 0, an index that spreads their values over the `points`, and
+    e^iφ at those.
+    """
+    is_cube = points.ndim == 4
+    across, sideways, _ = np.moveaxis(points[:, :, :1] if is_cube else points, -1, 0)
+    x, z = np.hypot(across, sideways), points[..., 2]
+    turn = (across + 1j * sideways) / np.where(x > 0, x, np.inf)
+    spread: Array | slice = slice(None)
+    if is_cube:
+        x, spread = np.unique(x[..., 0], return_inverse=True)
+        x, z = x[:, None], z[0, 0]
+    return np.stack(np.broadcast_arrays(x, 0.0, z), axis=-1), spread, turn
+
+
+def turned(vectors: Array, turn: Array) -> Array:
+    """From the plane y = 0, to the azimuths whose e^iφ is `turn`."""
+    in_plane = (vectors[..., 0] + 1j * vectors[..., 1]) * turn
+    return np.stack([in_plane.real, in_plane.imag, vectors[..., 2]], axis=-1)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from fempsr.field.cartesian import potential_in_meridian
-from fempsr.io.grid import Block, Grid
-from fempsr.numerics.arrays import Array, radius_of
+from fempsr.io.grid import Block, Grid, rings_of, turned
+from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.solution.solution import Solution
 
@@ -64,40 +64,47 @@ def _change(values: Array, axis: int) -> Array | float:
     return np.diff(values, axis=axis) if axis < values.ndim else 0.0
 
 
+def _size_of(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
 class _Cells:
     """Integrals over the edges and faces between some `nodes`. A cell of a plane grid is a ring."""
 
     def __init__(self, solution: Solution, grid: Grid, nodes: Sequence[Array]) -> None:
         self._solution, self._grid, self._nodes = solution, grid, nodes
         self._spacetime, self._star = solution.model.spacetime, solution.model.star_radius
+        self._order = 3 if solution.model.compactness else 1
+        """Of the rule for a length. In flat space an edge is even."""
 
     def psi(self) -> Array:
         return self._integral((), 1, lambda points, _: self._potential(points)[0])
 
     def circulation(self, axis: int) -> Array:
         def along(points: Array, sides: list[Array]) -> Array:
-            return np.einsum("i...,...i->...", self._potential(points)[1:], sides[0])
+            return np.einsum("...i,...i->...", self._potential(points)[1], sides[0])
 
         return self._integral((axis,), 3, along)
 
     def area(self, first: int, second: int) -> Array:
         def element(points: Array, sides: list[Array]) -> Array:
-            return np.linalg.norm(np.cross(sides[0], sides[1]), axis=-1)
+            return _size_of(np.cross(sides[0], sides[1]))
 
         # A ring's is exact to round-off, as is a flat square's.
-        return self._integral((first, second), 2 if len(self._nodes) == 3 else 7, element)
+        order = 7 if len(self._nodes) == 2 else 2 if self._solution.model.compactness else 1
+        return self._integral((first, second), order, element)
 
     def length(self, axis: int) -> Array:
-        return self._integral((axis,), 3, lambda _, sides: np.linalg.norm(sides[0], axis=-1))
+        return self._integral((axis,), self._order, lambda _, sides: _size_of(sides[0]))
 
     def turning(self, axis: int) -> Array:
         """∫ (1 − ω)/α dl. That is the rate at which the lines turn, and E is −∇Ψ times it."""
 
         def weighted(points: Array, sides: list[Array]) -> Array:
-            r = np.maximum(np.linalg.norm(points, axis=-1), self._star)
-            return np.linalg.norm(sides[0], axis=-1) * self._spacetime.mapped(r) / r
+            r = np.maximum(_size_of(points), self._star)
+            return _size_of(sides[0]) * self._spacetime.mapped(r) / r
 
-        return self._integral((axis,), 3, weighted)
+        return self._integral((axis,), self._order, weighted)
 
     def along_edges(self, axis: int, places: Sequence[Array], components: list[Array]) -> Array:
         """A vector's part along the edges. Gravity tilts those against the grid's directions."""
@@ -108,14 +115,14 @@ class _Cells:
         cosines = (units * tangent).sum(axis=-1) / np.linalg.norm(tangent, axis=-1)
         return (cosines * components).sum(axis=0)
 
-    def _potential(self, points: Array) -> Array:
-        """(4, ...): Ψ, and the Cartesian components of A."""
-        across, sideways, z = np.moveaxis(points, -1, 0)
-        x, own = radius_of(across, sideways), self._solution
+    def _potential(self, points: Array) -> tuple[Array, Array]:
+        """Ψ, and A as Cartesian vectors."""
+        (rings, spread, turn), own = rings_of(points), self._solution
+        x, _, z = np.moveaxis(rings, -1, 0)
         found = potential_in_meridian(own.poloidal, own.potential, x.ravel(), z.ravel())
-        (psi, a_x, a_z), by_x = found.reshape(3, *x.shape), 1 / np.where(x > 0, x, np.inf)
-        in_plane = (a_x + 1j * psi * by_x) * (across + 1j * sideways) * by_x
-        return np.array([psi, in_plane.real, in_plane.imag, a_z])
+        psi, a_x, a_z = found.reshape(3, *x.shape)
+        vectors = np.stack([a_x, psi / np.where(x > 0, x, np.inf), a_z], axis=-1)
+        return psi[spread], turned(vectors[spread], turn)
 
     def _integral(self, axes: Middles, order: int, integrand: Integrand) -> Array:
         """By Gauss's rule, over each cell's extent along these axes."""
@@ -149,9 +156,9 @@ class _Cells:
         """Gravity lengthens a step along the radius. In the star it does so as in a uniform one."""
         if not self._solution.model.compactness:
             return steps
-        r = np.linalg.norm(points, axis=-1, keepdims=True).clip(min=1e-100)
+        r = _size_of(points)[..., None].clip(min=1e-100)
         depth = (1 - self._spacetime.lapse(r.clip(min=self._star)) ** 2) * (r / self._star).clip(
             max=1
         ) ** 2
-        outward = (steps * points).sum(axis=-1, keepdims=True) * points / r**2
-        return steps + ((1 - depth) ** -0.5 - 1) * outward
+        outward = np.einsum("...i,...i->...", steps, points)[..., None] / r**2
+        return steps + ((1 - depth) ** -0.5 - 1) * outward * points

@@ -84,6 +84,8 @@ def draw(
 
 def _overview(solution: Solution, extent: object) -> Figure:
     figure, model = Picture((7.5, 8.0)), solution.model
+    # The layout settles slowly round maps of a fixed aspect, so their labels need some room.
+    figure.set_layout_engine("constrained", w_pad=0.08)
     if is_magnetar(solution):
         layout = [
             ["twist-current", "twist"],
