@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fempsr.errors import Attempt, InputError
-from fempsr.model.inputs import INPUTS
+from fempsr.model.inputs import FIELD_INPUTS, INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
 from fempsr.solution.formatting import with_error
@@ -101,6 +101,9 @@ def derivative(solution: Solution, name: str) -> Derivative:
             return _at_no_twist(solution, name, math.copysign(1, value + 0.0))
         path = _short_path(solution, name, value)
         best, errors = _gross_derivative(comm, solution, path)
+        if name in FIELD_INPUTS:  # It only scales the solution.
+            exact = dict.fromkeys(best.keys() - {*FIELD_INPUTS, "torque"}, 0.0)
+            return Derivative(name, errors | exact, best | exact)
         if "free_energy" not in best:
             return Derivative(name, errors, best)
         most = most_from_rotation(model, solution.open_flux)

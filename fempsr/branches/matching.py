@@ -77,6 +77,7 @@ def match(
     ((name, target),) = wanted.items()
     require_known("diagnostic", name, QUANTITIES)
     value, tolerance = value_of(model, vary), checked_tolerance(model, tolerance)
+    target = INPUTS[name].checked(target) if name in INPUTS else target  # It may have a unit.
     model, target = varied(model, vary, value), number(name, target, -1e300, 1e300)
     ends = [end for sense in (1, -1) if (end := _farthest(model, vary, sense)) != value]
     if not ends:

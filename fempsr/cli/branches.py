@@ -136,11 +136,14 @@ def _as_name(typed: object) -> str:
 def _lines(found: Branch) -> list[str]:
     from fempsr.solution.formatting import described, with_error
 
-    lines = [f"{found.input:<26}{'open_flux':<26}{'spin_down':<26}".rstrip()]
+    star = found.solutions[0].model.star
+    shown = ["open_flux", "spin_down"]
+    shown += ["period_derivative" if star.b_star else "b_star"] * star.has_field
+    lines = ["".join(f"{name:<26}" for name in (found.input, *shown)).rstrip()]
     for value, each in zip(found.values, found.solutions, strict=True):
         error = (each.input_error or {}).get(found.input)
         cells = [with_error(value, error) if error else described(found.input, value, digits=6)]
-        cells += [with_error(each.figures[n], each.error[n]) for n in ("open_flux", "spin_down")]
+        cells += [with_error(each.figures[n], each.error[n]) for n in shown]
         note = "fold" * each.at_fold + "probably unstable" * each.beyond_fold
         lines.append(("".join(f"{cell:<26}" for cell in cells) + note).rstrip())
     return [*lines, "", f"{found.message[0].upper()}{found.message[1:]}."]

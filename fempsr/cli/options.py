@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -44,6 +45,7 @@ PULSAR_OPTIONS = {
     "mass": "The star's mass, in solar masses.  [default: the result's]",
     "moment_of_inertia": "The star's moment of inertia, with its unit.  [default: the result's, or "
     "1e45 g cm2]",
+    "inertia": "The same, in g cm² if it is a bare number.",
 }
 MEANDER_OPTIONS = {
     "entry_gamma": "For meandering orbits: the pairs' Lorentz factor as they enter the sheet.  "
@@ -97,7 +99,12 @@ def merged(case: Path | None, given: Values) -> Values:
     from fempsr.cli.case_file import read_case
 
     values = {} if case is None else read_case(case, given)
-    values |= {name: value for name, value in given.items() if value not in (None, ())}
+    if case is not None and "pulsar" in values:
+        values["pulsar"] = _beside(case, values["pulsar"])
+    typed = {name: value for name, value in given.items() if value not in (None, ())}
+    if typed.keys() & set(FIELD_INPUTS):  # Either overrides the other.
+        values = {name: value for name, value in values.items() if name not in FIELD_INPUTS}
+    values |= typed
     for name in values.keys() & {"json", "overwrite", "no_save"}:
         values[name] = flag(name, values[name])
     if "out" in values:
@@ -105,6 +112,14 @@ def merged(case: Path | None, given: Values) -> Values:
             raise InputError(f"out must be a path, not {values['out']!r}")
         values["out"] = Path(values["out"]).expanduser()
     return values
+
+
+def _beside(case: Path, pulsar: Any) -> Any:
+    """A timing file that is not in the working folder may be in the case file's."""
+    if isinstance(pulsar, list):
+        return [_beside(case, each) for each in pulsar]
+    is_there = isinstance(pulsar, str) and os.path.isfile(case.parent / pulsar)
+    return str(case.parent / pulsar) if is_there and not os.path.exists(pulsar) else pulsar
 
 
 def model_of(values: Values) -> Magnetosphere:

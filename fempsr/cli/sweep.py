@@ -19,6 +19,7 @@ from fempsr.sweep.size import require_few_enough
 
 _LIST_FLAGS = {"--" + name.replace("_", "-") for name in opt.MODEL_OPTIONS}
 _BARE_FLAGS = {"--" + n.replace("_", "-") for n, each in INPUTS.items() if each.kind == "flag"}
+_CHECKED_AT_ONCE = 3000
 _STARTS_A_VALUE = re.compile(r"[-+−.\d∞]|(inf|nan|true|false|yes|no)", re.IGNORECASE)
 
 
@@ -62,7 +63,8 @@ def sweep(case: Path | None, **given: Any) -> None:
     }
     require_few_enough(math.prod(map(len, lists.values())))
     cases = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
-    models = [opt.model_of(case) for case in cases]
+    is_long = len(cases) > _CHECKED_AT_ONCE
+    models = list(map(opt.model_of, counted(cases, len(cases), "check") if is_long else cases))
     petsc_options = opt.solve_arguments(models[0], values)["petsc_options"]
     out = values.get("out", Path("sweep.csv"))
 

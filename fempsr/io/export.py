@@ -1,7 +1,6 @@
 """Exports a solution: its profiles as tables, and its fields on a regular grid as HDF5."""
 
 import json
-import os
 import shutil
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -11,13 +10,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from fempsr.errors import InputError, ModelWarning, ResultError
+from fempsr.errors import InputError, ModelWarning
 from fempsr.field.lines import FieldLine
 from fempsr.io.columns import MIDDLE, ORDER, basis_of, grid_description, scale_of, unit_of
-from fempsr.io.earlier_export import FIELDS, LEGEND, exported_tables, subject_of
+from fempsr.io.earlier_export import FIELDS, LEGEND, replaceable, subject_of
 from fempsr.io.grid import Block, Grid
 from fempsr.io.staggered import Middles, middles_of, staggered_fields
-from fempsr.io.tables import profile_tables, write_legend, write_table
+from fempsr.io.tables import legend_of, profile_tables, text_of, write_text
 from fempsr.model.validation import require_known
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import StrPath, explaining, path_of, replacing, require_writable
@@ -43,86 +42,82 @@ def export_all(
     if grid.kind.endswith("-cap"):
         physical.require_own_cap(solution.model, scale.star)
     folder, tables = path_of("the folder", folder), profile_tables(solution, scale, lines)
-    names = [FIELDS, *(f"{title}.{suffix}" for title in tables)] + [LEGEND] * (suffix == "csv")
-    paths, earlier = [folder / name for name in names], subject_of(folder)
-    its_tables = exported_tables(folder, {title: each.colnames for title, each in tables.items()})
-    for path in paths:
-        is_ours = earlier if path.name == FIELDS else path in its_tables
-        if not is_ours and os.path.isfile(path) and path.stat().st_size:
-            raise ResultError(
-                f"{path} is not as an export wrote it, and is never replaced: move it, or export "
-                "to another folder"
-            )
+    texts = {f"{title}.{suffix}": text_of(table, suffix) for title, table in tables.items()}
+    texts |= {LEGEND: legend_of(tables)} if suffix == "csv" else {}
+    earlier = replaceable(folder, texts)
     if solution.reference is None:
         warnings.warn(NO_FIELD_ERRORS, stacklevel=3)
     if scale.star and not physical.is_to_scale(solution.model, scale.star):
         advice = physical.own_solve_advice(solution.model, scale.star)
         warnings.warn(f"only the wind is the pulsar's. {advice}", ModelWarning, stacklevel=3)
-    _write_fields(solution, paths[0], grid, scale, progress)
-    for table, path in zip(tables.values(), paths[1:], strict=False):
-        write_table(table, path)
-    if suffix == "csv":
-        write_legend(tables, paths[-1])
-    if earlier is None or earlier != subject_of(folder):
-        for stale in its_tables - set(paths):
-            with explaining(stale):
-                stale.unlink(missing_ok=True)  # Another rank may have been first.
-    return paths
+    _require_room(folder / FIELDS, grid)
+    # Through a file of Python's, a full disk is a plain OSError.
+    with replacing(folder / FIELDS) as draft, draft.open("w+b") as raw, h5py.File(raw, "w") as file:
+        _write_fields(file, solution, grid, scale, progress)
+        earlier.seal(file, texts)
+        is_another = subject_of(file) != earlier.subject
+    for name, text in texts.items():
+        write_text(text, folder / name)
+    for stale in earlier.files.keys() - {FIELDS, *texts} if is_another else ():
+        with explaining(folder / stale):
+            (folder / stale).unlink(missing_ok=True)  # Another rank may have been first.
+    return [folder / name for name in (FIELDS, *texts)]
 
 
-def _write_fields(
-    solution: Solution, path: Path, grid: Grid, scale: Scale, progress: Callable[[str], None] | None
-) -> None:
+def _require_room(path: Path, grid: Grid) -> None:
     require_writable(path)
     needed = _BYTES_PER_POINT * prod(grid.shape)
     free = shutil.disk_usage(next(up for up in path.absolute().parents if up.exists())).free
     if needed > free:
         raise InputError(f"the grid needs {needed:.1e} bytes, but the limit is the {free:.1e} free")
+
+
+def _write_fields(
+    file: h5py.File,
+    solution: Solution,
+    grid: Grid,
+    scale: Scale,
+    progress: Callable[[str], None] | None,
+) -> None:
     model, blocks = solution.model, list(grid.blocks())
     axes = grid.axes(model.star_radius, *solution.cap_edges(grid.hemisphere)[::-1])
-    # Through a file of Python's, a full disk is a plain OSError.
-    with replacing(path) as draft, draft.open("w+b") as opened, h5py.File(opened, "w") as file:
-        file.attrs.update(grid=grid.kind, units="cgs" if scale.star else "code", axes=list(axes))
-        summary = physical.with_cgs(solution.summary(pulsar=False), solution, scale.star)
-        file.attrs.update(scale_of(model, scale), solution=json.dumps(summary))
-        file.attrs.update(staggered=grid.staggered, basis=basis_of(grid.staggered), order=ORDER)
+    file.attrs.update(grid=grid.kind, units="cgs" if scale.star else "code", axes=list(axes))
+    summary = physical.with_cgs(solution.summary(pulsar=False), solution, scale.star)
+    file.attrs.update(scale_of(model, scale), solution=json.dumps(summary))
+    file.attrs.update(staggered=grid.staggered, basis=basis_of(grid.staggered), order=ORDER)
 
-        def created(name: str, shape: list[int], values: Array) -> h5py.Dataset:
-            # In one piece, an array would be read and written whole for each slab of a cube.
-            sizes = zip(shape, grid.block_shape, grid.shape, strict=False)
-            steps = tuple(count if size == nodes else size - 1 for count, size, nodes in sizes)
-            chunks = steps if len(shape) == 3 and len(blocks) > 1 else None
-            made = file.create_dataset(name, tuple(shape), values.dtype, chunks=chunks)
-            unit = "" if values.dtype == bool else unit_of(name, scale)[1]
-            text = grid_description(name, grid.kind, grid.staggered)
-            made.attrs.update(unit=unit, description=text)
-            return made
+    def created(name: str, shape: list[int], values: Array) -> h5py.Dataset:
+        # In one piece, an array would be read and written whole for each slab of a cube.
+        sizes = zip(shape, grid.block_shape, grid.shape, strict=False)
+        steps = tuple(count if size == nodes else size - 1 for count, size, nodes in sizes)
+        chunks = steps if len(shape) == 3 and len(blocks) > 1 else None
+        made = file.create_dataset(name, tuple(shape), values.dtype, chunks=chunks)
+        unit = "" if values.dtype == bool else unit_of(name, scale)[1]
+        text = grid_description(name, grid.kind, grid.staggered)
+        made.attrs.update(unit=unit, description=text)
+        return made
 
-        def in_units(name: str, values: Array) -> Array:
-            return (
-                values if values.dtype == bool else np.nan_to_num(values) * unit_of(name, scale)[0]
-            )
+    def in_units(name: str, values: Array) -> Array:
+        return values if values.dtype == bool else np.nan_to_num(values) * unit_of(name, scale)[0]
 
-        for name, nodes in axes.items():
-            places = [(name, nodes)] + [
-                (name + MIDDLE, middles_of(grid, name, nodes))
-            ] * grid.staggered
-            for label, values in places:
-                created(label, [len(values)], values)[:] = in_units(label, values)
-        for done, block in enumerate(blocks, start=1):
-            # The layer that two blocks share is the second's to write.
-            ends = (run.stop - (run.stop < n) for run, n in zip(block, grid.shape, strict=True))
-            runs = [slice(run.start, end) for run, end in zip(block, ends, strict=True)]
-            found = (staggered_fields if grid.staggered else _on_nodes)(solution, grid, axes, block)
-            for name, middles, values in found:
-                if done == 1:
-                    shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
-                    along = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
-                    created(name, shape, values).attrs["axes"] = along
-                kept = values[tuple(slice(run.stop - run.start) for run in runs)]
-                file[name][tuple(runs)] = in_units(name, kept)
-            if progress is not None and len(blocks) > 1:
-                progress(f"{done / len(blocks):.0%} of the grid is written")
+    for name, nodes in axes.items():
+        places = [(name, nodes)] + [(name + MIDDLE, middles_of(grid, name, nodes))] * grid.staggered
+        for label, values in places:
+            created(label, [len(values)], values)[:] = in_units(label, values)
+    for done, block in enumerate(blocks, start=1):
+        # The layer that two blocks share is the second's to write.
+        ends = (run.stop - (run.stop < n) for run, n in zip(block, grid.shape, strict=True))
+        runs = [slice(run.start, end) for run, end in zip(block, ends, strict=True)]
+        found = (staggered_fields if grid.staggered else _on_nodes)(solution, grid, axes, block)
+        for name, middles, values in found:
+            if done == 1:
+                shape = [count - (axis in middles) for axis, count in enumerate(grid.shape)]
+                along = [own + MIDDLE * (n in middles) for n, own in enumerate(axes)]
+                created(name, shape, values).attrs["axes"] = along
+            kept = values[tuple(slice(run.stop - run.start) for run in runs)]
+            file[name][tuple(runs)] = in_units(name, kept)
+        if progress is not None and len(blocks) > 1:
+            progress(f"{done / len(blocks):.0%} of the grid is written")
 
 
 def _on_nodes(

@@ -1,5 +1,6 @@
 """A solution's profiles as astropy tables, in code or cgs units."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -61,19 +62,27 @@ def _line_columns(lines: Sequence[FieldLine]) -> Columns:
 
 
 def write_table(table: QTable, path: Path) -> None:
-    """As ECSV, or as CSV if the suffix says so. A CSV has its assumption and pulsar as columns."""
-    plain = path.suffix.lower() == ".csv"
-    if plain:
+    write_text(text_of(table, path.suffix.lower()[1:]), path)
+
+
+def write_text(text: str, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def text_of(table: QTable, suffix: str) -> str:
+    """As ECSV, or as CSV if the suffix says so. A CSV has its assumption and star as columns."""
+    if plain := suffix == "csv":
         table = table.copy()
         kept = ["assumption"] + ["period", "b_star", "radius"] * ("scaling" in table.meta)
         for name in kept:
             if name in table.meta and name not in table.colnames:
                 table[name] = [table.meta[name]] * len(table)
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        table.write(file, format="ascii.csv" if plain else "ascii.ecsv")
+    table.write(text := io.StringIO(), format="ascii.csv" if plain else "ascii.ecsv")
+    return text.getvalue()
 
 
-def write_legend(tables: dict[str, QTable], path: Path) -> None:
+def legend_of(tables: dict[str, QTable]) -> str:
     """The units and descriptions that CSV has no place for."""
     lines = []
     for title, table in tables.items():
@@ -81,5 +90,4 @@ def write_legend(tables: dict[str, QTable], path: Path) -> None:
         for column in (each.info for each in table.itercols()):
             unit = f" [{column.unit}]" if str(column.unit or "") else ""
             lines.append(f"  {column.name}{unit}: {column.description}")
-    with replacing(path) as draft:
-        draft.write_text("\n".join(lines[1:]) + "\n", encoding="utf-8")
+    return "\n".join(lines[1:]) + "\n"

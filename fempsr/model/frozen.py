@@ -124,7 +124,8 @@ class FrozenFlux(Frozen):
         """Up to format 4, a flux was mirrored whatever its south, and the difference was saved."""
         line = (
             f"surface_flux differed between the hemispheres, by up to {self._value:.2g} of its "
-            "largest value, but the release that solved it mirrored the north: solve it again"
+            "largest value, but the release that solved it mirrored the north: solve again with "
+            "the original function"
         )
         return [line] * bool(self._value and model.mirror is None) + super().cautions(model)
 

@@ -152,7 +152,7 @@ class Inputs:
     )  # fmt: skip
     period_derivative: float | None = declared(
         None, "The period's derivative, in place of b_star. The field is then that at which the "
-        "solution has this derivative.", 1e-30, 1e-2,
+        "solution has this derivative.", 1e-30, 1e-2, unit="s/s",
     )  # fmt: skip
     inertia: Any = declared(
         None, "A real star's moment of inertia in g cm², which turns its torque into the period's "

@@ -19,10 +19,11 @@ from fempsr.model.conditions import (
 )
 from fempsr.model.declaring import check_inputs, documented
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, Bundle, Inputs, dipole
-from fempsr.model.shear import Shear, check_profile
+from fempsr.model.shear import Shear, check_profile, require_northern_feet
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.model.star import DESCRIPTION, Star, require_agreement
 from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, is_positive
+from fempsr.model.timing import TIMED
 from fempsr.model.twists import PowerLaw, StarTwist, Twist
 from fempsr.model.units import has_unit
 from fempsr.model.user_functions import (
@@ -38,12 +39,12 @@ from fempsr.model.user_functions import (
     same_function,
     settled_reach,
 )
+from fempsr.model.validation import number
 
 _LARGEST_FINITE_KAPPA = 1e30
 _SAME = 1e-6
 """Two hemispheres whose fluxes are this close are mirror images."""
 _RIM_DEPTH = 1 / 64
-_TIMED = ("period", "period_derivative")
 
 
 @documented
@@ -163,7 +164,9 @@ class Magnetosphere(Inputs):
         if self.shear_profile is not None:
             if not callable(self.shear_profile):
                 raise InputError("shear_profile must be a function of colatitude")
-            check_profile(self.shear_profile, self.flux_pattern, north_alone=bool(self.mirror))
+            check_profile(self.shear_profile, self.flux_pattern)
+            if not self.mirror:
+                require_northern_feet(self.shear_profile, self.flux_pattern, self.is_mirrored)
         if self.names_a_twist and not self.flux_pattern(np.array(np.pi / 2)) > 0:
             raise InputError(
                 "a twist is measured against the flux on the star's equator, so that must be "
@@ -179,12 +182,22 @@ class Magnetosphere(Inputs):
         if has_unit(self.moment_of_inertia):
             usual = INPUTS["moment_of_inertia"].default
             vars(self).update(inertia=self.moment_of_inertia, moment_of_inertia=usual)
-        if self.pulsar is None:  # What a pulsar once gave is now the caller's.
-            before = {name: value for name, value in before.items() if name not in _TIMED}
+        elif (
+            isinstance(self.moment_of_inertia, str | float)
+            and number("moment_of_inertia", self.moment_of_inertia) > 1e30
+        ):
+            raise InputError(
+                "a bare moment_of_inertia is over Mr_*²: write one in cgs like '1e45 g cm2'"
+            )
+        if (
+            self.pulsar is None
+        ):  # What a pulsar once gave is now the caller's, or yields to a field.
+            kept = TIMED if self.b_star is None else ("period",)
+            before = {name: value for name, value in before.items() if name not in kept}
         for name, value in before.items():
             if isinstance(own := getattr(self, name), float | bool) and own == value:
                 vars(self)[name] = INPUTS[name].default
-        star = Star(**{name: getattr(self, name) for name in DESCRIPTION})
+        star = Star(**(given := _described(self)))
         if star.period is None and (star.has_field or star.inertia):
             raise InputError("a star's field or its inertia in g cm² needs its period, or a pulsar")
         if star.radius is not None and star.period is None and star.mass is None:
@@ -196,14 +209,13 @@ class Magnetosphere(Inputs):
             gravity = INPUTS["compactness"].checked(self.compactness)
             star = replace(star, radius=star.size, gravity=gravity)
         own = {name: getattr(star, name) for name in DESCRIPTION}
-        implied = {name: v for name, v in own.items() if v and getattr(self, name) is None}
+        implied = {"radius": star.radius} if star.radius and given["radius"] is None else {}
         for name, (value, source) in star.implied().items():
-            given = getattr(self, name)
-            if given is not INPUTS[name].default:
-                require_agreement(name, INPUTS[name].checked(given), value, source)
+            if (typed := getattr(self, name)) is not INPUTS[name].default:
+                require_agreement(name, INPUTS[name].checked(typed), value, source)
             implied[name] = value
         if star.pulsar is not None:
-            implied |= {name: own[name] for name in _TIMED if own[name]}
+            implied |= {name: own[name] for name in TIMED if own[name]}
         vars(self).update(own | implied, _implied=implied)
 
     def __eq__(self, other: object) -> bool:
@@ -364,6 +376,17 @@ class Magnetosphere(Inputs):
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
         return found
+
+
+def _described(model: Magnetosphere) -> dict[str, Any]:
+    """Its star's inputs, with those of a `Pulsar` that was given as its `pulsar`."""
+    own = {name: getattr(model, name) for name in DESCRIPTION}
+    if not isinstance(other := getattr(model.pulsar, "_star", None), Star):
+        return own
+    given = {name: value for name in DESCRIPTION if (value := getattr(other, name))}
+    if twice := [name for name in given if name != "pulsar" and own[name] is not None]:
+        raise InputError(f"give {twice[0]} to the model or to its Pulsar, not to both")
+    return own | {"pulsar": None} | given
 
 
 def _has_south(flux: SurfaceFlux) -> bool:

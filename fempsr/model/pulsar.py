@@ -90,7 +90,7 @@ class Pulsar:
     @property
     def source(self) -> str:
         """Whether the field is set by "b_star", "period_derivative" or the "catalogue"."""
-        is_listed = self._star.pulsar and self._star.pulsar.remark.startswith("the catalogue's")
+        is_listed = self._star.pulsar and self._star.pulsar.is_listed
         return "catalogue" if is_listed else self._star.origin()["field_from"]
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 from fempsr.errors import InputError
 from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, as_given, dipole
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.timing import Timing
+from fempsr.model.timing import TIMED, Timing
 
 
 def in_json(value: Any) -> Any:
@@ -66,7 +66,7 @@ def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     if model.bundle and name.startswith(BUNDLE):
         bundle = replace(model.bundle, **{name.removeprefix(BUNDLE): value})
         return replace(model, closed_current=bundle)
-    if name in ("period", "period_derivative"):
+    if name in TIMED:
         model = replace(model, pulsar=None)  # It is no longer that pulsar.
     return replace(model, **dict[str, Any]({name: value}))
 

@@ -10,7 +10,7 @@ import numpy as np
 from fempsr.errors import InputError
 from fempsr.model.conditions import ShearProfile, SurfaceFlux
 from fempsr.model.twists import StarTwist, Twist
-from fempsr.model.user_functions import Guarded, Tabulated, has_own_south
+from fempsr.model.user_functions import STILL_LARGE, Guarded, Tabulated, has_own_south
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, UnresolvableError, require_continuous
 
@@ -120,7 +120,7 @@ def read_over_feet(profile: ShearProfile, flux: SurfaceFlux) -> tuple[Guarded, A
     return guarded, _COLATITUDES
 
 
-def check_profile(profile: ShearProfile, flux: SurfaceFlux, north_alone: bool) -> None:
+def check_profile(profile: ShearProfile, flux: SurfaceFlux) -> None:
     guarded, theta = read_over_feet(profile, flux)
     try:
         require_continuous(guarded, 0, theta[-1])
@@ -128,16 +128,28 @@ def check_profile(profile: ShearProfile, flux: SurfaceFlux, north_alone: bool) -
         raise InputError(
             f"shear_profile {error} near theta = {error.place:.4g} rad, which no mesh can resolve"
         ) from None
-    values, end = guarded(theta), np.degrees(theta[-1])
-    place = "the equator" if theta[-1] == np.pi / 2 else f"the flux's peak, at {end:.4g} degrees"
+    values = guarded(theta)
     if abs(values[-1]) > _NEGLIGIBLE * np.abs(values).max():
         raise InputError(
-            f"shear_profile must vanish on {place}, and is {values[-1]:.3g} degrees there: "
-            "those lines have no length, so no finite current could turn them"
+            f"shear_profile must vanish on {_end_said(theta)}, and is {values[-1]:.3g} degrees "
+            "there: those lines have no length, so no finite current could turn them"
         )
-    is_read = not (north_alone or isinstance(profile, Tabulated))
-    if is_read and has_own_south(lambda at: np.abs(guarded(at)), _NEGLIGIBLE, theta[-1]):
+
+
+def require_northern_feet(profile: ShearProfile, flux: SurfaceFlux, is_mirrored: bool) -> None:
+    """Raise if the profile turns feet that are never read."""
+    guarded, theta = read_over_feet(profile, flux)
+    # On a mirrored star, a formula for the north may run on to the other pole.
+    at_pole = STILL_LARGE if is_mirrored and guarded(theta).any() else np.inf
+    if not isinstance(profile, Tabulated) and has_own_south(
+        lambda at: np.abs(guarded(at)), _NEGLIGIBLE, theta[-1], at_pole
+    ):
         raise InputError(
-            f"shear_profile turns feet south of {place}. Those are the lines' southern feet, but a "
-            "line's whole turn is read at its northern one: give it there, and 0 beyond"
+            f"shear_profile turns feet south of {_end_said(theta)}. Those are the lines' southern "
+            "feet, but a line's whole turn is read at its northern one: give it there, and 0 beyond"
         )
+
+
+def _end_said(theta: Array) -> str:
+    peak = f"the flux's peak, at {np.degrees(theta[-1]):.4g} degrees"
+    return "the equator" if theta[-1] == np.pi / 2 else peak

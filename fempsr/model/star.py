@@ -11,7 +11,7 @@ import numpy as np
 from fempsr.errors import InputError
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, inertia_said
 from fempsr.model.spacetime import spacetime_of
-from fempsr.model.timing import CATALOGUE_INERTIA, Timing, timing_of
+from fempsr.model.timing import CATALOGUE_INERTIA, TIMED, Timing, timing_of
 from fempsr.model.units import (
     LIGHT_SPEED,
     SOLAR_MASS,
@@ -167,7 +167,9 @@ class Star:
         dropped: dict[str, Any] = {}
         if given.keys() & {"pulsar", *FIELD_INPUTS}:
             dropped = dict.fromkeys(("pulsar", *FIELD_INPUTS))
-        elif "period" in given:
+        elif "period" in given and not math.isclose(
+            INPUTS["period"].checked(given["period"]), self.period or 0, rel_tol=_ROUNDING
+        ):
             dropped = {"pulsar": None}
         return replace(self, **dropped | given)
 
@@ -235,6 +237,7 @@ class Star:
 
     def _in_range(self, name: str, value: float, given: str) -> tuple[float, str]:
         source, limits = f"{self._said(given)} and {self._said('radius')}", INPUTS[name]
+        source = f"{self._said('mass')}, {source}" if given == "inertia" and self.mass else source
         return number(f"{name}, from {source},", value, limits.low, limits.high), source
 
     def _said(self, name: str) -> str:
@@ -248,7 +251,7 @@ def require_agreement(name: str, given: float, value: float, source: str) -> Non
 
 
 def _timed(timing: Timing, given: dict[str, Any]) -> dict[str, Any]:
-    measured = {n: v for n in ("period", "period_derivative") if (v := getattr(timing, n))}
+    measured = {n: v for n in TIMED if (v := getattr(timing, n))}
     for name, value in measured.items():
         require_agreement(name, given[name] or value, value, f"the timings of {timing.label}")
     return measured | {"pulsar": timing}

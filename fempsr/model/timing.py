@@ -18,7 +18,11 @@ _KILOPARSEC = 3.0856775814913673e21
 _MOTIONS = ("PMRA", "PMDEC"), ("PMLAMBDA", "PMBETA"), ("PMELONG", "PMELAT")
 _SYNONYMS = {"F": "F0", "P": "P0", "PDOT": "P1"}
 _NUMBERS = {"F0", "F1", "P0", "P1", "PX", *(key for pair in _MOTIONS for key in pair)}
+_NUMBER = re.compile(r"[-+.\d]+([eEdD][-+]?\d+)?$|nan$", re.IGNORECASE)
 _NAMES = "PSRJ", "PSR", "PSRB"
+_LISTED = "the catalogue's"
+TIMED = "period", "period_derivative"
+"""The inputs that a timing gives."""
 _FIT_FLAGS = "0", "1", "2"
 _LARGEST_DERIVATIVE = 1e-7
 """No pulsar comes near it, and none lies below it in TEMPO's unit of 1e-15."""
@@ -34,6 +38,11 @@ class Timing:
     """Where the derivative is from and what was taken off it, or why there is none."""
     typed: str = field(default="", compare=False)
     """What the user gave. It may be a path, so it is not saved."""
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its derivative is the catalogue's."""
+        return self.remark.startswith(_LISTED)
 
     @property
     def label(self) -> str:
@@ -58,7 +67,7 @@ def timing_of(given: object) -> Timing:
     if not (power := entry.intrinsic_spin_down):
         return Timing(entry.name, entry.period, None, "the catalogue has no spin-down power", given)
     slowing = power * entry.period**3 / (4 * math.pi**2 * CATALOGUE_INERTIA)
-    return Timing(entry.name, entry.period, slowing, f"the catalogue's, {entry.correction}", given)
+    return Timing(entry.name, entry.period, slowing, f"{_LISTED}, {entry.correction}", given)
 
 
 def _from_file(path: Path) -> Timing:
@@ -105,9 +114,8 @@ def _from_file(path: Path) -> Timing:
         else f"with the Shklovskii effect not subtracted, since {how}"
     )
     if measured <= apparent:
-        return Timing(
-            name, period, None, f"it is spinning up: its derivative is {remark}", str(path)
-        )
+        cause = "it is spinning up" if measured < 0 else "at that parallax it would be spinning up"
+        return Timing(name, period, None, f"{cause}: its derivative is {remark}", str(path))
     return Timing(name, period, measured - apparent, remark, str(path))
 
 
@@ -131,6 +139,11 @@ def _lines_of(path: Path) -> dict[str, list[str]]:
             continue
         if not words:
             raise InputError(f"{key} in {path} has no value")
+        if key in _NUMBERS and (unit := next((w for w in words[1:] if not _NUMBER.match(w)), "")):
+            raise InputError(
+                f"{key} in {path} is followed by {unit!r}, but a timing file has no units: its "
+                "values are in seconds, hertz and milliarcseconds"
+            )
         if found.setdefault(key, words) != words:
             raise InputError(f"{path} gives {key} twice, as {found[key][0]} and {words[0]}")
     return found

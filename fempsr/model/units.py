@@ -21,6 +21,7 @@ _COMMON = {
     "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0, "suns": 1.0},
     "G": {"G": 1.0, "T": 1e4},
     "g cm2": {},
+    "s/s": {},
 }
 _DEGREES = dict.fromkeys(("deg", "degree", "degrees"), 1.0) | dict.fromkeys(
     ("rad", "radian", "radians"), 180 / math.pi

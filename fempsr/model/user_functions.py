@@ -18,6 +18,7 @@ from fempsr.numerics.roughness import SAMPLES, UnresolvableError
 from fempsr.numerics.rounding import is_rounded, on_lattice
 
 FAR_AWAY = 1e8
+STILL_LARGE = 0.5
 _DOUBLINGS = FAR_AWAY / 2.0 ** np.arange(25, -1, -1)
 _DEPTHS = np.array([1e-4, 0.01, 0.05, 0.2])
 _LATTICES = {
@@ -158,13 +159,16 @@ def at_log_psi(log_psi: float) -> str:
 
 
 def has_own_south(
-    function: Callable[[Array], Array], least: float, start: float = np.pi / 2
+    function: Callable[[Array], Array],
+    least: float,
+    start: float = np.pi / 2,
+    at_pole: float = STILL_LARGE,
 ) -> bool:
     """Whether, beyond the colatitude `start`, it departs from the north's mirror image by over this
     part of its size.
 
     One that was written for the north alone does not. That shows in the south as a failure, NaN or
-    nothing but 0, or as a value that is still large at the pole.
+    nothing but 0, or as a value at the pole that is still over `at_pole` of its size.
     """
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         for end in (np.pi, 0.95 * np.pi):  # A table may stop just short of the pole.
@@ -174,7 +178,7 @@ def has_own_south(
                 if np.isfinite(south).all():
                     size = np.abs(np.r_[south, function(np.linspace(0, start, SAMPLES))]).max()
                     is_given = np.abs(south[1:]).max() > least * size
-                    vanishes = end < np.pi or abs(south[-1]) < 1e-2 * size
+                    vanishes = end < np.pi or abs(south[-1]) < at_pole * size
                     return bool(
                         is_given and vanishes and np.abs(south - image).max() > least * size
                     )

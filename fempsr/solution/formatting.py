@@ -59,13 +59,15 @@ def quantity_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append((name, f"{with_error(summary[name] / size, error / size)} {unit}".rstrip()))
     is_mirrored = not summary.get("quadrupole") and summary.get("mirror") is not False
     for name, error in summary["error"].items():
-        if is_mirrored and name in OF_HEMISPHERES:
+        if (is_mirrored and name in OF_HEMISPHERES) or name in (summary.get("input_error") or ()):
             continue
         text = with_error(float(summary[name]), float(error))
         text += next((unit for end, unit in _UNIT_AFTER.items() if name.endswith(end)), "")
         rows.append(
             (name, f"{text:<32}(onset: {float(moved[name]):.1e})" if name in moved else text)
         )
+    if "pulsar_b_star" in summary:
+        rows.append(("pulsar_b_star", f"{summary['pulsar_b_star']:.5g} G"))
     if summary.get("b_north_pole") != summary.get("b_star"):
         for pole in ("b_north_pole", "b_south_pole"):
             rows.append((pole, f"{summary[pole]:.5g} G"))

@@ -46,25 +46,32 @@ def with_cgs(summary: dict[str, Any], solution: Solution, star: Star | None) -> 
     """The `summary` with the values that the field of a `star` gives."""
     if star is None:
         return summary
-    if star.period is None and star.b_star:  # The pulsar is then the solved star.
+    if is_assumed := star.period is None and star.b_star:  # The pulsar is then the solved star.
         star = replace(star, period=star.size / solution.model.star_radius / light_cylinder(1))
     found = _in_cgs(solution, star)
-    return summary | found | {"error": summary["error"] | found["error"]}
+    found["scaling"] += ". No period was given, so it follows from star_radius" * bool(is_assumed)
+    for key in ("error", "onset_sensitivity"):
+        if own := summary[key]:
+            found[key] = own | _following(star, found, float(own["spin_down"]) / solution.spin_down)
+    if found["radius"] != solution.model.radius:
+        found["polar_cap_radius_m"] = None
+    return summary | found
+
+
+def _following(star: Star, values: dict[str, Any], share: float) -> dict[str, float]:
+    """How far the star's diagnostics move if `spin_down` moves by this share of itself."""
+    of_power, of_field = (share, 0.0) if star.b_star else (0.0, share / 2)
+    shares = {"b_star": of_field, "period_derivative": of_power, "torque": of_power}
+    return {name: each * values[name] for name, each in shares.items()}
 
 
 def _in_cgs(solution: Solution, star: Star) -> dict[str, Any]:
     model, length = solution.model, star.light_cylinder
-    # Whichever of the power and the field was not given has the solution's error.
-    doubt = solution.error["spin_down"] / solution.spin_down
-    of_power, of_field = (doubt, 0.0) if star.b_star else (0.0, doubt)
     found = star.origin() | labels_of(model, star)
-    values = {"b_star": found["b_star"], "period_derivative": star.slowing, "torque": star.torque}
-    shares = {"b_star": of_field / 2, "period_derivative": of_power, "torque": of_power}
-    found |= values | {
-        "spin_down_erg_s": star.power,
-        "spin_down_erg_s_error": star.power * of_power,
-    }
-    found["error"] = {name: shares[name] * value for name, value in values.items()}
+    found |= {"period_derivative": star.slowing, "torque": star.torque}
+    errors = _following(star, found, solution.error["spin_down"] / solution.spin_down)
+    found["spin_down_erg_s"], of_field = star.power, 2 * errors["b_star"] / found["b_star"]
+    found["spin_down_erg_s_error"] = star.power * errors["torque"] / star.torque
     flux = star.b_lc * length**2
     for name, key, unit in (
         ("free_energy", "free_energy_erg", lambda: potential_energies(model)[1].sum() / length),

@@ -380,10 +380,12 @@ def _less_rotation(comm: Comm, gross: Solution, progress: Progress) -> Solution:
     value, error = gross.figures["free_energy"], gross.error["free_energy"]
     if not gross.model.is_twisted:
         value, error = 0.0, 0.0
-    elif (most := most_from_rotation(gross.model, gross.open_flux)) < error:
-        error += most
     else:
-        plain = untwisted(comm, gross.model, gross.tolerance, progress)
-        value, error = value - plain.free_energy, error + plain.error["free_energy"]
+        rotation, doubt = 0.0, most_from_rotation(gross.model, gross.open_flux)
+        if doubt > error:
+            with Attempt():  # Should that fail, the bound is still an honest error.
+                plain = untwisted(comm, gross.model, gross.tolerance, progress)
+                rotation, doubt = plain.free_energy, plain.error["free_energy"]
+        value, error = value - rotation, error + doubt
     figures, errors = gross.figures | {"free_energy": value}, gross.error | {"free_energy": error}
     return replace(gross, figures=figures, error=errors)

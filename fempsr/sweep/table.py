@@ -34,6 +34,7 @@ _OF_THE_FIELD = {"pulsar", "inertia"} | {
     name + end for name in (*FIELD_INPUTS, "torque") for end in ("", "_error")
 }
 """A table with no "field_from" has none of these, unless a user added one."""
+_NOTES = ". Keep any notes in columns of their own"
 _WORDS = ("pulsar", "field_from", "converged", "warnings", "message")
 _FILLED = (*PARAMETERS, "sheet_onset", "tolerance")
 """Every row of every table has these."""
@@ -118,7 +119,9 @@ class SweepTable:
             raise ValueError("it has text above its header, which would be lost: delete that")
         delimiter = max(",;\t|", key=start[0].count)
         header, *lines = csv.reader(io.StringIO(text[start.start() :]), delimiter=delimiter)
-        self._headings = _keyed(header)
+        # A note that is typed after a row's last cell has no heading.
+        noted = (place for cells in lines for place, cell in enumerate(cells) if cell.strip())
+        self._headings = _keyed(header + [""] * (max(noted, default=0) + 1 - len(header)))
         names = list(self._headings)
         needed = (*_FILLED, "converged", *DIAGNOSTICS, *_ERRORS, "message")
         if missing := [name for name in needed if name not in names]:
@@ -128,8 +131,8 @@ class SweepTable:
             if not any(cell.strip() for cell in cells):
                 continue
             # A spreadsheet may leave out the empty cells at a row's end.
-            if len(cells) <= names.index("converged") or any(cells[len(names) :]):
-                raise ValueError(f"row {number} has the wrong number of columns")
+            if len(cells) <= names.index("converged"):
+                raise ValueError(f"row {number} has the wrong number of columns{_NOTES}")
             row = dict.fromkeys(self._headings, "") | _DEFAULTS
             row = _plain(row | dict(zip(names, cells, strict=False)), number)
             self._rows.append(row if "field_from" in names else _from_older_release(row))
@@ -167,7 +170,7 @@ def _plain(row: Row, number: int) -> Row:
         try:
             float(row[name])
         except ValueError:
-            raise ValueError(f"row {number} has {typed!r} for {name}") from None
+            raise ValueError(f"row {number} has {typed!r} for {name}{_NOTES}") from None
     # A spreadsheet may have its own word for true, so the results decide.
     whole = all(row[name] for name in _ERRORS) and not row["message"]
     is_denied = ConfigParser.BOOLEAN_STATES.get(row["converged"].lower()) is False

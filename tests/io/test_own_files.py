@@ -38,6 +38,26 @@ def test_a_users_own_file_is_never_replaced(name, text, exported_before):
     assert contents("e") == before
 
 
+@pytest.mark.parametrize("name", ["sheet.ecsv", "fields.h5"])
+def test_an_exported_file_that_a_user_has_changed_is_never_replaced(name):
+    export()
+    if name == "fields.h5":
+        with h5py.File("e/fields.h5", "a") as file:
+            file["B_x"][1, 1] = 0.5
+    else:
+        Path("e", name).write_text(Path("e", name).read_text() + "# my note\n")
+    with pytest.raises(fempsr.ResultError, match=f"{name} is not as an export wrote it"):
+        export()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "ecsv"])
+def test_an_export_with_no_checksums_is_still_known(suffix):
+    export(format=suffix, lines=[5])
+    with h5py.File("e/fields.h5", "a") as file:
+        del file.attrs["checksums"]
+    assert set(export(format=suffix, pulsar="vela")) == set(Path("e").iterdir())
+
+
 def test_an_export_replaces_its_own_files_and_clears_away_no_others():
     export(format="csv", lines=[5])
     export(format="csv", pulsar="vela")

@@ -83,6 +83,7 @@ def test_a_pulsar_that_does_not_slow_down_gives_a_period_but_no_field(text, why)
         ("F0 -200", "must be positive"),
         ("F0", "no value"),
         ("F0 200\nF1=-2e-15", "parted by spaces"),
+        ("P0 89.3 ms", "has no units"),
         ("P0 0.089\nP1 125.0", "unit of 1e-15"),
         (SPIN.encode("utf-16"), "not UTF-8"),
     ],

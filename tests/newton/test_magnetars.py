@@ -246,3 +246,5 @@ def test_a_shear_profile_turns_northern_feet_that_are_south_of_the_equator():
 def test_a_shear_profile_on_southern_feet_is_refused(quadrupole):
     with pytest.raises(fempsr.InputError, match=r"southern feet|flux's peak"):
         fempsr.Magnetosphere(quadrupole=quadrupole, shear_profile=south_of_the_equator)
+    with pytest.raises(fempsr.InputError, match="southern feet"):
+        fempsr.Magnetosphere(quadrupole=quadrupole, shear_profile=lambda t: (t - 2.2).clip(0, 0.2))

@@ -81,6 +81,8 @@ def test_it_gives_cgs_values_unasked_and_saves_its_star():
 def test_replace_keeps_a_named_pulsar_whole():
     model = Magnetosphere(pulsar="vela")
     assert replace(model, kappa=3, mass=1.4) == Magnetosphere(3, pulsar="B0833-45", mass=1.4)
+    assert Magnetosphere(pulsar=Pulsar.named("vela")) == model
+    assert replace(model, pulsar=None, b_star=1e12).period_derivative is None
     assert replace(model, pulsar="crab") == Magnetosphere(pulsar="crab")
     for change, said in (({"period": 0.1}, "contradicts"), ({"b_star": 1e12}, "not both")):
         with pytest.raises(fempsr.InputError, match=said):
