@@ -52,7 +52,9 @@ def one_level_finer(
         figures = diagnose(state, model)
         if model.names_a_twist and not model.is_twisted:
             figures["free_energy"] = 0.0
-        elif model.is_twisted and most_from_rotation(model, state.open_flux) > 1e-10:
+        elif model.is_twisted and (
+            most_from_rotation(model, state.open_flux) > 0.1 * solution.error["free_energy"]
+        ):
             finer = untwisted(MPI.COMM_SELF, model, solution.tolerance / 20)
             figures["free_energy"] -= finer.free_energy
         return replace(solution, state=state, figures=figures)

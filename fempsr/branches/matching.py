@@ -269,6 +269,8 @@ class _Search:
         from fempsr.branches.walking import solution_at
         from fempsr.solver.stage import state_of
 
+        (one, first), (other, last) = ((v, path.value(at.state.position)) for v, at in pair)
+        secant = (other - one) / (last - first or math.inf)
         inner = [each for each in pair if not each.point.is_end]
         state = min(inner, key=lambda each: abs(each.value - self.target)).point.state
         with suppress(InputError):
@@ -293,15 +295,16 @@ class _Search:
         (first, before), (last, after) = (2 * tried)[-2:]
         if after == before:
             raise UnfixedError.of(self.name, self.target, path.name)
-        spread = (error + missed) * abs((last - first) / (after - before))
-        # A shallow slope may be the mesh's own, as may any of an angle that is extrapolated.
-        is_shallow = spread > _SHALLOW * abs(value_of(found.model, path.name))
-        if is_shallow or self.name == "y_point_angle":
-            with suppress(InputError):
-                slope = found.derivative(path.name)
-                if abs(slope[self.name]) <= slope.error[self.name]:
+        slope, size = (after - before) / (last - first), abs(value_of(found.model, path.name))
+        # That slope may be the mesh's own if it is shallow, or unlike the branch's, or an angle's
+        # that is extrapolated.
+        is_shallow = error + missed > _SHALLOW * size * abs(slope)
+        if is_shallow or not 0.5 < secant / slope < 2 or self.name == "y_point_angle":
+            with suppress(InputError, KeyError):
+                better = found.derivative(path.name)
+                if (slope := abs(better[self.name]) - better.error[self.name]) <= 0:
                     raise UnfixedError.of(self.name, self.target, path.name)
-        return replace(found, input_error={path.name: spread})
+        return replace(found, input_error={path.name: (error + missed) / abs(slope)})
 
     def _of(self, solution: Solution) -> float:
         return float(solution.figure(self.name) or 0)

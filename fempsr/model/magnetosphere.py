@@ -1,7 +1,7 @@
 """The physical model: its inputs checked against each other, and the conditions in force."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import InitVar, dataclass, fields, replace
 from functools import cached_property
@@ -18,14 +18,13 @@ from fempsr.model.conditions import (
     WithPrimaries,
 )
 from fempsr.model.declaring import check_inputs, documented
+from fempsr.model.implied import with_star
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, Bundle, Inputs, dipole
 from fempsr.model.shear import Shear, check_profile, require_northern_feet
 from fempsr.model.spacetime import Spacetime, spacetime_of
-from fempsr.model.star import DESCRIPTION, Star, require_agreement
+from fempsr.model.star import DESCRIPTION, Star
 from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, is_positive
-from fempsr.model.timing import TIMED
 from fempsr.model.twists import PowerLaw, StarTwist, Twist
-from fempsr.model.units import has_unit
 from fempsr.model.user_functions import (
     FAR_AWAY,
     Guarded,
@@ -39,7 +38,6 @@ from fempsr.model.user_functions import (
     same_function,
     settled_reach,
 )
-from fempsr.model.validation import number
 
 _LARGEST_FINITE_KAPPA = 1e30
 _SAME = 1e-6
@@ -70,7 +68,8 @@ class Magnetosphere(Inputs):
     """The values that the caller did not give. `dataclasses.replace` hands them back with this."""
 
     def __post_init__(self, _implied: dict[str, Any] | None) -> None:
-        self._adopt_real_star(_implied or {})
+        inputs, implied = with_star(vars(self), _implied or {})
+        vars(self).update(inputs, _implied=implied)
         check_inputs(self)
         if self.kappa < (least := 0 if self.primaries else 1):
             hint = ": for fewer pairs, add --primaries (primaries=True)" * (self.kappa >= 0)
@@ -176,47 +175,6 @@ class Magnetosphere(Inputs):
             twist.check(self.flux_pattern)
         if twist.amplitude and not self.is_sharp:
             raise InputError("a twist needs a sharp separatrix: set separatrix_width to 0")
-
-    def _adopt_real_star(self, before: Mapping[str, Any]) -> None:
-        """Sets the inputs that follow from others."""
-        if has_unit(self.moment_of_inertia):
-            usual = INPUTS["moment_of_inertia"].default
-            vars(self).update(inertia=self.moment_of_inertia, moment_of_inertia=usual)
-        elif (
-            isinstance(self.moment_of_inertia, str | float)
-            and number("moment_of_inertia", self.moment_of_inertia) > 1e30
-        ):
-            raise InputError(
-                "a bare moment_of_inertia is over Mr_*²: write one in cgs like '1e45 g cm2'"
-            )
-        if (
-            self.pulsar is None
-        ):  # What a pulsar once gave is now the caller's, or yields to a field.
-            kept = TIMED if self.b_star is None else ("period",)
-            before = {name: value for name, value in before.items() if name not in kept}
-        for name, value in before.items():
-            if isinstance(own := getattr(self, name), float | bool) and own == value:
-                vars(self)[name] = INPUTS[name].default
-        star = Star(**(given := _described(self)))
-        if star.period is None and (star.has_field or star.inertia):
-            raise InputError("a star's field or its inertia in g cm² needs its period, or a pulsar")
-        if star.radius is not None and star.period is None and star.mass is None:
-            raise InputError(
-                "radius is a real star's, and needs its period or its mass. For a radius in "
-                "light-cylinder radii, give star_radius"
-            )
-        if star.period or star.mass:
-            gravity = INPUTS["compactness"].checked(self.compactness)
-            star = replace(star, radius=star.size, gravity=gravity)
-        own = {name: getattr(star, name) for name in DESCRIPTION}
-        implied = {"radius": star.radius} if star.radius and given["radius"] is None else {}
-        for name, (value, source) in star.implied().items():
-            if (typed := getattr(self, name)) is not INPUTS[name].default:
-                require_agreement(name, INPUTS[name].checked(typed), value, source)
-            implied[name] = value
-        if star.pulsar is not None:
-            implied |= {name: own[name] for name in TIMED if own[name]}
-        vars(self).update(own | implied, _implied=implied)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Magnetosphere) and all(
@@ -376,17 +334,6 @@ class Magnetosphere(Inputs):
         if (reach := self._sheet_reach) < FAR_AWAY:
             found.append(continuation_caution(reach))
         return found
-
-
-def _described(model: Magnetosphere) -> dict[str, Any]:
-    """Its star's inputs, with those of a `Pulsar` that was given as its `pulsar`."""
-    own = {name: getattr(model, name) for name in DESCRIPTION}
-    if not isinstance(other := getattr(model.pulsar, "_star", None), Star):
-        return own
-    given = {name: value for name in DESCRIPTION if (value := getattr(other, name))}
-    if twice := [name for name in given if name != "pulsar" and own[name] is not None]:
-        raise InputError(f"give {twice[0]} to the model or to its Pulsar, not to both")
-    return own | {"pulsar": None} | given
 
 
 def _has_south(flux: SurfaceFlux) -> bool:

@@ -19,7 +19,7 @@ from fempsr.model.units import (
     has_unit,
     light_cylinder,
 )
-from fempsr.model.validation import number
+from fempsr.model.validation import number, require_agreement
 
 DESCRIPTION = ("period", "radius", "mass", *FIELD_INPUTS, "inertia", "pulsar")
 """The inputs that describe a star."""
@@ -243,11 +243,6 @@ class Star:
     def _said(self, name: str) -> str:
         value, (unit, word) = self.size if name == "radius" else getattr(self, name), _SHOWN[name]
         return f"a {name.replace('inertia', 'moment of inertia')} of {value / unit:g} {word}"
-
-
-def require_agreement(name: str, given: float, value: float, source: str) -> None:
-    if abs(given - value) > 1e-3 * value:
-        raise InputError(f"{name} = {given:g} contradicts {source}, which give {value:.6g}")
 
 
 def _timed(timing: Timing, given: dict[str, Any]) -> dict[str, Any]:

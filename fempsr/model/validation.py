@@ -67,6 +67,12 @@ def flag(name: str, value: object) -> bool:
     return truth
 
 
+def require_agreement(name: str, given: float, value: float, source: str) -> None:
+    """Raise unless what was `given` is, but for rounding, the `value` that follows from others."""
+    if abs(given - value) > 1e-3 * value:
+        raise InputError(f"{name} = {given:g} contradicts {source}, which give {value:.6g}")
+
+
 def require_known(kind: str, name: str, known: Iterable[str]) -> None:
     """Raise unless `name` is known, suggesting the nearest name that is."""
     names = list(known)

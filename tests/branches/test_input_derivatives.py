@@ -184,7 +184,7 @@ def test_the_command_gives_the_same_on_two_ranks():
 
 @pytest.mark.slow
 def test_at_no_twist_a_wide_bundles_turn_has_the_slope_of_a_dipoles():
-    """To first order a line turns by (I/Ψ²) ∫ sin³θ dθ, from one foot to the other."""
+    """To first order a line turns by (I/Ψ²) ∫ sin θ dθ, from one foot to the other."""
     reach = 100
     model = fempsr.Magnetosphere(
         y_point=0.8, star_radius=1e-4, closed_current=fempsr.Bundle(0, reach)
@@ -192,7 +192,7 @@ def test_at_no_twist_a_wide_bundles_turn_has_the_slope_of_a_dipoles():
     slope = solve(model, 1e-3).derivative("bundle_strength")
     flux = np.geomspace(1 / reach, 1, 4000)
     cosine = np.sqrt(1 - flux)
-    exact = np.degrees(2 * (flux - 1 / reach) / flux**2 * (cosine - cosine**3 / 3)).max()
+    exact = np.degrees(2 * (flux - 1 / reach) / flux**2 * cosine).max()
     assert slope["largest_twist_angle"] == pytest.approx(exact, rel=2e-3)
     assert slope.error["largest_twist_angle"] < 0.01 * exact
 
