@@ -45,7 +45,7 @@ PULSAR_OPTIONS = {
     "mass": "The star's mass, in solar masses.  [default: the result's]",
     "moment_of_inertia": "The star's moment of inertia, with its unit.  [default: the result's, or "
     "1e45 g cm2]",
-    "inertia": "The same, in g cm² if it is a bare number.",
+    "inertia": "The same, in g cm2 if it is a bare number.",
 }
 MEANDER_OPTIONS = {
     "entry_gamma": "For meandering orbits: the pairs' Lorentz factor as they enter the sheet.  "

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.errors import ResultError
+from fempsr.errors import InputError, ResultError
 from fempsr.field.cartesian import CartesianFields, cartesian_fields
 from fempsr.field.dominance import electric_cautions
 from fempsr.field.field_errors import Comparison, Reference
@@ -397,7 +397,8 @@ class Solution:
 
         It is in μ²/r_lc³.
         """
-        radius = number("within", within, self.model.star_radius, _FARTHEST)
+        if (radius := number("within", within, 0, _FARTHEST)) < self.model.star_radius:
+            raise InputError(f"within must be outside the star, not {radius:g}")
         return energy_within(self.poloidal, self.model, radius)
 
     def max_e_over_b(self, within: float = 10.0) -> float:

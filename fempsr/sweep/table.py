@@ -171,10 +171,9 @@ def _plain(row: Row, number: int) -> Row:
             float(row[name])
         except ValueError:
             raise ValueError(f"row {number} has {typed!r} for {name}{_NOTES}") from None
-    # A spreadsheet may have its own word for true, so the results decide.
-    whole = all(row[name] for name in _ERRORS) and not row["message"]
-    is_denied = ConfigParser.BOOLEAN_STATES.get(row["converged"].lower()) is False
-    return row | {"converged": cell_of(whole and not is_denied)}
+    # A spreadsheet may have its own word for true. Then a row with no message has converged.
+    said = ConfigParser.BOOLEAN_STATES.get(row["converged"].lower(), not row["message"])
+    return row | {"converged": cell_of(said and all(row[name] for name in _ERRORS))}
 
 
 def _from_older_release(row: Row) -> Row:

@@ -250,6 +250,7 @@ def test_columns_with_no_heading_or_with_the_same_one_are_kept(monkeypatch):
     models = [fempsr.Magnetosphere(kappa, y_point=0.8) for kappa in (9, 8)]
     list(sweep.run_sweep(models[:1], "t.csv", 0.05))
     header, row = Path("t.csv").read_text().splitlines()
+    row += "a note as its message"
     Path("t.csv").write_text(f",note,{header},note,\na,b,{row},c,d,e\n")
     list(sweep.run_sweep(models, "t.csv", 0.05))
     lines = Path("t.csv").read_text().splitlines()
