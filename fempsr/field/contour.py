@@ -3,12 +3,12 @@
 import numpy as np
 
 from fempsr.field.flux import Flux
-from fempsr.meshing.curve import cartesian, log_polar
+from fempsr.meshing.coordinates import cartesian, log_polar
 from fempsr.numerics.arrays import Array
 
 
 def trace_line(flux: Flux, excess: Array | float, angles: Array) -> tuple[Array, Array]:
-    """Where the lines at `excess` cross the rays `angles` of `meshing.curve`, and ∇ψ there.
+    """Where the lines at `excess` cross the rays `angles` of `log_polar`, and ∇ψ there.
 
     Newton's method, kept in a bracket. `flux` must be whole on this rank.
     """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fempsr.meshing.free_curves import FAINT_GAP, tilt_at_tip
+from fempsr.meshing.curves import FAINT_GAP, tilt_at_tip
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline

@@ -12,9 +12,8 @@ from fempsr.equations.current_pair import OpenCurrent, current_arrays, current_f
 from fempsr.equations.zones import Zones
 from fempsr.field.flux import Flux
 from fempsr.field.sheet_shape import SheetShape
-from fempsr.meshing.curve import Curves, SeparatrixCurve
 from fempsr.meshing.curved import CurvedMesh
-from fempsr.meshing.free_curves import FreeCurves, curve_arrays, curves_from
+from fempsr.meshing.curves import Curves, curve_arrays, curves_from
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Zone
 from fempsr.model.magnetosphere import Magnetosphere
@@ -23,16 +22,14 @@ from fempsr.model.twists import StarTwist, Twist
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
 
-type Shape = BSpline | FreeCurves[BSpline] | None
-"""What a mesh fits: the reach of `meshing.curve`, the whole star's curves, or nothing."""
-
 
 @dataclass(frozen=True, eq=False)
 class State:
     flux: Flux
     current: OpenCurrent
     open_flux: float
-    shape: Shape
+    curves: Curves[BSpline] | None
+    """None if the separatrix is smeared."""
     spacetime: Spacetime
     twist: Twist
     border_inverse: Array | None = None
@@ -43,13 +40,8 @@ class State:
     """Where it lies on the path of the continuation that found it. Never saved."""
 
     @property
-    def reach(self) -> BSpline | None:
-        """The shape of a mirrored, sharp separatrix."""
-        return self.shape if isinstance(self.shape, BSpline) else None
-
-    @property
     def is_sharp(self) -> bool:
-        return self.shape is not None
+        return self.curves is not None
 
     @property
     def is_whole(self) -> bool:
@@ -57,15 +49,8 @@ class State:
         return self.flux.mesh.is_whole
 
     @cached_property
-    def curves(self) -> Curves | None:
-        if isinstance(self.shape, BSpline):
-            return SeparatrixCurve(self.flux.mesh.star_radius, self.shape)
-        return self.shape
-
-    @cached_property
     def sheet(self) -> SheetShape:
-        heights = self.shape.heights if isinstance(self.shape, FreeCurves) else None
-        return SheetShape(heights, self.spacetime)
+        return SheetShape(self.curves and self.curves.heights, self.spacetime)
 
     @property
     def hemispheres(self) -> range:
@@ -100,7 +85,7 @@ class State:
 
     def small_arrays(self) -> dict[str, Array]:
         """Everything but the field's values, which may be spread over the ranks."""
-        flux, shape = self.flux, self.shape
+        flux = self.flux
         entries = {field.name: getattr(flux.mesh, field.name) for field in fields(flux.mesh)} | {
             "degree": flux.degree,
             "parts": flux.subdivision.parts,
@@ -108,8 +93,8 @@ class State:
             "separatrix_width": self.current.width,
         }
         entries |= {**current_arrays(self.current), **self.twist.arrays()}
-        if shape is not None:
-            entries |= shape.arrays("reach") if isinstance(shape, BSpline) else curve_arrays(shape)
+        if self.curves is not None:
+            entries |= curve_arrays(self.curves)
         return {name: np.asarray(value) for name, value in entries.items() if value is not None}
 
     @classmethod
@@ -118,14 +103,11 @@ class State:
             *(arrays[each.name] for each in fields(CurvedMesh) if each.name in arrays)
         )
         flux = Flux(mesh, int(arrays["degree"]), Subdivision(int(arrays["parts"])), excess)
-        shape: Shape = curves_from(arrays, mesh.star_radius) if mesh.is_whole else None
-        if "reach_knots" in arrays:
-            shape = BSpline.from_arrays(arrays, "reach")
         return cls(
             flux,
             current_from(arrays, float(arrays["separatrix_width"])),
             float(arrays["open_flux"]),
-            shape,
+            curves_from(arrays, mesh.star_radius),
             model.spacetime,
             model.closed_zone.restored(arrays),
         )

@@ -8,35 +8,28 @@ from fempsr.equations.current_pair import CurrentPair
 from fempsr.field.flux import Flux
 from fempsr.field.state import State
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.curves import Curves
 from fempsr.meshing.element import lagrange
-from fempsr.meshing.free_curves import FreeCurves
 from fempsr.meshing.recipe import sheet_breaks
 from fempsr.meshing.tags import SHEET, Boundary, Region
-from fempsr.numerics.arrays import Array
 
 _USUAL_CELL = 0.7
 
 
 def unfolded(state: State) -> State:
     """Its separatrix must be sharp. Collective if the field is spread."""
-    flux, reach = state.flux.whole(), state.reach
-    assert reach is not None
+    assert state.curves is not None
+    flux, (north,) = state.flux.whole(), state.curves.places
     mesh, cells = _unfolded_mesh(flux.mesh), np.arange(flux.cell_count)
     triangles, reference = flux.subdivision.to_parent(cells, lagrange(flux.degree).points)
     images = flux.inside(triangles, reference[:, ::-1])[:, 0].reshape(flux.excess.shape)
-
-    def northern(angle: Array) -> Array:
-        return reach(angle)[:, None] * np.c_[np.cos(angle), np.sin(angle)]
-
-    curves = FreeCurves(
-        mesh.star_radius, (northern, lambda a: northern(a) * [1, -1]), np.zeros_like
-    )
+    curves = Curves(mesh.star_radius, (north, replace(north, c=north.c * [1, -1])))
     x = sheet_breaks(mesh.vertices[mesh.tagged_vertices(*SHEET), 0], _USUAL_CELL)
     return replace(
         state,
         flux=Flux(mesh, flux.degree, flux.subdivision, np.r_[flux.excess, images]),
         current=CurrentPair(2 * state.current.sides),
-        shape=curves.fitted(2 * [reach.breaks], x, reach.k),
+        curves=curves.fitted(2 * [north.breaks], x, north.k),
         border_inverse=None,
         adjoint=None,
     )

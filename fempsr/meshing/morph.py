@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fempsr.meshing.curve import cartesian
+from fempsr.meshing.coordinates import cartesian
 from fempsr.meshing.curved import BULGE_FRACTIONS, EDGE_ENDS, CurvedMesh, arc_bulges, bulges_of
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.numerics.arrays import COMPLEX_STEP, Array

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fempsr.meshing.curve import FOOTPOINT, Curves, cartesian
+from fempsr.meshing.coordinates import cartesian
+from fempsr.meshing.curves import FOOTPOINT, Curves
 from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.surface import SENSES

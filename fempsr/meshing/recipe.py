@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fempsr.meshing.curve import FOOTPOINT, Branch, Curves
-from fempsr.meshing.free_curves import FAINT_GAP
+from fempsr.meshing.curves import FAINT_GAP, FOOTPOINT, Branch, Curves
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import FLAT, Spacetime

@@ -1,9 +1,9 @@
-"""A first guess of the whole star's separatrix: a line of the vacuum field, drawn out to a tip."""
+"""A first guess of the separatrix: a line of the vacuum field, drawn out to a tip."""
 
 import numpy as np
 
-from fempsr.meshing.curve import FOOTPOINT, drawn_out
-from fempsr.meshing.free_curves import FreeCurves, place_at, point_at
+from fempsr.meshing.coordinates import place_at, point_at
+from fempsr.meshing.curves import FOOTPOINT, Curves
 from fempsr.model.surface import HEMISPHERES, require_rising_caps, second_open_region
 from fempsr.model.vacuum import Vacuum
 from fempsr.numerics.arrays import Array
@@ -26,21 +26,21 @@ class VacuumLine:
         self.height = rising_root(lambda z: on_cylinder(z - step) - on_cylinder(z + step), *ends)
         """The Y-point's."""
         self._at_tip = float(on_cylinder(np.array(self.height)))
-        self.open_flux = self._at_tip * float(np.exp(drawn_out(np.array(3.0), y_point)[0]))
+        self.open_flux = self._at_tip * float(np.exp(_drawn_out(np.array(3.0), y_point)))
         self._tip = place_at(self._star, y_point, self.height)
         self._branches = self._traced()
 
-    @property
-    def curves(self) -> FreeCurves:
-        places = tuple(map(self._smoothed, self._branches))
-        return FreeCurves(self._star, places, lambda x: np.full(np.shape(x), self.height))
+    def curves(self, is_whole: bool) -> Curves:
+        places = tuple(map(self._smoothed, self._branches[: 1 + is_whole]))
+        heights = (lambda x: np.full(np.shape(x), self.height)) if is_whole else None
+        return Curves(self._star, places, heights)
 
     def _surplus(self, a: Array, b: Array) -> Array:
         """Positive in the closed zone."""
         x, z = np.moveaxis(point_at(self._star, np.stack(np.broadcast_arrays(a, b), -1)), -1, 0)
         # Heights are taken from the Y-point's beside it, and from the star's centre farther in.
         middle = self.height * (1 - np.expm1(a - self._tip[0]).clip(max=0) ** 2)
-        level = self._at_tip * np.exp(drawn_out(np.arcsinh((z - middle) / x), self._y_point)[0])
+        level = self._at_tip * np.exp(_drawn_out(np.arcsinh((z - middle) / x), self._y_point))
         return self._vacuum(self._star * np.exp(a), b) / level - 1
 
     def _traced(self) -> list[Array]:
@@ -77,6 +77,12 @@ class VacuumLine:
             places[1:] -= (slopes * here / (slopes**2).sum(axis=0)).T.clip(-0.02, 0.02)
         lengths = _lengths(places)
         return through(FOOTPOINT * lengths / lengths[-1], places)
+
+
+def _drawn_out(b: Array, y_point: float) -> Array:
+    """About how far the vacuum's ln Ψ rises along the separatrix: a wedge, with a rounded tip."""
+    wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
+    return -stretch * np.expm1(-wedge_slope * (np.hypot(b, tip) - tip) / stretch)
 
 
 def _lengths(places: Array) -> Array:

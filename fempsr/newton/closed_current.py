@@ -6,10 +6,7 @@ gives one equation, and no line need be traced:
     ∫∫ I B_k w dx dz = ∫ Δφ B_k dΨ,      over both hemispheres
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,15 +14,12 @@ from fempsr.equations.cells import Cells
 from fempsr.errors import ConvergenceError
 from fempsr.model.shear import Shear, share_at
 from fempsr.model.twists import SplineLaw, StarTwist, Twist
+from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.parameters import Parameters
-from fempsr.newton.separatrix import Rows
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, narrow_panels
 from fempsr.numerics.splines import BSpline, basis_on
 from fempsr.runtime.parallel import total
-
-if TYPE_CHECKING:
-    from fempsr.newton.problem import Problem
 
 _DEGREE = 4
 
@@ -42,23 +36,23 @@ class ClosedZoneEquations:
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         return self._parameters.placed_twist(open_flux)
 
-    def first_guess(self, problem: Problem) -> Array:
+    def first_guess(self, context: Context) -> Array:
         """The unknowns that suit the field at hand. Collective."""
         return np.zeros(self.count)
 
-    def equations(self, problem: Problem) -> Array:
+    def equations(self, context: Context, unknowns: Array) -> Array:
         """This rank's part of their residual."""
         return np.empty(0)
 
-    def linearise(self, problem: Problem, modes: Array | None) -> list[Rows]:
+    def linearise(self, context: Context, unknowns: Array, motion: Motion) -> list[Rows]:
         return []
 
-    def batches(self, problem: Problem) -> Iterator[Array]:
+    def batches(self, context: Context) -> Iterator[Array]:
         """The cells in which the current depends on the border."""
-        field, twist = problem.field, problem.field.twist
+        field, twist = context.field, context.field.twist
         if isinstance(twist, StarTwist):
-            deepest = (1 + field.excess[problem.mesh.dofs].max(axis=1)) * twist.open_share
-            yield from problem.mesh.batches(~field.is_open & (deepest > 0.9 * twist.outermost))
+            deepest = (1 + field.excess[context.mesh.dofs].max(axis=1)) * twist.open_share
+            yield from context.mesh.batches(~field.is_open & (deepest > 0.9 * twist.outermost))
 
     def derivatives(self, cells: Cells, twist: Twist) -> tuple[Array, Array]:
         """Those of f and of G, each (cell, point, column): by the unknowns, then ln Ψ_open."""
@@ -101,37 +95,32 @@ class ShearEquations(ClosedZoneEquations):
         share = self._parameters.open_share(open_flux)
         return StarTwist(own.amplitude, law, own.outermost, share, self._parameters.star_radius)
 
-    def first_guess(self, problem: Problem) -> Array:
+    def first_guess(self, context: Context) -> Array:
         overlaps = np.zeros((self.count, self.count))
-        for numbers in self.batches(problem):
-            cells = problem.cells(numbers)
-            values = self._splines(cells, problem.field.twist)[0].reshape(-1, self.count)
+        for numbers in self.batches(context):
+            cells = context.cells(numbers)
+            values = self._splines(cells, context.field.twist)[0].reshape(-1, self.count)
             overlaps += (values.T * cells.weights.ravel()) @ values
         try:
-            return np.linalg.solve(total(problem.mesh.comm, overlaps), self._turns)
+            return np.linalg.solve(total(context.mesh.comm, overlaps), self._turns)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError("some of the sheared lines are missing from the mesh") from error
 
-    def equations(self, problem: Problem) -> Array:
-        found = -self._turns * (problem.mesh.comm.rank == 0)
-        for numbers in self.batches(problem):
-            cells = problem.cells(numbers)
-            values = self._splines(cells, problem.field.twist, slopes=False)[0]
-            found = found + np.tensordot(
-                values @ problem.closed_unknowns * cells.weights, values, 2
-            )
+    def equations(self, context: Context, unknowns: Array) -> Array:
+        found = -self._turns * (context.mesh.comm.rank == 0)
+        for numbers in self.batches(context):
+            cells = context.cells(numbers)
+            values = self._splines(cells, context.field.twist, slopes=False)[0]
+            found = found + np.tensordot(values @ unknowns * cells.weights, values, 2)
         return found
 
-    def linearise(self, problem: Problem, modes: Array | None) -> list[Rows]:
+    def linearise(self, context: Context, unknowns: Array, motion: Motion) -> list[Rows]:
+        mesh, twist, modes = context.mesh, context.field.twist, motion.modes
         assert modes is not None
-        mesh, unknowns, twist = problem.mesh, problem.closed_unknowns, problem.field.twist
-        direct, by_border = (
-            np.zeros((self.count, self.count + 1)),
-            np.zeros((self.count, len(problem.border))),
-        )
+        direct, by_border = np.zeros((self.count, self.count + 1)), motion.no_rows(self.count)
         own, by_field = [np.empty(0, dtype=int)], [np.empty((0, mesh.dofs.shape[1], self.count))]
-        for numbers in self.batches(problem):
-            cells = problem.cells(numbers)
+        for numbers in self.batches(context):
+            cells = context.cells(numbers)
             values, slopes = self._splines(cells, twist)
             current = (values @ unknowns)[..., None]
             changing = (slopes @ unknowns)[..., None] * values + current * slopes
@@ -144,7 +133,7 @@ class ShearEquations(ClosedZoneEquations):
             for axis, moves in enumerate(np.split(modes, 2)):
                 by_controls = placement.T @ by_nodes[:, :, axis].reshape(-1, self.count)
                 by_border[:, -modes.shape[1] :] += by_controls.T @ moves
-        by_border += direct @ problem.closed_by_border()
+        by_border += direct @ motion.closed
         return [Rows(np.concatenate(own), np.concatenate(by_field), by_border)]
 
     def derivatives(self, cells: Cells, twist: Twist) -> tuple[Array, Array]:

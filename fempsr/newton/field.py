@@ -98,7 +98,7 @@ class FieldSolver:
 
     def set_parameters(self, parameters: Parameters) -> None:
         """They may have moved the mesh, but must have the same kind of sheet."""
-        self._parameters, self._form.onset.value = parameters, parameters.onset
+        self.parameters, self._form.onset.value = parameters, parameters.onset
         self.current = joined(replace(side, width=parameters.width) for side in self.current.sides)
         self.follow_mesh(np.ones_like(self._stale))
 
@@ -106,7 +106,7 @@ class FieldSolver:
         """Choose, for the field at hand, how each cell reads the current."""
         self.blur, self._last_residual = blur, _NO_RESIDUAL
         twist, deepest = self.zones.closed, largest(self.mesh.comm, self.excess)
-        if self._parameters.twist.gives_current and not twist.is_plain:
+        if self.parameters.twist.gives_current and not twist.is_plain:
             with named_unresolvable("closed_current", at_log_psi):
                 panels = twist.fine_detail(deepest)
             self.rough = (
@@ -187,7 +187,7 @@ class FieldSolver:
 
     def sheet_by_current(self) -> sparse.csr_array:
         """(local unknown, coefficient): the derivative of the sheet's term. Collective."""
-        if not isinstance(sheet := self._parameters.sheet, WithPrimaries):
+        if not isinstance(sheet := self.parameters.sheet, WithPrimaries):
             return sparse.csr_array((self.mesh.size, len(self.current.coefficients)))
         _, weight, sign, depth = self._along_sheet()
         by_current = (sign * weight)[:, None] * Inflow(sheet, self.current).by_current(depth)
@@ -205,10 +205,10 @@ class FieldSolver:
 
     def _sample(self, slopes: bool) -> None:
         """Renew the energy's coefficients, and f and the supply or their slopes."""
-        form, mesh, sheet = self._form, self.mesh, self._parameters.sheet
+        form, mesh, sheet = self._form, self.mesh, self.parameters.sheet
         for cells in mesh.batches(self._stale):
             x, z = points_of(mesh.degree, mesh.nodes[cells])
-            signed = energy.side(x) * energy.coefficients(self._parameters.spacetime, x, z).packed
+            signed = energy.side(x) * energy.coefficients(self.parameters.spacetime, x, z).packed
             form.tension[form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
             self._source_weight[cells], self._stale[cells] = signed[3], False
         target = form.source_slope if slopes else form.source
@@ -226,5 +226,5 @@ class FieldSolver:
         depths from 0 to 1, where a supply is defined."""
         (x, z), excess = self.mesh.dof_points[self._on_sheet].T, self.excess[self._on_sheet]
         x = x.clip(min=1)
-        weight = energy.sheet_weight(self._parameters.spacetime, x, z, self.sheet_tilt(x))
+        weight = energy.sheet_weight(self.parameters.spacetime, x, z, self.sheet_tilt(x))
         return x, weight, -np.sign(excess), np.abs(excess).clip(max=0.999)

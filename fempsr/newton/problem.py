@@ -9,16 +9,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from fempsr.equations.cells import Cells, areas_of, geometry_of
-from fempsr.equations.current import Current
-from fempsr.equations.current_pair import OpenCurrent, columns_of
+from fempsr.equations.cells import areas_of, geometry_of
+from fempsr.equations.current_pair import OpenCurrent
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.meshing.distributed import DistributedMesh, Part
-from fempsr.meshing.tags import Boundary, Region, Zone
+from fempsr.meshing.tags import Boundary, Region
 from fempsr.newton.closed_current import ClosedZoneEquations
+from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.field import FieldSolver
 from fempsr.newton.parameters import Parameters
-from fempsr.newton.separatrix import Rows, Separatrix
+from fempsr.newton.separatrix import Separatrix
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest, total
@@ -76,9 +76,9 @@ class Problem:
         self._on_axis, self._on_star = mesh.dofs_on(Boundary.AXIS), mesh.dofs_on(Boundary.STAR)
         fixed = self._on_last_open | self._on_axis | self._on_star
         self.field = FieldSolver(mesh, fixed, current, parameters)
+        self._context = Context(mesh, self.field)
 
         inner, self._moving = mesh.regions != Region.WIND, separatrix.moving[mesh.parents]
-        self._by_controls: dict[bytes, sparse.csr_array] = {}
         cylinder = mesh.dofs_on(Boundary.LIGHT_CYLINDER)
         self._owned_on_cylinder = np.flatnonzero(cylinder[: mesh.owned])
         self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
@@ -112,22 +112,9 @@ class Problem:
         closed = np.full(self.closed.count, 10 * np.abs(self.closed_unknowns).max(initial=0))
         return np.r_[1 / self.field.current.basis_areas, closed, self.separatrix.scales]
 
-    def sides(self) -> Iterator[tuple[Current, slice, Array]]:
-        """Each open zone's current, its place in the border, and a mask of the zone's cells."""
-        current = self.field.current
-        for zone, own in enumerate(
-            zip(current.sides, columns_of(current), strict=True), Zone.NORTH
-        ):
-            yield *own, self.field.in_zones == zone
-
-    def closed_by_border(self) -> Array:
-        """(column, border): how the closed zone's unknowns, and then ln Ψ_open, follow it."""
-        own = np.eye(self.closed.count, len(self.border), self._open_count)
-        return np.vstack([own, -self.star_scale_slope()])
-
     @property
     def open_flux(self) -> float:
-        return 1 / self.separatrix.star_scale(self.border[self._split :])
+        return float(np.exp(-self.border[self._split]))
 
     @property
     def separatrix_unknowns(self) -> Array:
@@ -135,8 +122,7 @@ class Problem:
 
     def star_scale_slope(self) -> Array:
         """−d ln Ψ_open by each unknown of the border."""
-        own = self.separatrix.star_scale_slope(self.separatrix_unknowns)
-        return np.r_[np.zeros(self._split), own]
+        return np.eye(1, len(self.border), self._split)[0]
 
     def start_from(self, excess: Array) -> None:
         if not self.update(excess, self.border):
@@ -197,22 +183,15 @@ class Problem:
 
         Tests that followed the field could lose all their nodes in one step.
         """
-        closed = self.closed.first_guess(self)
+        closed = self.closed.first_guess(self._context)
         self.border = np.r_[current.coefficients, closed, self.separatrix_unknowns]
         self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
-        self.field.set_sampling(self.separatrix.blur(self))
+        self.field.set_sampling(self.separatrix.blur(self._context))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
         self._cylinder_tests = np.zeros((*excess.shape, len(current.coefficients)))
-        for side, columns, is_own in self.sides():
+        for side, columns, is_own in self._context.sides():
             nodes = (self._on_cylinder & is_own[:, None])[self._cylinder_cells]
             self._cylinder_tests[nodes, columns] = side.basis(excess[nodes])
-
-    def cells(self, numbers: Array) -> Cells:
-        mesh, field = self.mesh, self.field
-        excess = field.excess[mesh.dofs[numbers]]
-        in_zones, blur = field.in_zones[numbers], field.blur[numbers]
-        physics = field.zones, self.parameters.spacetime, field.rough[numbers]
-        return Cells(mesh.degree, mesh.nodes[numbers], excess, in_zones, blur, *physics)
 
     def border_residual(self) -> Array:
         """Regularity on the light cylinder, then the separatrix's equations. Collective.
@@ -221,18 +200,19 @@ class Problem:
         for each side alone. That is imposed for the inner side, against each B-spline of f. It
         is the weak form of f = 2∂ψ/∂x, and converges twice as fast as the pointwise one.
         """
-        residual = self.cells(self._cylinder_cells).residual()
+        residual = self._context.cells(self._cylinder_cells).residual()
         regularity = np.tensordot(residual, self._cylinder_tests, 2)
-        return total(
-            self.mesh.comm,
-            np.r_[regularity, self.closed.equations(self), self.separatrix.equations(self)],
-        )
+        closed = self.closed.equations(self._context, self.closed_unknowns)
+        separatrix = self.separatrix.equations(self._context, self.separatrix_unknowns)
+        return total(self.mesh.comm, np.r_[regularity, closed, separatrix])
 
     def linearise(self) -> tuple[Columns, sparse.csr_array, list[Rows]]:
         """The derivatives by the border of the weak equation and of the star's values, each
         (local unknown, border), and the derivatives of the border's own equations."""
         mesh, modes = self.mesh, self.separatrix.modes(self.separatrix_unknowns)
-        count, closed = len(self.border), self.closed_by_border()
+        context, count = self._context, len(self.border)
+        own = np.eye(self.closed.count, count, self._open_count)
+        motion = Motion(context, modes, closed := np.vstack([own, -self.star_scale_slope()]))
         numbers = np.flatnonzero(self._on_star[mesh.dofs].any(axis=1))
         on_star = self._star_by_border(numbers, modes)
         dofs, first = np.unique(mesh.dofs[numbers], return_index=True)
@@ -240,56 +220,48 @@ class Problem:
         lifting = sparse.csr_array((given.data, (dofs[given.row], given.col)), (mesh.size, count))
         on_sheet = self.field.sheet_by_current()
         on_sheet.resize((mesh.size, count))
-        lifted = Part(numbers, self.cells(numbers).stiffness() @ on_star)
+        lifted = Part(numbers, context.cells(numbers).stiffness() @ on_star)
         direct = chain(self._residual_by_current(), [lifted])
-        by_closed = (Part(own, self._residual_by_closed(own)) for own in self.closed.batches(self))
+        by_closed = (Part(n, self._residual_by_closed(n)) for n in self.closed.batches(context))
         terms = [
             (mesh.assembled(direct, count) + on_sheet, np.eye(count)),
             (mesh.assembled(by_closed, len(closed)), closed),
         ]
         if modes is not None:
-            moved = (Part(n, self.residual_by_controls(n)) for n in mesh.batches(self._moving))
+            moved = (Part(n, motion.residual_by_controls(n)) for n in mesh.batches(self._moving))
             by_shape = np.pad(modes, ((0, 0), (self._split, 0)))
             terms.append((mesh.assembled(moved, len(modes)), by_shape))
         loads, weights = zip(*terms, strict=True)
         columns = Columns(sparse.hstack(loads, format="csr"), np.vstack(weights))
         rows = [
-            self._regularity_rows(modes),
-            *self.closed.linearise(self, modes),
-            self.separatrix.linearise(self, modes),
+            self._regularity_rows(motion),
+            *self.closed.linearise(context, self.closed_unknowns, motion),
+            self.separatrix.linearise(context, self.separatrix_unknowns, motion, self.closed),
         ]
-        self._by_controls.clear()
         return columns, lifting, rows
 
     def _residual_by_current(self) -> Iterator[Part]:
         """Cells on neighbouring lines go together, for they meet the same few B-splines."""
         mesh, field = self.mesh, self.field
-        for side, columns, is_own in self.sides():
+        for side, columns, is_own in self._context.sides():
             for numbers in mesh.batches(is_own, field.excess[mesh.dofs].max(axis=1)):
-                cells = self.cells(numbers)
+                cells = self._context.cells(numbers)
                 met = side.splines_met(cells.excess, field.blur[numbers])
                 yield Part(numbers, cells.residual_by_current(side, met), columns.start + met.start)
 
     def _residual_by_closed(self, numbers: Array) -> Array:
-        cells = self.cells(numbers)
+        cells = self._context.cells(numbers)
         return cells.residual_of(self.closed.derivatives(cells, self.field.twist)[0])
 
-    def residual_by_controls(self, numbers: Array) -> sparse.csr_array:
-        """(cell · node, 2 · control)"""
-        if (key := numbers.tobytes()) not in self._by_controls:
-            by_nodes = self.cells(numbers).residual_by_nodes()
-            self._by_controls[key] = self.mesh.by_controls(numbers, by_nodes)
-        return self._by_controls[key]
-
-    def _regularity_rows(self, modes: Array | None) -> Rows:
+    def _regularity_rows(self, motion: Motion) -> Rows:
         numbers, tests = self._cylinder_cells, self._cylinder_tests
-        cells, by_border = self.cells(numbers), np.zeros((self._open_count, len(self.border)))
-        for side, own, _ in self.sides():  # Its tests vanish in the other zone's cells.
+        cells, by_border = self._context.cells(numbers), motion.no_rows(self._open_count)
+        for side, own, _ in self._context.sides():  # Its tests vanish in the other zone's cells.
             by_current = cells.residual_by_current(side)
             by_border[own, own] = np.tensordot(tests[..., own], by_current, ([0, 1], [0, 1]))
-        if modes is not None and self._moving[numbers].any():
-            tested = tests.reshape(-1, self._open_count).T @ self.residual_by_controls(numbers)
-            by_border[:, self._split :] = tested @ modes
+        if motion.modes is not None and self._moving[numbers].any():
+            tested = tests.reshape(-1, self._open_count).T @ motion.residual_by_controls(numbers)
+            by_border[:, self._split :] = tested @ motion.modes
         return Rows(numbers, cells.stiffness() @ tests, by_border)
 
     def _star_flux(self, points: Array, shift: float = 0) -> Array:
@@ -305,8 +277,7 @@ class Problem:
         points = mesh.nodes[numbers][on_star]
         if not len(points):
             return result
-        scale_slope = self.separatrix.star_scale_slope(self.separatrix_unknowns)
-        change = np.outer(self._star_flux(points), scale_slope)
+        change = np.outer(self._star_flux(points), self.star_scale_slope()[self._split :])
         if modes is not None:
             step = 1e-7
             slope = (self._star_flux(points, step) - self._star_flux(points, -step)) / (2 * step)

@@ -1,37 +1,23 @@
 """The one part in which the sharp and the smeared model differ.
 
-A separatrix adds a few unknowns to the problem, and as many equations. Its unknowns decide the
-mesh's position and m = 1/Ψ_open, which scales the star's flux.
+A separatrix adds a few unknowns to the problem, and as many equations. The first is ln m, where
+m = 1/Ψ_open scales the star's flux. Any others decide the mesh's position.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from fempsr.field.state import Shape
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.curves import Curves
 from fempsr.meshing.morph import stretched
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.newton.closed_current import ClosedZoneEquations
+from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
-
-if TYPE_CHECKING:
-    from fempsr.newton.problem import Problem
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """This rank's part of the derivatives of some border equations."""
-
-    cells: Array
-    by_field: Array
-    """(cell, node, equation)"""
-    by_border: Array
-    """(equation, unknown): the current's coefficients, then the separatrix's unknowns."""
+from fempsr.numerics.splines import BSpline
 
 
 class Separatrix(ABC):
@@ -45,37 +31,31 @@ class Separatrix(ABC):
     """A change of each unknown that counts as large."""
 
     @abstractmethod
-    def star_scale(self, unknowns: Array) -> float:
-        """m = 1/Ψ_open"""
-
-    @abstractmethod
-    def star_scale_slope(self, unknowns: Array) -> Array:
-        """d ln m by each unknown."""
-
-    @abstractmethod
-    def equations(self, problem: Problem) -> Array:
+    def equations(self, context: Context, unknowns: Array) -> Array:
         """This rank's part of the residual of its equations."""
 
     @abstractmethod
-    def linearise(self, problem: Problem, modes: Array | None) -> Rows:
-        """The derivatives of `equations`, given the result of `modes`."""
+    def linearise(
+        self, context: Context, unknowns: Array, motion: Motion, closed: ClosedZoneEquations
+    ) -> Rows:
+        """The derivatives of `equations`."""
 
     @property
     def moving(self) -> Array:
         """A mask of the triangles that may move."""
         return self.mesh.regions != Region.WIND
 
+    @abstractmethod
     def set_parameters(self, parameters: Parameters) -> None:
         """Move the mesh to their star and Y-point, which must be close by."""
-        raise NotImplementedError
 
     def free_dofs(self, points: Array) -> Array:
         """A mask of the nodes that it exempts from the equator's Ψ = Ψ_open."""
         return np.zeros(len(points), dtype=bool)
 
-    def blur(self, problem: Problem) -> Array:
+    def blur(self, context: Context) -> Array:
         """For each cell, the half-width in ψ over which f is averaged."""
-        return np.zeros(len(problem.mesh.dofs))
+        return np.zeros(len(context.mesh.dofs))
 
     def moved_mesh(self, unknowns: Array) -> CurvedMesh:
         return self.mesh
@@ -88,7 +68,7 @@ class Separatrix(ABC):
         """(2 · control, unknown): how the mesh moves, if it does."""
         return None
 
-    def shape(self, unknowns: Array) -> Shape:
+    def curves(self, unknowns: Array) -> Curves[BSpline] | None:
         """The fitted curves, if there are any."""
         return None
 
@@ -100,38 +80,34 @@ class SmearedSeparatrix(Separatrix):
         self.mesh, self._made, self._y_point = mesh, mesh, y_point
         self.guess, self.scales = np.array([-np.log(open_flux)]), np.ones(1)
 
-    def star_scale(self, unknowns: Array) -> float:
-        return float(np.exp(unknowns[0]))
-
-    def star_scale_slope(self, unknowns: Array) -> Array:
-        return np.ones(1)
-
     def set_parameters(self, parameters: Parameters) -> None:
         self._y_point = parameters.y_point
         self.mesh = stretched(self._made, parameters.inner_radius, self._y_point)
 
-    def equations(self, problem: Problem) -> Array:
-        return problem.field.excess[self._tip(problem)].sum(keepdims=True)
+    def equations(self, context: Context, unknowns: Array) -> Array:
+        return context.field.excess[self._tip(context)].sum(keepdims=True)
 
-    def linearise(self, problem: Problem, modes: Array | None) -> Rows:
-        at_tip = np.isin(problem.mesh.dofs, self._tip(problem))
+    def linearise(
+        self, context: Context, unknowns: Array, motion: Motion, closed: ClosedZoneEquations
+    ) -> Rows:
+        at_tip = np.isin(context.mesh.dofs, self._tip(context))
         cells = np.flatnonzero(at_tip.any(axis=1))[:1]
-        return Rows(cells, at_tip[cells, :, None] * 1.0, np.zeros((1, len(problem.border))))
+        return Rows(cells, at_tip[cells, :, None] * 1.0, motion.no_rows(1))
 
     def free_dofs(self, points: Array) -> Array:
         """The Y-point keeps its weak equation, for Ψ = Ψ_open there is the equation for m."""
         return np.hypot(*(points - [self._y_point, 0]).T) < 1e-14
 
-    def blur(self, problem: Problem) -> Array:
+    def blur(self, context: Context) -> Array:
         """About the spacing of the quadrature points, in the cells that the separatrix crosses.
 
         Next to it f has detail far finer than those cells, which would make Newton's matrix noise.
         """
-        excess = problem.field.excess[problem.mesh.dofs]
+        excess = context.field.excess[context.mesh.dofs]
         spread = np.ptp(excess, axis=1)
         crossed = (excess.min(axis=1) < 0.1 * spread) & (excess.max(axis=1) > -0.1 * spread)
-        crossed &= problem.mesh.regions != Region.WIND
-        return crossed * spread / (4 * problem.mesh.degree)
+        crossed &= context.mesh.regions != Region.WIND
+        return crossed * spread / (4 * context.mesh.degree)
 
-    def _tip(self, problem: Problem) -> Array:
-        return np.flatnonzero(self.free_dofs(problem.mesh.dof_points[: problem.mesh.owned]))
+    def _tip(self, context: Context) -> Array:
+        return np.flatnonzero(self.free_dofs(context.mesh.dof_points[: context.mesh.owned]))

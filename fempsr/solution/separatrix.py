@@ -7,9 +7,8 @@ import numpy as np
 from fempsr.equations import energy
 from fempsr.field.contour import trace_line
 from fempsr.field.state import State
-from fempsr.meshing.curve import FOOTPOINT
 from fempsr.meshing.curved import EDGE_ENDS
-from fempsr.meshing.free_curves import FreeCurves
+from fempsr.meshing.curves import FOOTPOINT
 from fempsr.meshing.tags import Boundary, Region
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.surface import SENSES, foot_of
@@ -97,29 +96,19 @@ def _in_first_edge(state: State, share: float) -> Array:
 def _branch_angles(state: State, lowest: Callable[[BSpline, float], float]) -> Array:
     """From each branch's tangents at its `lowest` parameter and at twice that. The function is
     given the branch's spline, and the rate at which it leaves the Y-point."""
-    shape, mesh, angles = state.shape, state.flux.mesh, []
-    assert shape is not None
+    mesh, angles = state.flux.mesh, []
+    assert state.curves is not None
     x, z = mesh.vertices[mesh.tip]
     radial, _, polar, _ = state.spacetime.medium(np.hypot(x, z), np.zeros(()))
-    splines = shape.places if isinstance(shape, FreeCurves) else (shape,)
-    for sense, spline in zip(SENSES, splines, strict=False):
-        low = lowest(spline, float(np.hypot(*_places(spline, np.zeros(1))[1])[0]))
-        (_, b), (outward, upward) = _places(spline, low * np.array([1.0, 2]))
+    for sense, spline in zip(SENSES, state.curves.places, strict=False):
+        at = lowest(spline, float(np.hypot(*spline(0.0, 1)))) * np.array([1.0, 2])
+        b, (outward, upward) = spline(at)[:, 1], spline(at, 1).T
         # The coordinates are turned against the Y-point's own by the change of the latitude.
         slant = np.arctan2(sense * upward / np.cosh(b), -outward)
         slant -= sense * (np.arctan(np.sinh(b)) - np.arctan2(z, x))
         tangents = np.arctan2(np.sqrt(radial / polar) * np.sin(slant), np.cos(slant))
         angles.append(tangents @ [2, -1])
     return np.degrees(angles)
-
-
-def _places(spline: BSpline, angles: Array) -> tuple[Array, Array]:
-    """(2, point): a and b of `meshing.curve`, and their derivatives along the branch."""
-    values, slopes = spline(angles).T, spline(angles, 1).T
-    if spline.c.ndim == 2:
-        return values, slopes
-    cos, sin = np.cos(angles), np.sin(angles)
-    return values * [cos, sin], slopes * [cos, sin] + values * [-sin, cos]
 
 
 def pressure_imbalance(state: State) -> float:

@@ -7,11 +7,10 @@ import numpy as np
 
 from fempsr.field.contour import trace_line
 from fempsr.field.flux import Flux
-from fempsr.field.state import Shape, State
-from fempsr.meshing import free_curves, recipe
-from fempsr.meshing.curve import FOOTPOINT, SeparatrixCurve, first_guess, without_ripples
+from fempsr.field.state import State
+from fempsr.meshing import recipe
 from fempsr.meshing.curved import CurvedMesh
-from fempsr.meshing.free_curves import FreeCurves
+from fempsr.meshing.curves import FOOTPOINT, Curves, loosened, without_ripples
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
@@ -20,12 +19,11 @@ from fempsr.meshing.vacuum_line import VacuumLine
 from fempsr.model.resolution import Resolution
 from fempsr.model.surface import foot_of
 from fempsr.model.vacuum import Vacuum
-from fempsr.newton.free import FreeSeparatrix
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import interpolate
+from fempsr.numerics.splines import BSpline
 
 _DIVIDED = 0.3
 """A mesh that is to be divided has large cells, but its sheet's spline suits cells of this size."""
@@ -36,13 +34,10 @@ def generate_mesh(
     resolution: Resolution,
     start: State | None,
     marks: Sequence[Feature] = (),
-) -> tuple[CurvedMesh, Shape]:
+) -> tuple[CurvedMesh, Curves[BSpline] | None]:
     """The mesh, and the splines of the curves that it fits."""
     star_radius, y_point = parameters.inner_radius, parameters.y_point
-    curves: SeparatrixCurve | FreeCurves | None = None
-    if parameters.width == 0:
-        is_whole = start.is_whole if start else parameters.is_whole
-        curves = (_free_curves if is_whole else _mirrored_curve)(parameters, start)
+    curves = None if parameters.width else _guessed_curves(parameters, start)
     features = recipe.common_features(
         resolution, parameters.spacetime, parameters.star_radius, curves
     )
@@ -57,28 +52,27 @@ def generate_mesh(
     outline = draw_outline(
         SizeField(features), star_radius, y_point, resolution.outer_radius, curves
     )
-    mesh, angles = triangulate(outline, features), outline.separatrix_angles
-    if isinstance(curves, FreeCurves):
+    mesh, breaks = triangulate(outline, features), None
+    if mesh.is_whole:
         x = mesh.vertices[mesh.tagged_vertices(*SHEET), 0]
         # Otherwise the sheet hardly bends in its onset, where the field is too faint to place it.
         is_held = parameters.rim_kappa < 1.5 or 1 - y_point > recipe.WELL_INSIDE
         h = resolution.cell_size if resolution.parts == 1 else min(resolution.cell_size, _DIVIDED)
         breaks = recipe.sheet_breaks(x, h, parameters.onset * is_held, resolution.corner_size)
-        return mesh, curves.fitted(angles, breaks, resolution.shape_degree)
-    return mesh, interpolate(curves.reach, angles[0], resolution.shape_degree) if curves else None
+    return mesh, curves and curves.fitted(
+        outline.separatrix_angles, breaks, resolution.shape_degree
+    )
 
 
 def separatrix_on(
     mesh: CurvedMesh,
-    shape: Shape,
+    curves: Curves[BSpline] | None,
     parameters: Parameters,
     start: State | None,
     slight: bool = False,
 ) -> Separatrix:
-    if isinstance(shape, FreeCurves):
-        return FreeSeparatrix(mesh, shape, parameters, _open_flux(parameters, start))
-    if shape is not None:
-        return SharpSeparatrix(mesh, shape, parameters, slight)
+    if curves is not None:
+        return SharpSeparatrix(mesh, curves, parameters, _open_flux(parameters, start), slight)
     open_flux = start.open_flux if start else 1.4 / parameters.y_point
     return SmearedSeparatrix(mesh, parameters.y_point, open_flux)
 
@@ -88,51 +82,43 @@ def levelled(state: State, parameters: Parameters) -> State:
 
     One that was meshed whole misses that by its error, and so has points at z = 0 on either side.
     """
-    if not isinstance(state.shape, FreeCurves):
+    if state.curves is None or not state.is_whole:
         return state
-    mesh = state.flux.mesh
-    separatrix = FreeSeparatrix(mesh, state.shape, parameters, state.open_flux)
+    separatrix = SharpSeparatrix(state.flux.mesh, state.curves, parameters, state.open_flux)
     flux = replace(state.flux, mesh=separatrix.moved_mesh(level := separatrix.level_guess))
-    return replace(state, flux=flux, shape=separatrix.shape(level))
+    return replace(state, flux=flux, curves=separatrix.curves(level))
 
 
-def _mirrored_curve(parameters: Parameters, start: State | None) -> SeparatrixCurve:
-    wanted = parameters.inner_radius, parameters.y_point
-    if start is None or start.reach is None:
-        return first_guess(*wanted, parameters.spacetime)
-    # Quadratic elements leave ripples on it, from which finer ones may not recover.
-    reach = without_ripples(start.reach) if start.flux.degree == 2 else start.reach
-    curve = SeparatrixCurve(start.flux.mesh.star_radius, reach)
-    return curve.moved_to(*wanted, start.spacetime, parameters.spacetime)
-
-
-def _free_curves(parameters: Parameters, start: State | None) -> FreeCurves:
+def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
     """Those of `start`, plus the change in the first guess."""
     y_point, vacuum = parameters.y_point, parameters.vacuum
+    is_whole = start.is_whole if start else parameters.is_whole
     if start is None:
-        curves = VacuumLine(vacuum, y_point).curves
+        curves = VacuumLine(vacuum, y_point).curves(is_whole)
     else:
-        assert isinstance(start.shape, FreeCurves)
-        shape = free_curves.without_ripples(start.shape) if start.flux.degree == 2 else start.shape
-        curves, before = free_curves.loosened(shape), start.flux.mesh.y_point
+        assert start.curves is not None
+        # Quadratic elements leave ripples on them, from which finer ones may not recover.
+        curves = loosened(without_ripples(start.curves) if start.flux.degree == 2 else start.curves)
+        before = start.flux.mesh.y_point
         same_star = start.spacetime == parameters.spacetime and np.isclose(
             curves.star_radius, vacuum.inner_radius, atol=0
         )
         if same_star and 1 - min(y_point, before) < 2e-4:
             curves = curves.with_scaled_tip((1 - y_point) / (1 - before))
         elif not (same_star and np.isclose(1 - y_point, 1 - before, atol=0)):
-            old = Vacuum(parameters.star_flux, start.star_radius, start.spacetime)
-            curves = curves.changed_as(
-                VacuumLine(old, before).curves, VacuumLine(vacuum, y_point).curves
+            old = VacuumLine(
+                Vacuum(parameters.star_flux, start.star_radius, start.spacetime), before
             )
+            new = VacuumLine(vacuum, y_point)
+            curves = curves.changed_as(old.curves(is_whole), new.curves(is_whole))
     level = _open_flux(parameters, start)
-    feet = [foot_of(parameters.star_flux, level, hemisphere) for hemisphere in (0, 1)]
+    feet = [foot_of(parameters.star_flux, level, side) for side in range(1 + is_whole)]
     curves = replace(curves, star_radius=vacuum.inner_radius)
-    return curves.anchored(np.array([y_point, curves.tip[1]]), feet)
+    return curves.anchored(np.array([y_point, curves.tip[1] * is_whole]), feet)
 
 
 def _open_flux(parameters: Parameters, start: State | None) -> float:
-    """A guess for the whole star."""
+    """A guess."""
     if start is None:
         return VacuumLine(parameters.vacuum, parameters.y_point).open_flux
     return start.open_flux * start.flux.mesh.y_point / parameters.y_point

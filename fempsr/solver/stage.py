@@ -14,8 +14,8 @@ from fempsr.field.flux import Flux
 from fempsr.field.nulls import nulls_of
 from fempsr.field.state import State
 from fempsr.field.unfolding import unfolded
-from fempsr.meshing import free_curves
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.curves import richer as richer_curves
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.sizes import Feature
@@ -28,7 +28,6 @@ from fempsr.newton.outer_loop import converge, reach_goal
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
-from fempsr.numerics.splines import BSpline, interpolate
 from fempsr.runtime.guarding import guarded
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.corner import narrow_spline, place_breaks
@@ -57,8 +56,8 @@ def solve_stage(
     tolerance = tolerance or level.accuracy / _NEW_MESH
     start = start and _suited(start, parameters)
     with guarded(comm):
-        base, shape = on_root(comm, lambda: generate_mesh(parameters, level, start, marks))
-        separatrix, halves = separatrix_on(base, shape, parameters, start), 1 + base.is_whole
+        base, curves = on_root(comm, lambda: generate_mesh(parameters, level, start, marks))
+        separatrix, halves = separatrix_on(base, curves, parameters, start), 1 + base.is_whole
         mesh = _distributed(comm, separatrix.mesh, level.degree)
         sides = start.current.sides if start else halves * (Current.michel(width),)
         current = joined(replace(side, width=width) for side in sides)
@@ -104,12 +103,10 @@ def problem_of(
     Given a `richer` degree for the elements, the separatrix gains one too.
     """
     state = _suited(state, parameters)
-    shape, base, degree = state.shape, state.flux.mesh, richer or state.flux.degree
-    if isinstance(shape, BSpline) and richer:
-        shape = interpolate(shape, shape.breaks, shape.k + 1)
-    elif isinstance(shape, free_curves.FreeCurves) and richer:
-        shape = free_curves.richer(shape)
-    separatrix = separatrix_on(base, shape, parameters, state, slight=parts > 1 or richer > 0)
+    curves, base, degree = state.curves, state.flux.mesh, richer or state.flux.degree
+    if curves and richer:
+        curves = richer_curves(curves)
+    separatrix = separatrix_on(base, curves, parameters, state, slight=parts > 1 or richer > 0)
     ends = parameters.inner_radius, parameters.y_point
     if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)
@@ -204,6 +201,6 @@ def state_of(problem: Problem, share_field: bool) -> State:
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
     if mesh.comm.size > 1 and not share_field:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)
-    shape = problem.separatrix.shape(problem.separatrix_unknowns)
-    solved = flux, problem.field.current, problem.open_flux, shape
+    curves = problem.separatrix.curves(problem.separatrix_unknowns)
+    solved = flux, problem.field.current, problem.open_flux, curves
     return State(*solved, parameters.spacetime, problem.field.twist, position=parameters.position)

@@ -9,8 +9,8 @@ from support import ROOT, SHARING, quick, run, scattered, slow_after, solved
 
 import fempsr
 from fempsr.meshing.curved import barycentric, determinant
+from fempsr.meshing.curves import Curves, without_ripples
 from fempsr.meshing.element import quadrature
-from fempsr.meshing.free_curves import FreeCurves, without_ripples
 from fempsr.meshing.locate import locate
 from fempsr.meshing.msh import flattened
 from fempsr.meshing.subdivision import Subdivision
@@ -48,7 +48,7 @@ def test_a_deep_sawtooth_in_a_funnel_is_smoothed_away():
     a, teeth = np.linspace(5, 0, 21), np.r_[0, 2.5 * (-1) ** np.arange(19), 0]
     b = 8 - a / 4
     branch = replace(basis_on(np.linspace(0, 1, 19), 3), c=np.c_[a, b + teeth])
-    (smoothed,) = without_ripples(FreeCurves(1e-6, (branch,), branch)).places
+    (smoothed,) = without_ripples(Curves(1e-6, (branch,))).places
     assert smoothed.c[:, 1] == pytest.approx(b, abs=0.2)
 
 

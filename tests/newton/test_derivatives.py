@@ -36,7 +36,7 @@ def test_linearisation_matches_finite_differences(inputs, monkeypatch):
         twists.Twist, "source_slope", lambda own, at, _=None: twists._slope(own.source, at, 5e-5)
     )
     state, parameters = solution.state, Parameters.of(solution.model)
-    separatrix = separatrix_on(state.flux.mesh, state.shape, parameters, state)
+    separatrix = separatrix_on(state.flux.mesh, state.curves, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)
     closed = closed_zone_equations(parameters, solution.resolution.current_intervals)
@@ -67,7 +67,7 @@ def test_linearisation_matches_finite_differences(inputs, monkeypatch):
 def test_the_condensed_jacobian_is_the_residuals_derivative_and_is_inverted():
     solution = solved(3, y_point=0.8, tolerance=0.1)
     state, parameters = solution.state, Parameters.of(solution.model)
-    separatrix = separatrix_on(state.flux.mesh, state.reach, parameters, state)
+    separatrix = separatrix_on(state.flux.mesh, state.curves, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     with Problem(mesh, parameters, separatrix, state.current) as problem:
         problem.start_from(field_on(mesh, state))

@@ -365,7 +365,7 @@ def test_the_bars_of_a_faint_tip_cover_a_finer_start_of_the_sheet(monkeypatch):
     found = solved(2, y_point=0.9985, star_radius=0.25, quadrupole=2)
     monkeypatch.setattr("fempsr.meshing.recipe.FAINT_GAP", 0)
     finer = fempsr.solve(found.model, start=found)
-    first = [np.diff(each.state.shape.heights.breaks)[0] for each in (found, finer)]
+    first = [np.diff(each.state.curves.heights.breaks)[0] for each in (found, finer)]
     assert first[1] < first[0] / 2
     assert_within_bars(found, finer)
 

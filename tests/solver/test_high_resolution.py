@@ -127,7 +127,7 @@ def test_every_choice_is_in_the_result():
     state = solution.state
     assert vars(solution.resolution).items() >= numerics.chosen().items()
     assert state.flux.mesh.outer_radius == pytest.approx(30)
-    assert (state.flux.degree, state.reach.k) == (4, 4)
+    assert (state.flux.degree, state.curves.places[0].k) == (4, 4)
     assert np.diff(state.current.breaks).max() < 1.7 / 40
 
 
