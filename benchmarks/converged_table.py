@@ -3,7 +3,7 @@
 import math
 
 import fempsr
-from fempsr.solution.formatting import with_error
+from fempsr.readers.formatting import with_error
 
 TOLERANCE = 1e-5
 COMMON = ["open_flux", "spin_down", "separatrix_current", "peak_current"]

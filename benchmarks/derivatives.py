@@ -23,7 +23,7 @@ def compared(solution: fempsr.Solution, name: str) -> dict[str, tuple[float, flo
     ends = [tightest(each, 1e-5 if model.is_sharp else 1e-4) for each in models]
     weights, rows = np.array([1, -8, 8, -1]) / 12, {}
     for each in found:
-        slope = weights @ [end.figures[each] for end in ends] / step
+        slope = weights @ [end.diagnostics[each] for end in ends] / step
         slack = np.abs(weights) @ [end.error[each] for end in ends] / step
         if found[each]:
             distance = abs(found[each] - slope) / (found.error[each] + slack)

@@ -16,10 +16,10 @@ from rough_functions import exact_open_flux
 from threadpoolctl import threadpool_limits
 
 import fempsr
+from fempsr.diagnostics.quantities import diagnose
+from fempsr.diagnostics.twist_budget import most_from_rotation
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.newton.parameters import flux_scale
-from fempsr.solution.quantities import diagnose
-from fempsr.solution.twist_budget import most_from_rotation
 from fempsr.solver.adaptive import AdaptiveSolve, untwisted
 from fempsr.solver.levels import Levels
 from fempsr.solver.starting import in_solver_units
@@ -49,15 +49,15 @@ def one_level_finer(
             number - 1, in_solver_units(solution.state, solution.model), solution.resolution
         )
         state = solver._advance(number, levels[number]).state.scaled(flux_scale(model))
-        figures = diagnose(state, model)
+        diagnostics = diagnose(state, model)
         if model.names_a_twist and not model.is_twisted:
-            figures["free_energy"] = 0.0
+            diagnostics["free_energy"] = 0.0
         elif model.is_twisted and (
             most_from_rotation(model, state.open_flux) > 0.1 * solution.error["free_energy"]
         ):
             finer = untwisted(MPI.COMM_SELF, model, solution.tolerance / 20)
-            figures["free_energy"] -= finer.free_energy
-        return replace(solution, state=state, figures=figures)
+            diagnostics["free_energy"] -= finer.free_energy
+        return replace(solution, state=state, diagnostics=diagnostics)
     return None
 
 
@@ -89,7 +89,7 @@ def at_points(solution: fempsr.Solution, reference: fempsr.Solution, seed: int) 
     }
 
 
-def exact_figures(model: fempsr.Magnetosphere) -> dict[str, float]:
+def exact_diagnostics(model: fempsr.Magnetosphere) -> dict[str, float]:
     known = {
         "open_flux": exact_open_flux(model),
         "largest_twist_angle": model.shear and abs(model.shear),
@@ -133,11 +133,11 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
         elif (reference := one_level_finer(model, solution)) is None:
             print(describe(model), "no finer solution", flush=True)
             continue
-        best = reference.figures | exact_figures(model)
+        best = reference.diagnostics | exact_diagnostics(model)
         own = [
-            error / abs(solution.figures[name] - best[name])
+            error / abs(solution.diagnostics[name] - best[name])
             for name, error in solution.error.items()
-            if solution.figures[name] != best[name]
+            if solution.diagnostics[name] != best[name]
         ]
         ratios += own
         points = at_points(solution, reference, seed)
@@ -145,12 +145,12 @@ def main(count: int, seed: int, tighter: float, real: bool, family: str) -> None
         covered = " ".join(
             f"{name} {(points[name] >= 1).mean():.1%}" for name in ("fields", "sheet")
         )
-        print(describe(model), covered, "figures", *(f"{r:.1f}" for r in own), flush=True)
+        print(describe(model), covered, "diagnostics", *(f"{r:.1f}" for r in own), flush=True)
 
     table, every = np.array(ratios), [each for kind in found.values() for each in kind]
     print(f"{count - failed} of {count} converged from a cold start; {len(every)} were compared")
     print(
-        f"{len(table)} figures: {(table >= 1).sum()} within their estimate; "
+        f"{len(table)} diagnostics: {(table >= 1).sum()} within their estimate; "
         f"estimate/distance is at least {table.min():.2f}, with median {np.median(table):.1f}"
     )
     for name in ("fields", "sheet", "cap"):

@@ -5,7 +5,7 @@ from scipy.optimize import curve_fit
 
 import fempsr
 from fempsr import fits
-from fempsr.plotting.paper import KAPPAS, solve_cases
+from fempsr.plots.paper import KAPPAS, solve_cases
 
 
 def claims(by_kappa: dict[float, fempsr.Solution]) -> dict[str, object]:

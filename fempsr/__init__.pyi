@@ -14,14 +14,13 @@ from .errors import (
     ResultError as ResultError,
     ToleranceError as ToleranceError,
 )
-from .io.storage import load as load
 from .model.conditions import SheetCondition as SheetCondition
 from .model.inputs import Bundle as Bundle
 from .model.magnetosphere import Magnetosphere as Magnetosphere
 from .model.pulsar import Pulsar as Pulsar
 from .model.resolution import Numerics as Numerics
-from .solution.solution import Solution as Solution
-from .solver.driver import solve as solve
+from .solution.solution import Solution as Solution, load as load
+from .solution.solving import solve as solve
 from .sweep.running import run_sweep as run_sweep
 
 __version__: str

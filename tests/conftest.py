@@ -59,5 +59,10 @@ def saved(tmp_path):
 @pytest.fixture
 def reuse_solves(monkeypatch):
     """For code that calls `solve` itself."""
-    for module in ("fempsr", "fempsr.branches.branch", "fempsr.emission.fermi"):
+    for module in (
+        "fempsr",
+        "fempsr.branches.branch",
+        "fempsr.emission.fermi",
+        "fempsr.plots.paper",
+    ):
         monkeypatch.setattr(f"{module}.solve", solve)

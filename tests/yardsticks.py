@@ -16,7 +16,7 @@ import fempsr
 
 
 def yardstick(model, tolerance=None, numerics=None, name="", **readings):
-    """The solution's `figures`, `error` and `unknowns`, and what each of `readings` gives for it.
+    """The solution's `diagnostics`, `error` and `unknowns`, and what each of `readings` gives.
 
     A `name` tells apart models that differ only in a function, and readings that differ.
     """
@@ -31,7 +31,7 @@ def yardstick(model, tolerance=None, numerics=None, name="", **readings):
     path = DATA / "yardsticks" / f"{hashlib.sha256(request.encode()).hexdigest()[:12]}.json"
     if not path.exists():
         solution = fempsr.solve(model, tolerance, numerics=numerics)
-        found = {key: getattr(solution, key) for key in ("figures", "error", "unknowns")}
+        found = {key: getattr(solution, key) for key in ("diagnostics", "error", "unknowns")}
         found |= {key: np.asarray(read(solution)).tolist() for key, read in readings.items()}
         path.parent.mkdir(exist_ok=True)
         path.write_text(json.dumps({"request": request} | found) + "\n")

@@ -4,39 +4,34 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
-from fempsr.errors import Attempt, ConvergenceError, FempsrError, InputError, UnphysicalError
+import numpy as np
+
+from fempsr.diagnostics.quantities import QUANTITIES
+from fempsr.errors import ConvergenceError, FempsrError, InputError, UnphysicalError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, value_of, varied
 from fempsr.model.resolution import checked_tolerance
+from fempsr.model.validation import require_known
+from fempsr.readers.formatting import described, with_error
+from fempsr.readers.measurement import Functions, Measurement, named_functions
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.petsc_words import PetscOptions
-from fempsr.solution.formatting import described, with_error
-from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
-from fempsr.solver.driver import checked_request, running, solve, warn
+from fempsr.solution.solving import checked_request, solve
+from fempsr.solver.running import running, warn
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from fempsr.solver.paths import InputPath
-
 Ending = Literal["reached", "returned", "unphysical", "stalled", "interrupted"]
-
-_CLOSEST = 0.8
-"""A point is solved to the tolerance once it is this part of a stride from the last that was."""
-_NEARLY_THERE = 0.95
-"""Beyond this position, the solution at the end will serve."""
-_TOO_STEEP = 8.0
-"""So near a fold, which has a solution of its own, a given input magnifies every error."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +51,8 @@ class Branch:
     """
     message: str = "it was interrupted"
     """Why it ends, in full."""
+    measured: dict[str, list[Measurement]] = field(default_factory=dict)
+    """For each function that was given as `of`, by name, its value in each of `solutions`."""
 
     def __repr__(self) -> str:
         counts = f"{len(self.solutions)} solutions, {len(self.folds)} at a fold"
@@ -95,14 +92,16 @@ class Branch:
     def table(self) -> Table:
         """An astropy table with a row for each of `solutions`.
 
-        Its columns are the input, `at_fold`, `beyond_fold`, and each diagnostic with its error.
+        Its columns are the input, `at_fold`, `beyond_fold`, each diagnostic with its error, and
+        likewise each of `measured`.
         """
         from astropy.table import Table
 
-        rows = [self._row(each) for each in self.solutions]
-        return Table(
-            rows, meta={"input": self.input, "ending": self.ending, "message": self.message}
-        )
+        meta = {"input": self.input, "ending": self.ending, "message": self.message}
+        table = Table([self._row(each) for each in self.solutions], meta=meta)
+        for name, column in self._measured_columns().items():
+            table[name] = column
+        return table
 
     def summary(self) -> dict[str, Any]:
         """What `fempsr branch --json` prints."""
@@ -110,6 +109,9 @@ class Branch:
             {name: in_json(value) for name, value in self._row(each).items()}
             for each in self.solutions
         ]
+        for name, column in self._measured_columns().items():
+            for row, value in zip(rows, np.asarray(column).tolist(), strict=True):
+                row[name] = in_json(value)
         return {
             "input": self.input,
             "ending": self.ending,
@@ -128,7 +130,7 @@ class Branch:
         """Draw one diagnostic against the input, and return the Matplotlib figure.
 
         Args:
-            what: The diagnostic's name.
+            what: The diagnostic's name, or that of one of `measured`.
             out: A PNG, PDF or SVG file.
             ax: Your own Matplotlib axes.
             title: False for none, or your own text.
@@ -136,7 +138,17 @@ class Branch:
         from fempsr.plotting.branch import draw_branch
         from fempsr.plotting.style import finished
 
-        return finished(draw_branch(self, what, ax, title), out)
+        known = {name for each in self.solutions for name in each.diagnostics}
+        known |= {name for name, own in self.measured.items() if not np.ndim(own[0].value)}
+        require_known("diagnostic", what, known)
+        return finished(draw_branch(self.table(), what, ax, title), out)
+
+    def _measured_columns(self) -> dict[str, Any]:
+        return {
+            name + ending: np.stack([getattr(each, part) for each in own])
+            for name, own in self.measured.items()
+            for ending, part in (("", "value"), ("_error", "error"))
+        }
 
     def _row(self, solution: Solution) -> dict[str, Any]:
         row: dict[str, Any] = {
@@ -146,8 +158,8 @@ class Branch:
             "beyond_fold": solution.beyond_fold,
         }
         for name, declared in QUANTITIES.items():
-            if any(name in each.figures for each in self.solutions):
-                row[name] = solution.figures.get(name, declared.otherwise or 0.0)
+            if any(name in each.diagnostics for each in self.solutions):
+                row[name] = solution.diagnostics.get(name, declared.otherwise or 0.0)
                 row[f"{name}_error"] = solution.error.get(name, 0.0)
         return row
 
@@ -158,6 +170,7 @@ def follow_branch(
     to: object,
     tolerance: float | None = None,
     *,
+    of: Functions | None = None,
     start: Solution | StrPath | None = None,
     petsc_options: PetscOptions = None,
     progress: Callable[[str], None] | None = print,
@@ -175,6 +188,8 @@ def follow_branch(
         vary: The input, as a sweep's table names it: "kappa" or "bundle_strength", for example.
         to: The value of that input to go toward.
         tolerance: As in `solve`, for every solution of the branch.
+        of: A function of your own to measure on each solution, as in `Solution.measure`. It may
+            also be a list of them, or a dictionary from names to them.
         start: As in `solve`, for the first solution.
         petsc_options: As in `solve`.
         progress: It is called on rank 0 with a line for each solution. None keeps it silent.
@@ -196,19 +211,23 @@ def follow_branch(
         raise InputError("no branch joins a sharp separatrix to a smeared one")
     tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), list[str]()
 
+    functions = named_functions(of, [*INPUTS, *QUANTITIES, "at_fold", "beyond_fold"])
     stopped: FempsrError | None = None
 
     def said(value: float) -> str:
         return f"{vary} = {described(vary, value, digits=6)}"
 
     with running(comm, petsc_options, progress) as (world, tell):
+        from fempsr.branches.stops import solutions_along
         from fempsr.solver.paths import InputPath
+
+        path = InputPath(model, vary, first, last)
 
         def found() -> Iterator[Solution]:
             """An error of the caller's own `keep` must not pass for the solver's."""
             nonlocal stopped
             try:
-                yield from _solutions(world, InputPath(model, vary, first, last), start, tolerance)
+                yield from solutions_along(world, path, start, tolerance)
             except (ConvergenceError, InputError) as error:
                 if not branch.solutions:
                     raise
@@ -216,7 +235,11 @@ def follow_branch(
 
         try:
             for each in found():
-                branch = replace(branch, solutions=[*branch.solutions, each])
+                measured = {
+                    name: [*branch.measured.get(name, ()), each.measure(function)]
+                    for name, function in functions.items()
+                }
+                branch = replace(branch, solutions=[*branch.solutions, each], measured=measured)
                 if keep is not None:
                     keep(branch)
                 flux = with_error(each.open_flux, each.error["open_flux"])
@@ -243,65 +266,3 @@ def follow_branch(
             warn(world, [f"the branch stopped short: {message}"] * (ending == "stalled"))
         tell(f"the branch has {len(branch.solutions)} solutions: {branch.message}")
     return branch
-
-
-def _solutions(
-    comm: Comm, path: InputPath, start: Solution | None, tolerance: float
-) -> Iterator[Solution]:
-    from fempsr.branches.walking import STRIDE, points_along, solution_at
-    from fempsr.model.twists import StarTwist
-    from fempsr.newton.arclength import Goal, fold
-    from fempsr.solver.adaptive import AdaptiveSolve
-    from fempsr.solver.continuation import Point
-    from fempsr.solver.levels import levels_for
-    from fempsr.solver.progress import stay_silent
-    from fempsr.solver.starting import in_solver_units
-
-    def solved_from(near: Solution | None, position: float) -> Solution:
-        with (model := path.model(position)).mirror_advised():
-            return AdaptiveSolve(comm, model, stay_silent).met(near, tolerance)
-
-    first = last = solved_from(start, 0)
-    yield first
-    level = min((levels_for(path.model(end))[1] for end in (0, 1)), key=lambda own: own.corner_size)
-    points = points_along(comm, path, in_solver_units(first.state, first.model), level)
-
-    def solved_at(point: Point, goal: Goal | None = None) -> Solution:
-        nonlocal last
-        with Attempt() as tried:
-            last = solution_at(comm, path, point.state, tolerance, stay_silent, goal)
-        if tried.error:
-            if not point.is_end or last.at_fold or isinstance(tried.error, UnphysicalError):
-                raise tried.error
-            last = solved_from(last, point.state.position)  # That has more ways to get there.
-        if last.at_fold or any(isinstance(each.state.twist, StarTwist) for each in (first, last)):
-            return last  # The solver tells such a twist's side by itself.
-        return (last := replace(last, beyond_fold=first.beyond_fold != (point.sense < 0)))
-
-    may_fold = path.model(1).closed_zone.gives_current
-    with closing(points):
-        before = solved = next(points)
-        passed: list[Point] = []
-        while not before.is_end:
-            try:
-                point = next(points)
-            except ConvergenceError:
-                for each in reversed(passed):  # The very last may lie beyond the true end.
-                    with suppress(ConvergenceError):
-                        yield solved_at(each)
-                        break
-                raise
-            if point.sense != before.sense:
-                yield solved_at(max(before, point, key=lambda each: abs(each.steepness)), fold)
-                passed = []
-            passed.append(point)
-            is_far = point.distance - solved.distance > _CLOSEST * STRIDE
-            is_far &= point.state.position < _NEARLY_THERE
-            is_far &= abs(point.steepness) < _TOO_STEEP or not may_fold
-            if point.is_end or is_far:
-                with Attempt() as tried:  # A point on the way may be passed over.
-                    yield solved_at(point)
-                    solved, passed = point, []
-                if tried.error and (point.is_end or isinstance(tried.error, UnphysicalError)):
-                    raise tried.error
-            before = point

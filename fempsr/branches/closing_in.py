@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from scipy.optimize import brentq, minimize_scalar
 
+from fempsr.branches.wanted import Wanted
 from fempsr.errors import UnfixedError
 from fempsr.solution.solution import Solution
 
@@ -22,12 +23,12 @@ class _CrossedError(Exception):
 class Stretch:
     """It needs no tangent, so it serves at an extreme and at the end of an input's range."""
 
-    name: str
-    target: float
+    wanted: Wanted
     solve: Callable[[float, Solution], Solution]
     """At a position on the path, from a solution close by. Collective."""
     known: dict[float, Solution] = field(default_factory=dict)
     """By position."""
+    _readings: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     def nearest(self) -> float:
         """The position of a solution that has the target, or else of the one that comes nearest."""
@@ -59,24 +60,27 @@ class Stretch:
     ) -> Solution:
         """The solution there, with the error of its input, whose `value` goes by position."""
         found = self.known[position]
-        own, error = found.figures[self.name], found.error[self.name]
-        rises = {other: self._value(other) - own for other in self.known}
+        own, error = self._measured(position)
+        rises = {other: self._measured(other)[0] - own for other in self.known}
         clear = [other for other, rise in rises.items() if abs(rise) > _CLEAR * error]
         if not clear:
-            raise UnfixedError.of(self.name, self.target, input_name)
+            raise UnfixedError.of(self.wanted.name, self.wanted.target, input_name)
         other = min(clear, key=lambda each: abs(each - position))
         slope = rises[other] / (value(other) - value(position))
         return replace(
-            found, input_error={input_name: (error + abs(own - self.target)) / abs(slope)}
+            found, input_error={input_name: (error + abs(own - self.wanted.target)) / abs(slope)}
         )
 
-    def _value(self, position: float) -> float:
+    def _measured(self, position: float) -> tuple[float, float]:
         if (position := float(position)) not in self.known:
             near = min(self.known, key=lambda each: abs(each - position))
             self.known[position] = self.solve(position, self.known[near])
-        return float(self.known[position].figure(self.name) or 0)
+        if position not in self._readings:
+            found = self.known[position]
+            self._readings[position] = self.wanted.read(found), self.wanted.error(found)
+        return self._readings[position]
 
     def _miss(self, position: float) -> float:
         """It is 0 within the solution's error."""
-        miss = self._value(position) - self.target
-        return miss * (abs(miss) > self.known[float(position)].error.get(self.name, 0))
+        value, error = self._measured(position)
+        return (miss := value - self.wanted.target) * (abs(miss) > error)

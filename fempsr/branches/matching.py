@@ -7,29 +7,29 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fempsr.branches.wanted import Wanted
+from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.errors import Attempt, ConvergenceError, InputError, UnfixedError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import value_of, varied
 from fempsr.model.resolution import checked_tolerance
-from fempsr.model.validation import number, require_known
+from fempsr.readers.formatting import described, with_error
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.petsc_words import PetscOptions
-from fempsr.solution.formatting import described, with_error
-from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
-from fempsr.solution.twist_budget import most_from_rotation
-from fempsr.solver.driver import checked_request, running, warn
+from fempsr.solution.solving import checked_request
+from fempsr.solver.running import running, warn
 
 if TYPE_CHECKING:
-    from fempsr.field.state import State
     from fempsr.model.resolution import Resolution
     from fempsr.newton.problem import Problem
     from fempsr.solver.continuation import Point
     from fempsr.solver.paths import InputPath
+    from fempsr.state.state import State
 
 _FARTHEST = 1e3
 """An input with no limit is followed to this many times its value."""
@@ -45,6 +45,8 @@ def match(
     vary: str,
     tolerance: float | None = None,
     *,
+    of: Callable[[Solution], Any] | None = None,
+    value: object = None,
     start: Solution | StrPath | None = None,
     petsc_options: PetscOptions = None,
     progress: Callable[[str], None] | None = None,
@@ -61,6 +63,8 @@ def match(
         model: Where the search starts.
         vary: The input, as a sweep's table names it: "shear" or "kappa", for example.
         tolerance: As in `solve`.
+        of: A function of your own, as in `Solution.measure`, in place of a diagnostic.
+        value: The value that it is to have.
         start: As in `solve`.
         petsc_options: As in `solve`.
         progress: As in `solve`.
@@ -72,30 +76,25 @@ def match(
         ConvergenceError: The value cannot be reached. The message gives the range that can.
     """
     model, start = checked_request("match", model, start, progress)
-    if len(wanted) != 1:
-        raise InputError("match needs one diagnostic and its value, such as spin_down=2.1")
-    ((name, target),) = wanted.items()
-    require_known("diagnostic", name, QUANTITIES)
-    value, tolerance = value_of(model, vary), checked_tolerance(model, tolerance)
-    target = INPUTS[name].checked(target) if name in INPUTS else target  # It may have a unit.
-    model, target = varied(model, vary, value), number(name, target, -1e300, 1e300)
-    ends = [end for sense in (1, -1) if (end := _farthest(model, vary, sense)) != value]
+    goal, tolerance = Wanted.of(of, value, wanted), checked_tolerance(model, tolerance)
+    model = varied(model, vary, first := value_of(model, vary))
+    ends = [end for sense in (1, -1) if (end := _farthest(model, vary, sense)) != first]
     if not ends:
         raise InputError(
-            f"{vary} cannot be varied from {value:g}, since no model lies next to this one"
+            f"{vary} cannot be varied from {first:g}, since no model lies next to this one"
         )
-    if not QUANTITIES[name].applies(varied(model, vary, ends[0])):
-        raise InputError(f"this model has no {name}, whatever its {vary}")
+    if of is None and not QUANTITIES[goal.name].applies(varied(model, vary, ends[0])):
+        raise InputError(f"this model has no {goal.name}, whatever its {vary}")
 
     with running(comm, petsc_options, progress) as (world, tell):
         from fempsr.solver.paths import InputPath
 
         # Most diagnostics are even in a twist, and a step across 0 could miss their extreme there.
-        paths = [InputPath(model, vary, value, 0 if end * value < 0 else end) for end in ends]
+        paths = [InputPath(model, vary, first, 0 if end * first < 0 else end) for end in ends]
         paths += [
-            InputPath(varied(model, vary, 0), vary, 0, end) for end in ends if end * value < 0
+            InputPath(varied(model, vary, 0), vary, 0, end) for end in ends if end * first < 0
         ]
-        solution = _Search(world, name, target, tolerance, tell).run(paths, start)
+        solution = _Search(world, goal, tolerance, tell).run(paths, start)
         warn(world, solution.cautions())
     return solution
 
@@ -134,8 +133,7 @@ class _Search:
     """Every method is collective."""
 
     comm: Comm
-    name: str
-    target: float
+    wanted: Wanted
     tolerance: float
     progress: Callable[[str], None]
     solved: list[Solution] = field(default_factory=list)
@@ -182,8 +180,8 @@ class _Search:
             raise failure
         low, high = self._limits(walks)
         raise ConvergenceError(
-            f"{self.name} = {self.target:g} cannot be reached by varying {vary}: on this branch it "
-            f"ranges from {low} to {high}"
+            f"{self.wanted.name} = {self.wanted.target:g} cannot be reached by varying {vary}: "
+            f"on this branch it ranges from {low} to {high}"
         )
 
     def _limits(self, walks: list[tuple[InputPath, list[_Sample]]]) -> list[str]:
@@ -198,9 +196,11 @@ class _Search:
         ]
         limits = [min(rough), max(rough)]
         if self.solved:
-            best = min(self.solved, key=lambda each: abs(self._of(each) - self.target))
-            value, error = self._of(best), best.error.get(self.name, 0)
-            limits[value < self.target] = (
+            best = min(
+                self.solved, key=lambda each: abs(self.wanted.read(each) - self.wanted.target)
+            )
+            value, error = self.wanted.read(best), self.wanted.error(best)
+            limits[value < self.wanted.target] = (
                 value,
                 with_error(value, error),
                 value_of(best.model, vary),
@@ -223,9 +223,11 @@ class _Search:
         with closing(points_along(self.comm, path, state, level)) as points, Attempt() as tried:
             for point in points:
                 value, here = self._rough(path, point.state), path.value(point.state.position)
-                self.progress(f"at {path.name} = {here:.6g}, {self.name} is about {value:.4g}")
+                self.progress(
+                    f"at {path.name} = {here:.6g}, {self.wanted.name} is about {value:.4g}"
+                )
                 seen.append(_Sample(value, point))
-                before, now = (each.value - self.target for each in seen[-2:])
+                before, now = (each.value - self.wanted.target for each in seen[-2:])
                 if before * now <= 0:
                     yield seen[-2:]
                 if len(seen) > 2 and not is_thorough and abs(now) > abs(before):
@@ -238,24 +240,30 @@ class _Search:
         seen = [each for each in seen if each.point.is_end or each.point.distance]
         for place, own in enumerate(seen):
             near = seen[max(place - 1, 0) : place + 2]
-            miss, spread = abs(own.value - self.target), max(abs(v - own.value) for v, _ in near)
-            is_nearest = miss <= min(abs(value - self.target) for value, _ in near)
-            if is_nearest and miss <= max(_COARSE * abs(self.target), spread * (len(near) > 2)):
+            miss, spread = (
+                abs(own.value - self.wanted.target),
+                max(abs(v - own.value) for v, _ in near),
+            )
+            is_nearest = miss <= min(abs(value - self.wanted.target) for value, _ in near)
+            if is_nearest and miss <= max(
+                _COARSE * abs(self.wanted.target), spread * (len(near) > 2)
+            ):
                 # At an end from which it only recedes, one solve shows how near it comes.
                 yield near if len(near) > 2 or miss < _BY_END * spread else [own]
 
     def _closed_in(self, path: InputPath, samples: list[_Sample]) -> Solution | None:
         from fempsr.branches.closing_in import Stretch
         from fempsr.branches.walking import refusals_unphysical, solution_at
-        from fempsr.solver.adaptive import AdaptiveSolve
+        from fempsr.solver.finishing import met
+        from fempsr.solver.task import Task
 
         @refusals_unphysical()
         def solve(position: float, near: Solution) -> Solution:
-            solver = AdaptiveSolve(self.comm, path.model(position), self.progress)
-            return solver.met(near, self.tolerance)
+            task = Task.of(self.comm, path.model(position), self.progress)
+            return met(Solution, task, near, self.tolerance)
 
-        stretch = Stretch(self.name, self.target, solve)
-        sense = min(samples, key=lambda each: abs(each.value - self.target)).point.sense
+        stretch = Stretch(self.wanted, solve)
+        sense = min(samples, key=lambda each: abs(each.value - self.wanted.target)).point.sense
         for state in (point.state for _, point in samples if point.sense == sense):
             found = solution_at(self.comm, path, state, self.tolerance, self.progress)
             stretch.known[float(state.position)] = found
@@ -272,60 +280,68 @@ class _Search:
         (one, first), (other, last) = ((v, path.value(at.state.position)) for v, at in pair)
         secant = (other - one) / (last - first or math.inf)
         inner = [each for each in pair if not each.point.is_end]
-        state = min(inner, key=lambda each: abs(each.value - self.target)).point.state
+        state = min(inner, key=lambda each: abs(each.value - self.wanted.target)).point.state
         with suppress(InputError):
             # The answer may be the starting value, which is no true end of the input's range.
             if path.first * path.last > 0 and math.isfinite(path.first) and path.model(-1):
                 path = replace(path, first=path.value(-1))
                 state = replace(state, position=(1 + state.position) / 2)
-        if self.name == "free_energy" and path.model(0).untwisted != path.model(1).untwisted:
-            raise ConvergenceError("the energy of rotation changes along this branch")
-        tried, rotation = [], self._rotation(path, state, self.tolerance)
+        tried, rough = [], state
+
+        @cache
+        def untwisted(name: str) -> float:
+            if path.model(0).untwisted != path.model(1).untwisted:
+                raise ConvergenceError("the untwisted star changes along this branch")
+            return self._untwisted(path, rough, self.tolerance, name)
 
         def miss(problem: Problem, _: object) -> float:
             here = state_of(problem, share_field=True)
-            tried.append((path.value(here.position), self._read(path, here) - rotation))
-            return tried[-1][1] - self.target
+            tried.append((path.value(here.position), self._read(path, here, untwisted)))
+            return tried[-1][1] - self.wanted.target
 
         found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
-        missed, error = abs(self._of(found) - self.target), found.error[self.name]
+        missed, error = abs(self.wanted.read(found) - self.wanted.target), self.wanted.error(found)
         # A value that the input gives outright has no error but round-off.
-        if missed > error + _ROUND_OFF * abs(self.target):
-            raise ConvergenceError(f"the search ended {missed:.1e} from the wanted {self.name}")
+        if missed > error + _ROUND_OFF * abs(self.wanted.target):
+            raise ConvergenceError(
+                f"the search ended {missed:.1e} from the wanted {self.wanted.name}"
+            )
         (first, before), (last, after) = (2 * tried)[-2:]
         if after == before:
-            raise UnfixedError.of(self.name, self.target, path.name)
+            raise UnfixedError.of(self.wanted.name, self.wanted.target, path.name)
         slope, size = (after - before) / (last - first), abs(value_of(found.model, path.name))
-        # That slope may be the mesh's own if it is shallow, or unlike the branch's, or an angle's
-        # that is extrapolated.
+        # That slope may be the mesh's own if it is shallow, or unlike the branch's, or that of an
+        # extrapolated angle, or of a function of which nothing is known.
         is_shallow = error + missed > _SHALLOW * size * abs(slope)
-        if is_shallow or not 0.5 < secant / slope < 2 or self.name == "y_point_angle":
+        is_doubtful = self.wanted.function or self.wanted.name == "y_point_angle"
+        if is_shallow or is_doubtful or not 0.5 < secant / slope < 2:
             with suppress(InputError, KeyError):
-                better = found.derivative(path.name)
-                if (slope := abs(better[self.name]) - better.error[self.name]) <= 0:
-                    raise UnfixedError.of(self.name, self.target, path.name)
+                better, doubt = self.wanted.slope(found, path.name)
+                if (slope := abs(better) - doubt) <= 0:
+                    raise UnfixedError.of(self.wanted.name, self.wanted.target, path.name)
         return replace(found, input_error={path.name: (error + missed) / abs(slope)})
 
-    def _of(self, solution: Solution) -> float:
-        return float(solution.figure(self.name) or 0)
-
     def _rough(self, path: InputPath, state: State) -> float:
-        return self._read(path, state) - self._rotation(path, state, _COARSE)
+        return self._read(path, state, partial(self._untwisted, path, state, _COARSE))
 
-    def _read(self, path: InputPath, state: State) -> float:
+    def _read(self, path: InputPath, state: State, untwisted: Callable[[str], float]) -> float:
         from fempsr.newton.parameters import flux_scale
+        from fempsr.solver.levels import levels_for
 
-        model, declared = path.model(state.position), QUANTITIES[self.name]
-        if not declared.applies(model) or (self.name == "free_energy" and not model.is_twisted):
-            return 0.0
-        return declared.measure(state.scaled(flux_scale(model)), model)
+        model = path.model(state.position)
+        state, level = state.scaled(flux_scale(model)), levels_for(model)[0]
+        return self.wanted.read(Solution.probe(model, state, level, untwisted))
 
-    def _rotation(self, path: InputPath, state: State, tolerance: float) -> float:
-        """The part of a state's reading that the solution will leave out."""
-        from fempsr.solver.adaptive import untwisted
+    def _untwisted(self, path: InputPath, state: State, tolerance: float, name: str) -> float:
+        """The part of a state's diagnostic that the solution will leave out."""
+        from fempsr.solver.finishing import untwisted
 
-        if self.name != "free_energy" or not (model := path.model(state.position)).is_twisted:
+        model, declared = path.model(state.position), QUANTITIES[name]
+        assert declared.untwisted_at_most is not None
+        most = declared.untwisted_at_most(model, state.open_flux)
+        size = (
+            self.wanted.target if self.wanted.function is None else declared.measure(state, model)
+        )
+        if most < 1e-4 * tolerance * abs(size):
             return 0.0
-        if most_from_rotation(model, state.open_flux) < 1e-4 * tolerance * abs(self.target):
-            return 0.0
-        return untwisted(self.comm, model, tolerance).free_energy
+        return untwisted(self.comm, model, tolerance).diagnostics[name]

@@ -4,20 +4,25 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from fempsr.errors import InputError, UnphysicalError
-from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
 from fempsr.newton.arclength import Goal, fold
+from fempsr.numerics.arrays import Array
 from fempsr.runtime.guarding import guarded
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solution.solution import Solution
-from fempsr.solver.adaptive import AdaptiveSolve
+from fempsr.solver.adaptive import climbed, standing_on
 from fempsr.solver.continuation import Continuation, Point
+from fempsr.solver.finishing import accepted, finished
 from fempsr.solver.paths import InputPath, start_of
 from fempsr.solver.progress import Progress
 from fempsr.solver.starting import require_one_open_region
+from fempsr.solver.task import Task
+from fempsr.state.state import State
 
 STRIDE = 0.25
 """The longest step: this relative change of the field, or this part of the input's path."""
@@ -66,16 +71,16 @@ def solution_at(
 
     Collective.
     """
-    solver = AdaptiveSolve(comm, path.model(state.position), progress)
+    task = Task.of(comm, path.model(state.position), progress)
     if goal is not None:
-        solver.seek(path, state.position, goal)
-    found = solver.reach_from(state, tolerance, slack := _AT_FOLD if goal is fold else 1)
-    tolerance = min(slack * tolerance, 0.1)
-    solution, position = solver.solution(found, tolerance), found.trial.state.position
+        task = task.seeking(path, state.position, goal)
+    ladder = climbed(standing_on(task, state), tolerance, slack := _AT_FOLD if goal is fold else 1)
+    solution = Solution.of(finished(ladder, min(slack * tolerance, 0.1)))
     if goal is fold:
-        value = path.value(position)
-        error = abs(path.value(position + found.position_error) - value) + found.scatter * abs(
-            value
-        )
-        solution = replace(solution, at_fold=True, input_error={path.name: error})
-    return solver.accepted(solution)
+
+        def value(at: State) -> Array:
+            return np.array(path.value(at.position))
+
+        error = sum(ladder.best.probes.shares(value, value(ladder.best.trial.state)).values())
+        solution = replace(solution, at_fold=True, input_error={path.name: float(error)})
+    return accepted(solution, ladder)

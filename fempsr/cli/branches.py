@@ -102,8 +102,8 @@ def match(case: Path | None, **given: Any) -> None:
 
     The search starts from the model that the other options describe.
     """
+    from fempsr.diagnostics.quantities import QUANTITIES
     from fempsr.model.validation import require_known
-    from fempsr.solution.quantities import QUANTITIES
 
     values = opt.merged(case, given)
     model, arguments = _request(values, "diagnostic", "value")
@@ -134,7 +134,7 @@ def _as_name(typed: object) -> str:
 
 
 def _lines(found: Branch) -> list[str]:
-    from fempsr.solution.formatting import described, with_error
+    from fempsr.readers.formatting import described, with_error
 
     star = found.solutions[0].model.star
     shown = ["open_flux", "spin_down"]
@@ -143,7 +143,7 @@ def _lines(found: Branch) -> list[str]:
     for value, each in zip(found.values, found.solutions, strict=True):
         error = (each.input_error or {}).get(found.input)
         cells = [with_error(value, error) if error else described(found.input, value, digits=6)]
-        cells += [with_error(each.figures[n], each.error[n]) for n in shown]
+        cells += [with_error(each.diagnostics[n], each.error[n]) for n in shown]
         note = "fold" * each.at_fold + "probably unstable" * each.beyond_fold
         lines.append(("".join(f"{cell:<26}" for cell in cells) + note).rstrip())
     return [*lines, "", f"{found.message[0].upper()}{found.message[1:]}."]

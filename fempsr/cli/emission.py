@@ -13,8 +13,8 @@ from fempsr.cli import options as opt
 from fempsr.cli.ranks import all_ranks, first_rank_only, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import counted, scaling_line, show, tell, warn
 from fempsr.errors import InputError
+from fempsr.readers.formatting import with_error
 from fempsr.runtime.files import require_writable
-from fempsr.solution.formatting import with_error
 
 _TABLES, _FIGURES = (".ecsv", ".csv"), (".png", ".pdf", ".svg")
 _RADIUS = "The orbits' radius of curvature in light-cylinder radii, or meander to compute it."
@@ -174,8 +174,8 @@ def _whole_catalogue(radius: Any, primaries: bool, out: Path, as_json: bool) -> 
         parts = on_every_rank(comm, lambda: [match.summary() for match in matches])
     if comm.rank > 0:
         return
+    from fempsr.emission.pictures.fermi import peaks
     from fempsr.io.tables import write_table
-    from fempsr.plotting.fermi import peaks
     from fempsr.plotting.style import save_figure
 
     table = survey_table([row for part in parts for row in part])

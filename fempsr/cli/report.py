@@ -12,7 +12,7 @@ import click
 
 from fempsr.cli.ranks import is_first_rank
 from fempsr.model.inputs import LOWER_SOLUTION, inertia_said
-from fempsr.solution.formatting import inputs_line, quantity_rows, verdict_line
+from fempsr.readers.formatting import inputs_line, quantity_rows, verdict_line
 
 _warned: set[str] = set()
 lost_output: list[OSError] = []

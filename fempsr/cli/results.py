@@ -12,7 +12,7 @@ from fempsr.cli.report import echo, show_summary, tell, warn
 from fempsr.errors import InputError
 
 if TYPE_CHECKING:
-    from fempsr.solution.scale import PulsarChoice
+    from fempsr.readers.scale import PulsarChoice
 
 _EXTENT = "How far out: in light-cylinder radii, or with a unit such as 30km."
 

@@ -116,7 +116,7 @@ def unused(path: Path) -> Path:
 
 
 @click.command()
-@opt.case_argument
+@click.argument("case", type=opt.PATH, required=False, metavar="[CASE.toml | DIR]")
 @_SOLVE_OPTIONS
 @click.option(
     "--out", type=opt.PATH, metavar="FILE", help="The file to write.  [default: mesh.msh]"
@@ -124,24 +124,33 @@ def unused(path: Path) -> Path:
 @opt.json_option
 @all_ranks
 def mesh(case: Path | None, **given: Any) -> None:
-    """Write a model's mesh as .msh, and report its quality.
+    """Write a mesh as .msh, and report its quality.
 
-    The mesh follows the separatrix, so this solves the model first.
+    Give the folder of a saved result, or a model. The mesh follows the separatrix, so a model is
+    solved first.
     """
     from fempsr.runtime.files import require_writable
 
-    values = opt.merged(case, given)
-    model, out = opt.model_of(values), values.get("out", Path("mesh.msh"))
-    arguments = opt.solve_arguments(model, values)
-    if out.suffix != ".msh":
+    saved = case if case is not None and case.expanduser().is_dir() else None
+    values = opt.merged(None if saved else case, given)
+    if saved and (others := sorted(values.keys() - {"out", "json"})):
+        option = others[0].replace("_", "-")
+        raise InputError(f"{saved} has its mesh already, so --{option} cannot change it")
+    if (out := values.get("out", Path("mesh.msh"))).suffix != ".msh":
         raise InputError(f"the mesh is written as .msh, so {out} must end in .msh")
     require_writable(out)
-    flux = _solve_or_report(model, arguments, values.get("json", False)).state.flux
+    if saved:
+        solution = fempsr.load(saved)
+    else:
+        model = opt.model_of(values)
+        arguments = opt.solve_arguments(model, values)
+        solution = _solve_or_report(model, arguments, values.get("json", False))
+    flux = solution.state.flux
     if is_first_rank():
         from fempsr.meshing.msh import flattened, quality, write_msh
 
         flat = flattened(flux.mesh, flux.subdivision)
-        flat = replace(flat, vertices=model.spacetime.from_plane(flat.vertices))
+        flat = replace(flat, vertices=solution.model.spacetime.from_plane(flat.vertices))
         write_msh(flat, out)
         report = quality(flat)
         show(report, values.get("json", False), [f"{k:<24} {v:.6g}" for k, v in report.items()])
@@ -175,14 +184,14 @@ def mesh(case: Path | None, **given: Any) -> None:
 @all_ranks
 def paper(out: Path, suffix: str, separatrix_width: str) -> None:
     """Redraw the five figures of Contopoulos, Pétri & Stefanou (2020)."""
-    from fempsr.plotting import paper as figures
+    from fempsr.plots import paper as drawing
     from fempsr.plotting.style import save_figure
     from fempsr.runtime.files import require_writable
 
     require_writable(out / f"figure.{suffix}")
     with stdout_kept_clean():
-        solutions = figures.solve_cases(separatrix_width, progress=tell)
+        solutions = drawing.solve_cases(separatrix_width, progress=tell)
     if is_first_rank():
-        for name, figure in figures.all_figures(solutions):
+        for name, figure in drawing.all_figures(solutions):
             save_figure(figure, out / f"{name}.{suffix}")
             echo(out / f"{name}.{suffix}")

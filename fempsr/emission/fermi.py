@@ -14,8 +14,7 @@ from scipy.optimize import brentq
 from fempsr.emission.accelerator import AcceleratorFamily
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import CurvatureRadius
-from fempsr.emission.radiation import FULL, QUICK, emit, radiate, radius_model
-from fempsr.emission.spectrum import Emission
+from fempsr.emission.radiation import FULL, QUICK, Emission, emit, radiate, radius_model
 from fempsr.errors import ModelWarning
 from fempsr.model import catalogue
 from fempsr.model.magnetosphere import Magnetosphere
@@ -24,7 +23,7 @@ from fempsr.model.validation import flag
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.mpi import MPI
 from fempsr.solution.solution import Solution
-from fempsr.solver.driver import solve
+from fempsr.solution.solving import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,10 +109,12 @@ class FermiMatch:
         self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
     ) -> Figure:
         """Draw the model over the measured points. The arguments are as in `Solution.plot`."""
-        from fempsr.plotting.fermi import over_measurements
+        from fempsr.emission.pictures.fermi import over_measurements
         from fempsr.plotting.style import finished
 
-        return finished(over_measurements(self, ax, title), out)
+        label = rf"model, $\kappa = {self.shown_kappa:.3g}$" + ", with primaries" * self.primaries
+        drawn = over_measurements(self.entry, self.emission, label, self.message, ax, title)
+        return finished(drawn, out)
 
 
 def match_fermi(

@@ -17,7 +17,8 @@ from scipy.integrate import DOP853
 
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import Meander
-from fempsr.emission.orbits import Orbits, integrate_orbits
+from fempsr.emission.orbits import integrate_orbits
+from fempsr.emission.particle_data import ParticleData
 from fempsr.emission.radiation import sheet_and_pulsar
 from fempsr.errors import ConvergenceError, InputError, ModelWarning
 from fempsr.model.pulsar import Pulsar
@@ -40,43 +41,12 @@ _TABLE_POINTS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Particle:
+class Particle(ParticleData):
     """One particle's orbit, from `follow_particle`, as arrays with a row for each step."""
-
-    species: str
-    """Either "positron" or "electron"."""
-    time: Array
-    """The time since the start, in r_lc/c."""
-    position: Array
-    """The Cartesian position in r_lc, shaped (step, 3), with the sheet at z = 0."""
-    momentum: Array
-    """The Cartesian momentum in m_e c, shaped (step, 3)."""
-    work: Array
-    """The energy that the electric field has given it so far, in m_e c²."""
-    radiated: Array
-    """The energy that it has radiated so far, in m_e c²."""
-    averaged: Orbits
-    """The same particle, in the model that `Meander` uses."""
-
-    @property
-    def x(self) -> Array:
-        """The distance from the axis, in r_lc."""
-        return np.hypot(*self.position[:, :2].T)
-
-    @property
-    def gamma(self) -> Array:
-        """The Lorentz factor."""
-        return np.sqrt(1 + (self.momentum**2).sum(axis=1))
-
-    @property
-    def tangent_radius(self) -> Array:
-        """The radius of the circle that its line of flight touches. The paper predicts 1."""
-        (x, y, _), (p_x, p_y, _) = self.position.T, self.momentum.T
-        return (x * p_y - y * p_x) / np.hypot(p_x, p_y)
 
     def plot(self, out: StrPath | None = None) -> Figure:
         """Draw the orbit from above and from the side, and its Γ beside the averaged orbit's."""
-        from fempsr.plotting.particles import particles
+        from fempsr.emission.pictures.particles import particles
         from fempsr.plotting.style import finished
 
         return finished(particles([self]), out)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import constants, units as u
@@ -11,13 +12,31 @@ from astropy import constants, units as u
 from fempsr.emission.accelerator import Accelerator
 from fempsr.emission.meander import Meander
 from fempsr.emission.orbits import CurvatureRadius, integrate_orbits
-from fempsr.emission.spectrum import POPULATIONS, Emission
+from fempsr.emission.spectrum import POPULATIONS, EmissionData
 from fempsr.emission.synchrotron import summed_spectra
 from fempsr.errors import InputError, ModelWarning
 from fempsr.model.pulsar import Pulsar
 from fempsr.model.validation import number
 from fempsr.runtime.files import StrPath
 from fempsr.solution.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Emission(EmissionData):
+    """The radiation of the sheet's particles, from `radiate`. Powers are quantities in erg/s."""
+
+    def plot(
+        self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
+    ) -> Figure:
+        """Draw the spectrum and its populations. The arguments are as in `Solution.plot`."""
+        from fempsr.emission.pictures.spectra import spectra
+        from fempsr.plotting.style import finished
+
+        return finished(spectra({self.pulsar.label: self}, ax=ax, title=title), out)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
-"""A computed spectrum, and all that can be asked of it."""
+"""A computed spectrum, and all that can be read from it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -15,11 +15,6 @@ from fempsr.emission.orbits import Orbits
 from fempsr.emission.synchrotron import peak_of
 from fempsr.model.pulsar import Pulsar
 from fempsr.numerics.arrays import Array
-from fempsr.runtime.files import StrPath
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 POPULATIONS = {
     "separatrix_positrons": "the separatrix's positrons",
@@ -36,8 +31,8 @@ _LEAST_WIGGLE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Emission:
-    """The radiation of the sheet's particles, from `radiate`. Powers are quantities in erg/s."""
+class EmissionData:
+    """What is computed and drawn. `Emission` adds the drawing."""
 
     pulsar: Pulsar
     """The pulsar, as scaled to this magnetosphere."""
@@ -193,12 +188,3 @@ class Emission:
             table[name] = spectrum
             table[name].info.description = f"The part of E_dL_dE from {POPULATIONS[name]}"
         return table
-
-    def plot(
-        self, out: StrPath | None = None, *, ax: Axes | None = None, title: bool | str = True
-    ) -> Figure:
-        """Draw the spectrum and its populations. The arguments are as in `Solution.plot`."""
-        from fempsr.plotting.spectra import spectra
-        from fempsr.plotting.style import finished
-
-        return finished(spectra({self.pulsar.label: self}, ax=ax, title=title), out)

@@ -1,1 +1,1 @@
-"""The solved field, evaluated anywhere. Needs no DOLFINx."""
+"""The fields at any point, with their errors."""

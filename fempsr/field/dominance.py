@@ -6,10 +6,10 @@ import numpy as np
 
 from fempsr.equations import energy
 from fempsr.field.fields import Fields
-from fempsr.field.state import State
 from fempsr.meshing.tags import Region
 from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array
+from fempsr.state.state import State
 
 FieldsAt = Callable[[Array, Array], Fields]
 _NOTICEABLE = 1e-4

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from fempsr.field.fields import FIELD_NAMES, Fields, plane_fields, plane_points, spread_over
 from fempsr.field.poloidal import PoloidalField
 from fempsr.field.sheet import Sheet, sheet_profiles
-from fempsr.field.state import State
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.locate import locate
 from fempsr.numerics.arrays import Array
+from fempsr.state.state import State
 
 _TURNS = np.exp(2j * np.pi * (np.arange(5) + 0.1) / 5) * [1, 0.5, 0.9, 0.6, 0.75]
 _ALONG = np.exp(0.35 * np.linspace(-1, 1, 7))

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from fempsr.equations.energy import inertia
 from fempsr.errors import InputError
 from fempsr.field.poloidal import Poloidal, PoloidalField
-from fempsr.field.state import State
 from fempsr.model.units import numbers
 from fempsr.numerics.arrays import Array, radius_of
+from fempsr.state.state import State
 
 FIELD_NAMES = ("psi", "B_x", "B_z", "B_phi", "E_x", "E_z", "charge_density", "J_x", "J_z", "J_phi")
 _NEAR_CYLINDER = 0.05

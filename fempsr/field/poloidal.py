@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from fempsr.equations import energy
-from fempsr.field.far_field import FarField
-from fempsr.field.sheet_line import SheetLine
-from fempsr.field.state import State
 from fempsr.meshing.tags import Zone
 from fempsr.model.conditions import Sheet
 from fempsr.model.surface import SENSES
 from fempsr.numerics.arrays import Array, batches, radius_of
+from fempsr.state.state import State
+from fempsr.wind.far_field import FarField
+from fempsr.wind.sheet_line import SheetLine
 
 _NEAR_AXIS = 0.04
 AXIS_SINES = _NEAR_AXIS * np.array([1, 2])

@@ -1,8 +1,8 @@
 """Every exported quantity: its unit, and a description with its sign and convention."""
 
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.solution.physical import labels_of
-from fempsr.solution.scale import Scale
+from fempsr.readers.physical import labels_of
+from fempsr.readers.scale import Scale
 
 MIDDLE = "_middle"
 """Ends the name of a staggered grid's axis that lies midway between the nodes."""

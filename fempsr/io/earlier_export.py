@@ -15,8 +15,8 @@ from typing import Any, Self
 import h5py
 
 from fempsr.errors import ResultError
+from fempsr.readers.profiles import PROFILES
 from fempsr.runtime.files import checksum, explaining
-from fempsr.solution.profiles import PROFILES
 
 FIELDS, LEGEND = "fields.h5", "columns.txt"
 _TABLES = [f"{title}.{end}" for title in (*PROFILES, "field_lines") for end in ("csv", "ecsv")]

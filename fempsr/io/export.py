@@ -11,25 +11,25 @@ import h5py
 import numpy as np
 
 from fempsr.errors import InputError, ModelWarning
-from fempsr.field.lines import FieldLine
 from fempsr.io.columns import MIDDLE, ORDER, basis_of, grid_description, scale_of, unit_of
 from fempsr.io.earlier_export import FIELDS, LEGEND, replaceable, subject_of
 from fempsr.io.grid import Block, Grid
 from fempsr.io.staggered import Middles, middles_of, staggered_fields
 from fempsr.io.tables import legend_of, profile_tables, text_of, write_text
+from fempsr.lines.field_lines import FieldLine
 from fempsr.model.validation import require_known
 from fempsr.numerics.arrays import Array
+from fempsr.readers import physical
+from fempsr.readers.scale import Scale
+from fempsr.readers.solution_data import NO_FIELD_ERRORS, SolutionData
 from fempsr.runtime.files import StrPath, explaining, path_of, replacing, require_writable
-from fempsr.solution import physical
-from fempsr.solution.scale import Scale
-from fempsr.solution.solution import NO_FIELD_ERRORS, Solution
 
 _BYTES_PER_POINT = 8 * 17 + 2
 """At most."""
 
 
 def export_all(
-    solution: Solution,
+    solution: SolutionData,
     folder: StrPath,
     grid: Grid,
     scale: Scale,
@@ -74,7 +74,7 @@ def _require_room(path: Path, grid: Grid) -> None:
 
 def _write_fields(
     file: h5py.File,
-    solution: Solution,
+    solution: SolutionData,
     grid: Grid,
     scale: Scale,
     progress: Callable[[str], None] | None,
@@ -82,7 +82,7 @@ def _write_fields(
     model, blocks = solution.model, list(grid.blocks())
     axes = grid.axes(model.star_radius, *solution.cap_edges(grid.hemisphere)[::-1])
     file.attrs.update(grid=grid.kind, units="cgs" if scale.star else "code", axes=list(axes))
-    summary = physical.with_cgs(solution.summary(pulsar=False), solution, scale.star)
+    summary = physical.with_cgs(solution.summary(pulsar=False), solution.model, scale.star)
     file.attrs.update(scale_of(model, scale), solution=json.dumps(summary))
     file.attrs.update(staggered=grid.staggered, basis=basis_of(grid.staggered), order=ORDER)
 
@@ -121,7 +121,7 @@ def _write_fields(
 
 
 def _on_nodes(
-    solution: Solution, grid: Grid, axes: dict[str, Array], block: Block
+    solution: SolutionData, grid: Grid, axes: dict[str, Array], block: Block
 ) -> Iterator[tuple[str, Middles, Array]]:
     found = grid.components(solution, list(axes.values()), block)
     for name, values in (found | {"inside_star": np.isnan(found["psi"])}).items():

@@ -10,7 +10,7 @@ import numpy as np
 from fempsr.errors import InputError
 from fempsr.model.validation import flag, positive, require_known, whole_number
 from fempsr.numerics.arrays import Array
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 GRIDS = ("cylindrical", "spherical", "logarithmic", "polar-cap", "southern-cap", "cartesian")
 MOST_GRID_POINTS = 100_000_000
@@ -128,7 +128,7 @@ class Grid:
         return np.stack(point, axis=-1), np.moveaxis(np.array(units), 1, -1)
 
     def components(
-        self, solution: Solution, axes: Sequence[Array], block: Block
+        self, solution: SolutionData, axes: Sequence[Array], block: Block
     ) -> dict[str, Array]:
         """The fields at a block of these axes' points, with a mask of the `singular` ones."""
         found = self._at(
@@ -152,7 +152,7 @@ class Grid:
                     found[name][own], found["singular"][own] = np.median(values), True
         return found
 
-    def _at(self, solution: Solution, coordinates: Sequence[Array]) -> dict[str, Array]:
+    def _at(self, solution: SolutionData, coordinates: Sequence[Array]) -> dict[str, Array]:
         points, units = self.frame(coordinates)
         x, _, z = np.moveaxis(points, -1, 0)
         if self.kind == "cartesian":
@@ -176,7 +176,7 @@ class Grid:
                 found[f"{name}_{direction}"] = np.einsum("...i,...i->...", vector, unit)
         return found
 
-    def _nodes_at_corners(self, solution: Solution, axes: Sequence[Array]) -> Array:
+    def _nodes_at_corners(self, solution: SolutionData, axes: Sequence[Array]) -> Array:
         """(node, axis): those whose cells hold the Y-point, or the light surface's foot."""
         mesh, nodes = solution.state.flux.mesh, set()
         corners = solution.model.spacetime.from_plane(

@@ -6,7 +6,7 @@ import numpy as np
 
 from fempsr.field.fields import Observed
 from fempsr.field.poloidal import PoloidalField
-from fempsr.field.sampling import lattice
+from fempsr.state.sampling import lattice
 
 # meshio writes no such index, and VTK's own writer needs a VTK that was built with MPI.
 _INDEX = """\

@@ -12,7 +12,7 @@ from fempsr.field.cartesian import potential_in_meridian
 from fempsr.io.grid import Block, Grid, rings_of, turned
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 Middles = tuple[int, ...]
 """The axes along which a dataset lies midway between the nodes."""
@@ -27,7 +27,7 @@ def middles_of(grid: Grid, name: str, nodes: Array) -> Array:
 
 
 def staggered_fields(
-    solution: Solution, grid: Grid, axes: dict[str, Array], block: Block
+    solution: SolutionData, grid: Grid, axes: dict[str, Array], block: Block
 ) -> Iterator[tuple[str, Middles, Array]]:
     """Each dataset's name, where it lies, and its values on a block of the nodes."""
     whole, count = list(axes.values()), len(axes)
@@ -71,7 +71,7 @@ def _size_of(vectors: Array) -> Array:
 class _Cells:
     """Integrals over the edges and faces between some `nodes`. A cell of a plane grid is a ring."""
 
-    def __init__(self, solution: Solution, grid: Grid, nodes: Sequence[Array]) -> None:
+    def __init__(self, solution: SolutionData, grid: Grid, nodes: Sequence[Array]) -> None:
         self._solution, self._grid, self._nodes = solution, grid, nodes
         self._spacetime, self._star = solution.model.spacetime, solution.model.star_radius
         self._order = 3 if solution.model.compactness else 1

@@ -12,7 +12,6 @@ import numpy as np
 
 from fempsr.errors import ModelWarning
 from fempsr.field.field_errors import Reference
-from fempsr.field.state import State
 from fempsr.io import paraview
 from fempsr.io.destination import check_destination, install
 from fempsr.io.manifest import MANIFEST, Manifest
@@ -20,8 +19,9 @@ from fempsr.model.frozen import function_arrays, functions_from, table_cautions
 from fempsr.model.record import model_from
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
+from fempsr.readers.solution_data import SolutionData
 from fempsr.runtime.files import StrPath, checksum, draft_beside, explaining, flush, path_of
-from fempsr.solution.solution import Solution
+from fempsr.state.state import State
 
 if TYPE_CHECKING:
     from fempsr.runtime.parallel import Comm
@@ -31,11 +31,8 @@ _REFERENCE_FIELD = "witness.npy"
 _LARGEST_FIELD_IN_MEMORY = 8_000_000
 
 
-def load(folder: StrPath, comm: Comm | None = None) -> Solution:
-    """Open a saved result, on any number of ranks. Does not communicate.
-
-    A large field is mapped, not read. `comm` is the one on which `save` will be collective.
-    """
+def read(folder: StrPath, comm: Comm | None = None) -> SolutionData:
+    """Does not communicate. A large field is mapped, not read."""
     path = path_of("the folder", folder)
     manifest = Manifest.read(path)
     with np.load(path / _STATE, allow_pickle=False) as archive:
@@ -53,10 +50,10 @@ def load(folder: StrPath, comm: Comm | None = None) -> Solution:
                 float(other["floor"]),
                 bool(other.get("is_format_2", 1)),
             )
-    return Solution(
+    return SolutionData(
         model=model,
         state=State.from_arrays(arrays, excess, model),
-        figures={name: float(summary[name]) for name in summary["error"]},
+        diagnostics={name: float(summary[name]) for name in summary["error"]},
         error=_numbers(summary["error"]),
         tolerance=summary["tolerance"],
         converged=summary["converged"],
@@ -86,7 +83,7 @@ def _functions_in(arrays: dict[str, Array]) -> dict[str, Any]:
     return functions_from(arrays)
 
 
-def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
+def save(solution: SolutionData, folder: StrPath, overwrite: bool) -> None:
     """Write a draft beside `folder`, the manifest last, and rename it into place. Collective."""
     from fempsr.runtime.mpi import MPI
     from fempsr.runtime.parallel import on_every_rank, on_root
@@ -144,7 +141,7 @@ def save(solution: Solution, folder: StrPath, overwrite: bool) -> None:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def _begin(draft: Path, solution: Solution) -> None:
+def _begin(draft: Path, solution: SolutionData) -> None:
     draft.mkdir(parents=True)
     arrays = solution.state.small_arrays() | function_arrays(solution.model)
     np.savez_compressed(draft / _STATE, allow_pickle=False, **arrays)

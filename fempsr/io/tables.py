@@ -8,19 +8,19 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from fempsr.field.lines import ARRAYS, FieldLine
 from fempsr.io.columns import description_of, scale_of, unit_of
+from fempsr.lines.field_lines import ARRAYS, FieldLine
+from fempsr.readers.physical import with_cgs
+from fempsr.readers.profiles import PROFILES, Columns
+from fempsr.readers.scale import Scale
+from fempsr.readers.solution_data import SolutionData
 from fempsr.runtime.files import replacing
-from fempsr.solution.physical import with_cgs
-from fempsr.solution.profiles import PROFILES, Columns
-from fempsr.solution.scale import Scale
-from fempsr.solution.solution import Solution
 
 
 def profile_tables(
-    solution: Solution, scale: Scale, lines: Sequence[FieldLine]
+    solution: SolutionData, scale: Scale, lines: Sequence[FieldLine]
 ) -> dict[str, QTable]:
-    meta, tables = with_cgs(solution.summary(pulsar=False), solution, scale.star), {}
+    meta, tables = with_cgs(solution.summary(pulsar=False), solution.model, scale.star), {}
     if scale.star is not None:
         meta["pulsar"] = scale_of(solution.model, scale)
     every = {title: profile(solution) for title, profile in PROFILES.items()}

@@ -121,7 +121,8 @@ class Curves[Curve: Function]:
 
 def richer(curves: Curves[BSpline]) -> Curves[BSpline]:
     """With one degree more."""
-    angles, x = [each.breaks for each in curves.places], curves.heights and curves.heights.breaks
+    angles = [each.breaks for each in curves.places]
+    x = curves.heights.breaks if curves.heights else None
     return curves.fitted(angles, x, curves.places[0].k + 1)
 
 

@@ -1,7 +1,7 @@
 """A subdivided mesh spread over the ranks, with its DOLFINx function space."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -39,7 +39,7 @@ class DistributedMesh(Exchange):
         self.comm, self.base, self.degree = comm, base, degree
         self.subdivision = Subdivision(parts)
         self.owned_cells = share(comm, len(base.triangles) * self.subdivision.children)
-        self.mesh = self._create_mesh()
+        self.mesh = curved_mesh(comm, base, self.subdivision, degree, self.owned_cells, _keep_cells)
         self.cell_numbers = np.array(self.mesh.topology.original_cell_index)
         self.space = dolfinx.fem.functionspace(self.mesh, ufl_element(degree))
         self.dofs = self.space.dofmap.list
@@ -161,18 +161,25 @@ class DistributedMesh(Exchange):
         # A rank may touch a line in a single vertex, and so learn of it only from others.
         return self.with_ghosts(self.add_to_owners(marks)) > 0
 
-    def _create_mesh(self) -> dolfinx.mesh.Mesh:
-        cells = np.arange(self.owned_cells.start, self.owned_cells.stop)
-        vertices = share(self.comm, self.subdivision.vertex_count(self.base))
-        straight = dolfinx.mesh.create_mesh(
-            self.comm,
-            self.subdivision.vertex_numbers(self.base, cells),
-            ufl_element(1, (2,)),
-            np.zeros((len(vertices), 2)),  # `move_to` sets the geometry.
-            partitioner=_keep_cells if self.comm.size > 1 else None,
-        )
-        curved = dolfinx.fem.coordinate_element(lagrange(self.degree))
-        return dolfinx.fem.interpolate_geometry(straight, curved)
+
+def curved_mesh(
+    comm: Comm,
+    base: CurvedMesh,
+    subdivision: Subdivision,
+    degree: int,
+    own: range,
+    partitioner: Any,
+) -> dolfinx.mesh.Mesh:
+    """With all its points at the origin. Each rank makes its `own` cells. Collective."""
+    straight = dolfinx.mesh.create_mesh(
+        comm,
+        subdivision.vertex_numbers(base, np.arange(own.start, own.stop)),
+        ufl_element(1, (2,)),
+        np.zeros((len(share(comm, subdivision.vertex_count(base))), 2)),
+        partitioner=partitioner if comm.size > 1 else None,
+    )
+    curved = dolfinx.fem.coordinate_element(lagrange(degree))
+    return dolfinx.fem.interpolate_geometry(straight, curved)
 
 
 def _keep_cells(comm: Comm, ranks: int, cell_types: object, cells: Sequence[Array]) -> object:

@@ -166,6 +166,8 @@ INPUTS = inputs_in(Inputs) | {
 }
 PARAMETERS = ("kappa", "y_point", "star_radius", "separatrix_width")
 """These describe any model. The rest are shown only where they are in use."""
+TWISTS = "twist", "shear", "bundle_strength"
+"""The inputs that set the strength of a twist."""
 FIELD_INPUTS = ("b_star", "period_derivative")
 """Either gives the other, so both are diagnostics too. A record's "field_from" names the input."""
 

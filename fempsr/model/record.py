@@ -13,6 +13,8 @@ from fempsr.model.timing import TIMED, Timing
 
 def in_json(value: Any) -> Any:
     """Strict JSON has no infinity, so that is "inf"."""
+    if isinstance(value, list):
+        return [in_json(each) for each in value]
     return "inf" if value == math.inf else value
 
 

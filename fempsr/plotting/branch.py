@@ -3,22 +3,21 @@
 from itertools import groupby
 
 import numpy as np
+from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fempsr.branches.branch import Branch
 from fempsr.model.inputs import INPUTS
-from fempsr.model.validation import require_known
 from fempsr.plotting.style import BLUE, POWER_UNIT, RED, canvas, chosen_title, figure_of
 
 _UNITS = {"spin_down": rf"${POWER_UNIT}$", "angle": "degrees", "solMass": "suns"}
 
 
-def draw_branch(branch: Branch, what: str, ax: Axes | None, title: bool | str) -> Figure:
-    table, declared = branch.table(), INPUTS[branch.input]
-    require_known("diagnostic", what, {name for each in branch.solutions for name in each.figures})
-    x, y, errors = (np.array(table[name]) for name in (branch.input, what, f"{what}_error"))
-    label = _label(branch.input, declared.unit or declared.kind)
+def draw_branch(table: Table, what: str, ax: Axes | None, title: bool | str) -> Figure:
+    """From `Branch.table`."""
+    declared = INPUTS[varied := table.meta["input"]]
+    x, y, errors = (np.array(table[name]) for name in (varied, what, f"{what}_error"))
+    label = _label(varied, declared.unit or declared.kind)
     if np.isinf(x).any():
         x, label = (1 / x, f"1/{label}") if x.all() else (1 / (1 + x), f"1/(1 + {label})")
     beyond, folds = np.array(table["beyond_fold"]), np.array(table["at_fold"])
@@ -44,7 +43,7 @@ def draw_branch(branch: Branch, what: str, ax: Axes | None, title: bool | str) -
         axes.set(
             xlabel=label, ylabel=_label(what, what.rpartition("_")[2] if "angle" in what else what)
         )
-        axes.set_title(chosen_title(title, f"The branch along {branch.input}"))
+        axes.set_title(chosen_title(title, f"The branch along {varied}"))
         return figure_of(axes)
 
 

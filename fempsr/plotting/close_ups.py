@@ -10,13 +10,13 @@ from fempsr.plotting import style
 from fempsr.plotting.contours import ARCADE_EDGE, has_ring, separatrices
 from fempsr.plotting.maps import window_of
 from fempsr.plotting.window import Window
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 _SHARES = np.linspace(0.1, 0.9, 9) ** 2
 
 
 def cap_close_up(
-    axes: Axes, solution: Solution, extent: object = None, hemisphere: str = "north"
+    axes: Axes, solution: SolutionData, extent: object = None, hemisphere: str = "north"
 ) -> None:
     """The lines that leave the polar cap, and their current. In metres if the star is known.
 
@@ -67,7 +67,7 @@ def cap_close_up(
     axes.set_ylabel(rf"height above the {'ring' if middle else 'pole'} $[{name}]$")
 
 
-def log_radius(axes: Axes, solution: Solution, extent: object = None) -> None:
+def log_radius(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The whole magnetosphere, against the logarithms of the radius and of the angle from the
     nearer pole."""
     star, is_whole = solution.model.star_radius, solution.state.is_whole

@@ -5,7 +5,7 @@ from contourpy import contour_generator
 
 from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 ARCADE_EDGE = -1e-6
 """Its Ψ/Ψ_open is 0, but so is that of the whole axis."""
@@ -14,7 +14,7 @@ ARCADE_EDGE = -1e-6
 class Contours:
     """The lines out to the radius `extent`. A mirrored model's are those of the north."""
 
-    def __init__(self, solution: Solution, extent: float) -> None:
+    def __init__(self, solution: SolutionData, extent: float) -> None:
         star, tip = solution.model.star_radius, np.hypot(*y_point_of(solution))
         near_tip = tip + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 60)).ravel()
         spread = np.r_[
@@ -37,27 +37,27 @@ class Contours:
         return [p if np.hypot(*p[0]) < np.hypot(*p[-1]) else p[::-1] for p in pieces]
 
 
-def y_point_of(solution: Solution) -> Array:
+def y_point_of(solution: SolutionData) -> Array:
     """Its x and z."""
     return np.array(solution.separatrix(2))[:, -1]
 
 
-def has_ring(solution: Solution) -> bool:
+def has_ring(solution: SolutionData) -> bool:
     return any(0 < solution.cap_edges(each)[0] < 180 for each in HEMISPHERES)
 
 
-def meshed_latitudes(solution: Solution, northern: Array) -> Array:
+def meshed_latitudes(solution: SolutionData, northern: Array) -> Array:
     """With their mirror images before them, if the south is meshed too."""
     return np.r_[-northern[:0:-1], northern] if solution.state.is_whole else northern
 
 
-def separatrices(solution: Solution, points: int = 400) -> list[Array]:
+def separatrices(solution: SolutionData, points: int = 400) -> list[Array]:
     """(point, 2) for each hemisphere that is meshed."""
     names = (HEMISPHERES[each] for each in solution.state.hemispheres)
     return [np.c_[solution.separatrix(points, name)] for name in names]
 
 
-def sheet_within(solution: Solution, farthest: float) -> Array:
+def sheet_within(solution: SolutionData, farthest: float) -> Array:
     """(point, 2): the current sheet, from the Y-point to about that x."""
     x = np.geomspace(
         solution.state.flux.mesh.y_point, solution.model.spacetime.mapped(np.array(farthest)), 100
@@ -65,7 +65,7 @@ def sheet_within(solution: Solution, farthest: float) -> Array:
     return solution.model.spacetime.from_plane(solution.state.sheet.points(x))
 
 
-def levels_within(solution: Solution, extent: float, spacing: float) -> Array:
+def levels_within(solution: SolutionData, extent: float, spacing: float) -> Array:
     """The Ψ of lines that are `spacing` apart in the wind, or that fill a picture short of it."""
     if extent <= y_point_of(solution)[0]:
         shares = np.r_[np.linspace(0, 1, 13)[1:] ** 2, 1.12 ** np.arange(1, 30)]

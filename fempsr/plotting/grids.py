@@ -1,23 +1,20 @@
 """A solution as PyVista data sets. Its meridional plane is (x, 0, z)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyvista
 
-from fempsr.field.lines import ARRAYS, FieldLine
-from fempsr.field.sampling import cell_outlines, lattice
 from fempsr.meshing.msh import side_tags
 from fempsr.meshing.tags import Region, Zone
 from fempsr.numerics.arrays import Array
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
+from fempsr.state.sampling import cell_outlines, lattice
 
 
 def in_plane(points: Array) -> Array:
     return np.insert(points, 1, 0, axis=-1)
 
 
-def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
+def meridional_grid(solution: SolutionData) -> pyvista.UnstructuredGrid:
     """Every field as point data, with the vectors B, E and J as (x, φ, z); the region by cell."""
     flux = solution.state.flux
     sampled = lattice(flux, np.arange(flux.cell_count), inset=1e-6)
@@ -40,24 +37,7 @@ def meridional_grid(solution: Solution) -> pyvista.UnstructuredGrid:
     return grid
 
 
-def polylines(lines: Sequence[FieldLine]) -> pyvista.PolyData:
-    """Quantities lose their units, and keep their values."""
-    if not lines:
-        return pyvista.PolyData()
-    counts = [len(line.x) for line in lines]
-    cells = np.insert(np.arange(sum(counts)), np.cumsum(counts) - counts, counts)
-    data = pyvista.PolyData(
-        np.concatenate([np.asarray(line.points) for line in lines]), lines=cells
-    )
-    for name in ARRAYS[2:]:
-        data.point_data[name] = np.concatenate([np.asarray(getattr(line, name)) for line in lines])
-    for name in ("colatitude", "psi", "is_open", "turn"):
-        data.cell_data[name] = np.array([np.asarray(getattr(line, name), float) for line in lines])
-    data.set_active_scalars("B")
-    return data
-
-
-def mesh_grids(solution: Solution) -> tuple[pyvista.PolyData, pyvista.PolyData]:
+def mesh_grids(solution: SolutionData) -> tuple[pyvista.PolyData, pyvista.PolyData]:
     """The curved cells with their `region`, and the tagged edges with their `tag`."""
     mesh, subdivision = solution.state.flux.mesh, solution.state.flux.subdivision
     count = 1 + max(1, 8 // subdivision.parts)

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.patches import Circle
 
-from fempsr.field.sampling import cell_outlines
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
 from fempsr.numerics.arrays import Array
@@ -24,7 +23,8 @@ from fempsr.plotting.contours import (
     y_point_of,
 )
 from fempsr.plotting.window import Window
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
+from fempsr.state.sampling import cell_outlines
 
 LAST_ESCAPING = "last escaping line"
 """The line Ψ_open − Ψ_ECS. The open lines between it and the separatrix enter the sheet."""
@@ -48,7 +48,7 @@ TAG_COLOURS = dict(
 
 
 def window_of(
-    solution: Solution, extent: object, usual: Callable[[Solution], Window] = Window.usual
+    solution: SolutionData, extent: object, usual: Callable[[SolutionData], Window] = Window.usual
 ) -> Window:
     if isinstance(extent, Window):
         return extent
@@ -57,7 +57,7 @@ def window_of(
 
 def field_lines(
     axes: Axes,
-    solution: Solution,
+    solution: SolutionData,
     extent: object = None,
     spacing: float = 0.05,
     legend: bool = True,
@@ -90,7 +90,7 @@ def field_lines(
     return lines
 
 
-def y_point(axes: Axes, solution: Solution, extent: object = None) -> None:
+def y_point(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The tip of the closed zone, with the flows that feed the sheet.
 
     `extent` is the distance from the Y-point.
@@ -116,7 +116,7 @@ def y_point(axes: Axes, solution: Solution, extent: object = None) -> None:
     axes.legend(loc="upper right", ncols=2, **style.OPAQUE_LEGEND)
 
 
-def charge_density(axes: Axes, solution: Solution, extent: object = None) -> None:
+def charge_density(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     window = window_of(solution, extent)
     x, z = np.meshgrid(np.linspace(0, window.right, 500), window.height * np.linspace(-1, 1, 400))
     density = solution.fields(x, z).charge_density
@@ -137,7 +137,7 @@ def charge_density(axes: Axes, solution: Solution, extent: object = None) -> Non
     frame(axes, solution, window)
 
 
-def error(axes: Axes, solution: Solution, extent: object = None) -> None:
+def error(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The poloidal field's relative error at every scale, over the mesh."""
     window, star = window_of(solution, extent, lambda _: Window(10, 10)), solution.model.star_radius
     halves = len(solution.state.hemispheres)
@@ -165,7 +165,7 @@ def error(axes: Axes, solution: Solution, extent: object = None) -> None:
     axes.set(xlabel=window.unit.label("r"), ylabel=r"colatitude $[^\circ]$")
 
 
-def mesh(axes: Axes, solution: Solution, extent: object = None) -> None:
+def mesh(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The undivided mesh, with its curved edges and their tags."""
     base, window = solution.state.flux.mesh, window_of(solution, extent, lambda _: Window())
     edges = window.shown(cell_outlines(solution.state, Subdivision(1), 6))
@@ -183,17 +183,17 @@ def mesh(axes: Axes, solution: Solution, extent: object = None) -> None:
 
 
 def _both_halves(
-    axes: Axes, solution: Solution, window: Window, lines: list[Array], **looks: object
+    axes: Axes, solution: SolutionData, window: Window, lines: list[Array], **looks: object
 ) -> None:
     both = [window.shown(line) for line in _with_images(solution, lines)]
     axes.add_collection(LineCollection(both, **looks))  # type: ignore[arg-type]
 
 
-def _with_images(solution: Solution, lines: list[Array]) -> list[Array]:
+def _with_images(solution: SolutionData, lines: list[Array]) -> list[Array]:
     return lines if solution.state.is_whole else [*lines, *(line * [1, -1] for line in lines)]
 
 
-def _halves(solution: Solution, pieces: list[Array]) -> list[Array]:
+def _halves(solution: SolutionData, pieces: list[Array]) -> list[Array]:
     """Of a line that crosses the sheet: its parts from the star to there."""
     if not solution.state.is_whole:
         return pieces[:1]
@@ -201,7 +201,7 @@ def _halves(solution: Solution, pieces: list[Array]) -> list[Array]:
     return [each[: each[:, 0].argmax() + 1] for line in crossing for each in (line, line[::-1])]
 
 
-def frame(axes: Axes, solution: Solution, window: Window) -> None:
+def frame(axes: Axes, solution: SolutionData, window: Window) -> None:
     """The star, the light surface and the axes."""
     axes.add_patch(
         Circle((0, 0), solution.model.star_radius / window.unit.size, color="0.3", zorder=3)

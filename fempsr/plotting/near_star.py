@@ -4,17 +4,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from fempsr.diagnostics.twist_budget import equatorial_flux
 from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import maps, style
 from fempsr.plotting.window import Window
-from fempsr.solution.solution import Solution
-from fempsr.solution.twist_budget import equatorial_flux
+from fempsr.readers.solution_data import SolutionData
 
 _COLATITUDE = r"colatitude $[^\circ]$"
 
 
-def twist_current(axes: Axes, solution: Solution, extent: object = None) -> None:
+def twist_current(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     window = maps.window_of(solution, extent, Window.round_twist)
     star, unit = solution.model.star_radius, equatorial_flux(solution.model)
     # The points crowd toward the star, the equator and the cap, where the thinnest currents lie.
@@ -42,7 +42,7 @@ def twist_current(axes: Axes, solution: Solution, extent: object = None) -> None
     maps.frame(axes, solution, window)
 
 
-def surface_current(axes: Axes, solution: Solution) -> None:
+def surface_current(axes: Axes, solution: SolutionData) -> None:
     star, degrees = solution.model.star_radius, _twisted_feet(solution, 400)
     sin, cos = np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
     found = solution.fields(star * sin, star * cos)
@@ -52,14 +52,14 @@ def surface_current(axes: Axes, solution: Solution) -> None:
     axes.set(xlim=degrees[[0, -1]], xlabel=_COLATITUDE, ylabel=r"$J_r\ [c\Psi_\mathrm{eq}/r_*^3]$")
 
 
-def turn_of_feet(axes: Axes, solution: Solution) -> None:
+def turn_of_feet(axes: Axes, solution: SolutionData) -> None:
     every = np.linspace(0, 90 if solution.model.is_mirrored else 180, 90)
     degrees = _twisted_feet(solution, 240) if solution.model.is_twisted else every
     axes.plot(degrees, solution.closed_zone.turn_from(degrees), color=style.RED)
     axes.set(xlim=degrees[[0, -1]], xlabel=_COLATITUDE, ylabel=r"turn between the feet $[^\circ]$")
 
 
-def _twisted_feet(solution: Solution, count: int) -> Array:
+def _twisted_feet(solution: SolutionData, count: int) -> Array:
     """Colatitudes that span the feet of the twisted lines, or else the cap, with a margin."""
     star, theta = solution.model.star_radius, np.pi / 2 * np.linspace(0, 1, 20_001) ** 2
     if not solution.model.is_mirrored:

@@ -11,8 +11,8 @@ from fempsr.numerics.arrays import Array
 from fempsr.plotting import near_star, style
 from fempsr.plotting.surface_map import span_of
 from fempsr.plotting.window import is_magnetar
-from fempsr.solution import profiles
-from fempsr.solution.solution import Solution
+from fempsr.readers import profiles
+from fempsr.readers.solution_data import SolutionData
 
 _ALONG_SHEET = 1 + 4 * np.linspace(0.01, 1, 200) ** 2
 RADII = np.r_[0.5, 0.75, 1 + 4 * np.linspace(0.02, 1, 40) ** 2]
@@ -21,7 +21,7 @@ _STROKES = "-", (0, (4, 3))
 _FIT: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 
 
-def current(axes: Axes, solution: Solution) -> None:
+def current(axes: Axes, solution: SolutionData) -> None:
     open_flux, model = solution.open_flux, solution.model
     psi = open_flux * np.linspace(0, 1, 300)
     span = max(0.08, model.separatrix_width, 0.3 * (model.is_twisted and not is_magnetar(solution)))
@@ -36,7 +36,7 @@ def current(axes: Axes, solution: Solution) -> None:
     axes.legend()
 
 
-def sheet(axes: Axes, solution: Solution) -> None:
+def sheet(axes: Axes, solution: SolutionData) -> None:
     model, light = solution.model, solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
     _banded(axes, x, found, "B_r", x**2, label=r"$x^2B_r$")
@@ -56,7 +56,7 @@ def sheet(axes: Axes, solution: Solution) -> None:
     axes.legend(loc="center right")
 
 
-def carriers(axes: Axes, solution: Solution) -> None:
+def carriers(axes: Axes, solution: SolutionData) -> None:
     light = solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
     _banded(axes, x, found, "positron_current", color=style.SKY, label="positrons")
@@ -68,7 +68,7 @@ def carriers(axes: Axes, solution: Solution) -> None:
     axes.legend(loc="center right")
 
 
-def poynting(axes: Axes, solution: Solution) -> None:
+def poynting(axes: Axes, solution: SolutionData) -> None:
     radii = RADII * solution.model.spacetime.light_radius
     _banded(axes, radii, profiles.poynting(solution, radii), "poynting_flux", label="solution")
     if _is_the_papers(solution):
@@ -81,7 +81,7 @@ def poynting(axes: Axes, solution: Solution) -> None:
     axes.legend()
 
 
-def polar_cap(axes: Axes, solution: Solution) -> None:
+def polar_cap(axes: Axes, solution: SolutionData) -> None:
     """Against the colatitude; or if there are two to compare, or a ring, the way across each."""
     axes.axhline(0, color=style.GREY, linewidth=0.5)
     axes.set_ylabel(r"$J/c\rho_\mathrm{GJ}$")
@@ -109,7 +109,7 @@ def polar_cap(axes: Axes, solution: Solution) -> None:
     axes.legend()
 
 
-def twist(axes: Axes, solution: Solution) -> None:
+def twist(axes: Axes, solution: SolutionData) -> None:
     """Against the feet's colatitude, or against Ψ where the whole closed zone is twisted."""
     if is_magnetar(solution) or solution.nulls():
         return near_star.turn_of_feet(axes, solution)
@@ -124,7 +124,7 @@ def twist(axes: Axes, solution: Solution) -> None:
     return None
 
 
-def _is_the_papers(solution: Solution) -> bool:
+def _is_the_papers(solution: SolutionData) -> bool:
     """Whether the paper's fits apply: to its own sheet, round a dipole, where space is flat."""
     model = solution.model
     is_plain = model.sheet is None and model.is_dipole and model.y_point == 1

@@ -3,17 +3,17 @@
 import numpy as np
 import pyvista
 
+from fempsr.diagnostics.separatrix import cap_angle
 from fempsr.model.surface import HEMISPHERES, from_pole
 from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
 from fempsr.plotting import style
 from fempsr.plotting.contours import sheet_within
 from fempsr.plotting.window import NEAR_STAR, is_magnetar
-from fempsr.solution.separatrix import cap_angle
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 
-def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: float) -> None:
+def add_magnetosphere(plotter: pyvista.Plotter, solution: SolutionData, extent: float) -> None:
     """Twisted field lines, the light cylinder, the separatrix and the equatorial sheet."""
     families = _families(solution, extent)
     feet = [[cap_angle(solution.model, psi, side) for side in (0, 1)] for psi, _, _ in families]
@@ -72,7 +72,7 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: Solution, extent: floa
     plotter.enable_anti_aliasing("ssaa")
 
 
-def _families(solution: Solution, extent: float) -> list[tuple[float, str, int]]:
+def _families(solution: SolutionData, extent: float) -> list[tuple[float, str, int]]:
     """The Ψ of each line to draw, its colour, and how many copies go round the axis."""
     open_flux, is_close = solution.open_flux, is_magnetar(solution) and extent < NEAR_STAR
     families = [(share * open_flux, style.BLUE, 6) for share in (0.15, 0.5, 0.82)]
@@ -95,7 +95,7 @@ def _families(solution: Solution, extent: float) -> list[tuple[float, str, int]]
     return [each for each in families if each[0] < open_flux * (1 + solution.closed_zone.deepest)]
 
 
-def _twisted_span(solution: Solution) -> tuple[float, float]:
+def _twisted_span(solution: SolutionData) -> tuple[float, float]:
     """The Ψ of a magnetar's outermost twisted line, and the largest on the star."""
     twist = solution.state.twist
     assert isinstance(twist, StarTwist)

@@ -9,13 +9,13 @@ from matplotlib.patches import Wedge
 from fempsr.model.surface import HEMISPHERES
 from fempsr.plotting import maps, style
 from fempsr.plotting.window import Window
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 _WINDOW = Window(2.4, 0.95)
 _PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 1.5, "alpha": 0.9}
 
 
-def sketch(axes: Axes, solution: Solution) -> None:
+def sketch(axes: Axes, solution: SolutionData) -> None:
     lines = maps.field_lines(axes, solution, _WINDOW, spacing=0.1, legend=False)
     (x, z), star = solution.separatrix(), solution.model.star_radius
     below, (tip, up) = np.array(solution.separatrix(hemisphere="south")), (x[-1], z[-1])

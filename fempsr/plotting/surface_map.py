@@ -9,13 +9,13 @@ from matplotlib.colors import SymLogNorm
 
 from fempsr.model.surface import HEMISPHERES, SENSES
 from fempsr.numerics.arrays import Array
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 _THIN = 6.0
 """A cap or a ring that spans fewer degrees is drawn this wide."""
 
 
-def surface_map(axes: Axes, solution: Solution) -> None:
+def surface_map(axes: Axes, solution: SolutionData) -> None:
     """J_r on Mollweide's projection, which keeps areas. A strip magnifies the way across each cap.
 
     The separatrix's own current is not shown.
@@ -68,7 +68,7 @@ def span_of(first: float, rim: float) -> str:
     return f"{first:.{digits * (0 < first < 180)}f}° to {rim:.{digits}f}°"
 
 
-def _closed_band(solution: Solution) -> tuple[Array, Array]:
+def _closed_band(solution: SolutionData) -> tuple[Array, Array]:
     """Colatitudes between the two caps, and a twist's J_r there."""
     degrees = np.linspace(solution.polar_cap_angle, solution.southern_cap_angle, 1002)[1:-1]
     sin, cos = np.sin(np.radians(degrees)), np.cos(np.radians(degrees))

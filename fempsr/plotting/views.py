@@ -24,8 +24,8 @@ from fempsr.plotting.contours import Contours, levels_within, separatrices
 from fempsr.plotting.maps import TAG_COLOURS
 from fempsr.plotting.scene import add_magnetosphere
 from fempsr.plotting.window import NEAR_STAR, Unit, extent_of, is_magnetar
+from fempsr.readers.solution_data import SolutionData
 from fempsr.runtime.files import StrPath, path_of, replacing
-from fempsr.solution.solution import Solution
 
 _MAGNITUDES = {"B": "B_x", "E": "E_x", "J": "J_x"}
 _ROOM_TO_ZOOM = 50
@@ -52,7 +52,7 @@ def has_screen() -> bool:
 
 
 def view(
-    solution: Solution,
+    solution: SolutionData,
     field: str | None = None,
     mesh: bool = False,
     screenshot: StrPath | None = None,
@@ -106,10 +106,10 @@ def view(
         plotter.close()
 
 
-def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: float) -> None:
+def add_field(plotter: pyvista.Plotter, solution: SolutionData, name: str, extent: float) -> None:
     """The meshed part of the meridional plane coloured by a field, under its field lines."""
     bottom, height = heights = _heights(solution, extent)
-    grid = _clipped(solution.to_pyvista(), extent, heights)
+    grid = _clipped(grids.meridional_grid(solution), extent, heights)
     values = np.linalg.norm(grid[name], axis=1) if name in _MAGNITUDES else grid[name]
     # The star's field is so strong that a full linear range would leave the rest blank.
     even = pyvista.ImageData(
@@ -159,7 +159,7 @@ def add_field(plotter: pyvista.Plotter, solution: Solution, name: str, extent: f
         plotter.add_mesh(pyvista.lines_from_points(surface), color=style.GREY, line_width=3)
 
 
-def _heights(solution: Solution, extent: float) -> tuple[float, float]:
+def _heights(solution: SolutionData, extent: float) -> tuple[float, float]:
     """The z of the view's bottom and top."""
     bottom = -0.4 * extent * solution.state.is_whole
     return bottom, bottom + 0.8 * extent
@@ -171,7 +171,7 @@ def _clipped(data: pyvista.DataSet, extent: float, heights: tuple[float, float])
 
 
 def add_mesh(
-    plotter: pyvista.Plotter, solution: Solution, with_regions: bool, extent: float = 1.0
+    plotter: pyvista.Plotter, solution: SolutionData, with_regions: bool, extent: float = 1.0
 ) -> None:
     lift = 1e-3 * extent  # Puts the lines before the plane.
     # VTK draws in single precision about the middle of what it is given, so give it no more.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 
 NEAR_STAR = 0.5
 """A picture that reaches less far shows nothing of the wind."""
@@ -21,7 +21,7 @@ class Unit:
     typeset: str = r"r_\mathrm{lc}"
 
     @classmethod
-    def near_star(cls, solution: Solution) -> Unit:
+    def near_star(cls, solution: SolutionData) -> Unit:
         """Kilometres round a real star, and otherwise its radius."""
         if (length := solution.model.length_unit) is None:
             return cls(solution.model.star_radius, "r_star", "r_*")
@@ -42,7 +42,7 @@ class Window:
     middle: float = 0.0
 
     @classmethod
-    def asked(cls, solution: Solution, extent: object) -> Window:
+    def asked(cls, solution: SolutionData, extent: object) -> Window:
         """The axes are in kilometres if `extent` has a unit."""
         reach = extent_of(solution, extent)
         has_unit = str(getattr(extent, "unit", "")) or (
@@ -52,12 +52,12 @@ class Window:
         return cls(reach, reach, unit=Unit.near_star(solution) if has_unit and is_real else Unit())
 
     @classmethod
-    def usual(cls, solution: Solution) -> Window:
+    def usual(cls, solution: SolutionData) -> Window:
         """Round a twist that lies next to the star, or else out into the wind."""
         return cls.round_twist(solution) if is_magnetar(solution) else cls()
 
     @classmethod
-    def round_twist(cls, solution: Solution) -> Window:
+    def round_twist(cls, solution: SolutionData) -> Window:
         star = solution.model.star_radius
         reach = max(1.12 * (solution.closed_zone.reach or 5 * star), 1.8 * star)
         return cls(reach, max(0.6 * reach, 1.3 * star), unit=Unit.near_star(solution))
@@ -71,14 +71,14 @@ class Window:
         return values / self.unit.size
 
 
-def extent_of(solution: Solution, extent: object) -> float:
+def extent_of(solution: SolutionData, extent: object) -> float:
     """In light-cylinder radii."""
     return solution.converter().length(
         "extent", extent, 1.1 * solution.model.star_radius * (1 - 1e-9), _LARGEST
     )
 
 
-def is_magnetar(solution: Solution) -> bool:
+def is_magnetar(solution: SolutionData) -> bool:
     """Whether its twist is fixed to the star, as a shear or a bundle is."""
     return solution.model.is_twisted and isinstance(solution.state.twist, StarTwist)
 

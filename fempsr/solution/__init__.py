@@ -1,1 +1,1 @@
-"""The result and its diagnostics."""
+"""`Solution`, and the ways to get one."""

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 import fempsr
-from fempsr.field.state import State
 from fempsr.model.frozen import frozen, function_arrays
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import inputs_of
@@ -18,6 +17,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.runtime.files import replacing
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.progress import Progress
+from fempsr.state.state import State
 
 
 @dataclass(frozen=True)

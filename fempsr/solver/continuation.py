@@ -10,8 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
-from fempsr.field.flux import Flux
-from fempsr.field.state import State
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import Twist
 from fempsr.newton.arclength import Arclength, anywhere
@@ -23,6 +21,8 @@ from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.stage import carried_over, problem_of, solve_on_mesh, solve_stage, state_of
+from fempsr.state.flux import Flux
+from fempsr.state.state import State
 
 TOLERANCE = 1e-3
 """Of the iteration. A looser one leaves ripples at the Y-point, which tangle the next mesh."""

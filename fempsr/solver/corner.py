@@ -11,14 +11,14 @@ import numpy as np
 
 from fempsr.equations.current import Current, Spline, choose_breaks
 from fempsr.equations.current_pair import joined
-from fempsr.field.flux import Flux
-from fempsr.field.state import State
 from fempsr.meshing.tags import Zone
 from fempsr.model.resolution import Resolution
 from fempsr.model.surface import SENSES
 from fempsr.newton.outer_loop import converge
 from fempsr.newton.problem import Problem
 from fempsr.solver.levels import IDEAL_POWER
+from fempsr.state.flux import Flux
+from fempsr.state.state import State
 
 _WITHIN_INTERVAL = 0.03
 """The tolerance that places the lines within an interval of the spline, beside its width."""

@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from fempsr.errors import InputError
-from fempsr.field.flux import Flux
-from fempsr.field.state import State
 from fempsr.meshing.curved import barycentric
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.meshing.subdivision import Subdivision
@@ -25,6 +23,8 @@ from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import narrow_panels, require_continuous
 from fempsr.solver.progress import Progress
+from fempsr.state.flux import Flux
+from fempsr.state.state import State
 
 _GROWTH = 0.7
 _FARTHEST = 300.0

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from fempsr.diagnostics import safety
+from fempsr.diagnostics.probes import Limit, Probes
 from fempsr.equations import energy
 from fempsr.equations.current import Current
 from fempsr.equations.current_pair import joined
-from fempsr.field.state import State
 from fempsr.meshing.element import lagrange, quadrature, tabulate
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Boundary
@@ -21,9 +21,9 @@ from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Iterate, Problem, Step
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.parallel import Comm, total
-from fempsr.solver import safety
 from fempsr.solver.outer_arc import missing_load
 from fempsr.solver.stage import field_on, problem_of, state_of
+from fempsr.state.state import State
 
 RICHER_INTERVALS = 1.5
 _GAP = "the tiny gap between the Y-point and the light cylinder"
@@ -31,29 +31,13 @@ _NUDGE = 0.003
 """The part of the Y-point's gap that is closed, or by which a twist is raised."""
 
 
-class Limit(NamedTuple):
-    """A step toward a limit of which the solve stops short. It is taken on the undivided mesh."""
-
-    state: State
-    factor: float
-    """On the change that the step makes."""
-    floor: float = 0
-    """The least relative error: a quantity that swings about its limit may hardly change."""
-
-
 @dataclass(frozen=True, eq=False)
 class EnrichedSteps:
-    richer: State
-    """With one degree more in the elements and the separatrix, and more intervals of the current.
-    The step to it also finishes the iteration."""
+    probes: Probes
     reference: State
-    """That, with the flux through the outer arc."""
+    """The richer probe, with the flux through the outer arc."""
     parts: Array
     """(triangle,): the size of each one's part in the error of ln Ψ_open."""
-    undivided: State
-    """As `richer`, but on the undivided mesh, where the `limits` cost less."""
-    limits: dict[str, Limit]
-    """By the source of error that each measures."""
     past_peak: bool = False
     """Whether more twist would need less current, as on the far side of a bundle's fold."""
 
@@ -81,25 +65,33 @@ def enriched_steps(
         reference = replace(
             with_arc, border_inverse=stepper.inverse, adjoint=problem.mesh.in_saved_order(adjoint)
         )
-        found = EnrichedSteps(richer, reference, parts, richer, limits)
+        best, past_peak = richer, False
         if isinstance(stepper, Arclength):
             problem.move(start, plain)
             stepper.slide()
-            found = replace(found, richer=state_of(problem, share_field=True))
+            best = state_of(problem, share_field=True)
         elif isinstance(parameters.twist, StarTwist):
-            found = replace(found, past_peak=_is_past_peak(problem, stepper, start))
+            past_peak = _is_past_peak(problem, stepper, start)
+    tip_shift = safety.GAP * min(state.sheet.tip_shifts[0], 1 - wanted.y_point)
+
+    def found(best: State, reference: State, parts: Array) -> EnrichedSteps:
+        scatter = safety.CHANCE * float(np.linalg.norm(parts))
+        probes = Probes(best, richer, limits, scatter, tip_shift)
+        return EnrichedSteps(probes, reference, parts, past_peak)
+
     if level.parts == 1:
-        return found
+        return found(best, reference, parts)
     with enriched(state, parts=level.parts) as problem:
         stepper, adjoint = _linearised(problem, reference)
-        start, parts, step = problem.iterate, _parts(problem, adjoint), stepper.step()
+        start, divided, step = problem.iterate, _parts(problem, adjoint), stepper.step()
         by_arc = field_on(problem.mesh, with_arc) - field_on(problem.mesh, richer)
         on_border = step.border + loaded.border - plain.border
         steps = step, replace(step, excess=step.excess + by_arc, border=on_border)
-        richer, reference = (_after(problem, start, s, state.flux.comm is None) for s in steps)
+        best, reference = (_after(problem, start, s, state.flux.comm is None) for s in steps)
     # The separatrix's spline has one interval for each undivided cell, and so keeps their error.
-    parts = np.hypot(parts, state.flux.mesh.touching(Boundary.SEPARATRIX) * found.parts)
-    return replace(found, richer=richer, reference=reference, parts=parts)
+    return found(
+        best, reference, np.hypot(divided, state.flux.mesh.touching(Boundary.SEPARATRIX) * parts)
+    )
 
 
 def _after(problem: Problem, start: Iterate, step: Step, whole: bool = True) -> State:

@@ -1,24 +1,26 @@
-"""Error bars, from the steps of an enriched solve. Nothing here asks which model it has."""
+"""The diagnostics of one level with their errors, and where its mesh should be finer."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fempsr.diagnostics import safety
+from fempsr.diagnostics.probes import Probes, distance
+from fempsr.diagnostics.quantities import DIAGNOSTICS, QUANTITIES, diagnose, reading_errors
 from fempsr.errors import ConvergenceError
 from fempsr.field.field_errors import Reference
-from fempsr.field.state import State
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.numerics.arrays import Array
-from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES, diagnose, reading_errors
-from fempsr.solver import safety
 from fempsr.solver.enriched import EnrichedSteps
+from fempsr.state.state import State
 
-Values = dict[str, float]
+Values = Mapping[str, float]
 _FEW_CELLS = 0.2
 
 
@@ -36,51 +38,31 @@ class Trial:
 class Estimate:
     trial: Trial
     values: Values
-    errors: Values
+    errors: dict[str, float]
     reference: Reference
+    probes: Probes
     sources: dict[str, float]
     """The largest relative error that each gives to a diagnostic."""
     parts: Array
     """As in `EnrichedSteps`, like the next."""
     past_peak: bool
-    position_error: float
-    """That of a fold's place on its path, but for the part that `scatter` adds."""
-    scatter: float
-    """The relative error that the cells' parts may hide, where they cancel by chance."""
 
     @classmethod
     def of(cls, trial: Trial, steps: EnrichedSteps, model: Magnetosphere, scale: float) -> Estimate:
         """`scale` takes the states to the units of `model`, which only reads the diagnostics."""
-        state = trial.state
-        values, richer = (diagnose(each.scaled(scale), model) for each in (state, steps.richer))
-        scatter = safety.CHANCE * float(np.linalg.norm(steps.parts))
-        changes = differences(values, richer)
-        sizes = {name: abs(value) if np.isfinite(value) else 0 for name, value in values.items()}
-        for name in values:
-            if own_size := QUANTITIES[name].size:
-                sizes[name] = own_size(state.scaled(scale), model)
-
-        def in_richer_space(name: str) -> float:
-            size, line = sizes[name], QUANTITIES[name].depth
-            ripple = size * _ripple(state, steps.richer, line(state, model)) if line else 0
-            # The ripples are smooth, so the step removes them whole: they need no large factor.
-            rest = max(changes[name] - ripple, 0)
-            if sums := QUANTITIES[name].partial_sums:
-                before, after = sums(state), sums(steps.richer)
-                rest = max(rest, size * np.ptp(after - before) / abs(before[-1]))
-            return float(np.hypot(safety.RICHER * rest, scatter * size) + safety.DIRECT * ripple)
-
-        is_same = steps.undivided is steps.richer
-        undivided = richer if is_same else diagnose(steps.undivided.scaled(scale), model)
-        shares = {"the mesh's resolution": {name: in_richer_space(name) for name in values}}
-        moved = safety.RICHER * abs(steps.richer.position - state.position)
-        for source, (nearer, factor, least) in steps.limits.items():
-            toward = differences(diagnose(nearer.scaled(scale), model), undivided)
-            shares[source] = {n: max(factor * toward[n], least * sizes[n]) for n in values}
-            moved += factor * abs(nearer.position - steps.undivided.position)
-        if shift := safety.GAP * min(state.sheet.tip_shifts[0], 1 - model.y_point):
-            shares["the sheet's start at the Y-point"] = {n: shift * sizes[n] for n in values}
-        own = reading_errors(state.scaled(scale), steps.richer, model)
+        state, probes = (
+            trial.state.scaled(scale),
+            steps.probes.mapped(lambda own: own.scaled(scale)),
+        )
+        values = diagnose(state, model)
+        known = [_known_of(name, values[name], state, probes.richer, model) for name in values]
+        by_source = probes.shares(
+            lambda other: np.array([*diagnose(other, model).values()]),
+            np.array([*values.values()]),
+            *np.transpose(known),
+        )
+        shares = {k: dict(zip(values, own.tolist(), strict=True)) for k, own in by_source.items()}
+        own = reading_errors(state, probes.richer, model)
         errors = {
             name: sum(share[name] for share in shares.values()) + safety.DIRECT * own.get(name, 0)
             for name in values
@@ -90,9 +72,8 @@ class Estimate:
         floor = errors["open_flux"] / values["open_flux"]
         reference = Reference(steps.reference, safety.RICHER, floor)
         sources = {source: worst_of(share, values) for source, share in shares.items()}
-        return cls(
-            trial, values, errors, reference, sources, steps.parts, steps.past_peak, moved, scatter
-        )
+        found = values, errors, reference, steps.probes, sources, steps.parts, steps.past_peak
+        return cls(trial, *found)
 
     def beside(self, better: Estimate) -> Estimate:
         """With the distances from a far `better` solution, where they give smaller bars."""
@@ -138,12 +119,22 @@ class Estimate:
         )
 
 
-def differences(one: Values, other: Values) -> Values:
-    """Two infinite values do not differ."""
-    return {
-        name: 0.0 if value == other[name] else abs(value - other[name])
-        for name, value in one.items()
-    }
+def differences(one: Values, other: Values) -> dict[str, float]:
+    return {name: float(distance(np.array(one[name]), np.array(other[name]))) for name in one}
+
+
+def _known_of(
+    name: str, value: float, state: State, richer: State, model: Magnetosphere
+) -> tuple[float, float, float]:
+    """What its declaration says of a diagnostic, as `Probes.shares` takes that."""
+    declared, size, least = QUANTITIES[name], abs(value) if np.isfinite(value) else 0, 0.0
+    if declared.size:
+        size = declared.size(state, model)
+    if declared.partial_sums:
+        before, after = declared.partial_sums(state), declared.partial_sums(richer)
+        least = np.ptp(after - before) / abs(before[-1])
+    ripple = _ripple(state, richer, declared.depth(state, model)) if declared.depth else 0
+    return size, size * least, size * ripple
 
 
 def _ripple(one: State, other: State, depth: float) -> float:

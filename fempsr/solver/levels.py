@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fempsr.field.state import State
-from fempsr.field.wind_modes import free_modes
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics, Resolution
 from fempsr.newton.parameters import Parameters
+from fempsr.state.state import State
+from fempsr.wind.wind_modes import free_modes
 
 USUAL = 2
 """The number of the level on which a default solve ends."""

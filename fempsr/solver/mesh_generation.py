@@ -5,9 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fempsr.field.contour import trace_line
-from fempsr.field.flux import Flux
-from fempsr.field.state import State
 from fempsr.meshing import recipe
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.curves import FOOTPOINT, Curves, loosened, without_ripples
@@ -24,6 +21,9 @@ from fempsr.newton.separatrix import Separatrix, SmearedSeparatrix
 from fempsr.newton.sharp import SharpSeparatrix
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
+from fempsr.state.contour import trace_line
+from fempsr.state.flux import Flux
+from fempsr.state.state import State
 
 _DIVIDED = 0.3
 """A mesh that is to be divided has large cells, but its sheet's spline suits cells of this size."""

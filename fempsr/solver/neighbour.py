@@ -6,12 +6,11 @@ Newton's first correction from the neighbour is itself the step along the tangen
 from dataclasses import replace
 
 from fempsr.errors import Attempt
-from fempsr.field.state import State
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.newton.parameters import Parameters
+from fempsr.readers.solution_data import SolutionData
 from fempsr.runtime.parallel import Comm
-from fempsr.solution.solution import Solution
 from fempsr.solver.continuation import on_first_rank
 from fempsr.solver.data_refinement import refined_for_data
 from fempsr.solver.levels import no_finer_than_sheet, reaching_far_enough
@@ -19,10 +18,11 @@ from fempsr.solver.paths import can_join
 from fempsr.solver.progress import Progress
 from fempsr.solver.stage import solve_on_mesh, solve_stage
 from fempsr.solver.starting import follow, in_solver_units
+from fempsr.state.state import State
 
 
 def from_neighbour(
-    comm: Comm, model: Magnetosphere, level: Resolution, start: Solution, progress: Progress
+    comm: Comm, model: Magnetosphere, level: Resolution, start: SolutionData, progress: Progress
 ) -> tuple[State, Resolution, State | None] | None:
     """The solution at `level`, if `start` is as fine and close by. Collective.
 
@@ -56,7 +56,7 @@ def with_tripled_onset(
     return solve_on_mesh(comm, after, level, near, tolerance)
 
 
-def _serves(start: Solution, level: Resolution) -> bool:
+def _serves(start: SolutionData, level: Resolution) -> bool:
     """Whether its mesh and splines are nearly those that `level` would make."""
     own, loose = start.resolution, ("outer_radius", "corner_size", "narrowest")
     alike = all(2 / 3 < getattr(own, name) / getattr(level, name) < 1.5 for name in loose)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from fempsr.equations import energy
-from fempsr.field.state import State
 from fempsr.meshing.curved import EDGE_ENDS
 from fempsr.meshing.element import tabulate
 from fempsr.meshing.tags import Boundary
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
+from fempsr.state.state import State
 
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 _INSIDE = 3.0

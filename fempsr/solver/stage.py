@@ -10,10 +10,6 @@ from fempsr.equations.current import Current
 from fempsr.equations.current_pair import joined
 from fempsr.equations.form import compiled_form
 from fempsr.errors import RecrossingError, UnphysicalError
-from fempsr.field.flux import Flux
-from fempsr.field.nulls import nulls_of
-from fempsr.field.state import State
-from fempsr.field.unfolding import unfolded
 from fempsr.meshing.curved import CurvedMesh
 from fempsr.meshing.curves import richer as richer_curves
 from fempsr.meshing.distributed import DistributedMesh
@@ -32,6 +28,10 @@ from fempsr.runtime.guarding import guarded
 from fempsr.runtime.parallel import Comm, on_root
 from fempsr.solver.corner import narrow_spline, place_breaks
 from fempsr.solver.mesh_generation import generate_mesh, separatrix_on
+from fempsr.state.flux import Flux
+from fempsr.state.nulls import nulls_of
+from fempsr.state.state import State
+from fempsr.state.unfolding import unfolded
 
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns of a divided mesh up to which every rank gets the whole of a field."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
-from fempsr.field.state import State
 from fempsr.meshing.vacuum_line import VacuumLine
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
@@ -12,11 +11,12 @@ from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.newton.parameters import Parameters, flux_scale
-from fempsr.solution.solution import Solution
+from fempsr.readers.solution_data import SolutionData
 from fempsr.solver.continuation import STEEP, TOLERANCE, Continuation, Point, explained, solve_alone
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
+from fempsr.state.state import State
 
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _AT_FOLD = 1e-6
@@ -26,7 +26,7 @@ _NEARLY = 0.9
 
 
 def first_state(
-    model: Magnetosphere, start: Solution | None, progress: Progress, lowest: int = 0
+    model: Magnetosphere, start: SolutionData | None, progress: Progress, lowest: int = 0
 ) -> State:
     """The solution on the coarsest level, from the one numbered `lowest`, that can reach it."""
     target, levels = Parameters.of(model), levels_for(model)[: USUAL + 1]
@@ -72,7 +72,7 @@ def require_one_open_region(target: Parameters) -> None:
             VacuumLine(target.vacuum, y_point)
 
 
-def stays_beyond_fold(start: Solution | None, model: Magnetosphere) -> bool:
+def stays_beyond_fold(start: SolutionData | None, model: Magnetosphere) -> bool:
     """Whether `start` lies beyond a fold, on a branch that `model` can have too."""
     if start is None or not (start.beyond_fold and start.model.closed_zone.gives_current):
         return False

@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sized
+from functools import partial
 from itertools import islice
 from typing import Any
 
+from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.errors import ConvergenceError, InputError, ToleranceError
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import inputs_of
 from fempsr.model.resolution import checked_tolerance
+from fempsr.readers.measurement import Functions, named_functions
 from fempsr.runtime.aborting import guard_script
 from fempsr.runtime.files import StrPath, path_of
 from fempsr.runtime.launchers import launcher_caution
@@ -16,12 +19,12 @@ from fempsr.runtime.mpi import MPI, VENDOR
 from fempsr.runtime.parallel import on_root
 from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
-from fempsr.solution.quantities import QUANTITIES
 from fempsr.solution.solution import Solution
-from fempsr.solver.driver import solve
+from fempsr.solution.solving import solve
+from fempsr.sweep.own_columns import has_cells, measured_cells, require_same_function
 from fempsr.sweep.sharing import shared_out
 from fempsr.sweep.size import MOST_CASES, require_few_enough
-from fempsr.sweep.table import KEYS, Row, SweepTable, cell_of, key_of
+from fempsr.sweep.table import COLUMNS, KEYS, Row, SweepTable, cell_of, key_of
 
 
 def run_sweep(
@@ -29,6 +32,8 @@ def run_sweep(
     table: StrPath,
     tolerance: float | None = None,
     petsc_options: PetscOptions = None,
+    *,
+    of: Functions | None = None,
 ) -> Iterator[Row]:
     """Solve many models into one CSV table, and yield each one's row once it is written.
 
@@ -41,11 +46,15 @@ def run_sweep(
         table: The CSV file.
         tolerance: As in `solve`.
         petsc_options: As in `solve`.
+        of: Functions of your own, as in `follow_branch`, each of which gives one number. Each gets
+            a column, and one for its error. Rows that lack those are solved again. So is one that
+            has them, to check that the table was filled by the same function.
 
     Yields:
         A dictionary for each model, in order, from the table's column names to their text.
     """
     path, world, options = path_of("table", table), MPI.COMM_WORLD, parsed_options(petsc_options)
+    functions = named_functions(of, COLUMNS)
     models = models if isinstance(models, Sized) else list(islice(models, MOST_CASES + 1))
     require_few_enough(len(models))
     cases = [(model, _inputs(model, tolerance)) for model in models]
@@ -54,9 +63,13 @@ def run_sweep(
     first_of: dict[tuple[str, ...], int] = {}
     order = [first_of.setdefault(key_of(inputs), n) for n, (_, inputs) in enumerate(cases)]
     distinct = {number: cases[number][1] for number in first_of.values()}
-    record = on_root(world, lambda: SweepTable(path, distinct))
-    rows = record.converged()
-    neighbour = None
+    record = on_root(world, lambda: SweepTable(path, distinct, list(functions)))
+    if taken := [name for name in functions if record.has_unmatched(name)]:
+        raise InputError(
+            f"{path} has a column {taken[0]} of its own: give the function another name"
+        )
+    kept, neighbour = record.converged(), None
+    rows = {n: row for n, row in kept.items() if all(has_cells(row, name) for name in functions)}
 
     def solved_row(number: int) -> Row:
         nonlocal neighbour
@@ -70,11 +83,16 @@ def run_sweep(
             if isinstance(error, ToleranceError) and error.solution is not None:
                 row = row | _results(error.solution)
             return row | {"converged": "false", "message": str(error)}
-        return row | _results(neighbour)
+        return row | _results(neighbour) | measured_cells(neighbour, functions)
 
     unsolved = [number for number in distinct if number not in rows]
-    if unsolved:
+    samples = {name: n for name in functions for n, row in kept.items() if has_cells(row, name)}
+    if unsolved or samples:
         start_petsc_among(world)
+    for number in set(samples.values()):
+        again = on_root(world, partial(solved_row, number))
+        for name in (name for name in samples if samples[name] == number and name in again):
+            require_same_function(name, kept[number], again)
     guard_script(world)
     try:
         yield from shared_out(world, unsolved, order, rows, solved_row, record.put)

@@ -80,7 +80,9 @@ def shared_out(
     write: Callable[[int, Row], None],
 ) -> Iterator[Row]:
     """The rows in `order`. No rank waits while it has a case left. Collective."""
-    channel, own = _Channel(world), deque(unsolved[world.rank :: world.size])
+    # Each rank has a run of neighbours, which start well from each other.
+    owners = {case: place * world.size // len(unsolved) for place, case in enumerate(unsolved)}
+    channel, own = _Channel(world), deque(case for case in unsolved if owners[case] == world.rank)
 
     def arrived(number: int, row: Row) -> None:
         rows[number] = row
@@ -97,7 +99,7 @@ def shared_out(
                     break
                 if world.rank > 0 and not channel.present:
                     raise FempsrError("rank 0 has left the sweep, and it alone writes the table")
-                if world.rank == 0 and unsolved.index(wanted) % world.size not in channel.present:
+                if world.rank == 0 and owners[wanted] not in channel.present:
                     own = deque([wanted, *(case for case in own if case != wanted)])
                 if not own:
                     time.sleep(_PAUSE)

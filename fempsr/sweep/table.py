@@ -4,16 +4,16 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from configparser import ConfigParser
 from pathlib import Path
 
+from fempsr.diagnostics.quantities import DIAGNOSTICS, QUANTITIES
+from fempsr.diagnostics.twist_budget import COUNTS_ROTATION
 from fempsr.errors import ResultError
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, PARAMETERS, as_given
 from fempsr.model.validation import flag
 from fempsr.runtime.files import is_stream, replacing, require_writable
-from fempsr.solution.quantities import DIAGNOSTICS, QUANTITIES
-from fempsr.solution.twist_budget import COUNTS_ROTATION
 
 Row = dict[str, str]
 
@@ -25,7 +25,7 @@ def cell_of(value: object) -> str:
 KEYS = (*INPUTS, "field_from", "tolerance")
 """The columns that tell cases apart, as far as `as_given` keeps them."""
 _RESULTS = (name + end for name in QUANTITIES for end in ("", "_error"))
-_COLUMNS = tuple(
+COLUMNS = tuple(
     dict.fromkeys(
         (*KEYS, "converged", "unknowns", *_RESULTS, "polar_cap_radius_m", "warnings", "message")
     )
@@ -53,10 +53,12 @@ class SweepTable:
     """The table for some numbered `cases`. Its other rows are kept, and so are its columns
     in their order, with any that a user added."""
 
-    def __init__(self, path: Path, cases: Mapping[int, Row]) -> None:
+    def __init__(self, path: Path, cases: Mapping[int, Row], measured: Sequence[str] = ()) -> None:
+        """Each name that is `measured` has two columns more."""
         require_writable(path)
+        self._measured = [name + end for name in measured for end in ("", "_error")]
         self._path, self._is_stream = path, is_stream(path)
-        self._headings = {name: name for name in _COLUMNS}
+        self._headings = {name: name for name in (*COLUMNS, *self._measured)}
         """By each column's key in a row. A user's may be blank, or shared."""
         self._rows: list[Row] = []
         self._places: dict[int, int] = {}
@@ -92,10 +94,14 @@ class SweepTable:
         sound = {n: row for n, row in rows.items() if COUNTS_ROTATION not in row["warnings"]}
         return {number: row for number, row in sound.items() if row["converged"] == "true"}
 
+    def has_unmatched(self, name: str) -> bool:
+        """Whether a row has something in that column, but no error beside it."""
+        return any(row[name].strip() and not row[f"{name}_error"].strip() for row in self._rows)
+
     def put(self, number: int, row: Row) -> None:
         place = self._places.setdefault(number, len(self._rows))
         earlier = self._rows[place] if place < len(self._rows) else {}
-        own = {name: cell for name, cell in earlier.items() if name not in _COLUMNS}
+        own = {k: cell for k, cell in earlier.items() if k not in (*COLUMNS, *self._measured)}
         self._rows[place : place + 1] = [row | own]
         if not self._is_stream:
             self._write()
@@ -126,7 +132,7 @@ class SweepTable:
         needed = (*_FILLED, "converged", *DIAGNOSTICS, *_ERRORS, "message")
         if missing := [name for name in needed if name not in names]:
             raise ValueError(f"its columns differ: it has no {missing[0]}")
-        self._headings |= {name: name for name in _COLUMNS}
+        self._headings |= {name: name for name in (*COLUMNS, *self._measured)}
         for number, cells in enumerate(lines, start=2):
             if not any(cell.strip() for cell in cells):
                 continue
@@ -146,7 +152,7 @@ def _keyed(header: list[str]) -> dict[str, str]:
         name = heading.strip().lower()
         if is_older and name in _OF_THE_FIELD:
             heading += " (own)"
-        elif name in _COLUMNS:
+        elif name in COLUMNS:
             if name in found:
                 raise ValueError(f"it has two columns {name}: give your own another heading")
             heading = name
@@ -156,7 +162,7 @@ def _keyed(header: list[str]) -> dict[str, str]:
 
 
 def _plain(row: Row, number: int) -> Row:
-    for name in _COLUMNS:
+    for name in COLUMNS:
         row[name] = row[name].strip()
         if name in _FLAGS and (row[name] or _DEFAULTS[name]):  # Empty may be a third choice.
             row[name] = cell_of(flag(f"{name} in row {number}", row[name] or False))

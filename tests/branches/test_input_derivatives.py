@@ -11,8 +11,8 @@ from yardsticks import yardstick
 
 import fempsr
 from fempsr import Bundle, Magnetosphere
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.model.record import value_of, varied
-from fempsr.solution.quantities import DIAGNOSTICS
 
 SHEARED = Magnetosphere(y_point=0.9, star_radius=0.02, shear=50)
 
@@ -23,9 +23,9 @@ def differences(model, name, step, weights, tolerance=1e-5):
     ends = [
         (w / step, yardstick(varied(model, name, value + n * step), tolerance)) for n, w in weights
     ]
-    names = ends[0][1].figures  # Less these, a constant's difference is exactly 0.
+    names = ends[0][1].diagnostics  # Less these, a constant's difference is exactly 0.
     return (
-        {n: sum(w * (each.figures[n] - names[n]) for w, each in ends) for n in names},
+        {n: sum(w * (each.diagnostics[n] - names[n]) for w, each in ends) for n in names},
         {n: sum(abs(w) * each.error[n] for w, each in ends) for n in names},
     )
 

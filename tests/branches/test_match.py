@@ -11,6 +11,7 @@ from yardsticks import yardstick
 import fempsr
 from fempsr import Magnetosphere
 from fempsr.branches.closing_in import Stretch
+from fempsr.branches.wanted import Wanted
 from fempsr.model.record import value_of
 
 CHEAP = Magnetosphere(y_point=0.8)
@@ -47,7 +48,7 @@ def test_the_shear_that_doubles_a_magnetars_spin_down():
 )
 def test_the_input_of_a_tight_solve_is_found_within_its_error(start, name, value, diagnostic):
     tight = yardstick(replace(start, **{name: value}), 1e-6)
-    found = match(start, name, **{diagnostic: tight.figures[diagnostic]})
+    found = match(start, name, **{diagnostic: tight.diagnostics[diagnostic]})
     slack = 1 + tight.error[diagnostic] / found.error[diagnostic]
     assert abs(value_of(found.model, name) - value) < slack * found.input_error[name]
     assert found.input_error[name] < 0.01 * abs(value)
@@ -96,7 +97,7 @@ def test_the_command_matches_on_two_ranks():
 )
 def test_an_answer_just_inside_the_end_at_which_the_search_starts(start, name, value):
     tight = yardstick(replace(start, **{name: value}), 1e-6)
-    found = match(start, name, open_flux=tight.figures["open_flux"])
+    found = match(start, name, open_flux=tight.diagnostics["open_flux"])
     assert abs(value_of(found.model, name) - value) < 1.5 * found.input_error[name] < 1e-4
 
 
@@ -106,9 +107,11 @@ def test_an_answer_just_inside_the_end_at_which_the_search_starts(start, name, v
 def test_a_stretch_finds_a_value_that_lies_between_two_points_on_one_side(target, roots):
     def solve(position, near):
         value = 1 + 10 * (position - 0.5) ** 2
-        return SimpleNamespace(figure=lambda _: value, error={"open_flux": 1e-8})
+        return SimpleNamespace(diagnostic=lambda _: value, error={"open_flux": 1e-8})
 
-    stretch = Stretch("open_flux", target, solve, {at: solve(at, None) for at in (0.1, 0.6, 0.8)})
+    stretch = Stretch(
+        Wanted("open_flux", target), solve, {at: solve(at, None) for at in (0.1, 0.6, 0.8)}
+    )
     found = stretch.nearest()
     assert stretch.has_target(found) == bool(roots)
     assert min(abs(found - each) for each in roots or (0.5,)) < 1e-5

@@ -6,7 +6,7 @@ import pytest
 from support import QUICK, contents, refusal, run
 
 import fempsr
-from fempsr.solution.quantities import DIAGNOSTICS
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 
 
 def strict(text):

@@ -10,10 +10,10 @@ from scipy.integrate import cumulative_trapezoid
 from support import refusal, run, solve, solved, table_of
 
 import fempsr
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.equations.current import Current
 from fempsr.equations.sheet import inflow
 from fempsr.model.conditions import ConstantMultiplicity, WithPrimaries
-from fempsr.solution.quantities import DIAGNOSTICS
 
 
 def starved(kappa, **others):
@@ -30,7 +30,7 @@ def test_prototype(row):
             if name == "open_flux"
             else 2 * row["tolerance"] * row[name] + 2e-5
         )
-        assert abs(solution.figures[name] - row[name]) <= allowed + solution.error[name]
+        assert abs(solution.diagnostics[name] - row[name]) <= allowed + solution.error[name]
 
     x = 1 + np.geomspace(1e-6, 1e4, 200)
     sheet = solution.sheet(x)

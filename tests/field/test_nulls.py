@@ -9,9 +9,9 @@ from scipy.optimize import fsolve
 from support import run, solve, solved, twisted_star
 
 import fempsr
-from fempsr.field.nulls import nulls_of
 from fempsr.meshing.element import lagrange
 from fempsr.model.twists import Twist
+from fempsr.state.nulls import nulls_of
 
 
 def octupole(share):

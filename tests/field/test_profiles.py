@@ -6,9 +6,9 @@ from support import scattered, solved
 from yardsticks import yardstick
 
 from fempsr.equations.current import Current
-from fempsr.field import sheet_line
 from fempsr.field.fields import FIELD_NAMES
-from fempsr.field.wind_modes import free_modes
+from fempsr.wind import sheet_line
+from fempsr.wind.wind_modes import free_modes
 
 ALONG = 1 + np.geomspace(0.01, 99, 300)
 KAPPAS = pytest.mark.parametrize("kappa", [2, 20, np.inf])

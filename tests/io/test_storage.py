@@ -81,7 +81,7 @@ def test_a_whole_star_of_format_4_opens_and_serves_as_a_start():
     new = fempsr.solve(old.model, 0.05, start=old, progress=steps.append)
     assert not any("first guess" in step for step in steps)
     for name, error in old.error.items():
-        assert old.figures[name] == pytest.approx(new.figures[name], abs=error), name
+        assert old.diagnostics[name] == pytest.approx(new.diagnostics[name], abs=error), name
     drawn = pyvista.read(DATA / "format-4-whole" / "fields.vtu")
     assert old.fields(*drawn.points[:, ::2].T).psi == pytest.approx(drawn["psi"], abs=0.01)
     assert old.sheet(2).height == pytest.approx(0.1294, abs=old.sheet_errors(2).height + 1e-4)
@@ -91,7 +91,7 @@ def test_an_earlier_result_has_the_hemispheres_diagnostics():
     old = fempsr.load(DATA / "format-3")
     assert (old.y_point_height, old.northern_share) == (0, 0.5)
     assert old.southern_cap_angle == pytest.approx(180 - old.polar_cap_angle)
-    assert old.derivative("kappa").keys() == old.figures.keys()
+    assert old.derivative("kappa").keys() == old.diagnostics.keys()
 
 
 def test_a_format_1_result_says_that_it_has_no_field_errors():

@@ -10,9 +10,9 @@ from astropy import units as u
 from support import quick, solve, solved
 
 import fempsr
-from fempsr.field.potential import potential_energies
+from fempsr.diagnostics.potential import potential_energies
+from fempsr.diagnostics.twist_budget import free_energy
 from fempsr.model.inputs import dipole
-from fempsr.solution.twist_budget import free_energy
 
 
 def test_a_southern_half_that_differs_is_solved():

@@ -15,8 +15,8 @@ with_octupole = runpy.run_path(str(ROOT / "demos/dipole_plus_octupole.py"))["wit
 @pytest.mark.slow
 def test_a_constant_multiplicity_gives_the_usual_result():
     custom = solved(sheet=StarvedRim(rim=4, bulk=4, width=0.1))
-    for name, value in solved(4).figures.items():
-        assert custom.figures[name] == pytest.approx(value, abs=custom.error[name])
+    for name, value in solved(4).diagnostics.items():
+        assert custom.diagnostics[name] == pytest.approx(value, abs=custom.error[name])
 
 
 def test_a_varying_multiplicity_obeys_the_charge_balance():

@@ -14,7 +14,7 @@ from fempsr.cli.main import cli
 from fempsr.model import catalogue
 from fempsr.model.inputs import INPUTS
 from fempsr.model.user_functions import Guarded
-from fempsr.solution.formatting import inputs_line
+from fempsr.readers.formatting import inputs_line
 
 
 def twelve_km():

@@ -104,7 +104,7 @@ def test_saved_functions_match_their_originals():
 
 
 @pytest.mark.slow
-def test_a_loaded_sheet_solves_to_the_same_figures():
+def test_a_loaded_sheet_solves_to_the_same_diagnostics():
     class RisingMultiplicity(fempsr.SheetCondition):
         def supply(self, depth, x):
             return 4 * (3 * depth + 50 * depth**2)
@@ -113,7 +113,7 @@ def test_a_loaded_sheet_solves_to_the_same_figures():
     original.save("rising")
     again = fempsr.solve(fempsr.load("rising").model)
     for name, error in original.error.items():
-        assert again.figures[name] == pytest.approx(original.figures[name], abs=0.1 * error)
+        assert again.diagnostics[name] == pytest.approx(original.diagnostics[name], abs=0.1 * error)
 
 
 @pytest.mark.slow

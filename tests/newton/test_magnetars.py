@@ -64,7 +64,7 @@ def test_prototype(row):
     solution = solved(star_radius=STAR, **twist)
     assert solution.open_flux == pytest.approx(1.2407127 * row["moment_gain"], rel=2e-4)
     for name, allowed in (("free_energy", 1e-3), ("helicity", 1e-3), ("largest_twist_angle", 2e-3)):
-        assert solution.figures[name] == pytest.approx(row[name], rel=allowed)
+        assert solution.diagnostics[name] == pytest.approx(row[name], rel=allowed)
 
 
 @pytest.mark.slow
@@ -130,7 +130,7 @@ def test_gravity_in_the_linear_limit_and_the_work_of_the_crust():
 
 
 @pytest.mark.slow
-def test_the_figures_in_cgs_and_the_pictures():
+def test_the_diagnostics_in_cgs_and_the_pictures():
     sheared().save("r")
     found = json.loads(run("info", "r", "--b-star", "1e15G", "--json").stdout)
     assert found["free_energy_erg"] == pytest.approx(0.160977 * 1e30 * 1e18 / 12, rel=1e-3)
@@ -162,7 +162,7 @@ def test_a_shear_is_refined_on_two_ranks_and_a_bundle_is_swept():
     )
     serial = solved(star_radius=0.05, y_point=0.9, tolerance=0.03, shear=60)
     for name in ("open_flux", "free_energy", "helicity"):
-        assert found[name] == pytest.approx(serial.figures[name], abs=serial.error[name])
+        assert found[name] == pytest.approx(serial.diagnostics[name], abs=serial.error[name])
         assert found["error"][name] < serial.error[name]
     run("sweep", *common, "--bundle-strength", "0.2,0.4", "--bundle-reach", 3)
     assert np.diff(QTable.read("sweep.csv")["free_energy"]) > 0

@@ -21,7 +21,7 @@ from support import (
 )
 
 import fempsr
-from fempsr.plotting.figures import PANELS, draw
+from fempsr.plotting.kinds import PANELS, draw
 from fempsr.plotting.style import save_figure
 
 

@@ -9,9 +9,9 @@ from support import ROOT
 
 import fempsr
 from fempsr.cli.main import cli
+from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.model.inputs import INPUTS
-from fempsr.plotting.figures import KINDS
-from fempsr.solution.quantities import QUANTITIES
+from fempsr.plotting.kinds import KINDS
 from manual import gallery
 from manual.pages import DOCS, FENCE, blocks_of, reading_order
 from manual.pictures import of_page

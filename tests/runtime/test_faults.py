@@ -39,7 +39,7 @@ def test_two_jobs_share_a_cold_cache_and_a_new_parameter_compiles_nothing():
     other = ("--kappa", 7, "--y-point", 0.6, "--star-radius", 0.2, "--tolerance", 0.1)
     run("solve", *other, "--no-save", env={"FEMPSR_CACHE": "cache"})
     assert sorted(Path("cache").rglob("*")) == compiled
-    assert fempsr.load("a").figures == fempsr.load("b").figures
+    assert fempsr.load("a").diagnostics == fempsr.load("b").diagnostics
 
 
 @pytest.mark.slow
@@ -95,7 +95,7 @@ def test_a_stopped_solve_harms_nothing_and_goes_on_from_its_last_stage(saved, nu
     assert contents(saved) == before
 
     assert run(*arguments).stderr.count("resuming") == 2
-    assert fempsr.load(saved).figures == pytest.approx(solved(4).figures, rel=1e-9)
+    assert fempsr.load(saved).diagnostics == pytest.approx(solved(4).diagnostics, rel=1e-9)
     assert list(saved.parent.iterdir()) == [saved]
 
 
@@ -124,7 +124,7 @@ main()
 def test_a_full_disk_harms_nothing(saved):
     script = """
 import resource
-import fempsr.solver.driver  # MPI needs files of its own to start.
+import fempsr.solution.solving  # MPI needs files of its own to start.
 from fempsr.cli.main import main
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 main()

@@ -9,7 +9,7 @@ import pyvista
 from support import QUICK, TWO_THREADS, ring, run, scattered, slow_after, solved
 
 import fempsr
-from fempsr.solution.quantities import DIAGNOSTICS
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 
 
 @pytest.mark.parametrize(("ranks", "width"), slow_after(1, [(2, 0), (3, 0), (2, 0.3), (3, 0.3)]))
@@ -19,7 +19,7 @@ def test_any_number_of_ranks_agrees(ranks, width):
     serial = solved(3, y_point=0.9, separatrix_width=width)
     assert found["unknowns"] == serial.unknowns
     for name in DIAGNOSTICS:
-        assert found[name] == pytest.approx(serial.figures[name], rel=1e-7)
+        assert found[name] == pytest.approx(serial.diagnostics[name], rel=1e-7)
     points = scattered(200)
     assert fempsr.load("r").fields(*points).psi == pytest.approx(
         serial.fields(*points).psi, abs=1e-6
@@ -44,7 +44,7 @@ solution.save("r")
     found, serial, points = fempsr.load("r"), ring(), scattered(200, 0.25)
     for name, error in found.error.items():
         allowed = error + serial.error[name]
-        assert found.figures[name] == pytest.approx(serial.figures[name], abs=allowed), name
+        assert found.diagnostics[name] == pytest.approx(serial.diagnostics[name], abs=allowed), name
     assert found.fields(*points).psi == pytest.approx(serial.fields(*points).psi, abs=1e-3)
 
 
@@ -77,7 +77,7 @@ fempsr.solve(fempsr.Magnetosphere(3, y_point=0.9), 0.1).save("r")
 """
     run(script=script, ranks=3)
     serial = solved(3, y_point=0.9, tolerance=0.1)
-    assert fempsr.load("r").figures == pytest.approx(serial.figures, rel=1e-7)
+    assert fempsr.load("r").diagnostics == pytest.approx(serial.diagnostics, rel=1e-7)
 
 
 @pytest.mark.slow
@@ -267,7 +267,9 @@ def test_a_twisted_star_in_curved_space_is_refined_on_two_ranks():
         run("solve", *flags, "--tolerance", 0.05, "--refine", 1, "--json", ranks=2).stdout
     )
     serial = fempsr.solve(fempsr.Magnetosphere(**inputs), 0.05, refine=1)
-    assert {name: found[name] for name in serial.figures} == pytest.approx(serial.figures, rel=1e-5)
+    assert {name: found[name] for name in serial.diagnostics} == pytest.approx(
+        serial.diagnostics, rel=1e-5
+    )
 
 
 @pytest.mark.slow

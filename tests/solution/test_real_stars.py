@@ -10,9 +10,9 @@ from scipy.special import j0
 from support import SHARING, refusal, run, scattered, solve, solved, table_of, twisted_star, vela
 
 import fempsr
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.model import units
 from fempsr.numerics.quadrature import gauss
-from fempsr.solution.quantities import DIAGNOSTICS
 
 INPUTS = ("kappa", "y_point", "star_radius", "compactness", "moment_of_inertia", "twist")
 
@@ -50,7 +50,7 @@ def test_prototype(row):
     solution = solved(**{name: row[name] for name in INPUTS})
     assert solution.open_flux == pytest.approx(row["open_flux"], rel=row["tolerance"])
     for name in (*DIAGNOSTICS[1:], "polar_cap_angle"):
-        assert solution.figures[name] == pytest.approx(row[name], rel=2 * row["tolerance"])
+        assert solution.diagnostics[name] == pytest.approx(row[name], rel=2 * row["tolerance"])
 
 
 def test_maxwells_equations_hold_in_curved_space():
@@ -256,8 +256,8 @@ def test_the_largest_turn_is_found_when_it_is_a_narrow_peak():
 def test_a_users_closed_current():
     usual = solved(y_point=0.9, twist=2)
     own = solved(y_point=0.9, closed_current=lambda excess: -2 * excess)
-    mirrored = usual.figures | {"helicity": -usual.helicity}
-    assert own.figures == pytest.approx(mirrored, rel=2e-5)
+    mirrored = usual.diagnostics | {"helicity": -usual.helicity}
+    assert own.diagnostics == pytest.approx(mirrored, rel=2e-5)
     assert own.twist_angle(2) == pytest.approx(-usual.twist_angle(2), rel=1e-4)
     own.save("own")
     assert fempsr.load("own").fields(0.5, 0.1).B_phi == own.fields(0.5, 0.1).B_phi > 0

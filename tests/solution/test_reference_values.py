@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import slow_after, solved, table_of
 
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.model.inputs import PARAMETERS
-from fempsr.solution.quantities import DIAGNOSTICS
 
 ROWS = table_of("prototype.csv")
 

@@ -11,10 +11,10 @@ from support import ring, scattered, slow_after, solved, table_of
 from yardsticks import yardstick
 
 import fempsr
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.quadrature import gauss
-from fempsr.solution.quantities import DIAGNOSTICS
 from fempsr.solver.levels import levels_for
 from fempsr.solver.mesh_generation import generate_mesh
 
@@ -22,9 +22,9 @@ POINT_STAR = 1.2407127
 
 
 def assert_within_bars(one, other, names=None):
-    for name in names or one.figures:
+    for name in names or one.diagnostics:
         allowed = one.error[name] + other.error[name]
-        assert one.figures[name] == pytest.approx(other.figures[name], abs=allowed), name
+        assert one.diagnostics[name] == pytest.approx(other.diagnostics[name], abs=allowed), name
 
 
 @pytest.mark.parametrize(
@@ -38,10 +38,10 @@ def test_the_prototypes_values(row):
         "spin_down": 3e-4,
         "separatrix_current": 3e-4,
     }.items():
-        assert found.figures[name] == pytest.approx(row[name], rel=relative)
+        assert found.diagnostics[name] == pytest.approx(row[name], rel=relative)
     assert found.northern_share == pytest.approx(row["northern_share"], abs=5e-5)
     for name in ("polar_cap_angle", "southern_cap_angle"):
-        assert found.figures[name] == pytest.approx(row[name], abs=0.005)
+        assert found.diagnostics[name] == pytest.approx(row[name], abs=0.005)
     assert found.y_point_height == pytest.approx(row["y_point_height"], abs=3e-4)
     assert found.sheet(2).height == pytest.approx(row["sheet_height_at_2"], abs=3e-4)
 
@@ -114,7 +114,7 @@ def test_the_opposite_quadrupole_gives_the_mirror_image():
         "southern_cap_angle": 180 - other.polar_cap_angle,
     }
     for name, image in images.items():
-        assert one.figures[name] == pytest.approx(image, abs=2 * one.error[name]), name
+        assert one.diagnostics[name] == pytest.approx(image, abs=2 * one.error[name]), name
     psi = np.linspace(0.1, 1.2, 12)
     assert one.current(psi, "south") == pytest.approx(other.current(psi), rel=1e-4)
     assert one.current(psi, "south") != pytest.approx(one.current(psi), rel=1e-3)
@@ -404,7 +404,7 @@ def test_a_failure_comes_with_its_likely_cause(monkeypatch, inputs, ending):
     def failing(*arguments):
         raise fempsr.ConvergenceError("no luck")
 
-    monkeypatch.setattr("fempsr.solver.adaptive.AdaptiveSolve.reach", failing)
+    monkeypatch.setattr("fempsr.solver.adaptive.reach", failing)
     with pytest.raises(fempsr.ConvergenceError, match=rf"^no luck{ending}$"):
         fempsr.solve(fempsr.Magnetosphere(**inputs))
 
@@ -438,7 +438,7 @@ def test_derivatives_by_the_quadrupole():
     found = middle.derivative("quadrupole")
     low, high = (yardstick(replace(middle.model, quadrupole=q)) for q in (1.9, 2.1))
     for name in ("open_flux", "y_point_height", "southern_cap_angle", "northern_share"):
-        difference = (high.figures[name] - low.figures[name]) / 0.2
+        difference = (high.diagnostics[name] - low.diagnostics[name]) / 0.2
         assert found[name] == pytest.approx(difference, rel=0.005), name
 
 

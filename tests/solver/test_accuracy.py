@@ -9,16 +9,16 @@ from support import quick, slow_after, solve, solved
 from yardsticks import yardstick
 
 import fempsr
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.errors import OutOfMemoryError
 from fempsr.newton import outer_loop
-from fempsr.solution.formatting import with_error
-from fempsr.solution.quantities import DIAGNOSTICS
+from fempsr.readers.formatting import with_error
 from fempsr.solver import continuation, stage
 
 
 def ratios(solution, reference):
     return [
-        error / abs(solution.figures[name] - reference.figures[name])
+        error / abs(solution.diagnostics[name] - reference.diagnostics[name])
         for name, error in solution.error.items()
         if error
     ]
@@ -50,7 +50,7 @@ def test_errors_cover_the_distance_to_a_tighter_solve(inputs, tight):
     assert reference.unknowns > usual.unknowns
     for solution in (usual, reference):
         for name in DIAGNOSTICS:
-            assert solution.error[name] <= solution.tolerance * solution.figures[name]
+            assert solution.error[name] <= solution.tolerance * solution.diagnostics[name]
     assert min(ratios(usual, reference)) >= 1
     assert np.median(ratios(usual, reference)) < 50
 
@@ -72,7 +72,7 @@ def test_the_onsets_sensitivity_is_what_tripling_it_does():
     usual = solved(2, y_point=0.6)
     tripled = solved(2, y_point=0.6, sheet_onset=3 * usual.model.onset)
     for name in DIAGNOSTICS:
-        moved = abs(tripled.figures[name] - usual.figures[name])
+        moved = abs(tripled.diagnostics[name] - usual.diagnostics[name])
         assert usual.summary()["onset_sensitivity"][name] == pytest.approx(
             moved, rel=0.03, abs=1e-5
         )
@@ -310,5 +310,8 @@ def test_a_neighbour_starts_on_the_final_level_and_gets_honest_bars():
     warm, cold = fempsr.solve(model, start=solved(4), progress=lines.append), solved(4.1)
     assert sum(line.startswith("degree") for line in lines) == 1
     for name in DIAGNOSTICS:
-        assert abs(warm.figures[name] - cold.figures[name]) < warm.error[name] + cold.error[name]
+        assert (
+            abs(warm.diagnostics[name] - cold.diagnostics[name])
+            < warm.error[name] + cold.error[name]
+        )
         assert 0.3 < warm.error[name] / cold.error[name] < 3

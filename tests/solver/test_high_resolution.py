@@ -8,8 +8,8 @@ from support import quick, scattered, slow_after, solve, solved
 from yardsticks import yardstick
 
 import fempsr
-from fempsr.solution.quantities import DIAGNOSTICS
-from fempsr.solver import adaptive, room
+from fempsr.diagnostics.quantities import DIAGNOSTICS
+from fempsr.solver import ladder, room
 from fempsr.solver.levels import Levels
 
 OPEN_FLUX = 1.27479185
@@ -40,10 +40,10 @@ def test_each_refine_improves_every_bar_and_field():
             assert error == thrice.error[name] == 0
             continue
         assert thrice.error[name] < once.error[name] < error
-        assert abs(once.figures[name] - thrice.figures[name]) < once.error[name]
+        assert abs(once.diagnostics[name] - thrice.diagnostics[name]) < once.error[name]
     assert np.less(misses(once, thrice), misses(plain, thrice)).all()
     assert thrice.error["open_flux"] < 5e-7
-    assert max(thrice.error[name] / thrice.figures[name] for name in DIAGNOSTICS) < 2e-7
+    assert max(thrice.error[name] / thrice.diagnostics[name] for name in DIAGNOSTICS) < 2e-7
     assert thrice.open_flux == pytest.approx(OPEN_FLUX, abs=3e-8)
     widths = np.diff(thrice.state.current.breaks)  # Beside the axis, f limits the field.
     assert widths[0] < widths.max() / 3
@@ -73,7 +73,7 @@ def test_a_divided_mesh_has_honest_bars_of_its_own(inputs):
     reference = yardstick(model, 2e-5)
     assert (refined.resolution.cell_size, refined.resolution.parts) == (1.2, 2)
     for name, error in refined.error.items():
-        assert abs(refined.figures[name] - reference.figures[name]) <= error
+        assert abs(refined.diagnostics[name] - reference.diagnostics[name]) <= error
         # The chosen cell size fixes the separatrix's intervals, and so its tangent.
         assert error <= plain.error[name] or name == "y_point_angle"
     refined.save("r")
@@ -106,13 +106,13 @@ def test_a_small_outer_radius_is_judged_by_its_true_error():
 
 
 def test_a_refinement_that_fails_on_its_level_takes_the_one_below(monkeypatch):
-    def solve_stage(comm, setting, level, *rest, real=adaptive.solve_stage):
+    def solve_stage(comm, setting, level, *rest, real=ladder.solve_stage):
         if level.outer_radius > 80:
             raise fempsr.ConvergenceError("no luck")
         return real(comm, setting, level, *rest)
 
     plain = solved(y_point=0.8)
-    monkeypatch.setattr(adaptive, "solve_stage", solve_stage)
+    monkeypatch.setattr(ladder, "solve_stage", solve_stage)
     with pytest.warns(fempsr.ModelWarning, match="little but the cells, because.*no luck"):
         refined = fempsr.solve(plain.model, refine=1)
     assert refined.resolution.outer_radius == 80

@@ -6,8 +6,8 @@ from support import solve, solved
 from yardsticks import yardstick
 
 import fempsr
+from fempsr.diagnostics.quantities import DIAGNOSTICS
 from fempsr.numerics.roughness import narrow_panels
-from fempsr.solution.quantities import DIAGNOSTICS
 
 POINT_STAR = 1.2407127
 
@@ -68,7 +68,7 @@ def test_the_bars_cover_a_rough_current_or_supply(inputs, request):
     name = request.node.callspec.id
     finer = yardstick(usual.model, 1.4e-5, name=name, E_r=lambda each: each.sheet(x).E_r)
     for name in DIAGNOSTICS:
-        assert abs(usual.figures[name] - finer.figures[name]) <= usual.error[name]
+        assert abs(usual.diagnostics[name] - finer.diagnostics[name]) <= usual.error[name]
     assert (usual.sheet_errors(x).E_r >= np.abs(usual.sheet(x).E_r - finer.E_r)).mean() > 0.95
 
 

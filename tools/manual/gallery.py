@@ -3,7 +3,7 @@
 import ast
 import re
 
-from fempsr.plotting.figures import KINDS
+from fempsr.plotting.kinds import KINDS
 from manual.pages import ROOT
 from manual.pictures import Drawing, figure, of_demo
 

@@ -17,7 +17,7 @@ from sphinx.util import logging
 
 import fempsr
 from fempsr.cli.main import cli
-from fempsr.solution.quantities import QUANTITIES
+from fempsr.diagnostics.quantities import QUANTITIES
 
 _SECTIONS = {
     "Describing a model": "Magnetosphere Bundle SheetCondition",
@@ -42,10 +42,14 @@ _RESULTS = {
     home.rpartition(".")[2]: pkgutil.resolve_name(f"fempsr.{home}")
     for home in (
         *("field.fields.Fields", "field.cartesian.CartesianFields", "field.sheet.Sheet"),
-        *("solution.polar_cap.PolarCap", "field.lines.FieldLine", "field.lines.FieldLines"),
-        *("field.nulls.Null", "model.resolution.Resolution", "emission.spectrum.Emission"),
+        *(
+            "readers.polar_cap.PolarCap",
+            "lines.field_lines.FieldLine",
+            "lines.field_lines.FieldLines",
+        ),
+        *("state.nulls.Null", "model.resolution.Resolution", "emission.radiation.Emission"),
         *("emission.orbits.Orbits", "emission.particle.Particle", "emission.fermi.FermiMatch"),
-        *("model.catalogue.Entry", "model.catalogue.Bands", "branches.derivative.Derivative"),
+        *("model.catalogue.Entry", "model.catalogue.Bands", "solver.derivative.Derivative"),
     )
 }
 """Classes that users are given, and never import."""
@@ -116,11 +120,16 @@ def _members(holder: type) -> list[str]:
     names += [each.name for each in fields(holder)] if is_dataclass(holder) else []
     listed = re.findall(r"^    (\w+): ", inspect.getdoc(holder) or "", re.MULTILINE)
     skipped = {*listed, *_INTERNAL.get(holder.__name__, "").split()}
-    return [n for n in dict.fromkeys([*names, *vars(holder)]) if n[0] != "_" and n not in skipped]
+    names += [n for each in reversed(holder.__mro__) if _is_ours(each) for n in vars(each)]
+    return [n for n in dict.fromkeys(names) if n[0] != "_" and n not in skipped]
+
+
+def _is_ours(holder: type) -> bool:
+    return holder.__module__.startswith("fempsr.")
 
 
 def _kind(holder: type, member: str) -> str:
-    value = vars(holder).get(member)
+    value = inspect.getattr_static(holder, member, None)
     if isinstance(value, property | cached_property):
         return "property"
     return "method" if inspect.isroutine(value) else "attribute"

@@ -77,10 +77,10 @@ def _share_first_steps(starting: Any) -> None:
     )
 
 
-@wrapt.when_imported("fempsr.solver.adaptive")
-def _share_untwisted(adaptive: Any) -> None:
+@wrapt.when_imported("fempsr.solver.finishing")
+def _share_untwisted(finishing: Any) -> None:
     """Many twists have one untwisted star."""
-    own = adaptive._solved_alone
+    own = finishing._solved_alone
 
     def once(model: Any, tolerance: float) -> Any:
         request = {"model": model, "tolerance": tolerance, "start": None, "alone": True}
@@ -88,7 +88,7 @@ def _share_untwisted(adaptive: Any) -> None:
             return own(model, tolerance)
         return _kept(key, lambda _: own(model, tolerance), None, MPI.COMM_SELF)
 
-    adaptive._solved_alone = once
+    finishing._solved_alone = once
 
 
 def _is_plain(parameters: Any) -> bool:
@@ -132,7 +132,7 @@ def _locked(key: str, comm: Any) -> Iterator[IO[bytes] | None]:
 def _key(name: str, request: dict[str, Any]) -> str | None:
     """None for a request that cannot be told from others."""
     model, start = request["model"], request["start"]
-    if model.has_functions or request.get("keep"):
+    if model.has_functions or request.get("keep") or request.get("of"):
         return None
     if start is not None and not isinstance(start, fempsr.Solution):
         return None
@@ -141,7 +141,7 @@ def _key(name: str, request: dict[str, Any]) -> str | None:
         "model": {each: getattr(model, each) for each in inputs} | {"surface_flux": None},
         "tolerance": checked_tolerance(model, request["tolerance"]),
         "numerics": request.get("numerics") or fempsr.Numerics(),
-        "start": start and start.figures,
+        "start": start and start.diagnostics,
     }
     ignored = ("progress", "checkpoint", "petsc_options")
     return repr([name, *sorted(each for each in request.items() if each[0] not in ignored)])

@@ -16,7 +16,7 @@ def results(folder: Path) -> Iterator[tuple[float, float]]:
     assert json.loads((folder / "branch.json").read_text())["ending"] == "reached"
     assert "MPI sees only one" not in (folder / "log").read_text()
     for solution in (solved, fempsr.load(max(folder.glob("branch/[0-9]*")))):
-        yield from ((solution.figures[name], error) for name, error in solution.error.items())
+        yield from ((solution.diagnostics[name], error) for name, error in solution.error.items())
     yield float(solved.fields(1.5, 0.5).B_x), float(solved.field_errors(1.5, 0.5).B_x)
     with (folder / "sweep.csv").open() as file:
         for row in sorted(csv.DictReader(file), key=lambda row: row["y_point"]):

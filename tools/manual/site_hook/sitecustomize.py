@@ -15,7 +15,7 @@ def _share(name: str, module: ModuleType) -> None:
 
 # Not before they are imported, since that starts MPI, which many commands must do without.
 for name, module in {
-    "solve": "fempsr.solver.driver",
+    "solve": "fempsr.solution.solving",
     "match": "fempsr.branches.matching",
     "follow_branch": "fempsr.branches.branch",
 }.items():

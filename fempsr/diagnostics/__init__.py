@@ -1,0 +1,1 @@
+"""The numbers that are read from a state, and their error bars."""

@@ -1,0 +1,1 @@
+"""Field lines: tracing them, and their turn and curvature."""

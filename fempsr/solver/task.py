@@ -1,0 +1,68 @@
+"""What one solve is asked, which stays the same on all its levels."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fempsr.errors import ModelWarning
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.resolution import Numerics
+from fempsr.newton.arclength import Goal
+from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.runtime.parallel import Comm
+from fempsr.solver.checkpoint import Checkpoint
+from fempsr.solver.data_refinement import require_resolvable_flux
+from fempsr.solver.levels import Levels
+from fempsr.solver.paths import InputPath
+from fempsr.solver.progress import Progress, stay_silent
+from fempsr.solver.starting import require_one_open_region
+from fempsr.state.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    comm: Comm
+    model: Magnetosphere
+    parameters: Parameters
+    scale: float
+    """Takes a state from the solver's units to the model's."""
+    numerics: Numerics
+    levels: Levels
+    progress: Progress
+    checkpoint: Checkpoint
+
+    @classmethod
+    def of(
+        cls,
+        comm: Comm,
+        model: Magnetosphere,
+        progress: Progress = stay_silent,
+        numerics: Numerics | None = None,
+        checkpoint: Path | None = None,
+    ) -> Task:
+        parameters, numerics = Parameters.of(model), numerics or Numerics()
+        require_resolvable_flux(parameters)
+        require_one_open_region(parameters)
+        levels, kept = Levels(model, numerics), Checkpoint(comm, checkpoint, model, progress)
+        return cls(comm, model, parameters, flux_scale(model), numerics, levels, progress, kept)
+
+    def without_numerics(self) -> Task:
+        return replace(self, numerics=Numerics(), levels=Levels(self.model, Numerics()))
+
+    def seeking(self, path: InputPath, position: float, goal: Goal) -> Task:
+        """The model is at `position` on `path`, and is to move along that until it meets `goal`."""
+        parameters = replace(self.parameters, path=path, position=position, goal=goal)
+        return replace(self, parameters=parameters)
+
+    def at(self, state: State) -> Task:
+        """With the model to which a search had moved in `state`."""
+        if not isinstance(path := self.parameters.path, InputPath):
+            return self
+        position = state.position
+        return replace(self, parameters=self.parameters.at(position), model=path.model(position))
+
+    def warn(self, caution: str) -> None:
+        if self.comm.rank == 0:
+            warnings.warn(caution, ModelWarning, stacklevel=6)

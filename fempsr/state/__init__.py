@@ -1,0 +1,1 @@
+"""A solution on its mesh, as plain arrays. Needs no DOLFINx."""

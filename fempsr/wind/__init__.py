@@ -1,0 +1,1 @@
+"""The field along the sheet and far away, where series serve better than elements."""
