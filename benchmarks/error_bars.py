@@ -20,9 +20,11 @@ from fempsr.diagnostics.quantities import diagnose
 from fempsr.diagnostics.twist_budget import most_from_rotation
 from fempsr.field.fields import FIELD_NAMES
 from fempsr.newton.parameters import flux_scale
-from fempsr.solver.adaptive import AdaptiveSolve, untwisted
+from fempsr.solver.finishing import untwisted
+from fempsr.solver.ladder import Ladder, advanced
 from fempsr.solver.levels import Levels
 from fempsr.solver.starting import in_solver_units
+from fempsr.solver.task import Task
 
 PROFILES = ("B_r", "E_r", "B_phi", "dissipated", "positron_current", "electron_current", "height")
 ON_CAP = "J_r", "charge_density", "J_over_goldreich_julian"
@@ -44,11 +46,10 @@ def one_level_finer(
     if (number := levels.number_of(solution.resolution) + 1) == len(levels):
         return None
     with suppress(fempsr.ConvergenceError), threadpool_limits(1):
-        solver = AdaptiveSolve(MPI.COMM_SELF, model, len)
-        solver._keep(
-            number - 1, in_solver_units(solution.state, solution.model), solution.resolution
-        )
-        state = solver._advance(number, levels[number]).state.scaled(flux_scale(model))
+        known = in_solver_units(solution.state, solution.model)
+        ladder = Ladder(Task.of(MPI.COMM_SELF, model))
+        ladder = ladder.with_rung(number - 1, known, solution.resolution)
+        state = advanced(ladder, number, levels[number])[1].state.scaled(flux_scale(model))
         diagnostics = diagnose(state, model)
         if model.names_a_twist and not model.is_twisted:
             diagnostics["free_energy"] = 0.0

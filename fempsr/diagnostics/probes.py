@@ -7,11 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fempsr.diagnostics import safety
+from fempsr.meshing.curved import barycentric
+from fempsr.meshing.element import lagrange, tabulate
 from fempsr.numerics.arrays import Array
 from fempsr.state.state import State
 
@@ -43,6 +46,36 @@ class Probes:
     """The relative error that the cells' parts may hide, where they cancel by chance."""
     tip_shift: float
     """The relative error from the start of a free sheet, which no step shows."""
+
+    @cached_property
+    def rippled(self) -> State:
+        """`richer`, with ripples as large as those that it adds to the solution, but out of step.
+
+        At a point where the richer step happens to change nothing, these do. Collective.
+        """
+        flux, mesh = self.richer.flux, self.richer.flux.mesh
+        smoother = flux.excess @ _without_top(flux.degree, flux.degree)
+        top, below = (
+            flux.excess - smoother,
+            smoother - smoother @ _without_top(flux.degree - 1, flux.degree),
+        )
+        cells = flux.first_cell + np.arange(len(flux.excess))
+        triangles, reference = flux.subdivision.to_parent(cells, lagrange(flux.degree).points)
+        squares = np.array(
+            [
+                np.bincount(triangles, each.ravel() ** 2, len(mesh.triangles))
+                for each in (top, below)
+            ]
+        )
+        squares = squares if flux.comm is None else flux.comm.allreduce(squares)
+        # Their factor is linear between the vertices, so that the field stays continuous.
+        at_vertices = np.ones(len(mesh.vertices))
+        np.minimum.at(
+            at_vertices, mesh.triangles, np.sqrt(squares[0] / squares[1].clip(min=1e-300))[:, None]
+        )
+        factor = (at_vertices[mesh.triangles[triangles]] * barycentric(reference)).sum(axis=1)
+        excess = flux.excess + factor.reshape(below.shape) * below
+        return replace(self.richer, flux=replace(flux, excess=excess))
 
     def mapped(self, change: Callable[[State], State]) -> Probes:
         richer = change(self.richer)
@@ -79,3 +112,11 @@ def distance(one: Array, other: Array) -> Array:
     """Two infinite values do not differ."""
     with np.errstate(invalid="ignore"):
         return np.where(one == other, 0, np.abs(one - other))
+
+
+def _without_top(top: int, degree: int) -> Array:
+    """(node, node): interpolates an element of `degree` by one of the degree below `top`."""
+    down, up = (
+        tabulate(a, lagrange(b).points)[0] for a, b in ((degree, top - 1), (top - 1, degree))
+    )
+    return (up @ down).T

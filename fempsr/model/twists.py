@@ -124,6 +124,10 @@ class SplineLaw:
     def __call__(self, u: Array) -> Array:
         return self.spline(u.clip(self.spline.t[0], self.spline.t[-1]))
 
+    def slope(self, u: Array, order: int) -> Array:
+        within = u.clip(self.spline.t[0], self.spline.t[-1])
+        return self.spline(within, order) * (u == within)
+
 
 @dataclass(frozen=True)
 class StarTwist(Twist):
@@ -181,7 +185,27 @@ class StarTwist(Twist):
         return own
 
     def restored(self, arrays: Mapping[str, Array]) -> Twist:
-        law = self.law
+        kind, law = StarTwist, self.law
         if "shear_knots" in arrays:
-            law = SplineLaw(BSpline.from_arrays(arrays, "shear"))
-        return StarTwist(self.amplitude, law, self.outermost, *map(float, arrays["twist_place"]))
+            kind, law = SplineTwist, SplineLaw(BSpline.from_arrays(arrays, "shear"))
+        return kind(self.amplitude, law, self.outermost, *map(float, arrays["twist_place"]))
+
+
+@dataclass(frozen=True)
+class SplineTwist(StarTwist):
+    """A shear's current. Its slopes are exact, as an interval may be shorter than a difference."""
+
+    def strength_slope(self, excess: Array) -> Array:
+        return self._derivative(excess, 1)
+
+    def source(self, excess: Array, blur: Array | None = None) -> Array:
+        return self.strength(excess) * self._derivative(excess, 1)
+
+    def source_slope(self, excess: Array, blur: Array | None = None) -> Array:
+        slope, bend = self._derivative(excess, 1), self._derivative(excess, 2)
+        return slope**2 + self.strength(excess) * bend
+
+    def _derivative(self, excess: Array, order: int) -> Array:
+        assert isinstance(self.law, SplineLaw)
+        scale = self.amplitude * self.open_share ** (order - 1) / self.star_radius
+        return scale * self.law.slope((1 + excess) * self.open_share, order)

@@ -12,16 +12,21 @@ import numpy as np
 
 from fempsr.equations.cells import Cells
 from fempsr.errors import ConvergenceError
+from fempsr.model.conditions import SurfaceFlux
 from fempsr.model.shear import Shear, share_at
-from fempsr.model.twists import SplineLaw, StarTwist, Twist
+from fempsr.model.twists import SplineLaw, SplineTwist, StarTwist, Twist
 from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.roughness import SAMPLES, narrow_panels
-from fempsr.numerics.splines import BSpline, basis_on
+from fempsr.numerics.splines import BSpline, basis_on, interpolate
 from fempsr.runtime.parallel import total
 
 _DEGREE = 4
+_SHORTEST_LINES = 0.5
+"""Over the number of intervals, the least radians from the last break to the flux's peak."""
+_SUITS = 0.05
+"""A current suits a field if it gives the turn to within this part."""
 
 
 class ClosedZoneEquations:
@@ -36,8 +41,12 @@ class ClosedZoneEquations:
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         return self._parameters.placed_twist(open_flux)
 
-    def first_guess(self, context: Context) -> Array:
-        """The unknowns that suit the field at hand. Collective."""
+    def first_guess(self, context: Context, unknowns: Array) -> Array:
+        """These `unknowns` if they suit the field at hand, or else some that do. Collective."""
+        return unknowns
+
+    def carried(self, twist: Twist) -> Array:
+        """The unknowns that are nearest to another solution's `twist`."""
         return np.zeros(self.count)
 
     def equations(self, context: Context, unknowns: Array) -> Array:
@@ -69,7 +78,7 @@ class ShearEquations(ClosedZoneEquations):
 
     def __init__(self, parameters: Parameters, shear: Shear, intervals: float, halves: int) -> None:
         self._halves = halves
-        self._breaks = shear_breaks(shear, intervals)
+        self._breaks = shear_breaks(shear, parameters.surface_flux, intervals)
         # The current vanishes with the turn, but where Ψ peaks the lines' length does too.
         self._free = slice(1, None if shear.ends_on_peak(parameters.surface_flux) else -1)
         self.set_parameters(parameters)
@@ -93,18 +102,27 @@ class ShearEquations(ClosedZoneEquations):
     def twist(self, unknowns: Array, open_flux: float) -> Twist:
         own, law = self._shear, SplineLaw(self._basis.combined(unknowns))
         share = self._parameters.open_share(open_flux)
-        return StarTwist(own.amplitude, law, own.outermost, share, self._parameters.star_radius)
+        return SplineTwist(own.amplitude, law, own.outermost, share, self._parameters.star_radius)
 
-    def first_guess(self, context: Context) -> Array:
+    def first_guess(self, context: Context, unknowns: Array) -> Array:
         overlaps = np.zeros((self.count, self.count))
         for numbers in self.batches(context):
             cells = context.cells(numbers)
             values = self._splines(cells, context.field.twist)[0].reshape(-1, self.count)
             overlaps += (values.T * cells.weights.ravel()) @ values
+        overlaps = total(context.mesh.comm, overlaps)
+        # A current that is read from the field has ripples, which a strong twist turns into forces.
+        if np.abs(overlaps @ unknowns - self._turns).sum() < _SUITS * np.abs(self._turns).sum():
+            return unknowns
         try:
-            return np.linalg.solve(total(context.mesh.comm, overlaps), self._turns)
+            return np.linalg.solve(overlaps, self._turns)
         except np.linalg.LinAlgError as error:
             raise ConvergenceError("some of the sheared lines are missing from the mesh") from error
+
+    def carried(self, twist: Twist) -> Array:
+        if not isinstance(twist.law, SplineLaw):
+            return super().carried(twist)
+        return interpolate(twist.law, self._basis.breaks, _DEGREE).c[self._free]
 
     def equations(self, context: Context, unknowns: Array) -> Array:
         found = -self._turns * (context.mesh.comm.rank == 0)
@@ -171,7 +189,7 @@ def closed_zone_equations(
     return ClosedZoneEquations(parameters)
 
 
-def shear_breaks(shear: Shear, intervals: float) -> Array:
+def shear_breaks(shear: Shear, flux: SurfaceFlux, intervals: float) -> Array:
     """In θ. They are even, but closer near the pole and where the profile is rough."""
     span, theta = shear.end - shear.start, np.linspace(shear.start, shear.end, SAMPLES)
     widths = np.minimum(span, 5 * theta.clip(min=1e-3)) / intervals
@@ -184,4 +202,8 @@ def shear_breaks(shear: Shear, intervals: float) -> Array:
         widths = np.minimum(widths, width / 2 + 0.4 * np.abs(theta - middle))
     counted = np.r_[0, np.cumsum(np.diff(theta) / widths[1:])]
     places = np.linspace(0, counted[-1], int(np.ceil(counted[-1] - 1e-6)) + 1)
-    return np.interp(places, counted, theta)
+    breaks = np.interp(places, counted, theta)
+    # A strong twist presses the shortest lines into a layer on the star that no cell could resolve.
+    is_short = shear.ends_on_peak(flux) & (shear.end - breaks < _SHORTEST_LINES / intervals)
+    is_short[[0, -1]] = False
+    return breaks[~is_short]

@@ -14,6 +14,7 @@ from fempsr.equations.current_pair import OpenCurrent
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.meshing.distributed import DistributedMesh, Part
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.model.twists import Twist
 from fempsr.newton.closed_current import ClosedZoneEquations
 from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.field import FieldSolver
@@ -124,7 +125,10 @@ class Problem:
         """−d ln Ψ_open by each unknown of the border."""
         return np.eye(1, len(self.border), self._split)[0]
 
-    def start_from(self, excess: Array) -> None:
+    def start_from(self, excess: Array, twist: Twist | None = None) -> None:
+        """From another solution's field and its `twist`."""
+        closed = self.closed.carried(twist or Twist())
+        self.border = np.r_[self.border[: self._open_count], closed, self.separatrix_unknowns]
         if not self.update(excess, self.border):
             raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)
@@ -183,7 +187,7 @@ class Problem:
 
         Tests that followed the field could lose all their nodes in one step.
         """
-        closed = self.closed.first_guess(self._context)
+        closed = self.closed.first_guess(self._context, self.closed_unknowns)
         self.border = np.r_[current.coefficients, closed, self.separatrix_unknowns]
         self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
         self.field.set_sampling(self.separatrix.blur(self._context))

@@ -119,8 +119,13 @@ def measured(solution: SolutionData, function: Function, probes: Probes) -> Meas
         assert isinstance(found.diagnostics, OnDemand)
         return found, found.diagnostics
 
+    @cache
+    def read(state: State) -> Array:
+        return own.again(function(kept(state)[0]))
+
     kept = cache(probe)
-    error = sum(probes.shares(lambda at: own.again(function(kept(at)[0])), own.numbers).values())
+    hidden = distance(read(probes.rippled), read(probes.richer))
+    error = sum(probes.shares(read, own.numbers, least_changes=hidden).values())
     # A diagnostic's declaration may add to its error, and a function that reads it inherits that.
     names = [name for name in kept(probes.richer)[1].asked if name in solution.error]
     values = np.array([solution.diagnostics[name] for name in names])

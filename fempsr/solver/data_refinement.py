@@ -112,7 +112,8 @@ def _in_closed_zone(parameters: Parameters, level: Resolution, start: State) -> 
     if twist.is_plain:
         return _NONE
     if isinstance(twist, Shear):  # Each B-spline of its current needs quadrature points of its own.
-        shares = share_at(parameters.surface_flux, shear_breaks(twist, level.current_intervals))
+        theta = shear_breaks(twist, parameters.surface_flux, level.current_intervals)
+        shares = share_at(parameters.surface_flux, theta)
         breaks = np.log(shares.clip(min=1e-30) / twist.open_share)
         return across_lines(
             flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)

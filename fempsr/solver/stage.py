@@ -113,7 +113,7 @@ def problem_of(
     mesh = _distributed(comm, separatrix.mesh, degree, parts)
     closed = closed_zone_equations(parameters, intervals, 1 + base.is_whole)
     with Problem(mesh, parameters, separatrix, state.current, closed) as problem:
-        problem.start_from(field_on(mesh, state))
+        problem.start_from(field_on(mesh, state), state.twist)
         yield problem
 
 
@@ -152,7 +152,7 @@ def _recrossing(problem: Problem) -> float:
 
 def _carry_field(problem: Problem, start: State) -> None:
     mesh, field = problem.mesh, problem.field
-    problem.start_from(carried_over(mesh, start.flux))
+    problem.start_from(carried_over(mesh, start.flux), start.twist)
     if start.is_sharp:
         # The carried field misses the new curve, and one step mends that. But the open lines out by
         # the Y-point are so finely balanced that a step with the old current would spoil them.

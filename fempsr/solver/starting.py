@@ -21,6 +21,7 @@ from fempsr.state.state import State
 _EASY_Y_POINT, _EASY_WIDTH = 0.8, 0.5
 _AT_FOLD = 1e-6
 """The iteration's tolerance there."""
+_SHORTEST_REMESHED = 1 / 8
 _NEARLY = 0.9
 """A branch that ends beyond this position may be whole on the finest of the levels."""
 
@@ -93,9 +94,9 @@ def follow(
     last word on it, and the finest on a fold.
     """
     moves = (start.y_point, start.star_radius) != (end.y_point, end.star_radius)
-    if moves and not (start.twist.amplitude or end.twist.amplitude):
-        with Attempt():  # A new mesh can go much further than a morphed one.
-            return _reported(start, end, solve_alone(end, levels[0], state, TOLERANCE), progress)
+    may_leap = moves and not (start.twist.amplitude or end.twist.amplitude)
+    if may_leap and (found := _on_new_meshes(Homotopy(start, end), state, levels[0], progress)):
+        return found
     for level in levels:
         reached, last = start_of(Homotopy(start, end)), Point(state)
         with Attempt() as tried:
@@ -112,6 +113,20 @@ def follow(
             break
         progress(f"could not change {described_step(reached, end)}: trying a finer mesh")
     raise _stopped(reached, end, tried.error and explained(tried.error, end, last))
+
+
+def _on_new_meshes(
+    path: Homotopy, state: State, level: Resolution, progress: Progress
+) -> State | None:
+    """A new mesh can go much further than a morphed one. A step that fails is halved."""
+    position, step = 0.0, 1.0
+    while position < 1 and step >= _SHORTEST_REMESHED:
+        with Attempt() as tried:
+            found = solve_alone(path(position + step), level, state, TOLERANCE)
+            state = _reported(path(position), path(position + step), found, progress)
+            position += step
+        step /= 2 if tried.error else 1
+    return state if position == 1 else None
 
 
 def _fold(near: Parameters, state: State, levels: list[Resolution]) -> Parameters | None:

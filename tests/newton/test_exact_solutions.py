@@ -19,11 +19,12 @@ from fempsr.meshing.sizes import SizeField
 from fempsr.meshing.tags import Boundary
 from fempsr.model.conditions import ConstantMultiplicity
 from fempsr.model.inputs import dipole
+from fempsr.newton.context import Rows
 from fempsr.newton.field import FieldSolver
 from fempsr.newton.outer_loop import converge
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
-from fempsr.newton.separatrix import Rows, Separatrix
+from fempsr.newton.separatrix import Separatrix
 from fempsr.runtime.stack import dolfinx
 from fempsr.solver.levels import levels_for
 
@@ -72,18 +73,16 @@ class AllOpen(Separatrix):
     def __init__(self, mesh, open_flux):
         self.mesh, self.guess, self.scales = mesh, -np.log([open_flux]), np.ones(1)
 
-    def star_scale(self, unknowns):
-        return np.exp(unknowns[0])
+    def set_parameters(self, parameters):
+        raise NotImplementedError
 
-    def star_scale_slope(self, unknowns):
-        return np.ones(1)
+    def equations(self, context, unknowns):
+        return unknowns - self.guess
 
-    def equations(self, problem):
-        return problem.separatrix_unknowns - self.guess
-
-    def linearise(self, problem, modes):
-        nothing = np.zeros((0, problem.mesh.dofs.shape[1], 1))
-        return Rows(np.zeros(0, dtype=int), nothing, np.eye(len(problem.border))[-1:])
+    def linearise(self, context, unknowns, motion, closed):
+        nothing, by_border = np.zeros((0, context.mesh.dofs.shape[1], 1)), motion.no_rows(1)
+        by_border[0, -1] = 1
+        return Rows(np.zeros(0, dtype=int), nothing, by_border)
 
 
 @pytest.mark.parametrize(("degree", "compactness"), [(2, 0), (3, 0), (2, 0.25), (3, 0.15)])
