@@ -33,6 +33,7 @@ _WIDEST = 5000.0
 _CLEARANCE = 6.0
 """The arc's error is judged from the field a third of the way out, where it must have settled."""
 _INTERVALS_IN_A_CELL = 2.5
+"""Or half the elements' degree, if that is less."""
 _THINNEST = 0.12
 _FOOT, _LEAST_CELL = 0.1, 0.05
 """Within this part of its reach a line's current hardly bends it, and lines crowd without limit."""
@@ -115,9 +116,8 @@ def _in_closed_zone(parameters: Parameters, level: Resolution, start: State) -> 
         theta = shear_breaks(twist, parameters.surface_flux, level.current_intervals)
         shares = share_at(parameters.surface_flux, theta)
         breaks = np.log(shares.clip(min=1e-30) / twist.open_share)
-        return across_lines(
-            flux, (breaks[1:] + breaks[:-1]) / 2, _INTERVALS_IN_A_CELL * np.diff(breaks)
-        )
+        widths = min(level.degree / 2, _INTERVALS_IN_A_CELL) * np.diff(breaks)
+        return across_lines(flux, (breaks[1:] + breaks[:-1]) / 2, widths)
     deepest, allowed = np.log1p(flux.excess.max()), min(300 * level.accuracy, 1e-2)
     with named_unresolvable("closed_current", at_log_psi):
         require_continuous(twist.pitch, 0, deepest)
