@@ -30,6 +30,13 @@ SMALL = [
     "--help",
 ]
 SWEEP = "sweep --kappa " + ",".join(map(str, range(3, 27)))
+SHARED = [
+    "solve --kappa 2 --tolerance 1e-7",
+    "solve --kappa 2 --refine 4",
+    SWEEP,
+    "branch --star-radius 2e-5 --bundle-strength 0.75 --bundle-reach 3 --vary bundle_strength "
+    "--to 1.2",
+]
 
 
 def process(arguments: str, ranks: int = 1) -> tuple[float, float]:
@@ -142,7 +149,7 @@ def error_against_time(path: str) -> None:
 
 @click.command(help=__doc__)
 @click.argument(
-    "parts", nargs=-1, type=click.Choice(["small", "warm", "varying", "fields", "sweep", "plot"])
+    "parts", nargs=-1, type=click.Choice(["small", "warm", "varying", "fields", "ranks", "plot"])
 )
 @click.option("--repeats", default=3)
 @click.option("--out", default="output/error_against_time.png")
@@ -153,7 +160,7 @@ def main(parts: tuple[str, ...], repeats: int, out: str) -> None:
         "warm": lambda: warm_start(repeats),
         "varying": lambda: varying(repeats),
         "fields": lambda: after_a_solve(repeats),
-        "sweep": lambda: report([(SWEEP, ranks) for ranks in (1, 2)], repeats),
+        "ranks": lambda: report([(case, ranks) for case in SHARED for ranks in (1, 2)], repeats),
         "plot": lambda: error_against_time(out),
     }
     for part in parts or runners:

@@ -101,13 +101,10 @@ def _stops(path: InputPath, state: State) -> Generator[_Stop]:
 def _shared_out(
     comm: Comm, stops: Iterator[_Stop], path: InputPath, tolerance: float
 ) -> Iterator[tuple[_Stop, _Outcome]]:
-    """In each round a rank solves one stop, but the first walks on instead while few are waiting.
-
-    Walking to two stops takes about as long as solving one.
-    """
-    waiting, has_more, wanted = deque[_Stop](), True, max(2 * (comm.size - 1), 1)
+    """In each round a rank solves one stop, but the first walks on instead if too few are waiting."""
+    waiting, has_more, wanted = deque[_Stop](), True, 2 * comm.size - 1
     while waiting or has_more:
-        walks = has_more and len(waiting) < 2 * comm.size - 1
+        walks = has_more and len(waiting) < comm.size
         taken = [waiting.popleft() for _ in range(min(comm.size - walks, len(waiting)))]
 
         def work(place: int = comm.rank - walks, taken: list[_Stop] = taken) -> Any:

@@ -17,6 +17,8 @@ from fempsr.runtime.parallel import Comm, share
 from fempsr.runtime.stack import dolfinx
 
 _BATCH_NODES = 10_000
+_ON_SEPARATRIX = 0.8
+"""The further work in a cell that touches it. A divided mesh borrows those equations' matrix."""
 
 
 def ufl_element(degree: int, shape: tuple[int, ...] = ()) -> basix.ufl._ElementBase:
@@ -38,7 +40,7 @@ class DistributedMesh(Exchange):
     def __init__(self, comm: Comm, base: CurvedMesh, degree: int, parts: int = 1) -> None:
         self.comm, self.base, self.degree = comm, base, degree
         self.subdivision = Subdivision(parts)
-        self.owned_cells = share(comm, len(base.triangles) * self.subdivision.children)
+        self.owned_cells = _balanced_share(comm, base, self.subdivision)
         self.mesh = curved_mesh(comm, base, self.subdivision, degree, self.owned_cells, _keep_cells)
         self.cell_numbers = np.array(self.mesh.topology.original_cell_index)
         self.space = dolfinx.fem.functionspace(self.mesh, ufl_element(degree))
@@ -160,6 +162,15 @@ class DistributedMesh(Exchange):
         marks[dofs] = 1
         # A rank may touch a line in a single vertex, and so learn of it only from others.
         return self.with_ghosts(self.add_to_owners(marks)) > 0
+
+
+def _balanced_share(comm: Comm, base: CurvedMesh, subdivision: Subdivision) -> range:
+    """This rank's run of cells. It must not depend on the degree, or on how the mesh has moved."""
+    further = _ON_SEPARATRIX if subdivision.parts == 1 else 0
+    work = np.r_[0, np.cumsum(1 + further * base.touching(Boundary.SEPARATRIX))]
+    shares = np.array([comm.rank, comm.rank + 1]) / comm.size
+    ends = np.interp(shares * work[-1], work, np.arange(len(work)) * subdivision.children)
+    return range(*ends.round().astype(int))
 
 
 def curved_mesh(
