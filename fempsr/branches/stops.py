@@ -101,7 +101,7 @@ def _stops(path: InputPath, state: State) -> Generator[_Stop]:
 def _shared_out(
     comm: Comm, stops: Iterator[_Stop], path: InputPath, tolerance: float
 ) -> Iterator[tuple[_Stop, _Outcome]]:
-    """In each round a rank solves one stop, but the first walks on instead if too few are waiting."""
+    """In each round a rank solves one stop, but the first walks on if too few are waiting."""
     waiting, has_more, wanted = deque[_Stop](), True, 2 * comm.size - 1
     while waiting or has_more:
         walks = has_more and len(waiting) < comm.size

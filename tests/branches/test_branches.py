@@ -65,6 +65,8 @@ def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used(reuse_so
     upper.save("upper")
     fold.save("fold")
     assert fempsr.load("fold").summary() == fold.summary()
+    measured = fempsr.load("fold").measure(lambda each: each.open_flux)
+    assert measured.error == pytest.approx(fold.error["open_flux"], rel=0.5)
     loaded = fempsr.load("upper")
     assert loaded.beyond_fold and "probably unstable" in loaded.cautions()[0]
     # The checkpoint of one side must not serve the other.

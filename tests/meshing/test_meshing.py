@@ -5,7 +5,7 @@ import gmsh
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
-from support import ROOT, SHARING, quick, run, scattered, slow_after, solved
+from support import DATA, ROOT, SHARING, quick, refusal, run, scattered, slow_after, solved
 
 import fempsr
 from fempsr.meshing.curved import barycentric, determinant
@@ -110,3 +110,22 @@ def test_splines_are_scipys():
     assert basis(x) @ weights == pytest.approx(theirs(x), abs=1e-12)
     assert own(x, 1) == pytest.approx(theirs(x, 1), rel=1e-9)
     assert own.integral(x) == pytest.approx(theirs.antiderivative()(x), abs=1e-14)
+
+
+def test_the_mesh_of_a_saved_result_is_written_without_a_solve(saved):
+    done = run("mesh", saved, "--json")
+    assert json.loads(done.stdout)["cells"] == len(quick().state.flux.mesh.triangles)
+    assert done.stderr.splitlines() == ["written to mesh.msh"]
+    assert "--kappa cannot change it" in refusal("mesh", saved, "--kappa", 2)
+
+
+@pytest.mark.parametrize("name", ["1", "2-twisted", "3", "4"])
+def test_a_separatrix_that_was_saved_as_a_graph_is_the_same_curve(name):
+    old = fempsr.load(DATA / f"format-{name}")
+    with np.load(DATA / f"format-{name}" / "state.npz") as saved:
+        knots, values = saved["reach_knots"], saved["reach_coefficients"]
+    angles = np.pi / 2 * np.linspace(1, 0, 400) ** 2
+    reach = BSpline(knots, values, len(knots) - len(values) - 1)(angles)
+    a, b = reach * np.cos(angles), reach * np.sin(angles)
+    points = old.state.flux.mesh.star_radius * np.exp(a) * [1 / np.cosh(b), np.tanh(b)]
+    assert pytest.approx(points, abs=1e-7) == old.state.curves.branches[0].points(angles).T

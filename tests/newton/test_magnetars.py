@@ -248,3 +248,11 @@ def test_a_shear_profile_on_southern_feet_is_refused(quadrupole):
         fempsr.Magnetosphere(quadrupole=quadrupole, shear_profile=south_of_the_equator)
     with pytest.raises(fempsr.InputError, match="southern feet"):
         fempsr.Magnetosphere(quadrupole=quadrupole, shear_profile=lambda t: (t - 2.2).clip(0, 0.2))
+
+
+@pytest.mark.slow
+def test_a_strong_shear_on_a_narrow_band_at_the_equator_has_its_turn():
+    band = {"shear": -150, "shear_start": 80, "shear_end": 90}
+    solution, feet = solved(star_radius=1e-5, compactness=0.3, **band), np.array([82, 84, 85, 86])
+    turns = [line.turn for line in solution.field_line(feet)]
+    assert turns == pytest.approx(-150 * np.sin(np.pi * (feet - 80) / 10) ** 2, abs=1)

@@ -119,7 +119,7 @@ def test_it_names_only_real_options_and_indents_no_code(page):
 
 
 def test_every_public_name_input_diagnostic_and_plot_is_in_it():
-    overview, gallery = ((DOCS / name).read_text() for name in ("python.md", "gallery.md"))
+    overview, gallery = ((DOCS / name).read_text() for name in ("api.md", "gallery.md"))
     assert [name for name in fempsr.__all__ if f"`{name}`" not in overview] == []
     assert [kind for kind in KINDS if f"| `{kind}` |" not in gallery] == []
     assert [kind for kind in KINDS if kind not in cli.commands["plot"].help] == []

@@ -56,7 +56,7 @@ import fempsr
 from fempsr.meshing import distributed
 from fempsr.meshing.tags import Boundary as B
 
-real_share, real_init = distributed.share, distributed.DistributedMesh.__init__
+real_init = distributed.DistributedMesh.__init__
 
 def init(self, comm, base, *rest):
     special = base.tagged_vertices(
@@ -64,11 +64,8 @@ def init(self, comm, base, *rest):
     )
     plain = np.flatnonzero(~np.isin(base.triangles, special).any(axis=1))
     lone = int(plain[len(plain) // 2])
-    def share(comm, count):
-        if comm.size == 1 or count != len(base.triangles):
-            return real_share(comm, count)
-        return range(*[0, lone, lone + 1, count][comm.rank : comm.rank + 2])
-    distributed.share = share
+    ends = [0, *[lone, lone + 1] * (comm.size > 1), len(base.triangles)]
+    distributed._balanced_share = lambda *_: range(*ends[comm.rank : comm.rank + 2])
     real_init(self, comm, base, *rest)
     assert comm.rank != 1 or list(self.parents) == [lone]
 

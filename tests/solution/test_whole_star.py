@@ -449,3 +449,12 @@ def test_a_branch_turns_a_cap_into_a_ring():
     edges = [each.polar_cap(2, "south").edges[0] for each in branch.solutions]
     assert (edges[0], edges[-1]) == pytest.approx((180, 120))
     assert_within_bars(branch.solutions[-1], solved(star_radius=0.2, y_point=0.8, quadrupole=2))
+
+
+@pytest.mark.slow
+def test_a_large_compact_star_with_few_pairs_converges_from_nothing():
+    star = {"star_radius": 0.28, "compactness": 0.29, "moment_of_inertia": 0.5}
+    solution = solved(0.01, 1e-3, quadrupole=-3.9, primaries=True, **star)
+    assert solution.converged
+    assert solution.pressure_imbalance < 0.5
+    assert solution.poynting_flux(0.9) == pytest.approx(solution.spin_down, rel=1e-3)

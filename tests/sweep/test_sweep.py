@@ -166,6 +166,22 @@ for row in fempsr.run_sweep(map(fempsr.Magnetosphere, range(2, 10)), "c.csv"):
     assert len(rows_of("c.csv")) == 8
 
 
+@pytest.mark.slow
+def test_each_rank_solves_a_run_of_neighbours():
+    script = """
+import fempsr
+from fempsr.sweep import running
+from mpi4py import MPI
+
+running.solve = lambda *_, **__: None
+running._results = lambda _: {"converged": "true", "message": str(MPI.COMM_WORLD.rank)}
+list(fempsr.run_sweep(map(fempsr.Magnetosphere, range(2, 9)), "t.csv"))
+"""
+    run(script=script, ranks=2, timeout=40)
+    rows = sorted(rows_of("t.csv"), key=lambda row: row["kappa"])
+    assert "".join(row["message"] for row in rows) == "0000111"
+
+
 def test_a_script_may_end_while_another_rank_reads_on():
     script = """
 import time

@@ -23,8 +23,9 @@ _SECTIONS = {
     "Describing a model": "Magnetosphere Bundle SheetCondition",
     "Solving": "solve Numerics run_sweep load",
     "The solution": "Solution",
+    "Your own quantities": "Measurement FiniteElements",
     "Varying an input": "Derivative match follow_branch Branch",
-    "What a solution returns": (
+    "The classes that a solution returns": (
         "Fields CartesianFields Sheet PolarCap FieldLine FieldLines Null Resolution"
     ),
     "Physical units": "Pulsar",
@@ -50,6 +51,7 @@ _RESULTS = {
         *("state.nulls.Null", "model.resolution.Resolution", "emission.radiation.Emission"),
         *("emission.orbits.Orbits", "emission.particle.Particle", "emission.fermi.FermiMatch"),
         *("model.catalogue.Entry", "model.catalogue.Bands", "solver.derivative.Derivative"),
+        *("readers.measurement.Measurement", "solution.finite_elements.FiniteElements"),
     )
 }
 """Classes that users are given, and never import."""
@@ -58,7 +60,7 @@ _INTERNAL = {
     "names_a_twist pair_supply sheet_condition rim_kappa untwisted mirror_advised",
     "Numerics": "chosen applied_to cautions",
     "Solution": "state comm reference poloidal closed_zone potential line_finder "
-    "comparison converter field_cautions star cap_edges",
+    "comparison converter field_cautions star cap_edges probes of probe is_probe untwisted_part",
     "Resolution": "divided_size",
     "Meander": "larmor_radius half_thickness entry_action wavenumber",
     "Accelerator": "potential supplied current spin_down above scaled redshift star cautions "
