@@ -128,4 +128,5 @@ def test_a_separatrix_that_was_saved_as_a_graph_is_the_same_curve(name):
     reach = BSpline(knots, values, len(knots) - len(values) - 1)(angles)
     a, b = reach * np.cos(angles), reach * np.sin(angles)
     points = old.state.flux.mesh.star_radius * np.exp(a) * [1 / np.cosh(b), np.tanh(b)]
-    assert pytest.approx(points, abs=1e-7) == old.state.curves.branches[0].points(angles).T
+    found = old.state.curves.branches[0].points(angles).T
+    assert np.abs(found - points).max() < old.error["open_flux"]

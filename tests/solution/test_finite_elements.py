@@ -38,7 +38,7 @@ def test_the_tagged_lines_and_the_functions_are_where_the_solution_has_them(make
     assert x[on("axis")] == pytest.approx(0, abs=1e-12)
     assert own.psi.x.array[on("separatrix")] == pytest.approx(solution.open_flux, rel=1e-12)
     near = (np.hypot(x, z) < 5) & (np.hypot(x, z) > 1.001 * star) & (x > 0.1 * np.abs(z))
-    assert own.psi.x.array[near] == pytest.approx(solution.fields(x, z).psi[near], abs=1e-4)
+    assert own.psi.x.array[near] == pytest.approx(solution.fields(x[near], z[near]).psi, abs=1e-4)
     for hemisphere in ("north", "south")[: 1 + ("south" in own.tags)]:
         cells = np.flatnonzero(np.isin(own.zones.values, own.tags[hemisphere]))
         psi, current = (

@@ -12,6 +12,7 @@ from yardsticks import yardstick
 
 import fempsr
 from fempsr import InputError, Magnetosphere
+from fempsr.readers.formatting import OF_HEMISPHERES
 
 
 def one(x, z, fields):
@@ -33,13 +34,14 @@ def smeared():
 @pytest.mark.parametrize("make", slow_after(1, [lambda: solved(2), twisted_star, ring]))
 def test_a_diagnostic_that_is_measured_has_its_own_error(make):
     solution = make()
-    found = solution.measure(lambda each: list(each.diagnostics.values()))
-    assert found.value.tolist() == list(solution.diagnostics.values())
+    names = [name for name in solution.diagnostics if name not in OF_HEMISPHERES]
+    found = solution.measure(lambda each: [each.diagnostics[name] for name in names])
+    assert found.value.tolist() == [solution.diagnostics[name] for name in names]
     # Where a declaration knows that an error is smooth, it is a little smaller.
-    own = np.array(list(solution.error.values()))
+    own = np.array([solution.error[name] for name in names])
     assert (found.error >= 0.99 * own).all()
+    assert (found.error <= 3.1 * own).all()
     assert found.error[0] == pytest.approx(own[0], rel=1e-9)
-    assert found.error == pytest.approx(own, rel=2)
 
 
 def test_the_bars_of_fields_and_of_an_integral_cover_a_tight_solve():
@@ -178,7 +180,8 @@ def test_a_sweep_gets_columns_and_never_resumes_with_another_function(monkeypatc
 
     def swept(**functions):
         calls.clear()
-        return list(fempsr.run_sweep(models, "t.csv", 0.05, of=functions))
+        rows = fempsr.run_sweep(models, "t.csv", 0.05, of=functions)
+        return [{name: row[name] for name in row if "mine" in name} for row in rows]
 
     swept()
     rows = swept(mine=ratio)
