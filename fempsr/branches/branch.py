@@ -18,7 +18,7 @@ from fempsr.model.record import in_json, value_of, varied
 from fempsr.model.resolution import checked_tolerance
 from fempsr.model.validation import require_known
 from fempsr.readers.formatting import described, with_error
-from fempsr.readers.measurement import Functions, Measurement, named_functions
+from fempsr.readers.measurement import Function, Functions, Measurement, named_functions
 from fempsr.runtime.files import StrPath
 from fempsr.runtime.parallel import Comm
 from fempsr.runtime.petsc_words import PetscOptions
@@ -236,7 +236,7 @@ def follow_branch(
         try:
             for each in found():
                 measured = {
-                    name: [*branch.measured.get(name, ()), each.measure(function)]
+                    name: _extended(world, branch.measured.get(name, []), each, name, function)
                     for name, function in functions.items()
                 }
                 branch = replace(branch, solutions=[*branch.solutions, each], measured=measured)
@@ -266,3 +266,16 @@ def follow_branch(
             warn(world, [f"the branch stopped short: {message}"] * (ending == "stalled"))
         tell(f"the branch has {len(branch.solutions)} solutions: {branch.message}")
     return branch
+
+
+def _extended(
+    comm: Comm, known: list[Measurement], solution: Solution, name: str, function: Function
+) -> list[Measurement]:
+    """A function that served at the start may ask for what a later solution does not have."""
+    try:
+        return [*known, solution.measure(function)]
+    except FempsrError as error:
+        if not known:
+            raise
+        warn(comm, [f"{name} is NaN for a solution of the branch: {error}"])
+        return [*known, Measurement(known[0].value * np.nan, known[0].error * np.nan)]

@@ -296,7 +296,9 @@ class _Search:
 
         def miss(problem: Problem, _: object) -> float:
             here = state_of(problem, share_field=True)
-            tried.append((path.value(here.position), self._read(path, here, untwisted)))
+            tried.append(
+                (path.value(here.position), self._read(path, here, untwisted, problem.mesh.comm))
+            )
             return tried[-1][1] - self.wanted.target
 
         found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
@@ -322,15 +324,17 @@ class _Search:
         return replace(found, input_error={path.name: (error + missed) / abs(slope)})
 
     def _rough(self, path: InputPath, state: State) -> float:
-        return self._read(path, state, partial(self._untwisted, path, state, _COARSE))
+        return self._read(path, state, partial(self._untwisted, path, state, _COARSE), self.comm)
 
-    def _read(self, path: InputPath, state: State, untwisted: Callable[[str], float]) -> float:
+    def _read(
+        self, path: InputPath, state: State, untwisted: Callable[[str], float], comm: Comm
+    ) -> float:
         from fempsr.newton.parameters import flux_scale
         from fempsr.solver.levels import levels_for
 
         model = path.model(state.position)
         state, level = state.scaled(flux_scale(model)), levels_for(model)[0]
-        return self.wanted.read(Solution.probe(model, state, level, untwisted))
+        return self.wanted.read(Solution.probe(model, state, level, untwisted, comm))
 
     def _untwisted(self, path: InputPath, state: State, tolerance: float, name: str) -> float:
         """The part of a state's diagnostic that the solution will leave out."""

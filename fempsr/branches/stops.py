@@ -56,7 +56,7 @@ def solutions_along(
     with closing(stops):
         for stop, outcome in _shared_out(comm, stops, path, tolerance):
             if isinstance(outcome, ConvergenceError) and not stop.ending:
-                (point,) = stop.points
+                point = stop.points[0]
                 with Attempt():  # It lets through what no other way could mend.
                     raise outcome
                 is_stuck = stop.is_fold or (point.is_end and last.at_fold)
@@ -92,7 +92,7 @@ def _stops(path: InputPath, state: State) -> Generator[_Stop]:
                 is_far &= point.state.position < _NEARLY_THERE
                 is_far &= abs(point.steepness) < _TOO_STEEP or not may_fold
                 if point.is_end or is_far:
-                    yield _Stop([point])
+                    yield _Stop([point] if point.is_end else passed[::-1])
                     stopped, passed = point, []
         except ConvergenceError as error:  # The very last point may lie beyond the true end.
             yield _Stop(passed[::-1], ending=error)
@@ -127,4 +127,6 @@ def _solved(path: InputPath, stop: _Stop, tolerance: float) -> _Outcome:
             return point, solution_at(MPI.COMM_SELF, path, state, tolerance, stay_silent, goal)
         except ConvergenceError as error:
             failure = error
+            if isinstance(error, UnphysicalError) and not stop.ending:
+                break
     return failure

@@ -74,13 +74,13 @@ def radiate(
 
     # The errors are the distances to a cruder sum, and to one on the solution's reference.
     others, cautions = [(1.0, emit(sheet, pulsar, radius, outer_radius, QUICK))], []
-    if isinstance(source, Solution) and source.reference is None:
-        cautions.append("this format-1 result has no field errors, so the errors here omit them")
-    elif isinstance(source, Solution):
+    if isinstance(source, Solution) and source.reference is not None:
         reference = Accelerator.of(source, source.comparison.other)
         others.append(
             (2 * source.comparison.gain, emit(reference, pulsar, radius, outer_radius, QUICK))
         )
+    elif isinstance(source, Solution) and not source.is_probe:
+        cautions.append("this format-1 result has no field errors, so the errors here omit them")
     chain = [emission.measures, *(other.measures for _, other in others)]
     error = {
         name: _SHARED_ERROR * value

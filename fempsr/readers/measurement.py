@@ -10,6 +10,8 @@ import numpy as np
 from fempsr.diagnostics.probes import Probes, distance
 from fempsr.diagnostics.quantities import OnDemand
 from fempsr.errors import InputError
+from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.record import value_of, varied
 from fempsr.model.units import has_unit
 from fempsr.numerics.arrays import Array
 from fempsr.readers.formatting import with_error
@@ -114,8 +116,8 @@ def named_functions(given: Functions | None, taken: Iterable[str]) -> dict[str, 
 def measured(solution: SolutionData, function: Function, probes: Probes) -> Measurement:
     own, untwisted = Reading.of(function(solution)), cache(solution.untwisted_part)
 
-    def probe(state: State) -> tuple[SolutionData, OnDemand]:
-        found = solution.probe(solution.model, state, solution.resolution, untwisted)
+    def probe(state: State, model: Magnetosphere = solution.model) -> tuple[SolutionData, OnDemand]:
+        found = solution.probe(model, state, solution.resolution, untwisted, solution.comm)
         assert isinstance(found.diagnostics, OnDemand)
         return found, found.diagnostics
 
@@ -137,4 +139,8 @@ def measured(solution: SolutionData, function: Function, probes: Probes) -> Meas
             shifted, diagnostics = probe(solution.state)
             diagnostics.asked[name] = value + rest
             error = error + distance(own.again(function(shifted)), own.numbers)
+    if solution.at_fold:  # Its probes lie at other values of the input, which a function may read.
+        ((name, doubt),) = (solution.input_error or {}).items()
+        moved = varied(solution.model, name, value_of(solution.model, name) - doubt)
+        error = error + distance(own.again(function(probe(solution.state, moved)[0])), own.numbers)
     return own.with_error(np.asarray(error))

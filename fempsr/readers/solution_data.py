@@ -109,11 +109,15 @@ class SolutionData:
         state: State,
         resolution: Resolution,
         untwisted: Callable[[str], float],
+        comm: Comm | None,
     ) -> Self:
-        """One that a user's function can read, made of a state with no errors of its own."""
+        """One that a user's function can read, made of a state with no errors of its own.
+
+        `comm` holds the ranks that read it together.
+        """
         diagnostics = OnDemand(state, model, untwisted)
         errors = dict.fromkeys(diagnostics, np.nan)
-        return cls(model, state, diagnostics, errors, np.nan, False, resolution, {})
+        return cls(model, state, diagnostics, errors, np.nan, False, resolution, {}, comm)
 
     @property
     def is_probe(self) -> bool:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fempsr.diagnostics import safety
+from fempsr.diagnostics.probes import distance
 from fempsr.diagnostics.quantities import QUANTITIES, diagnose
 from fempsr.errors import Attempt, InputError
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, TWISTS
@@ -105,21 +106,24 @@ def derivative_of(solution: SolutionData, name: str, function: Function) -> Meas
         path, here = short_path(solution, name), measure(solution, function)
         own = Reading.of(here.value)
 
-        @cache
-        def untwisted(each: str) -> tuple[float, float]:
-            return solution.untwisted_part(each), _of_untwisted(comm, solution, path, each)[0]
+        rates: dict[str, tuple[float, float]] = {}
+        here_untwisted = cache(solution.untwisted_part)
 
-        def read(state: State, model: Magnetosphere) -> Array:
-            change = value_of(model, name) - path.first
-            probe = solution.probe(
-                model,
-                state,
-                solution.resolution,
-                lambda n: float(np.dot(untwisted(n), [1, change])),
-            )
+        def read(state: State, model: Magnetosphere, off: Mapping[str, float] = {}) -> Array:
+            def untwisted(each: str) -> float:
+                if each not in rates:
+                    rates[each] = _of_untwisted(comm, solution, path, each)
+                moved = rates[each][0] * (value_of(model, name) - path.first)
+                return here_untwisted(each) + moved + off.get(each, 0)
+
+            probe = solution.probe(model, state, solution.resolution, untwisted, comm)
             return own.again(function(probe))
 
         best, error = slopes(comm, solution, path, read, own.again(here.error))
+        step = abs(path.last - path.first)
+        for each, (_, doubt) in list(rates.items()):
+            shifted = read(solution.state, solution.model, {each: doubt * step})
+            error = error + distance(shifted, own.numbers) / step
     per_input = INPUTS[name].unit if own.unit is not None else None
     return Reading(best, own.unit / per_input if per_input else own.unit).with_error(error)
 
@@ -214,9 +218,8 @@ def _of_function_at_no_twist(
         for share in shares:
             state = replace(solution.state, twist=replace(twist, amplitude=share * twist.amplitude))
             model = varied(faint.model, name, share * strength)
-            found.append(
-                own.again(function(faint.probe(model, state, faint.resolution, lambda _: 0)))
-            )
+            probe = faint.probe(model, state, faint.resolution, lambda _: 0, faint.comm)
+            found.append(own.again(function(probe)))
         return np.tensordot(np.linalg.inv(np.vander(shares * strength))[-2], found, 1)
 
     best = measure(faint, lambda solution: slope(solution, np.linspace(0.25, 1, 4)))

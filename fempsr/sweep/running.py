@@ -7,9 +7,10 @@ from itertools import islice
 from typing import Any
 
 from fempsr.diagnostics.quantities import QUANTITIES
-from fempsr.errors import ConvergenceError, InputError, ToleranceError
+from fempsr.errors import ConvergenceError, InputError, ModelWarning, ToleranceError
+from fempsr.model.inputs import as_given
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.record import inputs_of
+from fempsr.model.record import inputs_of, model_of
 from fempsr.model.resolution import checked_tolerance
 from fempsr.readers.measurement import Functions, named_functions
 from fempsr.runtime.aborting import guard_script
@@ -21,7 +22,7 @@ from fempsr.runtime.petsc_start import start_petsc_among
 from fempsr.runtime.petsc_words import PetscOptions, parsed_options
 from fempsr.solution.solution import Solution
 from fempsr.solution.solving import solve
-from fempsr.sweep.own_columns import has_cells, measured_cells, require_same_function
+from fempsr.sweep.own_columns import has_cells, require_same_function, sample_of, with_measured
 from fempsr.sweep.sharing import shared_out
 from fempsr.sweep.size import MOST_CASES, require_few_enough
 from fempsr.sweep.table import COLUMNS, KEYS, Row, SweepTable, cell_of, key_of
@@ -48,7 +49,8 @@ def run_sweep(
         petsc_options: As in `solve`.
         of: Functions of your own, as in `follow_branch`, each of which gives one number. Each gets
             a column, and one for its error. Rows that lack those are solved again. So is one that
-            has them, to check that the table was filled by the same function.
+            has them, to check that the table was filled by the same function. Where fempsr refuses
+            what a function asks of a model, the cell is NaN and the row's `warnings` say why.
 
     Yields:
         A dictionary for each model, in order, from the table's column names to their text.
@@ -71,28 +73,47 @@ def run_sweep(
     kept, neighbour = record.converged(), None
     rows = {n: row for n, row in kept.items() if all(has_cells(row, name) for name in functions)}
 
-    def solved_row(number: int) -> Row:
+    def solved(model: Magnetosphere, row: Row) -> Solution:
         nonlocal neighbour
-        model, row = cases[number]
         alone: dict[str, Any] = {"comm": MPI.COMM_SELF} if world.size > 1 else {}
+        neighbour = solve(
+            model, float(row["tolerance"]), start=neighbour, petsc_options=options, **alone
+        )
+        return neighbour
+
+    def solved_row(number: int) -> Row:
+        model, row = cases[number]
         try:
-            neighbour = solve(
-                model, float(row["tolerance"]), start=neighbour, petsc_options=options, **alone
-            )
+            solution = solved(model, row)
         except (ConvergenceError, InputError) as error:  # Some stars are refused only now.
+            if number in kept:
+                warnings.warn(f"a row keeps its empty cells: {error}", ModelWarning, stacklevel=2)
+                return kept[number]
             if isinstance(error, ToleranceError) and error.solution is not None:
                 row = row | _results(error.solution)
             return row | {"converged": "false", "message": str(error)}
-        return row | _results(neighbour) | measured_cells(neighbour, functions)
+        return with_measured(kept.get(number) or row | _results(solution), solution, functions)
+
+    def checked(sample: Row, names: list[str]) -> None:
+        try:
+            solution = solved(_model_of(sample), sample)
+        except (ConvergenceError, InputError) as error:
+            raise InputError(
+                f"the table's column {names[0]} cannot be checked, since a row of it was not "
+                f"solved again: {error}. Give the function another name"
+            ) from error
+        again = with_measured(sample, solution, {name: functions[name] for name in names})
+        for name in names:
+            require_same_function(name, sample, again)
 
     unsolved = [number for number in distinct if number not in rows]
-    samples = {name: n for name in functions for n, row in kept.items() if has_cells(row, name)}
-    if unsolved or samples:
+    # A spreadsheet may have rounded the inputs, which are known exactly for this sweep's own cases.
+    filled = [row | cases[number][1] for number, row in kept.items()] + record.rows
+    samples = {name: sample_of(filled, name) for name in functions}
+    if unsolved or any(samples.values()):
         start_petsc_among(world)
-    for number in set(samples.values()):
-        again = on_root(world, partial(solved_row, number))
-        for name in (name for name in samples if samples[name] == number and name in again):
-            require_same_function(name, kept[number], again)
+    for sample in {id(row): row for row in samples.values() if row}.values():
+        on_root(world, partial(checked, sample, [n for n in samples if samples[n] is sample]))
     guard_script(world)
     try:
         yield from shared_out(world, unsolved, order, rows, solved_row, record.put)
@@ -108,6 +129,13 @@ def _inputs(model: Magnetosphere, tolerance: float | None) -> Row:
         raise InputError("a sweep's table cannot tell custom conditions apart: loop over solve")
     inputs = inputs_of(model) | {"tolerance": checked_tolerance(model, tolerance)}
     return {name: cell_of(inputs[name]) for name in KEYS}
+
+
+def _model_of(row: Row) -> Magnetosphere:
+    """A pulsar's timing is in the row, so its name is not looked up."""
+    return model_of(
+        {name: cell for name, cell in as_given(row).items() if cell and name != "pulsar"}
+    )
 
 
 def _results(solution: Solution) -> Row:

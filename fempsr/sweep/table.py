@@ -94,6 +94,10 @@ class SweepTable:
         sound = {n: row for n, row in rows.items() if COUNTS_ROTATION not in row["warnings"]}
         return {number: row for number, row in sound.items() if row["converged"] == "true"}
 
+    @property
+    def rows(self) -> list[Row]:
+        return list(self._rows)
+
     def has_unmatched(self, name: str) -> bool:
         """Whether a row has something in that column, but no error beside it."""
         return any(row[name].strip() and not row[f"{name}_error"].strip() for row in self._rows)

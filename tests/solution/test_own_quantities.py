@@ -1,5 +1,6 @@
 """A user's own quantities: measured, integrated, differentiated, matched and swept."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -196,6 +197,79 @@ def test_a_sweep_gets_columns_and_never_resumes_with_another_function(monkeypatc
     with pytest.raises(InputError, match="column mine of its own"):
         swept(mine=ratio)
     assert Path("t.csv").read_text() == noted
+
+
+def test_a_sweep_loses_no_row_to_a_function_or_to_a_failure(monkeypatch):
+    def swept(solve, *kappas, **functions):
+        monkeypatch.setattr("fempsr.sweep.running.solve", solve)
+        models = [Magnetosphere(kappa, y_point=0.8) for kappa in kappas]
+        return list(fempsr.run_sweep(models, "t.csv", 0.05, of=functions))
+
+    def works(*_, **__):
+        return quick()
+
+    def fails(*_, **__):
+        raise fempsr.ConvergenceError("no luck")
+
+    (plain,) = swept(works, 9)
+    with pytest.warns(fempsr.ModelWarning, match="keeps its empty cells: no luck"):
+        assert swept(fails, 9, mine=ratio)[0].items() >= plain.items()
+    with pytest.warns(fempsr.ModelWarning, match="deep is NaN: within must be"):
+        (row,) = swept(works, 9, mine=ratio, deep=lambda each: each.integrate(one, 0.05))
+    assert (row["converged"], row["deep"], float(row["mine"])) == ("true", "nan", ratio(quick()))
+    assert "deep is NaN" in row["warnings"]
+    # The only row that has the column is no case of these sweeps.
+    with pytest.raises(InputError, match="column mine is not of this function"):
+        swept(works, 8, mine=lambda each: 2 * ratio(each))
+    with pytest.raises(InputError, match="column mine cannot be checked"):
+        swept(fails, 8, mine=ratio)
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"pulsar": "vela", "radius": "12km", "mass": 1.4, "kappa": 8},
+        {"period": "7.5s", "radius": "12km", "b_star": "1e14G", "shear": 30, "quadrupole": 0.2},
+        {"closed_current": fempsr.Bundle(0.5, 3), "y_point": 0.9, "primaries": True, "kappa": 1},
+    ],
+)
+def test_a_row_gives_its_model_back(inputs):
+    from fempsr.sweep.running import _inputs, _model_of
+
+    row = _inputs(Magnetosphere(**inputs), None)
+    assert _inputs(_model_of(row), None) == row | {"pulsar": ""}
+
+
+def test_a_branch_outlives_a_function_that_a_later_solution_refuses():
+    def inside(solution):
+        return solution.energy(0.5 if solution.model.y_point > 0.79 else 0.01)
+
+    with pytest.warns(fempsr.ModelWarning, match="inside is NaN"):
+        branch = fempsr.follow_branch(
+            quick().model, "y_point", 0.78, 0.05, of=inside, progress=None
+        )
+    assert branch.ending == "reached"
+    assert np.isfinite(branch.table()["inside"])[[0, -1]].tolist() == [True, False]
+
+
+@pytest.mark.slow
+def test_a_function_may_use_dolfinx_while_each_rank_sweeps_alone():
+    script = """
+import fempsr
+from dolfinx import fem
+
+def flux(solution):
+    own = solution.to_dolfinx()
+    form = fem.form(own.psi * own.volume * own.dx(own.tags["closed"], degree=10))
+    return own.mesh.comm.allreduce(fem.assemble_scalar(form))
+
+models = [fempsr.Magnetosphere(y_point=each) for each in (0.8, 0.79, 0.78)]
+rows = list(fempsr.run_sweep(models, "t.csv", 0.05, of=flux))
+"""
+    run(script=script, ranks=2)
+    row = next(csv.DictReader(Path("t.csv").read_text().splitlines()))
+    direct = quick().integrate(lambda x, z, fields: fields.psi, zone="closed")
+    assert abs(float(row["flux"]) - direct.value) < float(row["flux_error"]) + direct.error < 1e-2
 
 
 @pytest.mark.parametrize(
