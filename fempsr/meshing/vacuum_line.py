@@ -12,8 +12,6 @@ from fempsr.numerics.splines import BSpline, through
 
 
 class VacuumLine:
-    """Making one raises if the star would not have just one open region in each hemisphere."""
-
     def __init__(self, vacuum: Vacuum, y_point: float) -> None:
         self._vacuum, self._star, self._y_point = vacuum, vacuum.inner_radius, y_point
 
@@ -28,10 +26,9 @@ class VacuumLine:
         self._at_tip = float(on_cylinder(np.array(self.height)))
         self.open_flux = self._at_tip * float(np.exp(_drawn_out(np.array(3.0), y_point)))
         self._tip = place_at(self._star, y_point, self.height)
-        self._branches = self._traced()
 
     def curves(self, is_whole: bool) -> Curves:
-        places = tuple(map(self._smoothed, self._branches[: 1 + is_whole]))
+        places = tuple(map(self._smoothed, self.traced()[: 1 + is_whole]))
         heights = (lambda x: np.full(np.shape(x), self.height)) if is_whole else None
         return Curves(self._star, places, heights)
 
@@ -43,8 +40,11 @@ class VacuumLine:
         level = self._at_tip * np.exp(_drawn_out(np.arcsinh((z - middle) / x), self._y_point))
         return self._vacuum(self._star * np.exp(a), b) / level - 1
 
-    def _traced(self) -> list[Array]:
-        """Each branch's rough places (point, 2), from the Y-point."""
+    def traced(self) -> list[Array]:
+        """Each branch's rough places (point, 2), from the Y-point.
+
+        It raises if the star would not have just one open region in each hemisphere.
+        """
         from contourpy import contour_generator
 
         (far, up), offsets = self._tip, np.geomspace((1 - self._y_point) / 20, 0.1, 25)

@@ -39,7 +39,7 @@ def first_state(
         if not (start.beyond_fold and before.twist.gives_current):
             with Attempt():
                 return follow(before, target, given, levels[lowest:], progress)
-    easy, state = _easy_start(target, levels[0])
+    easy, state = _easy_start(target, levels[0], is_first_try=lowest == 0)
     easier = f", with {inputs}" if (inputs := described(easy, target)) else ""
     progress(f"first guess on a coarse mesh{easier}: open flux {state.open_flux:.3f}")
     # The Y-point, the sheet, the width, the twist: two at once need far shorter steps.
@@ -55,13 +55,17 @@ def first_state(
     return state
 
 
-def _easy_start(target: Parameters, level: Resolution) -> tuple[Parameters, State]:
-    """The whole star's first guess follows its own flux, which saves many steps if it serves."""
-    easy = replace(target, sheet=None, twist=Twist())
-    easy = replace(easy, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
-    if target.is_whole:
+def _easy_start(
+    target: Parameters, level: Resolution, is_first_try: bool
+) -> tuple[Parameters, State]:
+    """A first guess with the model's own Y-point, or its own flux, saves steps if it serves."""
+    ideal = replace(target, sheet=None, twist=Twist())
+    easy = replace(ideal, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
+    is_plain = target.surface_flux is dipole and not (target.width or target.is_whole)
+    if target.is_whole or (is_plain and is_first_try):
         with Attempt():
-            return easy, solve_alone(easy, level, None, TOLERANCE)
+            nearer = ideal if is_plain else easy
+            return nearer, solve_alone(nearer, level, None, TOLERANCE)
     easy = replace(easy, surface_flux=dipole)
     return easy, solve_alone(easy, level, None, TOLERANCE)
 
@@ -70,7 +74,7 @@ def require_one_open_region(target: Parameters) -> None:
     """In each hemisphere, as far as the vacuum's field can tell, from the easy model on."""
     if target.surface_flux is not dipole:
         for y_point in (min(target.y_point, 0.999), _EASY_Y_POINT):
-            VacuumLine(target.vacuum, y_point)
+            VacuumLine(target.vacuum, y_point).traced()
 
 
 def stays_beyond_fold(start: SolutionData | None, model: Magnetosphere) -> bool:
