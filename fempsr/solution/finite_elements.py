@@ -84,6 +84,8 @@ def finite_elements(comm: Comm, state: State) -> FiniteElements:
         return found
 
     excess, zones = flux.inside(*where)[:, 0], base.zones[where[0]]
+    if state.is_sharp:  # The current jumps on the separatrix, which round-off must not cross.
+        excess = np.where(zones == Zone.CLOSED, excess.clip(min=0), excess.clip(max=0))
     smooth = ufl_element(flux.degree)
     broken = basix.ufl.element("Lagrange", "triangle", flux.degree, VARIANT, discontinuous=True)
     lapse = function("lapse", smooth, state.spacetime.lapse(np.hypot(*points.T)))

@@ -44,8 +44,8 @@ def test_the_tagged_lines_and_the_functions_are_where_the_solution_has_them(make
         psi, current = (
             f.x.array[f.function_space.dofmap.list[cells]] for f in (own.psi, own.current)
         )
-        inside = psi < solution.open_flux
-        assert current[inside] == pytest.approx(solution.current(psi[inside], hemisphere), abs=1e-9)
+        expected = solution.current(psi.clip(max=solution.open_flux), hemisphere)
+        assert current == pytest.approx(expected, abs=1e-9)
 
 
 def test_a_smeared_separatrix_has_no_tag_that_would_mislead():
