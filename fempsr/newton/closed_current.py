@@ -25,6 +25,8 @@ from fempsr.runtime.parallel import total
 _DEGREE = 4
 _SHORTEST_LINES = 0.5
 """Over the number of intervals, the least radians from the last break to the flux's peak."""
+_STRONG = 5, 10
+"""That limit sets in between these ratios of the shear to the width of its band."""
 _SUITS = 0.05
 """A current suits a field if it gives the turn to within this part."""
 
@@ -204,6 +206,7 @@ def shear_breaks(shear: Shear, flux: SurfaceFlux, intervals: float) -> Array:
     places = np.linspace(0, counted[-1], int(np.ceil(counted[-1] - 1e-6)) + 1)
     breaks = np.interp(places, counted, theta)
     # A strong twist presses the shortest lines into a layer on the star that no cell could resolve.
-    is_short = shear.ends_on_peak(flux) & (shear.end - breaks < _SHORTEST_LINES / intervals)
+    pressed = np.interp(abs(shear.amplitude) / np.degrees(span), _STRONG, (0, _SHORTEST_LINES))
+    is_short = shear.ends_on_peak(flux) & (shear.end - breaks < pressed / intervals)
     is_short[[0, -1]] = False
     return breaks[~is_short]

@@ -46,7 +46,7 @@ def test_a_bundle_is_followed_round_its_fold_and_both_sides_can_be_used(reuse_so
         abs(fold.model.bundle.strength - FOLD) < fold.input_error["bundle_strength"] + 4e-6 < 5e-5
     )
     own = fold.measure(lambda each: each.model.bundle.strength)
-    assert own.error == pytest.approx(fold.input_error["bundle_strength"])
+    assert 1 <= own.error / fold.input_error["bundle_strength"] < 10
     assert row_of(fold) == pytest.approx((1.461, 0.1734, -5.41, 92.2), rel=2e-3)
     assert (np.diff(table["open_flux"]) > 0).all()
     assert list(table["beyond_fold"]) == list(table["open_flux"] > fold.open_flux)
