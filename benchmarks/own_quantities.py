@@ -51,7 +51,11 @@ def main(count: int, seed: int, real: bool, family: str) -> None:
     ratios: dict[str, list[float]] = {}
     for number, model in enumerate(random_models(count, seed, real, family)):
         solution = fempsr.solve(model)
-        tight, misses = tightest(model, solution.tolerance / 20), []
+        try:
+            tight, misses = tightest(model, solution.tolerance / 20), []
+        except fempsr.ConvergenceError as error:
+            print(describe(model), "has no tight solve:", error, flush=True)
+            continue
         for name, function in quantities(model, seed + number).items():
             found = solution.measure(function)
             distance = np.abs(found.value - np.array(function(tight)))

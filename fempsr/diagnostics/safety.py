@@ -9,6 +9,10 @@ CHANCE = 2 * RICHER
 chance. If their signs are random, that root is the standard deviation of their sum. The change that
 the cancellation hides is taken to be two of those, and it needs `RICHER` as any change does."""
 
+RIPPLES = 2.0
+"""On the change from ripples that are out of step with the richer space's own. At about one point
+in a hundred, both changes are small by chance."""
+
 OUTER_ARC = 1.5
 """On the change from the flux through the arc, which is itself meant as an upper bound."""
 

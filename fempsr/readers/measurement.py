@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fempsr.diagnostics import safety
 from fempsr.diagnostics.probes import Probes, distance
 from fempsr.diagnostics.quantities import OnDemand
 from fempsr.errors import InputError
@@ -126,7 +127,7 @@ def measured(solution: SolutionData, function: Function, probes: Probes) -> Meas
         return own.again(function(kept(state)[0]))
 
     kept = cache(probe)
-    hidden = distance(read(probes.rippled), read(probes.richer))
+    hidden = safety.RIPPLES * distance(read(probes.rippled), read(probes.richer))
     error = sum(probes.shares(read, own.numbers, least_changes=hidden).values())
     # A diagnostic's declaration may add to its error, and a function that reads it inherits that.
     names = [name for name in kept(probes.richer)[1].asked if name in solution.error]
