@@ -125,15 +125,15 @@ def test_continuation_shortens_a_step_that_fails(monkeypatch):
 
     def short_steps_only(comm, parameters, resolution, start, *others):
         tried.append(parameters.y_point)
-        if start is not None and parameters.y_point - reached[-1] > 0.04:
+        if parameters.y_point - reached[-1] > 0.04:
             raise fempsr.ConvergenceError("too far")
         reached.append(parameters.y_point)
         return real(comm, parameters, resolution, start, *others)
 
-    reached = []
+    reached = [0.8]  # The easy model's.
     monkeypatch.setattr(continuation, "solve_stage", short_steps_only)
     solution = fempsr.solve(fempsr.Magnetosphere(y_point=0.9))
-    assert tried[1] == 0.9
+    assert tried[:3] == [0.9, 0.8, 0.9]  # A direct guess, the easy model, and one leap from it.
     assert any(0.81 < y_point < 0.89 for y_point in reached)
     assert solution.open_flux == pytest.approx(solved(y_point=0.9).open_flux, rel=2e-5)
 
