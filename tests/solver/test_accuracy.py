@@ -217,11 +217,14 @@ def test_ripples_in_the_funnel_above_a_tiny_star_do_not_stop_a_solve(octupole):
 @pytest.mark.parametrize(
     ("inputs", "changes"),
     [
-        ({"kappa": 2}, {"y_point": ("0.8", "1"), "kappa": ("inf", "2")}),
+        (
+            {"kappa": 2, "y_point": 0.9, "separatrix_width": 0.5},
+            {"y_point": ("0.8", "0.9"), "kappa": ("inf", "2")},
+        ),
         ({"y_point": 0.8, "kappa": 0.5, "primaries": True}, {"kappa": ("inf", "0.5")}),
         (
             {"kappa": 0, "primaries": True, "twist": 4},
-            {"y_point": ("0.8", "1"), "kappa": ("inf", "0"), "twist": ("0", "4")},
+            {"kappa": ("inf", "0"), "twist": ("0", "4")},
         ),
         ({"y_point": 0.8, "separatrix_width": 0.2}, {"separatrix_width": ("0.5", "0.2")}),
         ({"y_point": 0.8, "star_radius": 0.02, "shear": 70}, {"shear": ("0", "70")}),

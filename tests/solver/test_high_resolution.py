@@ -9,7 +9,7 @@ from yardsticks import yardstick
 
 import fempsr
 from fempsr.diagnostics.quantities import DIAGNOSTICS
-from fempsr.solver import ladder, room
+from fempsr.solver import adaptive, ladder, room
 from fempsr.solver.levels import Levels
 
 OPEN_FLUX = 1.27479185
@@ -91,8 +91,10 @@ def test_a_thin_layer_beside_an_ideal_sheet_converges_on_a_divided_mesh():
 
 
 @pytest.mark.slow
-def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix():
-    refined = solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
+def test_dividing_the_cells_does_not_hide_the_error_of_a_coarse_separatrix(monkeypatch):
+    # Both solutions have that error, so it is chance which has the smaller bar and is kept.
+    monkeypatch.setattr(adaptive, "WORTHWHILE", 0)
+    refined = fempsr.solve(solved(2).model, refine=1, numerics=fempsr.Numerics(cell_size=1.5))
     assert refined.resolution.parts == 2
     assert abs(refined.open_flux - OPEN_FLUX) < refined.error["open_flux"]
 
@@ -169,7 +171,8 @@ def test_a_narrow_tip_is_resolved():
     """With few pairs, little current rounds the tip. It still has 90° (Uzdensky 2003)."""
     star = {"star_radius": 4.257e-4, "compactness": 0.3, "moment_of_inertia": 0}
     solution = solved(0.03276, y_point=0.4, primaries=True, **star)
-    assert abs(solution.y_point_angle - 90) < solution.error["y_point_angle"] < 0.5
+    assert solution.y_point_angle == pytest.approx(90, abs=0.05)
+    assert abs(solution.y_point_angle - 90) < solution.error["y_point_angle"] < 1
     assert solution.error["open_flux"] < 2e-5 * solution.open_flux
 
 
