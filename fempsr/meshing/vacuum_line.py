@@ -60,7 +60,9 @@ class VacuumLine:
         for name, foot, outermost in zip(HEMISPHERES, line[[0, -1]], closed[[-1, 0]], strict=True):
             if foot[0] > 0 or abs(foot[1] - outermost) > 0.1:
                 raise second_open_region(name, 2 * np.arctan(np.exp(-outermost)))
-        require_rising_caps(self._vacuum.star_flux, self.open_flux)
+        # Round a large star the line is not fully drawn out, so its feet have less than open_flux.
+        at_feet = self._vacuum(np.full(2, self._star), line[[0, -1], 1])
+        require_rising_caps(self._vacuum.star_flux, min(self.open_flux, *at_feet))
         middle = np.hypot(*(line - self._tip).T).argmin()
         return [np.r_[[self._tip], each] for each in (line[:middle][::-1], line[middle + 1 :])]
 

@@ -11,7 +11,9 @@ from support import SHARING, refusal, run, scattered, solve, solved, table_of, t
 
 import fempsr
 from fempsr.diagnostics.quantities import DIAGNOSTICS
+from fempsr.meshing.vacuum_line import VacuumLine
 from fempsr.model import units
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.quadrature import gauss
 
 INPUTS = ("kappa", "y_point", "star_radius", "compactness", "moment_of_inertia", "twist")
@@ -346,6 +348,15 @@ def test_the_energy_round_a_compact_star_is_not_the_elements_error():
         assert usual.energy(within) == pytest.approx(finer.energy(within), rel=1e-4)
     own = solved(**inputs, surface_flux=lambda theta: np.sin(theta) ** 2)
     assert own.energy(2) == pytest.approx(usual.energy(2), rel=1e-4)
+
+
+@pytest.mark.parametrize("compactness", np.linspace(0, 0.3, 7))
+def test_a_dipole_that_is_nearly_all_open_has_one_open_region(compactness):
+    """The first guess of its open flux can be more than the star has."""
+    model = fempsr.Magnetosphere(y_point=0.4, star_radius=0.3, compactness=compactness)
+    north, south = VacuumLine(Parameters.of(model).vacuum, 0.4).traced()
+    assert north[-1, 0] == south[-1, 0] == 0  # Both feet are on the star.
+    assert north[-1, 1] == pytest.approx(-south[-1, 1], abs=1e-3)
 
 
 @pytest.mark.slow
