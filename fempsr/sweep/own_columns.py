@@ -8,7 +8,7 @@ from functools import partial
 from fempsr.errors import FempsrError, InputError, ModelWarning
 from fempsr.readers.measurement import Function, Reading
 from fempsr.solution.solution import Solution
-from fempsr.sweep.table import Row, cell_of
+from fempsr.sweep.table import Row, cell_of, with_warning
 
 _ROUNDED = 1e-5
 """A spreadsheet may have cut a cell to so few digits."""
@@ -24,7 +24,7 @@ def with_measured(row: Row, solution: Solution, functions: Mapping[str, Function
         except FempsrError as error:
             if f"{name} is NaN" not in row["warnings"]:
                 warnings.warn(said := f"{name} is NaN: {error}", ModelWarning, stacklevel=2)
-                row["warnings"] = "; ".join(filter(None, [row["warnings"], said]))
+                row.update(with_warning(row, said))
             return math.nan
 
     for name in functions:

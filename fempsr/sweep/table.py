@@ -49,6 +49,10 @@ def key_of(inputs: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(given.get(name, "") for name in KEYS)
 
 
+def with_warning(row: Row, warning: str) -> Row:
+    return row | {"warnings": "; ".join(filter(None, [row["warnings"], warning]))}
+
+
 class SweepTable:
     """The table for some numbered `cases`. Its other rows are kept, and so are its columns
     in their order, with any that a user added."""
@@ -191,7 +195,7 @@ def _from_older_release(row: Row) -> Row:
     if row["free_energy"] and row["free_energy_error"]:
         star, flux, y_point = (float(row[n] or 1) for n in ("star_radius", "open_flux", "y_point"))
         if 3 * star**3 * flux**2 / y_point > float(row["free_energy_error"]):
-            return row | {"warnings": "; ".join(filter(None, [row["warnings"], COUNTS_ROTATION]))}
+            return with_warning(row, COUNTS_ROTATION)
     return row
 
 

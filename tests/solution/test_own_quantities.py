@@ -35,13 +35,16 @@ def smeared():
 @pytest.mark.parametrize("make", slow_after(1, [lambda: solved(2), twisted_star, ring]))
 def test_a_diagnostic_that_is_measured_has_its_own_error(make):
     solution = make()
-    names = [name for name in solution.diagnostics if name not in OF_HEMISPHERES]
+    names = list(solution.diagnostics)
     found = solution.measure(lambda each: [each.diagnostics[name] for name in names])
     assert found.value.tolist() == [solution.diagnostics[name] for name in names]
     # Where a declaration knows that an error is smooth, it is a little smaller.
     own = np.array([solution.error[name] for name in names])
     assert (found.error >= 0.99 * own).all()
-    assert (found.error <= 3.1 * own).all()
+    # A measured value's floor is a part of itself, which is too wide for an angle near 180°, or
+    # for a share that a mirror makes exact.
+    is_alike = ~np.isin(names, OF_HEMISPHERES)
+    assert (found.error <= 3.1 * own)[is_alike].all()
     assert found.error[0] == pytest.approx(own[0], rel=1e-9)
 
 
