@@ -19,7 +19,6 @@ import fempsr
 from fempsr.diagnostics.quantities import diagnose
 from fempsr.diagnostics.twist_budget import most_from_rotation
 from fempsr.field.fields import FIELD_NAMES
-from fempsr.newton.parameters import flux_scale
 from fempsr.solver.finishing import untwisted
 from fempsr.solver.ladder import Ladder, advanced
 from fempsr.solver.levels import Levels
@@ -49,7 +48,7 @@ def one_level_finer(
         known = in_solver_units(solution.state, solution.model)
         ladder = Ladder(Task.of(MPI.COMM_SELF, model))
         ladder = ladder.with_rung(number - 1, known, solution.resolution)
-        state = advanced(ladder, number, levels[number])[1].state.scaled(flux_scale(model))
+        state = advanced(ladder, number, levels[number])[1].state.scaled(model.flux_scale)
         diagnostics = diagnose(state, model)
         if model.names_a_twist and not model.is_twisted:
             diagnostics["free_energy"] = 0.0

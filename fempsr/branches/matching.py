@@ -329,11 +329,10 @@ class _Search:
     def _read(
         self, path: InputPath, state: State, untwisted: Callable[[str], float], comm: Comm
     ) -> float:
-        from fempsr.newton.parameters import flux_scale
         from fempsr.solver.levels import levels_for
 
         model = path.model(state.position)
-        state, level = state.scaled(flux_scale(model)), levels_for(model)[0]
+        state, level = state.scaled(model.flux_scale), levels_for(model)[0]
         return self.wanted.read(Solution.probe(model, state, level, untwisted, comm))
 
     def _untwisted(self, path: InputPath, state: State, tolerance: float, name: str) -> float:

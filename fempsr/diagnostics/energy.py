@@ -2,7 +2,7 @@
 
 In curved space it is the energy at infinity. Over both hemispheres its density is
 
-    [(1 + x²(1 + ω)/(1 − ω)) ∇Ψ·A∇Ψ + c I²]/2x
+    [(1 + r² sin²θ (rate² − ω²)/α²) ∇Ψ·A∇Ψ + c I²]/2x
 
 in the northern half of the solver's plane, or half that in the whole. The dipole can hold 10¹⁷
 times the rest, so it is never integrated: with Ψ = Ψ_dipole + δ, its cross term with δ is an
@@ -19,7 +19,7 @@ from fempsr.diagnostics.near_star import (
     vacuum_dipole,
 )
 from fempsr.diagnostics.potential import potential_energies
-from fempsr.equations.energy import Coefficients
+from fempsr.equations.energy import Coefficients, rate
 from fempsr.field.poloidal import PoloidalField
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.within import rule_within
@@ -98,7 +98,8 @@ def _densities(
     medium = Coefficients(np.array(np.broadcast_arrays(*spacetime.medium(x, z), x)[:4]))
 
     changed = gradient - dipole_gradient(spacetime, points)
-    drag = spacetime.drag(spacetime.radius(rho))
-    electric = x**2 * (1 + drag) / (1 - drag) * medium.squared(gradient)
+    r = spacetime.radius(rho)
+    turning = (rate(spacetime, zones) ** 2 - spacetime.drag(r) ** 2) / spacetime.lapse(r) ** 2
+    electric = (x * r / rho) ** 2 * turning * medium.squared(gradient)
     current = state.open_flux * state.zones.strength(excess, zones)
     return np.array([medium.squared(changed), electric + medium.weight * current**2]) / (2 * x)

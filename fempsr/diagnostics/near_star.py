@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from fempsr.equations import energy
 from fempsr.field.poloidal import PoloidalField
+from fempsr.meshing.tags import Zone
 from fempsr.model.conditions import SurfaceFlux
 from fempsr.model.inputs import dipole
 from fempsr.model.spacetime import Spacetime
@@ -57,7 +59,7 @@ def orders_of(is_mirrored: bool) -> Array:
 
 def reach_of(state: State) -> float:
     """The ρ out to which the open lines are near enough to the dipole's."""
-    return min(0.25, 0.5 / state.open_flux)
+    return state.spacetime.open_rate * min(0.25, 0.5 / state.open_flux)
 
 
 def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float, orders: Array) -> Departure:
@@ -80,12 +82,14 @@ def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float, orders: A
     points = (np.r_[rho, ends[1]][:, None, None] * np.c_[sin, cos]).reshape(-1, 2)
     found = field.at(points)
     twisting = state.open_flux * state.twist.source(found.excess) * ~found.is_open
+    turning = energy.speed(spacetime, *points.T, found.zones) ** 2
     b_x, b_z, excess, twisting = (
-        each.reshape(-1, len(theta)) for each in (found.b_x, found.b_z, found.excess, twisting)
+        each.reshape(-1, len(theta))
+        for each in (turning * found.b_x, turning * found.b_z, found.excess, twisting)
     )
     b_r, b_theta = (b_x * sin + b_z * cos)[:-1], (b_x * cos - b_z * sin)[:-1]
-    against_slopes = -(radial * rho**3)[:, None] * (b_theta * sin**2 * by_theta) @ shapes
-    against_values = (polar * rho**2)[:, None] * (b_r * sin**2 * by_theta) @ turns
+    against_slopes = -(radial * rho)[:, None] * (b_theta * by_theta) @ shapes
+    against_values = polar[:, None] * (b_r * by_theta) @ turns
     currents = (twisting[:-1] / sin * by_theta) @ shapes + _open_currents(state, rho, orders)
     sources = slopes.T @ against_slopes + values.T @ (against_values + weight[:, None] * currents)
 
@@ -119,9 +123,17 @@ def _open_currents(state: State, rho: Array, orders: Array) -> Array:
     psi = state.open_flux * (1 + np.r_[(lines[1:] + lines[:-1]) / 2, lines[-1]])
     value = vacuum_dipole(state.spacetime, rho)[0][:, None]
     theta = np.arcsin(np.sqrt(psi / value))
+    # Where the lines' rate jumps, so does the electric field's pressure.
+    rim = rho * np.array([np.sin(theta[:, -1]), np.cos(theta[:, -1])])
+    outside, inside = (
+        energy.coefficients(state.spacetime, *rim, zone) for zone in (Zone.NORTH, Zone.CLOSED)
+    )
+    gradient = dipole_gradient(state.spacetime, rim.T)
+    electric = (outside.squared(gradient) - inside.squared(gradient)) / (2 * inside.weight)
     found = []
     for hemisphere, side in enumerate(state.current.sides):
-        rises = state.open_flux**2 * np.diff(side.pressure(lines), append=0)
+        rises = np.tile(state.open_flux**2 * np.diff(side.pressure(lines), append=0), (len(rho), 1))
+        rises[:, -1] += electric
         shapes = _multipoles(from_pole(theta, hemisphere), orders)[0]
         found.append(np.einsum("rl,rlo->ro", rises / (2 * psi * np.cos(theta)), shapes))
     return np.mean(found, axis=0)

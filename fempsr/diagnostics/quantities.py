@@ -161,7 +161,7 @@ def ecs_flux(state: State, model: Magnetosphere) -> float:
 def dissipated_fraction(state: State, model: Magnetosphere) -> float:
     """η, the fraction of `spin_down` that enters the sheet."""
     depth = _last_depth(state, model)
-    return float(state.current.power(depth) / state.current.power())
+    return float(state.wind_power(depth)) / spin_down(state, model)
 
 
 @quantity(size=_cap_size)
@@ -281,6 +281,31 @@ def period_derivative(state: State, model: Magnetosphere) -> float:
 def torque(state: State, model: Magnetosphere) -> float:
     """The torque that brakes the star, Ė/Ω, in dyn cm. None if the star has no field."""
     return _of_star(state, model).torque
+
+
+@quantity(size=lambda state, model: _gap_size(state, model), applies=lambda model: model.lags, otherwise=1.0)
+def open_rate(state: State, model: Magnetosphere) -> float:
+    """The open lines' angular velocity over the star's, whether given or set by `gap_voltage`."""
+    return state.spacetime.open_rate
+
+
+@quantity(size=lambda state, model: _gap_size(state, model), applies=lambda model: model.lags, otherwise=0.0)
+def gap_share(state: State, model: Magnetosphere) -> float:
+    """The fraction of `spin_down` that the gap above the polar cap takes, 1 − `open_rate`."""
+    return 1 - state.spacetime.open_rate
+
+
+def _gap_size(state: State, model: Magnetosphere) -> float:
+    return gap_share(state, model) * bool(model.gap_voltage)
+
+
+@quantity(applies=lambda model: model.star.has_field)
+def cap_voltage(state: State, model: Magnetosphere) -> float:
+    """Ω Ψ_open/c, the voltage from the pole to the polar cap's rim, in volts.
+
+    It is None if the star has no field.
+    """
+    return state.open_flux * _of_star(state, model).voltage_unit
 
 
 DIAGNOSTICS = tuple(name for name, each in QUANTITIES.items() if each.held)

@@ -65,7 +65,7 @@ def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
     y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
     extrapolated to the tip from two heights far above that and far below 1.
     """
-    height = 0 if y_point < 1 else higher * (-np.log(state.flux.mesh.y_point)) ** 0.45
+    height = 0 if y_point < 1 else higher * (-np.log(state.y_point)) ** 0.45
     return float(_branch_angles(state, lambda spline, speed: height / speed).mean())
 
 
@@ -124,7 +124,8 @@ def pressure_imbalance(state: State) -> float:
         start, end = corners[EDGE_ENDS[sides[along]]].swapaxes(0, 1)[:, :, None]
         reference = (start + fractions[order] * (end - start)).reshape(-1, 2)
         triangles = triangles[along].repeat(len(fractions))
-        here = energy.coefficients(state.spacetime, *mesh.map(triangles, reference)[0].T)
+        x, z = mesh.map(triangles, reference)[0].T
+        here = energy.coefficients(state.spacetime, x, z, mesh.zones[triangles])
         gradient = state.flux.inside(triangles, reference)[:, 1:].T
         return 2 * here.density(gradient, np.zeros(())) / here.weight
 

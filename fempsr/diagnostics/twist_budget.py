@@ -4,7 +4,7 @@ import numpy as np
 
 from fempsr.diagnostics.near_star import dipole_gradient, vacuum_dipole
 from fempsr.diagnostics.potential import HIGHEST, potential_energies
-from fempsr.equations.energy import Coefficients, coefficients
+from fempsr.equations.energy import Coefficients, weight
 from fempsr.meshing.curved import barycentric, determinant
 from fempsr.meshing.element import quadrature
 from fempsr.meshing.subdivision import Subdivision
@@ -20,8 +20,8 @@ COUNTS_ROTATION = (
     "this free_energy is from a release that counted the energy of rotation in it: solve again"
 )
 _VACUUM = 1e-2
-"""Where B_φ/B_p and x stay below this, the poloidal field's change holds no energy to speak of.
-The elements' own error may hold more, so such a region next to the star is left out."""
+"""Where B_φ/B_p and x/x_Y stay below this, the poloidal field's change holds no energy to speak
+of. The elements' error may hold more, so such a region next to the star is left out."""
 _FAR_OUT = 100.0
 """In stellar radii: only the dipole reaches here."""
 
@@ -43,7 +43,7 @@ def free_energy(state: State, model: Magnetosphere, parts: int = 2) -> float:
     gradient, areas = state.open_flux * values[1:], areas / (2 * halves * x)
     toroidal = medium.weight * (state.open_flux * state.zones.strength(values[0], zones)) ** 2
 
-    bent = (toroidal > _VACUUM**2 * medium.squared(gradient)) | (rho > _VACUUM)
+    bent = (toroidal > _VACUUM**2 * medium.squared(gradient)) | (rho > _VACUUM * flux.mesh.y_point)
     vacuum, higher = rho[bent].min(), potential[1:].sum()
     if higher < 1e-13 * potential[0] or vacuum > _FAR_OUT * flux.mesh.star_radius:
         higher = 0
@@ -102,7 +102,7 @@ def _twisted_points(state: State, parts: int) -> tuple[Array, Array, Array]:
     areas /= len(state.hemispheres)
     strength = state.twist.strength(excess)
     twisted = strength != 0
-    weights = coefficients(state.spacetime, *points[twisted].T).weight * areas[twisted]
+    weights = weight(state.spacetime, *points[twisted].T) * areas[twisted]
     return excess[twisted], strength[twisted], weights
 
 

@@ -1,17 +1,22 @@
 """The one statement of the physics. Every solution makes this energy stationary:
 
-    ∫ [∇ψ·K∇ψ/2 − w G(ψ)] dx dz,      K = (1 − x²) A/x,      w = c/x,      G = I²/2Ψ_open²
+    ∫ [∇ψ·K∇ψ/2 − w G(ψ)] dx dz,      K = (1 − v²) A/x,      w = c/x,      G = I²/2Ψ_open²
 
-The spacetime gives A and c, and each zone its G. The DOLFINx form, the forces on the mesh's nodes
-and their derivatives all take K and w from here, and the output takes the field's sources.
+The spacetime gives A and c, and each zone its G and its lines' speed v. The DOLFINx form, the
+forces on the mesh's nodes and their derivatives all take K and w from here, and the output takes
+v and the field's sources.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from fempsr.meshing.tags import Zone
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import COMPLEX_STEP, Array
+
+type InZones = Array | Zone
+"""The `Zone` of each point, or of them all."""
 
 _TENSOR = np.array([[0, 1], [1, 2]])
 
@@ -45,30 +50,48 @@ class Coefficients:
         return self.squared(gradient) / 2 - self.weight * pressure
 
 
-def inertia(x: Array) -> Array:
-    """1 − x², which is (B² − E²)/B² for the poloidal field, since E/B is x."""
-    return (1 - x) * (1 + x)
+def rate(spacetime: Spacetime, zones: InZones) -> Array:
+    """The lines' angular velocity over the star's. The closed ones turn with the star."""
+    return np.where(zones == Zone.CLOSED.value, 1.0, spacetime.open_rate)
 
 
-def coefficients(spacetime: Spacetime, x: Array, z: Array) -> Coefficients:
-    *tensor, weight = spacetime.medium(x, z)
-    factor = inertia(x) / x
-    return Coefficients(np.stack([*(factor * entry for entry in tensor), weight / x]))
+def speed(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Array:
+    """v, which is E/B for the poloidal field. For the open lines it is x, but near the star."""
+    if spacetime.open_rate == 1:
+        return x
+    r = spacetime.radius(np.sqrt(x * x + z * z))
+    return x * (spacetime.speed(r, rate(spacetime, zones)) / spacetime.mapped(r))
 
 
-def slopes(spacetime: Spacetime, x: Array, z: Array) -> list[Coefficients]:
+def inertia(v: Array) -> Array:
+    """1 − v², which is (B² − E²)/B² for the poloidal field."""
+    return (1 - v) * (1 + v)
+
+
+def weight(spacetime: Spacetime, x: Array, z: Array) -> Array:
+    """w, which is the same in every zone."""
+    return spacetime.medium(x, z)[3] / x
+
+
+def coefficients(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Coefficients:
+    *tensor, c = spacetime.medium(x, z)
+    factor = inertia(speed(spacetime, x, z, zones)) / x
+    return Coefficients(np.stack([*(factor * entry for entry in tensor), c / x]))
+
+
+def slopes(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> list[Coefficients]:
     """The derivatives of `coefficients` by x and by z."""
     step = 1j * COMPLEX_STEP
-    stepped = coefficients(spacetime, x + step, z), coefficients(spacetime, x, z + step)
+    stepped = (coefficients(spacetime, *at, zones) for at in ((x + step, z), (x, z + step)))
     return [Coefficients(each.packed.imag / COMPLEX_STEP) for each in stepped]
 
 
 def curvatures(
-    spacetime: Spacetime, x: Array, z: Array, here: list[Coefficients]
+    spacetime: Spacetime, x: Array, z: Array, zones: InZones, here: list[Coefficients]
 ) -> list[list[Coefficients]]:
     """The derivatives of the slopes `here`. Only Newton's matrix uses them: differences serve."""
     step = 1e-7 * x
-    moved = slopes(spacetime, x + step, z), slopes(spacetime, x, z + step)
+    moved = slopes(spacetime, x + step, z, zones), slopes(spacetime, x, z + step, zones)
     return [
         [Coefficients((a.packed - b.packed) / step) for a, b in zip(there, here, strict=True)]
         for there in moved
@@ -96,12 +119,16 @@ def sheet_frame(spacetime: Spacetime, x: Array, z: Array, tilt: Array) -> tuple[
 
 
 def sheet_slope(spacetime: Spacetime, x: Array, z: Array) -> Array:
-    """−breadth · (∂ψ/∂n + skew ∂ψ/∂t) for each unit of supply: 1/(1 − ω)√(x² − 1)"""
-    return 1 / ((1 - spacetime.drag(spacetime.radius(np.hypot(x, z)))) * np.sqrt(-inertia(x)))
+    """−breadth · (∂ψ/∂n + skew ∂ψ/∂t) for each unit of supply: 1/(rate − ω)√(x² − 1)"""
+    return 1 / (_past_frames(spacetime, np.hypot(x, z)) * np.sqrt(-inertia(x)))
 
 
 def sheet_weight(spacetime: Spacetime, x: Array, z: Array, tilt: Array) -> Array:
     """|K_θθ| breadth `sheet_slope`/√(x² − 1), without the 0/0 at x = 1. The form has the root."""
     rho = np.hypot(x, z)
     polar = spacetime.medium(rho, 0 * rho)[2] * sheet_frame(spacetime, x, z, tilt)[0]
-    return polar / (x * (1 - spacetime.drag(spacetime.radius(rho))))
+    return polar / (x * _past_frames(spacetime, rho))
+
+
+def _past_frames(spacetime: Spacetime, rho: Array) -> Array:
+    return rate(spacetime, Zone.NORTH) - spacetime.drag(spacetime.radius(rho))

@@ -60,8 +60,8 @@ def _comes_close(state: State) -> bool:
     wind = np.flatnonzero((mesh.regions == Region.WIND) & inside)
     points, _, values = flux.in_triangles(wind, _CORNERS)
     x, z = points.T
-    here = energy.coefficients(state.spacetime, x, z)
     zones = mesh.zones[wind].repeat(flux.subdivision.children * len(_CORNERS))
+    here = energy.coefficients(state.spacetime, x, z, zones)
     pressure = state.zones.pressure(values[0], zones)
     poloidal = -here.density(values[1:], np.zeros(())) / here.weight
     return bool((poloidal > pressure * (1 - 0.2 / x**2)).any())

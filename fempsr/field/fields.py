@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fempsr.equations.energy import inertia
+from fempsr.equations import energy
 from fempsr.errors import InputError
 from fempsr.field.poloidal import Poloidal, PoloidalField
 from fempsr.model.units import numbers
@@ -109,7 +109,7 @@ def plane_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:
     values = (
         *(state.open_flux * (1 + poloidal.excess), seen.B_x, seen.B_z, seen.B_phi),
         *(seen.E_x, seen.E_z, density),
-        *(along * seen.B_x, along * seen.B_z, density * every[:, 0] + along * seen.B_phi),
+        *(along * seen.B_x, along * seen.B_z, density * seen.speed + along * seen.B_phi),
     )
     return np.array(values)[:, :count], Poloidal(
         *(each[:count] for each in vars(poloidal).values())
@@ -117,21 +117,22 @@ def plane_fields(field: PoloidalField, points: Array) -> tuple[Array, Poloidal]:
 
 
 class Observed:
-    """E and B for an observer with no angular momentum, past whom the lines move at the speed x."""
+    """E and B for an observer with no angular momentum, past whom the lines move at `speed`."""
 
     def __init__(self, state: State, points: Array, poloidal: Poloidal) -> None:
-        self._state, self.poloidal, self._speed = state, poloidal, points[:, 0]
+        self._state, self.poloidal = state, poloidal
+        self.speed = energy.speed(state.spacetime, *points.T, poloidal.zones)
         rho = radius_of(*points.T)
         sin, cos = self._direction = points.T / rho
         r = self._radius = state.spacetime.radius(rho)
         self.lapse = state.spacetime.lapse(r)
-        self._squeeze = self.lapse * state.spacetime.stretch(r) * r / rho
+        squeeze = self.lapse * state.spacetime.stretch(r) * r / rho
         # Taken as a change to the plane's own field, which keeps the digits of a small component.
-        change = (self._squeeze - 1) * (poloidal.b_x * cos - poloidal.b_z * sin)
+        change = (squeeze - 1) * (poloidal.b_x * cos - poloidal.b_z * sin)
         thinning = (rho / r) ** 2
         self.B_x = thinning * (poloidal.b_x + change * cos)
         self.B_z = thinning * (poloidal.b_z - change * sin)
-        self.E_x, self.E_z = -self._speed * self.B_z, self._speed * self.B_x
+        self.E_x, self.E_z = -self.speed * self.B_z, self.speed * self.B_x
         self._strength = state.zones.strength(poloidal.excess, poloidal.zones)
         current = state.open_flux * self._strength * poloidal.senses
         self.B_phi = -current / np.where(sin > 0, self.lapse * r * sin, np.inf)
@@ -153,11 +154,13 @@ class Observed:
         """4πρ = ∇·E, with the field's equation in place of its second derivatives."""
         state, r, (sin, cos) = self._state, self._radius, self._direction
         radial, polar = self.B_x * sin + self.B_z * cos, self.B_x * cos - self.B_z * sin
-        source = state.open_flux * self._source
-        irregular = source / self.lapse**2 - 2 * (radial * cos - self._squeeze * polar * sin)
+        source, spacetime = state.open_flux * self._source, state.spacetime
+        rate = energy.rate(spacetime, self.poloidal.zones)
+        irregular = spacetime.speed(r, rate) / r * (source / self.lapse**2 - 2 * radial * cos)
+        irregular += 2 * self.lapse * spacetime.speed_slope(r, rate) * polar * sin
         with np.errstate(divide="ignore", invalid="ignore"):
-            turning = (1 - state.spacetime.drag(r)) / self.lapse * irregular / inertia(self._speed)
-        return turning + state.spacetime.drag_slope(r) * r * sin * polar
+            turning = irregular / energy.inertia(self.speed)
+        return turning + spacetime.drag_slope(r) * r * sin * polar
 
 
 class _Bridge:

@@ -95,8 +95,8 @@ def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
     columns = (
         *(r, b_r, b_z, -current / (spacetime.lapse(radius) * r), -own * b_z),
         own * b_r / (2 * np.pi),
-        state.open_flux * current * near.depth_slope / widening,
-        state.open_flux**2 * state.current.power(line.depth),
+        spacetime.open_rate * state.open_flux * current * near.depth_slope / widening,
+        state.wind_power(line.depth),
         *currents,
         *charges,
         spacetime.from_plane(points)[:, 1],
@@ -105,7 +105,7 @@ def sheet_profiles(field: PoloidalField, x: ArrayLike) -> Sheet:
 
 
 def poynting_flux(field: PoloidalField, radius: ArrayLike) -> Array:
-    """The power through each sphere: ∫ I dΨ over the open lines that have not met the sheet.
+    """The power through each sphere: that of the open lines that have not met the sheet.
 
     Closed lines are left out: the flux along a smeared separatrix is an artefact of the smearing.
     """
@@ -116,5 +116,4 @@ def poynting_flux(field: PoloidalField, radius: ArrayLike) -> Array:
         raise InputError(f"the radius must be finite and outside the star, not {radii[wrong][0]:g}")
     x = state.sheet.on_sphere(state.spacetime.mapped(radii.ravel()))
     depth = field.sheet.at(x.clip(min=1)).depth
-    power = state.open_flux**2 * (state.current.power() - state.current.power(depth))
-    return power.reshape(radii.shape)[()]
+    return (state.wind_power() - state.wind_power(depth)).reshape(radii.shape)[()]

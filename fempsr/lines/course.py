@@ -70,5 +70,5 @@ class Course:
 def winding(state: State, places: Array, gradient: Array) -> Array:
     """dφ = I w dl/|∇Ψ| for a unit I/Ψ_open and a unit arc, given the gradient of the level."""
     x, z = point_of(places).T
-    weight = energy.coefficients(state.spacetime, x, z).weight
+    weight = energy.weight(state.spacetime, x, z)
     return 2 * weight * x * rho_of(places) / abs(gradient)

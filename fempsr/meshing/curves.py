@@ -21,6 +21,8 @@ type Function = Callable[[Array], Array]
 FOOTPOINT = np.pi / 2
 FAINT_GAP = 0.002
 """At a tip this near the light cylinder, the field is too faint to hold the sheet in place."""
+FAR_INSIDE = 0.4
+"""Nearer to the axis than this, the Y-point's own x is the scale of all that lies round it."""
 _STEEPEST_GAP = 0.02
 """A tip that is this far inside the light cylinder may tilt by a slope of 1."""
 _FUNNEL = 0.1
@@ -97,10 +99,10 @@ class Curves[Curve: Function]:
         places = tuple(map(changed, self.places, old.places, new.places))
         return Curves(new.star_radius, places, self.heights)
 
-    def with_scaled_tip(self, factor: float) -> Curves[Function]:
-        """Next to the light cylinder the tip keeps its shape, and only its size changes."""
-        corner = place_at(self.star_radius, 1.0, self.tip[1])
-        seam = 0.3 * np.sqrt((1 - self.tip[0]) * factor) / corner[0]
+    def with_scaled_gap(self, gap: float, factor: float) -> Curves[Function]:
+        """Next to its light cylinder the tip keeps its shape, and only its size changes."""
+        corner = place_at(self.star_radius, self.tip[0] / (1 - gap), self.tip[1])
+        seam = 0.3 * np.sqrt(gap * factor) / corner[0]
 
         def scaled(places: Function) -> Function:
             def near_tip(angle: Array) -> Array:

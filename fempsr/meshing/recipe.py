@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fempsr.meshing.curves import FAINT_GAP, FOOTPOINT, Branch, Curves
+from fempsr.meshing.curves import FAINT_GAP, FAR_INSIDE, FOOTPOINT, Branch, Curves
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.model.resolution import Resolution
 from fempsr.model.spacetime import FLAT, Spacetime
@@ -44,18 +44,26 @@ def _star_feature(h: float, spacetime: Spacetime, r: Array) -> Feature:
     return Feature(np.zeros((1, 2)), -0.45 * h * rho * (1 - squeeze), 0.45 * h, 0)
 
 
-def sharp_features(resolution: Resolution, curves: Curves, pressure: float = 1.0) -> list[Feature]:
-    """A separatrix that the mesh fits, and its tip, which is as round as it is far from x = 1.
+def sharp_features(
+    resolution: Resolution, curves: Curves, speed: float, pressure: float
+) -> list[Feature]:
+    """A separatrix that the mesh fits, and its tip, which is as round as the closed lines' `speed`
+    there is far from 1.
 
     The toroidal field's `pressure` outside it, I²/Ψ_open², is what rounds the tip. Without that it
-    would be a wedge, in which (1 − x²)B² grows as the distance: the tip's radius is in proportion.
+    would be a wedge, in which (1 − v²)B² grows as the distance: the tip's radius is in proportion.
+    Beside the poloidal field's, that pressure falls as the square of the speed.
     """
     h, branches = resolution.cell_size, curves.branches
     (y_point, height), foot = branches[0].points(np.array([0, FOOTPOINT]))
-    tip = min(1 - y_point, y_point - np.hypot(*foot))
+    inside = min(speed / FAR_INSIDE, 1)
+    unit = y_point / speed * inside
+    tip = min(1 - speed, (y_point - np.hypot(*foot)) / unit)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    tip_size *= float(np.clip(1.5 * pressure / (1 - y_point**2), 1e-3, 1))
+    import os
+    floor = float(os.environ.get("FL", 1e-3))
+    tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), floor, 1))
     if len(branches) > 1 and tip > WELL_INSIDE:  # The sheet's first interval is one cell at least.
         tip_size *= min(1, 350 * resolution.accuracy**0.5)
     # The farther the star is, the less of the curve's angle is left for the light cylinder.
@@ -70,7 +78,7 @@ def sharp_features(resolution: Resolution, curves: Curves, pressure: float = 1.0
     )
     return [
         Feature(on_curve, 0, 0.25 * h, 0.5 * h),
-        Feature(near_tip, tip_size, 0.36 * h, 0.6 * h, centre=(y_point, height)),
+        Feature(near_tip, unit * tip_size, 0.36 * h, 0.6 * h, centre=(y_point, height)),
         *(each for branch in branches[: 2 * (len(branches) > 1)] for each in _bend(branch, h)),
     ]
 
@@ -102,7 +110,7 @@ def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = np.i
         on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     # The bend at the Y-point leaves an error in proportion to the first interval.
     if 1 - first > WELL_INSIDE:
-        shortest = min(shortest, 25 * corner_size)
+        shortest = min(shortest, 25 * corner_size) * min(first / FAR_INSIDE, 1)
     for each in others:
         start = breaks[-1]
         wanted = min(shortest + 0.5 * h * (start - first), on_cylinder + 0.5 * h * abs(start - 1))

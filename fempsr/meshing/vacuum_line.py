@@ -12,8 +12,10 @@ from fempsr.numerics.splines import BSpline, through
 
 
 class VacuumLine:
-    def __init__(self, vacuum: Vacuum, y_point: float) -> None:
-        self._vacuum, self._star, self._y_point = vacuum, vacuum.inner_radius, y_point
+    def __init__(self, vacuum: Vacuum, y_point: float, speed: float) -> None:
+        """`y_point` is in the solver's plane, and the closed lines have that `speed` there."""
+        self._vacuum, self._star = vacuum, vacuum.inner_radius
+        self._y_point, self._gap = y_point, 1 - speed
 
         def on_cylinder(z: Array) -> Array:
             return vacuum(np.hypot(y_point, z), np.arcsinh(z / y_point))
@@ -24,8 +26,13 @@ class VacuumLine:
         self.height = rising_root(lambda z: on_cylinder(z - step) - on_cylinder(z + step), *ends)
         """The Y-point's."""
         self._at_tip = float(on_cylinder(np.array(self.height)))
-        self.open_flux = self._at_tip * float(np.exp(_drawn_out(np.array(3.0), y_point)))
         self._tip = place_at(self._star, y_point, self.height)
+        self._finest = min(self._gap, self._tip[0] / 2)
+        # Round a large star, the line reaches the surface before it is fully drawn out.
+        b = np.geomspace(self._finest / 20, 3, 400)
+        levels = self._at_tip * np.exp(self._drawn_out(b))
+        on_star = vacuum(np.array([self._star]), self._tip[1] + np.outer([1, -1], b).ravel())
+        self.open_flux = float(np.minimum(levels, on_star.reshape(2, -1)).max())
 
     def curves(self, is_whole: bool) -> Curves:
         places = tuple(map(self._smoothed, self.traced()[: 1 + is_whole]))
@@ -37,7 +44,7 @@ class VacuumLine:
         x, z = np.moveaxis(point_at(self._star, np.stack(np.broadcast_arrays(a, b), -1)), -1, 0)
         # Heights are taken from the Y-point's beside it, and from the star's centre farther in.
         middle = self.height * (1 - np.expm1(a - self._tip[0]).clip(max=0) ** 2)
-        level = self._at_tip * np.exp(_drawn_out(np.arcsinh((z - middle) / x), self._y_point))
+        level = self._at_tip * np.exp(self._drawn_out(np.arcsinh((z - middle) / x)))
         return self._vacuum(self._star * np.exp(a), b) / level - 1
 
     def traced(self) -> list[Array]:
@@ -47,7 +54,7 @@ class VacuumLine:
         """
         from contourpy import contour_generator
 
-        (far, up), offsets = self._tip, np.geomspace((1 - self._y_point) / 20, 0.1, 25)
+        (far, up), offsets = self._tip, np.geomspace(self._finest / 20, 0.1, 25)
         offsets = np.r_[offsets, -offsets]
         a = np.r_[np.linspace(0, 2.5, 100), np.linspace(0, far + 2, 100), far + offsets]
         b = np.r_[np.arange(-far / 2 - 4, far / 2 + 4, 0.04), up + offsets]
@@ -60,14 +67,13 @@ class VacuumLine:
         for name, foot, outermost in zip(HEMISPHERES, line[[0, -1]], closed[[-1, 0]], strict=True):
             if foot[0] > 0 or abs(foot[1] - outermost) > 0.1:
                 raise second_open_region(name, 2 * np.arctan(np.exp(-outermost)))
-        # Round a large star the line is not fully drawn out, so its feet have less than open_flux.
         at_feet = self._vacuum(np.full(2, self._star), line[[0, -1], 1])
         require_rising_caps(self._vacuum.star_flux, min(self.open_flux, *at_feet))
         middle = np.hypot(*(line - self._tip).T).argmin()
         return [np.r_[[self._tip], each] for each in (line[:middle][::-1], line[middle + 1 :])]
 
     def _smoothed(self, rough: Array) -> BSpline:
-        near_tip = np.geomspace((1 - self._y_point) / 500, 0.03, 50)
+        near_tip = np.geomspace(self._finest / 500, 0.03, 50)
         shares = np.r_[0, near_tip, np.linspace(0.035, 1, 130)]
         lengths = _lengths(rough)
         places = np.transpose([np.interp(shares * lengths[-1], lengths, each) for each in rough.T])
@@ -80,11 +86,18 @@ class VacuumLine:
         lengths = _lengths(places)
         return through(FOOTPOINT * lengths / lengths[-1], places)
 
+    def _drawn_out(self, b: Array) -> Array:
+        """About how far the vacuum's ln Ψ rises along the separatrix, as fitted to solutions.
 
-def _drawn_out(b: Array, y_point: float) -> Array:
-    """About how far the vacuum's ln Ψ rises along the separatrix: a wedge, with a rounded tip."""
-    wedge_slope, stretch, tip = 0.225, 0.2, 1.5 * (1 - y_point)
-    return -stretch * np.expm1(-wedge_slope * (np.hypot(b, tip) - tip) / stretch)
+        The line is a wedge with a rounded tip. Where the poloidal field's pressure outweighs the
+        toroidal field's, the wedge is the narrower one of a potential field.
+        """
+        x, on_cylinder = self._y_point, (1 - self._gap) ** 16
+        toroidal = 0.6 * x**2 / (1 - 0.99 * x**2)
+        wedges = (0.225, min(1.5 * self._gap, toroidal)), (0.352, toroidal)
+        most = np.log(4 / np.pi) + 0.025 * on_cylinder - 0.1 * x * (1 - on_cylinder / 2)
+        rise = sum(slope * (np.hypot(b, tip) - tip) for slope, tip in wedges) / most
+        return most * (np.tanh(rise) - np.expm1(-rise)) / 2
 
 
 def _lengths(places: Array) -> Array:

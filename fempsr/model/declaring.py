@@ -24,6 +24,8 @@ class Input:
     """Another input, without which this one has no effect."""
     replaced_by: str = ""
     """A user's function that may take its place."""
+    with_unit: str = ""
+    """Another input, as which a value with a unit is taken."""
     tag: str = ""
     """Stands for it in the name of a result's folder."""
     name: str = ""

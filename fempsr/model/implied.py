@@ -1,11 +1,14 @@
-"""The inputs of a model that follow from its real star."""
+"""The inputs of a model that follow from its real star, and from others that have a unit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fempsr.errors import InputError
 from fempsr.model.inputs import INPUTS
+from fempsr.model.spacetime import spacetime_of
 from fempsr.model.star import DESCRIPTION, Star
 from fempsr.model.timing import TIMED
 from fempsr.model.units import has_unit
@@ -38,7 +41,38 @@ def with_star(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> tuple[Val
         implied[name] = value
     if star.pulsar is not None:
         implied |= {name: value for name in TIMED if (value := getattr(star, name))}
-    return given | {name: getattr(star, name) for name in DESCRIPTION} | implied, implied
+    found = given | {name: getattr(star, name) for name in DESCRIPTION} | implied
+    if given["y_point_x"] is not None:
+        implied["y_point"] = found["y_point"] = _y_point_of(found)
+    if given["gap_voltage"] is not None:
+        if not star.has_field:
+            raise InputError(f"gap_voltage needs a star with a field, and {star.why_no_field}")
+        if given["open_rate"] is not INPUTS["open_rate"].default:
+            raise InputError("give open_rate or gap_voltage, not both: the voltage sets the rate")
+    return found, implied
+
+
+def _y_point_of(inputs: Values) -> float:
+    """The closed lines' speed on the equator, at the distance `y_point_x`."""
+    x, limits = INPUTS["y_point_x"].checked(inputs["y_point_x"]), INPUTS["y_point"]
+    said = f"a Y-point at {x / 1e5:g} km"
+    if inputs["radius"] is None:
+        raise InputError(
+            f"{said} needs the star's period. Without that, give y_point in light-cylinder radii"
+        )
+    if x <= inputs["radius"]:
+        raise InputError(f"{said} leaves no closed zone above a star of {inputs['radius'] / 1e5:g} km")
+    shape = [INPUTS[n].checked(inputs[n]) for n in ("star_radius", "compactness", "moment_of_inertia")]
+    spacetime, unit = spacetime_of(*shape), inputs["radius"] / shape[0]
+    if x > (light := spacetime.light_radius * unit) * (1 + 1e-14):
+        raise InputError(
+            f"{said} is beyond the light cylinder, at {light / 1e5:.6g} km, where no line can be "
+            "closed. A disc so far out opens none: give y_point = 1"
+        )
+    found = min(float(spacetime.speed(np.array(x / unit), 1)), 1)
+    if inputs["y_point"] is not limits.default:
+        require_agreement("y_point", limits.checked(inputs["y_point"]), found, f"{said} and the star")
+    return number(f"y_point, for {said},", found, limits.low, limits.high)
 
 
 def _as_given(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> Values:
@@ -49,12 +83,15 @@ def _as_given(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> Values:
     ):  # What a pulsar once gave is now the caller's, or yields to a field.
         kept = set(TIMED) if given["b_star"] is None else {"period"}
     for name in before.keys() - kept:
-        if isinstance(given[name], float | bool) and given[name] == before[name]:
+        if isinstance(given[name], float | bool | None) and given[name] == before[name]:
             given[name] = INPUTS[name].default
+        elif name == "y_point" and given[name] is not INPUTS[name].default:
+            given["y_point_x"] = None
 
-    if has_unit(inertia := given["moment_of_inertia"]):
-        given |= {"inertia": inertia, "moment_of_inertia": INPUTS["moment_of_inertia"].default}
-    elif number("moment_of_inertia", inertia) > INPUTS["inertia"].low:
+    for name, each in INPUTS.items():
+        if each.with_unit and has_unit(given[name]):
+            given |= {each.with_unit: given[name], name: each.default}
+    if number("moment_of_inertia", given["moment_of_inertia"]) > INPUTS["inertia"].low:
         raise InputError(
             "a bare moment_of_inertia is over Mr_*²: in cgs, write it like '1e45 g cm2'"
         )

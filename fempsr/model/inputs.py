@@ -64,8 +64,9 @@ class Inputs:
         usual="inf, ideal", replaced_by="sheet", tag="kappa",
     )  # fmt: skip
     y_point: float = declared(
-        1.0, "Where the closed zone ends on the equator; 1 is on the light cylinder.", 0.4, 1,
-        tag="y",
+        1.0, "Where the closed zone ends on the equator; 1 is on the light cylinder. With a unit, "
+        "as in 30km, it is taken as y_point_x.", 0.001, 1,
+        tag="y", with_unit="y_point_x",
     )  # fmt: skip
     star_radius: float = declared(
         0.1, "The star's radius, in light-cylinder radii.", 1e-6, 0.3, tag="r"
@@ -91,7 +92,7 @@ class Inputs:
     moment_of_inertia: float = declared(
         0.35, "The star's moment of inertia over Mr_*², which sets the frame dragging. With a "
         "unit, as in '1.4e45 g cm2', it is taken as inertia.", 0, 0.5,
-        beside="compactness",
+        beside="compactness", with_unit="inertia",
     )  # fmt: skip
     twist: float = declared(
         0.0, "Twists all the closed lines, with the current I = twist (Psi - Psi_open).", -1e6, 1e6,
@@ -159,6 +160,17 @@ class Inputs:
         "derivative. With gravity it sets moment_of_inertia.", 1e40, 1e55,
         unit="g cm2", usual="the catalogues' 1e45",
     )  # fmt: skip
+    open_rate: Any = declared(
+        1.0, "The open lines' angular velocity over the star's.", 0.05, 1, tag="lag"
+    )
+    gap_voltage: Any = declared(
+        None, "The voltage of the gap above the polar cap, such as 5e12V, for a star with a field. "
+        "It sets open_rate.", unit="V",
+    )  # fmt: skip
+    y_point_x: Any = declared(
+        None, "The Y-point's distance from a real star's axis, such as a disc's inner radius. A "
+        "bare number is in cm. It sets y_point.", unit="cm",
+    )  # fmt: skip
 
 
 INPUTS = inputs_in(Inputs) | {
@@ -173,8 +185,9 @@ FIELD_INPUTS = ("b_star", "period_derivative")
 
 
 def as_given[Value](record: Mapping[str, Value]) -> dict[str, Value]:
-    """A summary or a table's row, without the one of `FIELD_INPUTS` that is a result."""
+    """A summary or a table's row, without the inputs that are results there."""
     found = set(FIELD_INPUTS) - {record.get("field_from")}
+    found |= {"open_rate"} if record.get("gap_voltage") else set()
     return {name: value for name, value in record.items() if name not in found}
 
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import InitVar, dataclass, fields, replace
+from copy import copy
+from dataclasses import Field, InitVar, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +21,11 @@ from fempsr.model.conditions import (
 from fempsr.model.declaring import check_inputs, documented
 from fempsr.model.implied import with_star
 from fempsr.model.inputs import FIELD_INPUTS, INPUTS, Bundle, Inputs, dipole
+from fempsr.model.polar_gap import SLOWEST, PolarGap
 from fempsr.model.shear import Shear, check_profile, require_northern_feet
 from fempsr.model.spacetime import Spacetime, spacetime_of
 from fempsr.model.star import DESCRIPTION, Star
-from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, is_positive
+from fempsr.model.surface import Mirrored, Multipoles, check_surface_flux, dipole_share, is_positive
 from fempsr.model.twists import PowerLaw, StarTwist, Twist
 from fempsr.model.user_functions import (
     FAR_AWAY,
@@ -43,6 +45,8 @@ _LARGEST_FINITE_KAPPA = 1e30
 _SAME = 1e-6
 """Two hemispheres whose fluxes are this close are mirror images."""
 _RIM_DEPTH = 1 / 64
+_USUAL_FLUX, _USUAL_POWER = 1.25, 0.64
+"""About Ψ_open times `y_point`, and the spin-down over `open_rate` Ψ_open²."""
 
 
 @documented
@@ -71,6 +75,8 @@ class Magnetosphere(Inputs):
         inputs, implied = with_star(vars(self), _implied or {})
         vars(self).update(inputs, _implied=implied)
         check_inputs(self)
+        if self.gap_voltage:
+            self._settle(None)
         if self.kappa < (least := 0 if self.primaries else 1):
             hint = ": for fewer pairs, add --primaries (primaries=True)" * (self.kappa >= 0)
             raise InputError(f"kappa must be at least {least}, not {self.kappa:.12g}{hint}")
@@ -83,7 +89,8 @@ class Magnetosphere(Inputs):
                 "separatrix_width must be 0 (sharp) or from 0.025 to 0.5, "
                 f"not {self.separatrix_width:g}"
             )
-        surface = float(self.spacetime.mapped(np.array(self.star_radius)))
+        metric = spacetime_of(self.star_radius, self.compactness, self.moment_of_inertia)
+        surface = float(metric.mapped(np.array(self.star_radius)))
         if self.y_point <= surface:
             raise InputError(
                 f"y_point = {self.y_point:g} leaves no closed zone: on its scale, where the light "
@@ -97,6 +104,17 @@ class Magnetosphere(Inputs):
                 raise InputError("give kappa or sheet, not both: a sheet condition replaces kappa")
             check_sheet(self.sheet)
         self._check_twist()
+        self._check_lag()
+
+    def _settle(self, rate: float | None) -> None:
+        vars(self).update(open_rate=rate, _implied=vars(self)["_implied"] | {"open_rate": rate})
+
+    def settled(self, rate: float) -> "Magnetosphere":
+        """With the `open_rate` that a solution has found for its `gap_voltage`, if it has one."""
+        if not self.gap_voltage:
+            return self
+        (found := copy(self))._settle(rate)
+        return found
 
     def _adopt_south(self) -> None:
         if not callable(flux := self.surface_flux):
@@ -176,15 +194,35 @@ class Magnetosphere(Inputs):
         if twist.amplitude and not self.is_sharp:
             raise InputError("a twist needs a sharp separatrix: set separatrix_width to 0")
 
+    def _check_lag(self) -> None:
+        if not self.lags:
+            return
+        if not self.is_sharp:
+            raise InputError(
+                "open lines that lag need a sharp separatrix, on which their rate jumps to the "
+                "star's: set separatrix_width to 0"
+            )
+        if not self.is_dipole and self.flux_pattern(np.array([1e-3, np.pi - 1e-3])).min() < 0:
+            raise InputError(
+                "open lines cannot lag round a polar cap that is a ring. The closed arcade inside "
+                "the ring would still turn with the star, and so need a current sheet of its own, "
+                "which fempsr does not have: weaken the multipoles, or leave out the lag"
+            )
+
+    @property
+    def _compared(self) -> list[Field[Any]]:
+        """A rate that was found does not make another model."""
+        return [each for each in fields(self) if each.name != "open_rate" or not self.gap_voltage]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Magnetosphere) and all(
             same_function(getattr(self, each.name), getattr(other, each.name))
-            for each in fields(self)
+            for each in self._compared
         )
 
     def __hash__(self) -> int:
         """Of the numbers alone, since a function equals its own table."""
-        return hash(tuple(getattr(self, each.name) for each in fields(self) if each.metadata))
+        return hash(tuple(getattr(self, each.name) for each in self._compared if each.metadata))
 
     @property
     def has_functions(self) -> bool:
@@ -228,7 +266,33 @@ class Magnetosphere(Inputs):
 
     @property
     def spacetime(self) -> Spacetime:
-        return spacetime_of(self.star_radius, self.compactness, self.moment_of_inertia)
+        return spacetime_of(self.star_radius, self.compactness, self.moment_of_inertia, self.rate)
+
+    @property
+    def flux_scale(self) -> float:
+        """The dipole's share of the surface flux."""
+        return 1.0 if self.surface_flux is dipole else dipole_share(self.flux_pattern)
+
+    @property
+    def lags(self) -> bool:
+        """Whether the open lines turn more slowly than the star."""
+        return self.open_rate != 1 or bool(self.gap_voltage)
+
+    @property
+    def polar_gap(self) -> PolarGap | None:
+        return self.gap_voltage and PolarGap.of(self.gap_voltage, self.star, self.flux_scale)
+
+    @property
+    def rate(self) -> float:
+        """`open_rate`, or a guess of it where only a solution can tell."""
+        if self.open_rate or not (gap := self.polar_gap):
+            return self.open_rate
+        return max(gap.rate(_USUAL_FLUX / self.y_point, _USUAL_POWER), SLOWEST)
+
+    @property
+    def open_gap(self) -> float:
+        """About how far the Y-point lies inside the open lines' light cylinder, in its radii."""
+        return 1 - self.rate * self.y_point
 
     @property
     def closed_zone(self) -> Twist:
@@ -257,9 +321,14 @@ class Magnetosphere(Inputs):
 
     @property
     def untwisted(self) -> "Magnetosphere":
-        """The same rotating star with a twist of 0, and with no field, which only scales it."""
-        names = "twist", "shear_start", "shear_end", "pulsar", *FIELD_INPUTS
+        """The same rotating star with a twist of 0, and with no field, which only scales it.
+
+        Its open lines keep their rate.
+        """
+        names = "twist", "shear_start", "shear_end", "pulsar", "gap_voltage", *FIELD_INPUTS
         usual = {name: INPUTS[name].default for name in names}
+        usual |= {"open_rate": max(self.rate, SLOWEST)}
+        usual |= {"_implied": {n: v for n, v in vars(self)["_implied"].items() if n != "open_rate"}}
         return replace(self, **usual, shear=0.0, closed_current=None, shear_profile=None)
 
     @property
@@ -311,7 +380,7 @@ class Magnetosphere(Inputs):
             return 0.0
         if self.sheet_onset is not None:
             return self.sheet_onset
-        for_gap = onset_for_gap(1 - self.y_point)
+        for_gap = onset_for_gap(self.open_gap)
         if self.is_sharp:
             return for_gap
         scarcity = (2 / min(max(self.rim_kappa, 1), 2)) ** 2
@@ -322,12 +391,13 @@ class Magnetosphere(Inputs):
         found = []
         if self.kappa < 2 and not self.primaries:
             found.append(f"kappa = {self.kappa:g}: the paper's model breaks down below kappa = 2")
-        if not self.is_ideal and self.y_point < 1:
+        if not self.is_ideal and (self.y_point < 1 or self.lags):
+            cause = "lagging open lines" if self.lags else f"y_point = {self.y_point:.12g}"
             found.append(
-                f"y_point = {self.y_point:.12g} with a dissipative sheet: the paper assumes "
-                "y_point = 1. Farther in, its condition makes B_r grow without bound at the light "
-                f"cylinder, so the sheet is held ideal for sheet_onset = {self.onset:.2g} beyond "
-                "it. The diagnostics depend on that choice, which their errors do not cover"
+                f"{cause} with a dissipative sheet: the paper assumes a Y-point on the open lines' "
+                "light cylinder. Farther in, its condition makes B_r grow without bound there, so "
+                f"the sheet is held ideal for sheet_onset = {self.onset:.2g} beyond it. The "
+                "diagnostics depend on that choice, which their errors do not cover"
             )
         if self.pulsar is not None and not self.star.has_field:
             found.append(self.star.why_no_field)

@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fempsr.errors import InputError
 from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, as_given, dipole
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.spacetime import Spacetime
 from fempsr.model.timing import TIMED, Timing
 
 
@@ -30,7 +33,7 @@ def inputs_of(model: Magnetosphere) -> dict[str, Any]:
 
     return {name: value_of(name, each.replaced_by) for name, each in INPUTS.items()} | {
         **model.star.origin(),
-        "sheet_onset": model.onset,
+        "sheet_onset": model.onset if model.open_rate or model.is_ideal else model.sheet_onset,
         "surface_flux": "dipole" if model.surface_flux is dipole else "custom",
         "shear_profile": None if model.shear_profile is None else "custom",
     }
@@ -54,6 +57,10 @@ def value_of(model: Magnetosphere, name: str) -> float:
     replaced_by = INPUTS[name].replaced_by
     if replaced_by and getattr(model, replaced_by) is not None:
         raise InputError(f"this model has no {name} to vary: its {replaced_by} takes that place")
+    if name == "open_rate" and model.gap_voltage:
+        raise InputError("this model's open_rate follows from its gap_voltage: vary that")
+    if name == "y_point_x" and model.y_point_x is None and model.length_unit:
+        return model.length_unit * float(_corotating(model).radius(np.array(model.y_point)))
     if name in model.star.implied():
         raise InputError(
             f"this model's {name} follows from {model.star.implied()[name][1]}: vary one of those"
@@ -63,11 +70,19 @@ def value_of(model: Magnetosphere, name: str) -> float:
     return float(value or 0)
 
 
+def _corotating(model: Magnetosphere) -> Spacetime:
+    return replace(model.spacetime, open_rate=1)
+
+
 def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     """`model` with another value of one input."""
     if model.bundle and name.startswith(BUNDLE):
         bundle = replace(model.bundle, **{name.removeprefix(BUNDLE): value})
         return replace(model, closed_current=bundle)
+    if name == "y_point":
+        return replace(model, y_point_x=None, y_point=value)
+    if name == "y_point_x":
+        return replace(model, y_point=INPUTS["y_point"].default, y_point_x=value)
     if name in TIMED:
         model = replace(model, pulsar=None)  # It is no longer that pulsar.
     return replace(model, **dict[str, Any]({name: value}))
@@ -81,5 +96,7 @@ def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magne
         slowing = own.get("period_derivative") if record["is_timed"] else None
         own["pulsar"] = Timing(own["pulsar"], own["period"], slowing, record["timing"])
     onset = own.pop("sheet_onset")
-    model = model_of(own, **functions)
-    return model if model.onset == onset else replace(model, sheet_onset=onset)
+    model, rate = model_of(own, **functions), record.get("open_rate", 1)
+    if model.settled(rate).onset != onset:
+        model = replace(model, sheet_onset=onset)
+    return model.settled(rate)

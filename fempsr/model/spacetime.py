@@ -2,12 +2,13 @@
 
     ds² = −α² dt² + dr²/α² + r² dθ² + r² sin²θ (dφ − ω dt)²
 
-The solver's plane has the radius ρ = r(1 − ω)/α and the same θ. There the light surface is the
-line x = 1 in every spacetime. Everything here is analytic, so a complex step differentiates it.
+The solver's plane has the same θ, and a radius ρ that far out is r(w − ω)/α, for open lines that
+turn at the rate w. There their light surface is the line x = 1 in every spacetime. Everything here
+is analytic, so a complex step differentiates it.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,9 +16,16 @@ from fempsr.numerics.arrays import Array, radius_of
 
 type Values = Array | float
 
+_FADING = 25
+"""What the plane adds to r(w − ω)/α near the star is about e to minus this on the light surface."""
 
+
+@dataclass(frozen=True)
 class Spacetime(ABC):
-    """Lengths are in c/Ω, and ω is in Ω."""
+    """Lengths are in c/Ω, and ω and the rates are in Ω."""
+
+    open_rate: float = field(default=1.0, kw_only=True)
+    """w"""
 
     @abstractmethod
     def lapse(self, r: Array) -> Array:
@@ -32,21 +40,39 @@ class Spacetime(ABC):
         """dω/dr"""
 
     @abstractmethod
-    def stretch(self, r: Array) -> Array:
-        """dρ/dr"""
+    def speed_slope(self, r: Array, rate: Values) -> Array:
+        """The derivative of `speed` by r."""
 
     @abstractmethod
     def dipole_gain(self, r: Array) -> Array:
         """ξ, where Ψ = ξ sin²θ/r is the dipole in a vacuum."""
 
+    def speed(self, r: Array, rate: Values) -> Array:
+        """On the equator, that of a line which turns at `rate`, past an observer with no angular
+        momentum."""
+        return r * (rate - self.drag(r)) / self.lapse(r)
+
     def mapped(self, r: Array) -> Array:
-        """ρ"""
-        return r * (1 - self.drag(r)) / self.lapse(r)
+        """ρ. Near the star the frames may outrun slow lines, so there it is wr(1 − ω)/α."""
+        rate = self.open_rate
+        if rate == 1:
+            return self.speed(r, 1)
+        near = (1 - rate) * np.exp(-_FADING * (rate * r) ** 2)
+        return self.speed(r, rate) - near * self.speed(r, 0)
+
+    def stretch(self, r: Array) -> Array:
+        """dρ/dr"""
+        rate = self.open_rate
+        if rate == 1:
+            return self.speed_slope(r, 1)
+        near = (1 - rate) * np.exp(-_FADING * (rate * r) ** 2)
+        slope = self.speed_slope(r, 0) - 2 * _FADING * rate**2 * r * self.speed(r, 0)
+        return self.speed_slope(r, rate) - near * slope
 
     def radius(self, rho: Array) -> Array:
         """The inverse of `mapped`, by Newton's method."""
         wanted = np.real(rho).ravel()
-        r, unsettled = wanted + 0.0, np.arange(wanted.size)
+        r, unsettled = wanted / self.open_rate, np.arange(wanted.size)
         for _ in range(40):
             near = r[unsettled]
             step = (self.mapped(near) - wanted[unsettled]) / self.stretch(near)
@@ -77,7 +103,7 @@ class Spacetime(ABC):
 
     @property
     def light_radius(self) -> float:
-        """Where the light surface meets the equator."""
+        """Where the open lines' light surface meets the equator."""
         return float(self.radius(np.ones(1))[0])
 
 
@@ -89,17 +115,20 @@ class Flat(Spacetime):
     def drag(self, r: Array) -> Array:
         return np.zeros_like(r)
 
-    stretch = dipole_gain = lapse
+    dipole_gain = lapse
     drag_slope = drag
 
+    def speed_slope(self, r: Array, rate: Values) -> Array:
+        return rate * np.ones_like(r)
+
     def radius(self, rho: Array) -> Array:
-        return rho
+        return rho / self.open_rate
 
     def to_plane(self, points: Array) -> Array:
-        return points
+        return points * self.open_rate
 
     def medium(self, x: Array, z: Array) -> tuple[Values, Values, Values, Values]:
-        return 1.0, 0.0, 1.0, 1.0
+        return self.open_rate, 0.0, self.open_rate, 1 / self.open_rate
 
 
 @dataclass(frozen=True)
@@ -118,9 +147,9 @@ class SlowRotation(Spacetime):
     def drag_slope(self, r: Array) -> Array:
         return -3 * self.drag(r) / r
 
-    def stretch(self, r: Array) -> Array:
+    def speed_slope(self, r: Array, rate: Values) -> Array:
         lapse, drag = self.lapse(r), self.drag(r)
-        return (1 + 2 * drag - (1 - drag) * self.mass / (r - 2 * self.mass)) / lapse
+        return (rate + 2 * drag - (rate - drag) * self.mass / (r - 2 * self.mass)) / lapse
 
     def dipole_gain(self, r: Array) -> Array:
         u = np.asarray(2 * self.mass / r)
@@ -135,7 +164,10 @@ class SlowRotation(Spacetime):
 FLAT = Flat()
 
 
-def spacetime_of(star_radius: float, compactness: float, inertia: float) -> Spacetime:
+def spacetime_of(
+    star_radius: float, compactness: float, inertia: float, open_rate: float = 1.0
+) -> Spacetime:
     """`inertia` is I/Mr_*²."""
-    mass = compactness * star_radius
-    return SlowRotation(mass, inertia * mass * star_radius**2) if mass else FLAT
+    if not (mass := compactness * star_radius):
+        return Flat(open_rate=open_rate)
+    return SlowRotation(mass, inertia * mass * star_radius**2, open_rate=open_rate)

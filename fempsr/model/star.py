@@ -15,6 +15,7 @@ from fempsr.model.timing import CATALOGUE_INERTIA, TIMED, Timing, timing_of
 from fempsr.model.units import (
     LIGHT_SPEED,
     SOLAR_MASS,
+    STATVOLT,
     compactness_of,
     has_unit,
     light_cylinder,
@@ -110,6 +111,11 @@ class Star:
     @property
     def power_unit(self) -> float:
         return LIGHT_SPEED * (self.b_lc * self.light_cylinder) ** 2
+
+    @property
+    def voltage_unit(self) -> float:
+        """B_lc r_lc, in volts."""
+        return STATVOLT * self.b_lc * self.light_cylinder
 
     @property
     def power(self) -> float:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from fempsr.errors import InputError
 from fempsr.model import catalogue
-from fempsr.model.units import LIGHT_SPEED
+from fempsr.model.units import LIGHT_SPEED, YEAR
 from fempsr.model.validation import number, positive
 
 CATALOGUE_INERTIA = 1e45
 """In g cm². Catalogues turn a period's derivative into a power with it."""
-_MAS_PER_YEAR = math.radians(1e-3 / 3600) / (365.25 * 86400)
+_MAS_PER_YEAR = math.radians(1e-3 / 3600) / YEAR
 _KILOPARSEC = 3.0856775814913673e21
 _MOTIONS = ("PMRA", "PMDEC"), ("PMLAMBDA", "PMBETA"), ("PMELONG", "PMELAT")
 _SYNONYMS = {"F": "F0", "P": "P0", "PDOT": "P1"}

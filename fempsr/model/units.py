@@ -14,12 +14,17 @@ LIGHT_SPEED = 2.99792458e10
 SOLAR_GRAVITATIONAL_RADIUS = 1.3271244e26 / LIGHT_SPEED**2
 """GM_sun/c², from the IAU's nominal value."""
 SOLAR_MASS = 1.98841e33
+STATVOLT = LIGHT_SPEED * 1e-8
+"""In volts."""
+YEAR = 365.25 * 86400
 
 _COMMON = {
     "s": {"s": 1.0, "ms": 1e-3},
     "cm": {"cm": 1.0, "m": 1e2, "km": 1e5},
     "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0, "suns": 1.0},
     "G": {"G": 1.0, "T": 1e4},
+    "V": {"V": 1.0, "kV": 1e3, "MV": 1e6, "GV": 1e9, "TV": 1e12, "statV": STATVOLT},
+    "yr": {"yr": 1.0, "kyr": 1e3, "Myr": 1e6, "Gyr": 1e9},
     "g cm2": {},
     "s/s": {},
 }

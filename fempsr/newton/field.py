@@ -13,6 +13,7 @@ from fempsr.equations.current_pair import OpenCurrent, joined
 from fempsr.equations.form import PulsarForm
 from fempsr.equations.sheet import Inflow, inflow
 from fempsr.equations.zones import Zones
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import values_at_rule
 from fempsr.meshing.tags import Boundary, Region
@@ -46,7 +47,8 @@ class FieldSolver:
         self.excess = self._form.excess
         self.in_zones, self.is_open = mesh.base.zones[mesh.parents], mesh.regions != Region.CLOSED
         x, z = mesh.dof_points.T
-        self._least_size = 0.1 * x**2 / np.hypot(x, z) ** 3 * mesh.base.is_whole
+        dipole = x**2 / np.hypot(x, z) ** 3 * min(mesh.base.y_point / FAR_INSIDE, 1)
+        self._least_size = 0.1 * dipole * mesh.base.is_whole
         self.blur = np.zeros(len(mesh.dofs))
         self.rough = np.zeros(len(mesh.dofs))
         self._on_sheet = np.flatnonzero(mesh.dofs_on(Boundary.CURRENT_SHEET))
@@ -208,7 +210,8 @@ class FieldSolver:
         form, mesh, sheet = self._form, self.mesh, self.parameters.sheet
         for cells in mesh.batches(self._stale):
             x, z = points_of(mesh.degree, mesh.nodes[cells])
-            signed = energy.side(x) * energy.coefficients(self.parameters.spacetime, x, z).packed
+            here = energy.coefficients(self.parameters.spacetime, x, z, self.in_zones[cells, None])
+            signed = energy.side(x) * here.packed
             form.tension[form.tension_dofs[cells]] = np.moveaxis(signed[:3], 0, -1)
             self._source_weight[cells], self._stale[cells] = signed[3], False
         target = form.source_slope if slopes else form.source

@@ -6,10 +6,10 @@ import numpy as np
 
 from fempsr.equations.energy import sheet_frame
 from fempsr.meshing.curved import BULGE_FRACTIONS, CurvedMesh
-from fempsr.meshing.curves import tilt_at_tip
+from fempsr.meshing.curves import FAR_INSIDE, tilt_at_tip
 from fempsr.meshing.morph import beyond_cylinder, with_bulge_places
 from fempsr.meshing.tags import SHEET, Boundary
-from fempsr.model.spacetime import Spacetime
+from fempsr.newton.parameters import Parameters
 from fempsr.numerics.arrays import COMPLEX_STEP, Array
 from fempsr.numerics.splines import BSpline, basis_on, greville
 
@@ -26,7 +26,7 @@ class FreeSheet:
     Its points are its `vertices`, and then those between on each of its `edges`.
     """
 
-    def __init__(self, mesh: CurvedMesh, heights: BSpline, spacetime: Spacetime) -> None:
+    def __init__(self, mesh: CurvedMesh, heights: BSpline, parameters: Parameters) -> None:
         self._mesh, self._made = mesh, heights
         self.edges = np.flatnonzero(np.isin(mesh.edge_tags, SHEET))
         line = np.r_[mesh.tip, mesh.edges[self.edges, 1]]
@@ -35,8 +35,8 @@ class FreeSheet:
         """Those that it moves: the wind's, and its own after the Y-point."""
         self._made_x, height = mesh.vertices[line, 0], mesh.centre[1]
         self.guess = np.r_[height, heights.c[1:] - height]
-        self.scales = np.r_[1, greville(heights)[1:]]
-        self.move_start(mesh.y_point, spacetime)
+        self.scales = np.r_[min(mesh.y_point / FAR_INSIDE, 1), greville(heights)[1:]]
+        self.move_start(mesh.y_point, parameters)
         # The cells beside the sheet rise with it, for on the light cylinder they are tiny.
         x, z = mesh.vertices[wind].T
         fading = (1 - 2 * np.abs(z - heights(x)) / x.clip(min=1)).clip(min=0) ** 2
@@ -49,9 +49,10 @@ class FreeSheet:
         """How far each point follows the Y-point along x: the first edge stays as straight."""
         self.following_tip[len(self.vertices) :][: len(BULGE_FRACTIONS)] = 1 - BULGE_FRACTIONS
 
-    def move_start(self, y_point: float, spacetime: Spacetime) -> None:
+    def move_start(self, y_point: float, parameters: Parameters) -> None:
         """Its points inside the light cylinder keep their shares of the way to it."""
-        self._y_point, self._spacetime = y_point, spacetime
+        self._y_point, self._spacetime = y_point, parameters.spacetime
+        self._speed = parameters.y_point
         x, breaks = (
             np.where(each < 1, np.interp(each, [self._mesh.y_point, 1], [y_point, 1]), each)
             for each in (self._made_x, self._made.breaks)
@@ -104,7 +105,7 @@ class FreeSheet:
         rho = np.hypot(self._y_point, self._mesh.centre[1])
         radial, _, polar, _ = self._spacetime.medium(rho, np.zeros(()))
         squeeze = np.sqrt(radial / polar)
-        slope = tilt_at_tip(self.tilt(unknowns, self._y_point), self._y_point)
+        slope = tilt_at_tip(self.tilt(unknowns, self._y_point), self._speed)
         skew = np.arctan(squeeze * (slope - lean) / (1 + slope * lean))
         for outward, upward in (np.moveaxis(each, -1, 0) for each in leaving):
             skew = skew + np.arctan(outward * np.sqrt(1 + lean**2) / (squeeze * upward)) / 2

@@ -11,18 +11,20 @@ import numpy as np
 from fempsr.model.conditions import Sheet, SurfaceFlux, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap, rim_multiplicity
+from fempsr.model.polar_gap import PolarGap
 from fempsr.model.spacetime import Spacetime, spacetime_of
-from fempsr.model.surface import dipole_share
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.model.vacuum import Vacuum
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.roots import rising_root
+from fempsr.state.state import State
 
 
 @dataclass(frozen=True)
 class Parameters:
     """A model without the limits of `Magnetosphere`, since continuation passes outside them.
 
-    The problem has no scale, so the solver sees the surface flux in units of `flux_scale`.
+    The problem has no scale, so the solver sees the surface flux in units of its dipole.
     """
 
     y_point: float
@@ -36,8 +38,17 @@ class Parameters:
     twist: Twist = field(default_factory=Twist)
     is_whole: bool = False
     """Whether both hemispheres must be meshed."""
+    open_rate: float = 1.0
+    polar_gap: PolarGap | None = None
+    """With one, `open_rate` is an unknown."""
+    has_usual_onset: bool = False
+    """If so, that follows the unknown rate."""
+    is_true_x: bool = False
+    """Whether a Y-point off the equator keeps its distance from the axis, and not its speed."""
+    tip_height: float = 0.0
+    """The Y-point's, in the solver's plane. It is an unknown if `follows_height`."""
     gap: float = 0.0
-    """The Y-point is held this far inside x = 1, whose limit is the model at y_point = 1."""
+    """`y_point` is held this far below 1, which is reached as a limit."""
     path: Callable[[float], Parameters] | None = None
     """A family to which these belong, at `position`. It runs from 0 to 1."""
     position: float = 0.0
@@ -46,7 +57,7 @@ class Parameters:
 
     @classmethod
     def of(cls, model: Magnetosphere) -> Parameters:
-        own, scale = model.flux_pattern, flux_scale(model)
+        own, scale = model.flux_pattern, model.flux_scale
         return cls(
             model.y_point,
             model.star_radius,
@@ -58,6 +69,10 @@ class Parameters:
             model.moment_of_inertia,
             model.closed_zone,
             model.is_whole,
+            model.rate,
+            model.polar_gap,
+            model.sheet_onset is None,
+            model.y_point_x is not None,
         )
 
     def at(self, position: float) -> Parameters:
@@ -65,11 +80,54 @@ class Parameters:
         if position == self.position or self.path is None:
             return self
         found = replace(self.path(position), path=self.path, position=position, goal=self.goal)
-        return replace(found, is_whole=found.is_whole or self.is_whole).with_gap(self.gap)
+        found = replace(found, is_whole=found.is_whole or self.is_whole).with_gap(self.gap)
+        return found.settled(self.open_rate, self.tip_height)
+
+    def settled(self, open_rate: float, tip_height: float) -> Parameters:
+        """With these values, as far as they are unknowns."""
+        rate = open_rate if self.polar_gap else self.open_rate
+        if (rate, tip_height) == (self.open_rate, self.tip_height):
+            return self
+        onset = self.onset
+        if self.has_usual_onset and rate != self.open_rate:
+            before, after = (onset_for_gap(1 - w * self.y_point) for w in (self.open_rate, rate))
+            onset *= after / (before or after)
+        return replace(self, open_rate=rate, tip_height=tip_height, onset=onset)
+
+    def settled_as(self, state: State | None) -> Parameters:
+        if state is None:
+            return self
+        return self.settled(state.spacetime.open_rate, float(state.flux.mesh.centre[1]))
+
+    @property
+    def follows_height(self) -> bool:
+        """Whether `tip_x` depends on `tip_height`."""
+        return bool(self.compactness and (self.is_true_x or self.open_rate < 1 or self.polar_gap))
+
+    @cached_property
+    def tip_x(self) -> float:
+        """The Y-point's, in the solver's plane. `y_point` is the closed lines' speed there."""
+        if not self.follows_height:
+            return self.open_rate * self.y_point
+        spacetime, height = self.spacetime, self.tip_height
+        on_equator = replace(spacetime, open_rate=1).radius(np.array(self.y_point))
+
+        def sine(r: Array) -> Array:
+            return np.sqrt((1 - (height / spacetime.mapped(r)) ** 2).clip(min=0))
+
+        def surplus(share: Array) -> Array:
+            r = share * on_equator
+            own = share if self.is_true_x else spacetime.speed(r, 1) / self.y_point
+            return own * sine(r) - 1
+
+        r = on_equator * (rising_root(surplus, 1 - 1e-9, 3) if height else 1)
+        return float(spacetime.mapped(r) * sine(r))
 
     @cached_property
     def spacetime(self) -> Spacetime:
-        return spacetime_of(self.star_radius, self.compactness, self.moment_of_inertia)
+        return spacetime_of(
+            self.star_radius, self.compactness, self.moment_of_inertia, self.open_rate
+        )
 
     @cached_property
     def inner_radius(self) -> float:
@@ -104,15 +162,13 @@ class Parameters:
 
     def is_near(self, other: Parameters) -> bool:
         """Whether Newton's method on a fine mesh is worth trying from a solution of `other`."""
-        sizes = [(s.width, s.star_radius, 1 - s.y_point, 1 + s.compactness) for s in (self, other)]
+        sizes = [
+            (s.width, s.star_radius, 1 - s.y_point, 1 + s.compactness, s.tip_x, 1 - s.tip_x)
+            for s in (self, other)
+        ]
         return bool(np.allclose(sizes[0], sizes[1], rtol=0.15, atol=0))
 
     def with_gap(self, gap: float) -> Parameters:
         if self.y_point <= 1 - gap:
             return replace(self, gap=gap)
         return replace(self, y_point=1 - gap, onset=max(self.onset, onset_for_gap(gap)), gap=gap)
-
-
-def flux_scale(model: Magnetosphere) -> float:
-    """The dipole's share of the surface flux."""
-    return 1.0 if model.surface_flux is dipole else dipole_share(model.flux_pattern)

@@ -18,11 +18,15 @@ from fempsr.model.twists import Twist
 from fempsr.newton.closed_current import ClosedZoneEquations
 from fempsr.newton.context import Context, Motion, Rows
 from fempsr.newton.field import FieldSolver
+from fempsr.newton.implied import ImpliedParameters
 from fempsr.newton.parameters import Parameters
 from fempsr.newton.separatrix import Separatrix
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest, total
+
+_NUDGE = 1e-5
+"""A difference is taken over this part of an unknown's scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +62,8 @@ class Step:
 
 
 class Problem:
-    """`border` holds the current's coefficients, then the closed zone's and the separatrix's
-    unknowns."""
+    """`border` holds the current's coefficients, then the closed zone's unknowns, the implied
+    parameters and the separatrix's unknowns."""
 
     def __init__(
         self,
@@ -85,7 +89,9 @@ class Problem:
         self._on_cylinder = (cylinder & ~fixed)[mesh.dofs]
         self._cylinder_cells = np.flatnonzero(inner & self._on_cylinder.any(axis=1))
         self.closed = closed or ClosedZoneEquations(parameters)
-        self.border = np.r_[current.coefficients, np.zeros(self.closed.count), separatrix.guess]
+        self._implied = ImpliedParameters(parameters, mesh.base.is_whole)
+        others = np.zeros(self.closed.count), self._implied.guess, separatrix.guess
+        self.border = np.r_[current.coefficients, *others]
 
     def __enter__(self) -> Self:
         return self
@@ -104,14 +110,19 @@ class Problem:
         return len(self.border) - len(self.separatrix.guess)
 
     @property
+    def _of_implied(self) -> slice:
+        return slice(self._split - self._implied.count, self._split)
+
+    @property
     def closed_unknowns(self) -> Array:
-        return self.border[self._split - self.closed.count : self._split]
+        return self.border[self._of_implied.start - self.closed.count : self._of_implied.start]
 
     @property
     def scales(self) -> Array:
         """A change of each unknown of the border that counts as large."""
         closed = np.full(self.closed.count, 10 * np.abs(self.closed_unknowns).max(initial=0))
-        return np.r_[1 / self.field.current.basis_areas, closed, self.separatrix.scales]
+        of_open = self.parameters.open_rate**2 / self.field.current.basis_areas
+        return np.r_[of_open, closed, self._implied.scales, self.separatrix.scales]
 
     @property
     def open_flux(self) -> float:
@@ -128,7 +139,7 @@ class Problem:
     def start_from(self, excess: Array, twist: Twist | None = None) -> None:
         """From another solution's field and its `twist`."""
         closed = self.closed.carried(twist or Twist())
-        self.border = np.r_[self.border[: self._open_count], closed, self.separatrix_unknowns]
+        self.border = np.r_[self.border[: self._open_count], closed, self.border[self._of_implied.start :]]
         if not self.update(excess, self.border):
             raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)
@@ -151,7 +162,8 @@ class Problem:
     def update(self, excess: Array, border: Array, parameters: Parameters | None = None) -> bool:
         """Adopt an iterate, and renew all that depends on it. False if the mesh folds."""
         moving, unfolded = self._moving, True
-        if parameters is not None and parameters is not self.parameters:
+        parameters = self._implied.applied(parameters or self.parameters, border[self._of_implied])
+        if parameters is not self.parameters:
             self.parameters, moving = parameters, moving | (self.mesh.regions != Region.WIND)
             for part in (self.separatrix, self.closed, self.field):
                 part.set_parameters(parameters)
@@ -188,7 +200,7 @@ class Problem:
         Tests that followed the field could lose all their nodes in one step.
         """
         closed = self.closed.first_guess(self._context, self.closed_unknowns)
-        self.border = np.r_[current.coefficients, closed, self.separatrix_unknowns]
+        self.border = np.r_[current.coefficients, closed, self.border[self._of_implied.start :]]
         self.field.current, self.field.twist = current, self.closed.twist(closed, self.open_flux)
         self.field.set_sampling(self.separatrix.blur(self._context))
         excess = self.field.excess[self.mesh.dofs[self._cylinder_cells]].clip(-1, 0)
@@ -208,7 +220,35 @@ class Problem:
         regularity = np.tensordot(residual, self._cylinder_tests, 2)
         closed = self.closed.equations(self._context, self.closed_unknowns)
         separatrix = self.separatrix.equations(self._context, self.separatrix_unknowns)
-        return total(self.mesh.comm, np.r_[regularity, closed, separatrix])
+        implied = self._implied_equations(self.border)
+        return total(self.mesh.comm, np.r_[regularity, closed, implied, separatrix])
+
+    def _implied_equations(self, border: Array) -> Array:
+        if not self._implied.count or self.mesh.comm.rank:
+            return np.zeros(self._implied.count)
+        current = self.field.current.with_coefficients(border[: self._open_count])
+        found = np.exp(-border[self._split]), self.separatrix.tip_height(border[self._split :])
+        return self._implied.equations(self.parameters, border[self._of_implied], current, *found)
+
+    def _by_implied(self) -> tuple[Array, Array]:
+        """(local unknown, implied) and (equation, implied): the derivatives by them of the weak
+        equation and of the border's. Collective."""
+        here, found = self.iterate, []
+        nudges = _NUDGE * np.diag(self.scales)[self._of_implied]
+        for border in [*(here.border + nudges), here.border]:
+            self.update(here.excess, border, here.parameters)
+            found.append(np.r_[self.mesh.as_load(self.field.residual()), self.border_residual()])
+        slopes = (np.array(found[:-1]) - found[-1]).T / nudges.sum(axis=1)
+        return slopes[: self.mesh.size], slopes[self.mesh.size :]
+
+    def _implied_rows(self) -> Rows:
+        """They do not read the field."""
+        here, nudges = self._implied_equations(self.border), 1e-2 * _NUDGE * self.scales
+        nudged = [self._implied_equations(each) for each in self.border + np.diag(nudges)]
+        by_border = (np.array(nudged) - here).T / nudges
+        by_border[:, self._of_implied] = 0
+        by_field = np.empty((0, self.mesh.dofs.shape[1], len(here)))
+        return Rows(np.empty(0, dtype=int), by_field, by_border)
 
     def linearise(self) -> tuple[Columns, sparse.csr_array, list[Rows]]:
         """The derivatives by the border of the weak equation and of the star's values, each
@@ -235,14 +275,20 @@ class Problem:
             moved = (Part(n, motion.residual_by_controls(n)) for n in mesh.batches(self._moving))
             by_shape = np.pad(modes, ((0, 0), (self._split, 0)))
             terms.append((mesh.assembled(moved, len(modes)), by_shape))
-        loads, weights = zip(*terms, strict=True)
-        columns = Columns(sparse.hstack(loads, format="csr"), np.vstack(weights))
         rows = [
             self._regularity_rows(motion),
             *self.closed.linearise(context, self.closed_unknowns, motion),
             self.separatrix.linearise(context, self.separatrix_unknowns, motion, self.closed),
         ]
-        return columns, lifting, rows
+        if self._implied.count:
+            rows.insert(-1, self._implied_rows())
+            of_field, of_border = self._by_implied()
+            terms.append((sparse.csr_array(of_field), np.eye(count)[self._of_implied]))
+            firsts = np.cumsum([len(each.by_border) for each in rows[:-1]])
+            for each, part in zip(rows, np.split(of_border, firsts), strict=True):
+                each.by_border[:, self._of_implied] = part * (mesh.comm.rank == 0)
+        loads, weights = zip(*terms, strict=True)
+        return Columns(sparse.hstack(loads, format="csr"), np.vstack(weights)), lifting, rows
 
     def _residual_by_current(self) -> Iterator[Part]:
         """Cells on neighbouring lines go together, for they meet the same few B-splines."""

@@ -64,6 +64,10 @@ class Separatrix(ABC):
         """The current sheet's dz/dx."""
         return np.zeros_like(x)
 
+    def tip_height(self, unknowns: Array) -> Array:
+        """The Y-point's."""
+        return np.zeros(unknowns.shape[:-1])
+
     def modes(self, unknowns: Array) -> Array | None:
         """(2 · control, unknown): how the mesh moves, if it does."""
         return None
@@ -81,7 +85,7 @@ class SmearedSeparatrix(Separatrix):
         self.guess, self.scales = np.array([-np.log(open_flux)]), np.ones(1)
 
     def set_parameters(self, parameters: Parameters) -> None:
-        self._y_point = parameters.y_point
+        self._y_point = parameters.tip_x
         self.mesh = stretched(self._made, parameters.inner_radius, self._y_point)
 
     def equations(self, context: Context, unknowns: Array) -> Array:

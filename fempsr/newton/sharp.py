@@ -52,11 +52,12 @@ class SharpSeparatrix(Separatrix):
         self._of_sheet = slice(self._cuts[-1], None)
         self.guess = np.r_[-np.log(open_flux), np.zeros(self._cuts[-1] - 1)]
         # Changes near the Y-point count for more, but not so much that their round-off shows.
-        self.scales = np.r_[2, *(np.sqrt(1 - mesh.y_point + b.scales) for b in self._branches)]
+        gap = 1 - parameters.y_point
+        self.scales = np.r_[2, *(np.sqrt(gap + b.scales) for b in self._branches)]
         edges = np.flatnonzero(mesh.edge_tags == Boundary.SEPARATRIX)
         driven, self._sheet = np.r_[mesh.edges[edges, 1], mesh.tip], None
         if curves.heights is not None:
-            self._sheet = sheet = FreeSheet(mesh, curves.heights, parameters.spacetime)
+            self._sheet = sheet = FreeSheet(mesh, curves.heights, parameters)
             driven, edges = np.r_[driven, sheet.vertices], np.r_[edges, sheet.edges]
             self.guess, self.scales = (
                 np.r_[self.guess, sheet.guess],
@@ -76,10 +77,10 @@ class SharpSeparatrix(Separatrix):
         return self.guess * (np.arange(len(self.guess)) < self._cuts[-1])
 
     def set_parameters(self, parameters: Parameters) -> None:
-        star, y_point = parameters.inner_radius, parameters.y_point
+        star, y_point = parameters.inner_radius, parameters.tip_x
         self._adopt(parameters, star, y_point)
         if self._sheet:  # It moves its own vertices with the Y-point.
-            self._sheet.move_start(y_point, parameters.spacetime)
+            self._sheet.move_start(y_point, parameters)
         self._morph.rebase(
             stretched(self.mesh, star, self.mesh.y_point if self._sheet else y_point)
         )
@@ -176,13 +177,12 @@ class SharpSeparatrix(Separatrix):
         places, rates = self._feet[1]
         return places + (np.asarray(log_scale) - value)[..., None, None] * rates
 
-    def _height(self, unknowns: Array) -> Array:
-        """The Y-point's."""
+    def tip_height(self, unknowns: Array) -> Array:
         return unknowns[..., self._cuts[-1]] if self._sheet else np.zeros(unknowns.shape[:-1])
 
     def _controls(self, unknowns: Array) -> list[Array]:
         """Each branch's (..., control, 2)."""
-        tip = place_at(self._star_radius, self._y_point, self._height(unknowns))
+        tip = place_at(self._star_radius, self._y_point, self.tip_height(unknowns))
         feet, shifts = self._feet_at(unknowns[..., 0]), np.split(unknowns, self._cuts, axis=-1)
         return [
             branch.controls(tip, feet[..., number, :], shifts[1 + number])
@@ -193,7 +193,7 @@ class SharpSeparatrix(Separatrix):
         """(point, 2)"""
         pairs = zip(self._branches, self._controls(unknowns), strict=True)
         branches = [point_at(self._star_radius, each.basis @ own) for each, own in pairs]
-        tip = np.array([self._y_point, self._height(unknowns)])
+        tip = np.array([self._y_point, self.tip_height(unknowns)])
         sheet = self._sheet.points(unknowns[self._of_sheet]) if self._sheet else None
         return self._in_order(branches, tip, sheet)
 
@@ -204,7 +204,7 @@ class SharpSeparatrix(Separatrix):
             each.slopes(self._star_radius, own[0].real, own.imag.T / COMPLEX_STEP)
             for each, own in zip(self._branches, self._controls(stepped), strict=True)
         ]
-        tip, sheet = np.outer([0, 1], self._height(stepped).imag / COMPLEX_STEP), None
+        tip, sheet = np.outer([0, 1], self.tip_height(stepped).imag / COMPLEX_STEP), None
         if self._sheet:
             own = self._sheet.slopes(unknowns[self._of_sheet])
             sheet = np.pad(own, ((0, 0), (0, 0), (self._cuts[-1], 0)))

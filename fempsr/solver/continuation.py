@@ -66,7 +66,8 @@ class Continuation:
         """
         point, before, level = Point(self._first(state)), None, self.level
         self._longest, self._wear, self._failures = math.inf, 0.0, 0
-        self._meshed_for = self.parameters.at(point.state.position).with_gap(level.y_gap)
+        first = self.parameters.at(point.state.position)
+        self._meshed_for = first.with_gap(level.y_gap).settled_as(point.state)
         for _ in range(_MOST_STEPS):
             here = self.parameters.at(point.state.position).with_gap(level.y_gap)
             with problem_of(MPI.COMM_SELF, here, point.state, level.current_intervals) as problem:

@@ -28,7 +28,7 @@ def narrow_spline(problem: Problem, start: State, level: Resolution, tolerance: 
     """Adopt the intervals of `level`. Returns `tolerance`, or a tighter one if they need that."""
     sides, narrowest = start.current.sides, level.narrowest
     last = max(-side.breaks[-2] for side in sides)
-    is_near = 1 - problem.parameters.y_point < 0.1 * narrowest ** (1 / IDEAL_POWER)
+    is_near = 1 - problem.parameters.tip_x < 0.1 * narrowest ** (1 / IDEAL_POWER)
     # With few pairs f lingers on the last open line, or even grows toward it.
     sources = [side.source(np.array([-last, 0])) for side in sides]
     before, on_last = np.mean(sources, axis=0) * (last < 1e-3)

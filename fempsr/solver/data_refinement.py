@@ -10,6 +10,7 @@ import numpy as np
 
 from fempsr.errors import InputError
 from fempsr.meshing.curved import barycentric
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.meshing.sizes import Feature, graded_features
 from fempsr.meshing.subdivision import Subdivision
 from fempsr.meshing.tags import Region
@@ -134,7 +135,7 @@ def across_lines(flux: Flux, middles: Array, widths: Array, least: float = 0) ->
     mesh, children = flux.mesh, barycentric(Subdivision(2).corners / 2)
     triangles = np.flatnonzero(mesh.regions == Region.CLOSED)
     corners = np.tile(np.eye(3)[:, 1:], (len(triangles), 1, 1))
-    found = [_NONE]
+    found, foot = [_NONE], _FOOT * min(mesh.y_point / FAR_INSIDE, 1)
     while len(triangles):
         where = triangles.repeat(3), corners.reshape(-1, 2)
         log_psi = np.log1p(flux.inside(*where)[:, 0].clip(min=0)).reshape(-1, 3)
@@ -145,7 +146,7 @@ def across_lines(flux: Flux, middles: Array, widths: Array, least: float = 0) ->
         sides = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2).mean(axis=1)
         centres = points.mean(axis=1)
         rho = np.hypot(*centres.T)
-        share = np.maximum(share, least * rho / sides * (rho * np.exp(high[:, 0]) < _FOOT))
+        share = np.maximum(share, least * rho / sides * (rho * np.exp(high[:, 0]) < foot))
         done, split = (share > 0.7) & (share < 2.5), share <= 0.7
         found.append((centres[done], (sides * share)[done]))
         triangles = triangles[split].repeat(4)

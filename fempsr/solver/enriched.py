@@ -157,7 +157,7 @@ def _parts(problem: Problem, adjoint: Array) -> Array:
         across, up = x - x[:, :1], z - z[:, :1]
         area = (across @ by_xi) * (up @ by_eta) - (across @ by_eta) * (up @ by_xi)
         x, z = x[:, :1] + across @ values, z @ values
-        weight = energy.side(x) * energy.coefficients(problem.parameters.spacetime, x, z).weight
+        weight = energy.side(x) * energy.weight(problem.parameters.spacetime, x, z)
         source = field.sampled_source(rule_degree)
         return (weight * source * (adjoint @ values) * area) @ rule.weights
 

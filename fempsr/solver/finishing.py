@@ -61,7 +61,7 @@ def untwisted(
 
 def as_published(task: Task, model: Magnetosphere, state: State) -> State:
     """As a solution holds it, whose `model` has frozen copies of a user's functions."""
-    state = levelled(state, task.parameters) if model.is_mirrored else state
+    state = levelled(state, task.parameters.settled_as(state)) if model.is_mirrored else state
     return state.scaled(task.scale).with_law_of(model.closed_zone)
 
 
@@ -75,7 +75,7 @@ def _gross(ladder: Ladder, tolerance: float) -> SolutionData:
     task, state = ladder.task.at(best.trial.state), best.trial.state
     if not task.model.is_dipole:  # A twist may have widened the caps.
         require_rising_caps(task.parameters.star_flux, state.open_flux)
-    model = frozen(task.model, largest_excess(best.reference.state))
+    model = frozen(task.model, largest_excess(best.reference.state)).settled(task.model.rate)
     published = partial(as_published, task, model)
     return SolutionData(
         model,

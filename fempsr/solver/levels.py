@@ -51,7 +51,7 @@ def levels_for(model: Magnetosphere) -> list[Resolution]:
     shrink = min(1, max(model.onset / 0.03, 0.03)) if model.onset else 1
     # The sheet's field beside a Y-point on the light cylinder needs f on the lines that pass close
     # by it, whose 1 − ψ is tiny. Fewer pairs keep the lines apart.
-    by_pairs = (2 / max(model.rim_kappa, 1e-9)) ** 2 if model.y_point > 0.99 else 1
+    by_pairs = (2 / max(model.rim_kappa, 1e-9)) ** 2 if model.open_gap < 0.01 else 1
     levels = [_SHARP_LEVELS[0]]
     for index, level in enumerate(_SHARP_LEVELS[1:], start=1):
         narrowing = min(shrink**0.5, max(by_pairs, _IDEAL_NARROWING[index]))
@@ -150,7 +150,7 @@ def reaching_far_enough(level: Resolution, state: State, parameters: Parameters)
 
     The arc's error falls as R^(1 − 2λ), and the levels' own radii suit a λ of 2.4 or more.
     """
-    slowest = min(free_modes(state.current, parameters.sheet).powers[0], 2.4)
+    slowest = min(free_modes(state.current, parameters.sheet, state.spacetime.open_rate).powers[0], 2.4)
     wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
     return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))
 

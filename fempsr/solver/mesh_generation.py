@@ -36,14 +36,15 @@ def generate_mesh(
     marks: Sequence[Feature] = (),
 ) -> tuple[CurvedMesh, Curves[BSpline] | None]:
     """The mesh, and the splines of the curves that it fits."""
-    star_radius, y_point = parameters.inner_radius, parameters.y_point
+    star_radius, y_point = parameters.inner_radius, parameters.tip_x
     curves = None if parameters.width else _guessed_curves(parameters, start)
     features = recipe.common_features(
         resolution, parameters.spacetime, parameters.star_radius, curves
     )
     if curves is not None:
-        pressure = 2 * start.current.total if start else 1.0
-        features += recipe.sharp_features(resolution, curves, pressure)
+        pressure = 2 * start.current.total / start.spacetime.open_rate**2 if start else 1.0
+        pressure *= parameters.open_rate**2
+        features += recipe.sharp_features(resolution, curves, parameters.y_point, pressure)
     elif start is not None:
         layer, thickness = _current_layer(start.flux, parameters.width)
         features += recipe.smeared_features(resolution, y_point, parameters.width, layer, thickness)
@@ -89,39 +90,42 @@ def levelled(state: State, parameters: Parameters) -> State:
     return replace(state, flux=flux, curves=separatrix.curves(level))
 
 
+def vacuum_line(parameters: Parameters) -> VacuumLine:
+    return VacuumLine(parameters.vacuum, parameters.tip_x, parameters.y_point)
+
+
 def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
     """Those of `start`, plus the change in the first guess."""
     y_point, vacuum = parameters.y_point, parameters.vacuum
     is_whole = start.is_whole if start else parameters.is_whole
     if start is None:
-        curves = VacuumLine(vacuum, y_point).curves(is_whole)
+        curves = vacuum_line(parameters).curves(is_whole)
     else:
         assert start.curves is not None
         # Quadratic elements leave ripples on them, from which finer ones may not recover.
         curves = loosened(without_ripples(start.curves) if start.flux.degree == 2 else start.curves)
-        before = start.flux.mesh.y_point
-        same_star = start.spacetime == parameters.spacetime and np.isclose(
-            curves.star_radius, vacuum.inner_radius, atol=0
+        before = start.y_point
+        same_star = np.isclose(curves.star_radius, vacuum.inner_radius, atol=0) and np.allclose(
+            *(each.mapped(np.array([parameters.star_radius, 1])) for each in (start.spacetime, parameters.spacetime)), atol=0
         )
         if same_star and 1 - min(y_point, before) < 2e-4:
-            curves = curves.with_scaled_tip((1 - y_point) / (1 - before))
-        elif not (same_star and np.isclose(1 - y_point, 1 - before, atol=0)):
-            old = VacuumLine(
-                Vacuum(parameters.star_flux, start.star_radius, start.spacetime), before
-            )
-            new = VacuumLine(vacuum, y_point)
+            curves = curves.with_scaled_gap(1 - before, (1 - y_point) / (1 - before))
+        elif not (same_star and np.allclose([y_point, 1 - y_point], [before, 1 - before], atol=0)):
+            old_vacuum = Vacuum(parameters.star_flux, start.star_radius, start.spacetime)
+            old = VacuumLine(old_vacuum, start.flux.mesh.y_point, before)
+            new = vacuum_line(parameters)
             curves = curves.changed_as(old.curves(is_whole), new.curves(is_whole))
     level = _open_flux(parameters, start)
     feet = [foot_of(parameters.star_flux, level, side) for side in range(1 + is_whole)]
     curves = replace(curves, star_radius=vacuum.inner_radius)
-    return curves.anchored(np.array([y_point, curves.tip[1] * is_whole]), feet)
+    return curves.anchored(np.array([parameters.tip_x, curves.tip[1] * is_whole]), feet)
 
 
 def _open_flux(parameters: Parameters, start: State | None) -> float:
     """A guess."""
     if start is None:
-        return VacuumLine(parameters.vacuum, parameters.y_point).open_flux
-    return start.open_flux * start.flux.mesh.y_point / parameters.y_point
+        return vacuum_line(parameters).open_flux
+    return start.open_flux * start.y_point / parameters.y_point
 
 
 def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:

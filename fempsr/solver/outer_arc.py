@@ -5,7 +5,7 @@ import numpy as np
 from fempsr.equations import energy
 from fempsr.meshing.curved import EDGE_ENDS
 from fempsr.meshing.element import tabulate
-from fempsr.meshing.tags import Boundary
+from fempsr.meshing.tags import Boundary, Zone
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
@@ -37,7 +37,8 @@ def missing_load(problem: Problem, state: State) -> Array:
         outer, inner = (state.flux.at(centre + outward / n)[0][:, 0] for n in (1, _INSIDE))
         normal = outward.T / mesh.base.outer_radius
         gradient = normal * (outer - inner) / ((_INSIDE - 1) * mesh.base.outer_radius)
-        flux = (energy.coefficients(state.spacetime, x, z).flux(gradient) * normal).sum(axis=0)
+        here = energy.coefficients(state.spacetime, x, z, Zone.NORTH)
+        flux = (here.flux(gradient) * normal).sum(axis=0)
         through = (energy.side(x) * flux).reshape(len(own), -1) * np.hypot(*tangents.T).T * weights
         np.subtract.at(load, mesh.dofs[own], through @ values)
     return load

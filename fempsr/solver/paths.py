@@ -43,8 +43,8 @@ class InputPath:
             return last if position else first
         if self.is_even:
             return _mixed(first, last, position)
-        if self.name == "y_point":
-            return _y_point_between(first, last, position, self.base.is_sharp)
+        if self.name in ("y_point", "open_rate"):
+            return _speed_between(first, last, position, self.base.is_sharp)
         if math.isinf(first + last):
             return 1 / _mixed(1 / (1 + first), 1 / (1 + last), position) - 1
         if first * last > 0:
@@ -78,12 +78,13 @@ class Homotopy:
         def flux(theta: Array) -> Array:
             return _mixed(start.surface_flux(theta), end.surface_flux(theta), position)
 
-        y_point = _y_point_between(start.y_point, end.y_point, position, not end.width)
+        y_point = _speed_between(start.y_point, end.y_point, position, not end.width)
         numbers = [each.name for each in fields(end) if each.type == "float"]
         mixed = {n: _mixed(getattr(start, n), getattr(end, n), position) for n in numbers}
         return replace(
             replace(end, **mixed),
-            y_point=end.y_point if start.y_point == end.y_point else y_point,
+            y_point=y_point,
+            open_rate=_speed_between(start.open_rate, end.open_rate, position, True),
             star_radius=geometric(start.star_radius, end.star_radius),
             width=geometric(start.width, end.width),
             surface_flux=end.surface_flux if start.surface_flux == end.surface_flux else flux,
@@ -92,10 +93,12 @@ class Homotopy:
         )
 
 
-def _y_point_between(first: float, last: float, part: float, is_sharp: bool) -> float:
-    """A sharp Y-point changes with the logarithm of its distance from the light cylinder."""
+def _speed_between(first: float, last: float, part: float, is_sharp: bool) -> float:
+    """A sharp Y-point changes with the logarithms of its distances from the axis and from the light
+    cylinder."""
     limit = 1 + (1e-4 if is_sharp else 0.1)
-    return float(limit - (limit - first) ** (1 - part) * (limit - last) ** part)
+    odds = (limit / first - 1) ** (1 - part) * (limit / last - 1) ** part
+    return first if first == last else float(limit / (1 + odds))
 
 
 def _mixed(first: Any, last: Any, part: float) -> Any:

@@ -15,7 +15,7 @@ from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import value_of, varied
 from fempsr.newton.arclength import tangent
 from fempsr.newton.linearisation import Linearisation, borrowed
-from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem, Step
 from fempsr.numerics.arrays import Array
 from fempsr.readers.solution_data import SolutionData
@@ -56,6 +56,7 @@ def short_path(solution: SolutionData, name: str) -> InputPath:
             except InputError as error:
                 refusal = str(error)
                 continue
+            other = other.settled(own.open_rate, 0)
             if (other.width == 0) != (own.width == 0):
                 continue
             if any(getattr(held, n) != getattr(own, n) != getattr(other, n) for n in _HELD):
@@ -117,7 +118,7 @@ def _slopes_at(
         along = _tangent(problem, state.border_inverse, ends, _floor(solution))
         for end in _shortened(ends, along):
             problem.move(start, along, end)
-            found.append(state_of(problem, share_field=True).scaled(flux_scale(path.base)))
+            found.append(state_of(problem, share_field=True).scaled(path.base.flux_scale))
     one, other = (read(each, path.model(each.position)) for each in found)
     with np.errstate(invalid="ignore"):
         return (other - one) / (path.value(found[1].position) - path.value(found[0].position))

@@ -11,11 +11,13 @@ from fempsr.equations.current_pair import joined
 from fempsr.equations.form import compiled_form
 from fempsr.errors import RecrossingError, UnphysicalError
 from fempsr.meshing.curved import CurvedMesh
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.meshing.curves import richer as richer_curves
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.sizes import Feature
 from fempsr.meshing.tags import Zone
+from fempsr.model.polar_gap import AT_DEATH_LINE, SLOWEST
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist
 from fempsr.newton.closed_current import closed_zone_equations
@@ -36,6 +38,8 @@ from fempsr.state.unfolding import unfolded
 LARGEST_SHARED_FIELD = 500_000
 """Unknowns of a divided mesh up to which every rank gets the whole of a field."""
 _ROUGH = 1e-2
+_LEEWAY = 0.9
+"""A rate that is found may fall to this part of the least one, which a coarse mesh misplaces."""
 _RIPPLES = (2, 3, 4, 5), (1e-2, 2e-3, 2e-3, 1e-4)
 """For elements of each degree, a rise of ψ along the light cylinder that is no mere ripple."""
 _NEW_MESH, _SAME_MESH = 30, 3
@@ -52,7 +56,7 @@ def solve_stage(
     patient: bool = True,
 ) -> State:
     """Solve on a new mesh with these `marks`, from `start` or from a rough guess. Collective."""
-    parameters, width = parameters.with_gap(level.y_gap), parameters.width
+    parameters, width = parameters.with_gap(level.y_gap).settled_as(start), parameters.width
     tolerance = tolerance or level.accuracy / _NEW_MESH
     start = start and _suited(start, parameters)
     with guarded(comm):
@@ -61,6 +65,8 @@ def solve_stage(
         mesh = _distributed(comm, separatrix.mesh, level.degree)
         sides = start.current.sides if start else halves * (Current.michel(width),)
         current = joined(replace(side, width=width) for side in sides)
+        slowing = parameters.open_rate / (start.spacetime.open_rate if start else 1)
+        current = current.with_coefficients(current.coefficients * slowing**2)
         closed = closed_zone_equations(parameters, level.current_intervals, halves)
         with Problem(mesh, parameters, separatrix, current, closed) as problem:
             if start is None:
@@ -102,12 +108,12 @@ def problem_of(
 
     Given a `richer` degree for the elements, the separatrix gains one too.
     """
-    state = _suited(state, parameters)
+    state, parameters = _suited(state, parameters), parameters.settled_as(state)
     curves, base, degree = state.curves, state.flux.mesh, richer or state.flux.degree
     if curves and richer:
         curves = richer_curves(curves)
     separatrix = separatrix_on(base, curves, parameters, state, slight=parts > 1 or richer > 0)
-    ends = parameters.inner_radius, parameters.y_point
+    ends = parameters.inner_radius, parameters.tip_x
     if not np.allclose([base.star_radius, base.y_point], ends, rtol=1e-13, atol=0):
         separatrix.set_parameters(parameters)
     mesh = _distributed(comm, separatrix.mesh, degree, parts)
@@ -134,6 +140,8 @@ def _converged(problem: Problem, tolerance: float, first: Stepper | None, patien
     state = state_of(problem, share_field=not is_large)
     if isinstance(state.twist, StarTwist) and state.twist.open_share >= state.twist.outermost:
         raise UnphysicalError("the open lines take in the outermost twisted ones")
+    if state.spacetime.open_rate < _LEEWAY * SLOWEST:
+        raise UnphysicalError(AT_DEATH_LINE)
     if state.is_whole and _recrossing(problem) > np.interp(mesh.degree, *_RIPPLES):
         raise RecrossingError(
             "an arcade comes so near the light cylinder that some lines cross that more than once, "
@@ -173,7 +181,8 @@ def _rough_field(problem: Problem) -> Array:
     vacuum = parameters.vacuum(radius, np.arcsinh(z / x.clip(min=1e-30))) / problem.open_flux
     up = np.abs(z - mesh.base.centre[1])
     monopole = 1 - up / np.hypot(x, up).clip(min=1e-30)
-    return vacuum + (1 - vacuum).clip(min=0) * monopole * radius.clip(max=1) ** 2 - 1
+    opening = (radius / min(mesh.base.y_point / FAR_INSIDE, 1)).clip(max=1)
+    return vacuum + (1 - vacuum).clip(min=0) * monopole * opening**2 - 1
 
 
 def carried_over(mesh: DistributedMesh, flux: Flux) -> Array:

@@ -4,16 +4,17 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
-from fempsr.meshing.vacuum_line import VacuumLine
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Resolution
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
-from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.newton.parameters import Parameters
 from fempsr.readers.solution_data import SolutionData
 from fempsr.solver.continuation import STEEP, TOLERANCE, Continuation, Point, explained, solve_alone
 from fempsr.solver.levels import USUAL, levels_for
+from fempsr.solver.mesh_generation import vacuum_line
 from fempsr.solver.paths import Homotopy, can_join, start_of
 from fempsr.solver.progress import Progress, described, described_step
 from fempsr.state.state import State
@@ -60,7 +61,7 @@ def _easy_start(
 ) -> tuple[Parameters, State]:
     """A first guess with the model's own Y-point, or its own flux, saves steps if it serves."""
     ideal = replace(target, sheet=None, twist=Twist())
-    easy = replace(ideal, y_point=_EASY_Y_POINT, width=_EASY_WIDTH if target.width else 0)
+    easy = replace(ideal, y_point=_easy_y_point(target), width=_EASY_WIDTH if target.width else 0)
     is_plain = target.surface_flux is dipole and not (target.width or target.is_whole)
     if target.is_whole or (is_plain and is_first_try):
         with Attempt():
@@ -73,8 +74,12 @@ def _easy_start(
 def require_one_open_region(target: Parameters) -> None:
     """In each hemisphere, as far as the vacuum's field can tell, from the easy model on."""
     if target.surface_flux is not dipole:
-        for y_point in (min(target.y_point, 0.999), _EASY_Y_POINT):
-            VacuumLine(target.vacuum, y_point).traced()
+        for y_point in {min(target.y_point, 0.999), _easy_y_point(target)}:
+            vacuum_line(replace(target, y_point=y_point)).traced()
+
+
+def _easy_y_point(target: Parameters) -> float:
+    return target.y_point if target.y_point < FAR_INSIDE else _EASY_Y_POINT
 
 
 def stays_beyond_fold(start: SolutionData | None, model: Magnetosphere) -> bool:
@@ -86,7 +91,7 @@ def stays_beyond_fold(start: SolutionData | None, model: Magnetosphere) -> bool:
 
 
 def in_solver_units(state: State, model: Magnetosphere) -> State:
-    return replace(state, flux=state.flux.whole()).scaled(1 / flux_scale(model))
+    return replace(state, flux=state.flux.whole()).scaled(1 / model.flux_scale)
 
 
 def follow(
@@ -97,7 +102,7 @@ def follow(
     It goes along the first of `levels`. That may misplace the branch's end, so the next has the
     last word on it, and the finest on a fold.
     """
-    moves = (start.y_point, start.star_radius) != (end.y_point, end.star_radius)
+    moves = (start.tip_x, start.inner_radius) != (end.tip_x, end.inner_radius)
     may_leap = moves and not (start.twist.amplitude or end.twist.amplitude)
     if may_leap and (found := _on_new_meshes(Homotopy(start, end), state, levels[0], progress)):
         return found

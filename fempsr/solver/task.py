@@ -10,7 +10,7 @@ from fempsr.errors import ModelWarning
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.resolution import Numerics
 from fempsr.newton.arclength import Goal
-from fempsr.newton.parameters import Parameters, flux_scale
+from fempsr.newton.parameters import Parameters
 from fempsr.runtime.parallel import Comm
 from fempsr.solver.checkpoint import Checkpoint
 from fempsr.solver.data_refinement import require_resolvable_flux
@@ -46,7 +46,7 @@ class Task:
         require_resolvable_flux(parameters)
         require_one_open_region(parameters)
         levels, kept = Levels(model, numerics), Checkpoint(comm, checkpoint, model, progress)
-        return cls(comm, model, parameters, flux_scale(model), numerics, levels, progress, kept)
+        return cls(comm, model, parameters, model.flux_scale, numerics, levels, progress, kept)
 
     def without_numerics(self) -> Task:
         return replace(self, numerics=Numerics(), levels=Levels(self.model, Numerics()))
@@ -57,11 +57,12 @@ class Task:
         return replace(self, parameters=parameters)
 
     def at(self, state: State) -> Task:
-        """With the model to which a search had moved in `state`."""
-        if not isinstance(path := self.parameters.path, InputPath):
-            return self
-        position = state.position
-        return replace(self, parameters=self.parameters.at(position), model=path.model(position))
+        """With the model to which a search had moved in `state`, and the rate that it has."""
+        model, parameters = self.model, self.parameters
+        if isinstance(path := parameters.path, InputPath):
+            model, parameters = path.model(state.position), parameters.at(state.position)
+        model = model.settled(state.spacetime.open_rate)
+        return replace(self, parameters=parameters.settled_as(state), model=model)
 
     def warn(self, caution: str) -> None:
         if self.comm.rank == 0:

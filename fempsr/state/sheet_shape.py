@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from fempsr.meshing.curves import FAINT_GAP, tilt_at_tip
+from fempsr.equations import energy
+from fempsr.meshing.curves import FAINT_GAP, FAR_INSIDE, tilt_at_tip
+from fempsr.meshing.tags import Zone
 from fempsr.model.spacetime import Spacetime
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.splines import BSpline
@@ -27,6 +29,8 @@ class SheetShape:
         self._spline, self._spacetime = heights, spacetime
         if heights is not None:
             self._first, outer = heights.breaks[[0, -1]]
+            tip = self._first, heights(self._first)
+            self._y_point = float(energy.speed(spacetime, *tip, Zone.CLOSED))
             x = self._last = max(_TRUSTED * outer, _LEAST_TRUSTED)
             known = x / np.array([1, 2, 4])
             self._far = np.linalg.solve(known[:, None] ** [1, 0, -1], heights(known))
@@ -60,7 +64,7 @@ class SheetShape:
 
     @property
     def tip_shifts(self) -> tuple[float, float]:
-        """How far along x the closed zone's tip would move, by each of `_slides`.
+        """By what part of its x the closed zone's tip would move, by each of `_slides`.
 
         A bend moves the whole tip, whose distance from the star changes even if the sheet is level.
         But a faint field cannot move it, and then the Y-point only slides along the tip's own tilt.
@@ -69,11 +73,12 @@ class SheetShape:
             return 0, 0
         (first, second), (bent, held) = self._spline.breaks[:2], self._slides
         start, slope = self._spline(np.array([first, second]), 1)
-        if 1 - first < FAINT_GAP:
-            tilt = tilt_at_tip(abs(start) + _KINKED * abs(slope - start), first)
+        if 1 - self._y_point < FAINT_GAP:
+            tilt = tilt_at_tip(abs(start) + _KINKED * abs(slope - start), self._y_point)
         else:
             tilt = np.maximum(abs(slope), abs(self._spline(first)) / first / 2)
-        return float(bent * tilt), float(held * abs(slope))
+        unit = min(first / FAR_INSIDE, 1)
+        return float(bent * tilt / unit), float(held * abs(slope) / unit)
 
     @property
     def _slides(self) -> tuple[float, float]:
@@ -86,8 +91,8 @@ class SheetShape:
             return 0, 0
         first, second = self._spline.breaks[:2]
         rise, slope = np.ptp(self._spline(np.linspace(first, second, 9))), self._spline(first, 1)
-        free = float(tilt_at_tip(slope, first) / slope) if slope else 1
-        bent = rise * _BENT * min((second - first) / (1 - first), 1)
+        free = float(tilt_at_tip(slope, self._y_point) / slope) if slope else 1
+        bent = rise * _BENT * min((second - first) / (1 - self._y_point) / min(first / FAR_INSIDE, 1), 1)
         kinked = _KINKED * (second - first) * abs(self._spline(second, 1) - slope)
         return free * max(bent, kinked), rise * (1 - free)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fempsr.equations import energy
 from fempsr.equations.current_pair import OpenCurrent, current_arrays, current_from
 from fempsr.equations.zones import Zones
 from fempsr.meshing.curved import CurvedMesh
@@ -66,6 +67,16 @@ class State:
         """Schwarzschild's r of the surface. The mesh's is ρ."""
         return float(self.spacetime.radius(np.array(self.flux.mesh.star_radius)))
 
+    @cached_property
+    def y_point(self) -> float:
+        """The closed lines' speed there. The mesh's is its x."""
+        mesh = self.flux.mesh
+        return float(energy.speed(self.spacetime, *mesh.vertices[mesh.tip], Zone.CLOSED))
+
+    def wind_power(self, depth: Array | float = 1) -> Array:
+        """The Poynting flux of the open lines within each `depth` of the last."""
+        return self.spacetime.open_rate * self.open_flux**2 * self.current.power(depth)
+
     def current_at(self, psi: Array, hemisphere: Array | int = 0) -> Array:
         return self.open_flux * self.strength_at(psi / self.open_flux - 1, hemisphere)
 
@@ -91,6 +102,7 @@ class State:
             "parts": flux.subdivision.parts,
             "open_flux": self.open_flux,
             "separatrix_width": self.current.width,
+            "open_rate": self.spacetime.open_rate,
         }
         entries |= {**current_arrays(self.current), **self.twist.arrays()}
         if self.curves is not None:
@@ -108,6 +120,6 @@ class State:
             current_from(arrays, float(arrays["separatrix_width"])),
             float(arrays["open_flux"]),
             curves_from(arrays, mesh.star_radius),
-            model.spacetime,
+            replace(model.spacetime, open_rate=float(arrays.get("open_rate", 1))),
             model.closed_zone.restored(arrays),
         )

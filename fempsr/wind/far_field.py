@@ -7,7 +7,8 @@ that of the right side, so B² − E², which is a part in ρ² of B², keeps it
 distance.
 
 Each hemisphere has its own, in coordinates about the mesh's centre that make it the northern one.
-A warped sheet only moves the zero of ln tan(θ/2), which is then measured from the sheet.
+A warped sheet only moves the zero of ln tan(θ/2), which is then measured from the sheet. I is over
+the rate at which the lines turn.
 """
 
 from functools import cached_property
@@ -33,7 +34,8 @@ class FarField:
     """Making one is collective if the field is spread. Using it never is."""
 
     def __init__(self, state: State, sheet: SheetLine, hemisphere: int = 0) -> None:
-        self._current, self._sheet = state.current.sides[hemisphere], sheet
+        own, rate = state.current.sides[hemisphere], state.spacetime.open_rate
+        self._current, self._sheet = own.with_coefficients(own.coefficients / rate**2), sheet
         self._state, self._hemisphere, sense = state, hemisphere, SENSES[hemisphere]
         outer, centre = state.flux.mesh.outer_radius, state.flux.mesh.centre
         self.seam = float(max(np.clip(outer / 8, 3.6, 16), min(4 * sheet.smooth_from, outer / 4)))

@@ -12,7 +12,7 @@ from fempsr.equations import energy
 from fempsr.equations.sheet import inflow, sheet_depth
 from fempsr.meshing.tags import Boundary
 from fempsr.model.conditions import Sheet, WithPrimaries
-from fempsr.model.spacetime import FLAT
+from fempsr.model.spacetime import Flat
 from fempsr.model.surface import SENSES
 from fempsr.model.user_functions import FAR_AWAY
 from fempsr.numerics.arrays import Array
@@ -75,8 +75,9 @@ class SheetLine:
         if self.resolved and state.is_whole:
             ratio = (sides[0] / sides.mean(axis=0) - 1).clip(-1, 1)
             self._imbalance = _spline(log_distance[near], ratio[near], ends, 3)
-        self.free = free_modes(state.current, sheet)
-        self.powers = falling_powers(self.free.powers, state.spacetime != FLAT or self._varies())
+        self.free = free_modes(state.current, sheet, state.spacetime.open_rate)
+        is_curved = not isinstance(state.spacetime, Flat)
+        self.powers = falling_powers(self.free.powers, is_curved or self._varies())
         self._powers, self.series = shortfall_series(
             state, x, weights * (x - 1), d_x, self.free.powers, self.powers, self.smooth_from, fewer
         )

@@ -4,7 +4,8 @@ Beside the forced terms r⁻², r⁻⁴…, it has free modes δΨ = I g(Ψ) r^�
 
     (I³g′)′ + λ(λ − 1) I sin²θ g = 0,        ln tan(θ/2) = −∫ dΨ/I from Ψ to the sheet.
 
-g is regular on the axis. On the sheet I g′ = (dS/dΨ − dI/dΨ) g, or g = 0 if that is ideal.
+g is regular on the axis. On the sheet I g′ = (dS/dΨ − dI/dΨ) g, or g = 0 if that is ideal. Here I
+and S are over the rate at which the lines turn.
 """
 
 from dataclasses import dataclass
@@ -35,13 +36,13 @@ class FreeModes:
     (I² − S²)/Ψ_open² there is r^−λ."""
 
 
-def free_modes(current: OpenCurrent, sheet: Sheet | None) -> FreeModes:
+def free_modes(current: OpenCurrent, sheet: Sheet | None, rate: float) -> FreeModes:
     depth = np.array([sheet_depth(current, sheet)])
     last, (share, weights) = 1 - depth[0], gauss(1 - np.linspace(1, 0, 13) ** 2, 6)
-    strength = current.strength(last * share - 1)
+    strength = current.strength(last * share - 1) / rate
     # The integral's logarithm at the axis, where I = 2Ψ, is taken on paper.
     inner, by_inner = gauss(np.r_[share, 1], 3)
-    steps = by_inner * (last / current.strength(last * inner - 1) - 0.5 / inner)
+    steps = by_inner * (last * rate / current.strength(last * inner - 1) - 0.5 / inner)
     y = np.log(share) / 2 - np.cumsum(steps.reshape(-1, 3).sum(axis=1)[::-1])[::-1]
 
     values = legendre.legvander(2 * share - 1, _DEGREE)
@@ -51,13 +52,13 @@ def free_modes(current: OpenCurrent, sheet: Sheet | None) -> FreeModes:
         slope = inflow(sheet, current).slope(depth, np.array([FAR_AWAY])) + current.strength_slope(
             -depth
         )
-        stiffness = float((current.strength(-depth) ** 2 * slope)[0].clip(1e-3, _AS_IDEAL))
+        stiffness = float((current.strength(-depth) ** 2 * slope / rate**3)[0].clip(1e-3, _AS_IDEAL))
     bending = (slopes.T * last * weights * strength**3) @ slopes + stiffness
     inertia = (values.T * last * weights * strength / np.cosh(y) ** 2) @ values
     inverses, vectors = np.linalg.eig(np.linalg.solve(bending, inertia))
     order = np.argsort(-inverses.real)[:2]
     mode = vectors[:, order[0]].real
-    slowest = (values - 1) @ mode / (2 * stiffness * mode.sum())
+    slowest = (values - 1) @ mode / (2 * stiffness * mode.sum() * rate**2)
     return FreeModes(0.5 + np.sqrt(0.25 + 1 / inverses.real[order]), -np.tanh(y), slowest)
 
 
