@@ -9,10 +9,12 @@ import numpy as np
 from rough_functions import roughened
 
 import fempsr
+from fempsr.model.record import value_of, varied
+from fempsr.model.units import LIGHT_SPEED
 from fempsr.newton.parameters import Parameters
 from fempsr.solver.starting import require_one_open_region
 
-FAMILIES = ("mixed", "plain", "rough", "primaries", "magnetars", "whole")
+FAMILIES = ("mixed", "plain", "rough", "primaries", "magnetars", "whole", "torques")
 
 
 def random_models(
@@ -21,7 +23,8 @@ def random_models(
     """Sharp and smeared in turn. `real` adds gravity, true radii and twist, and smears fewer.
 
     In the "mixed" family every fourth has a rough function, and in the "rough" one each has. In
-    the "whole" one the hemispheres differ, and every separatrix is sharp.
+    the "whole" one the hemispheres differ, and every separatrix is sharp. The "torques" have a
+    small Y-point or open lines that lag.
     """
     random = np.random.default_rng(seed)
 
@@ -72,7 +75,59 @@ def random_models(
             model = replace(model, separatrix_width=0, twist=0, **sizes, **twist)
         elif family == "whole":
             model = _unmirrored(replace(model, separatrix_width=0), random, real)
+        elif family == "torques":
+            model = _with_disc_or_gap(model, random, real)
         yield model
+
+
+def _with_disc_or_gap(
+    model: fempsr.Magnetosphere, random: np.random.Generator, real: bool
+) -> fempsr.Magnetosphere:
+    """A Y-point far inside, or open lines that lag, or both. A `real` star may have a voltage, a
+    Y-point in km, primaries, a twist or unequal hemispheres."""
+
+    def spread(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    while True:
+        y_point = random.choice([1, 1, model.y_point, 0.001, spread(0.001, 0.4), spread(0.05, 0.4)])
+        rates = [0.05, random.uniform(0.05, 1), spread(0.05, 1), 1 - spread(1e-5, 0.1)]
+        rate = random.choice(rates + [1, 1] * bool(y_point < 0.4))
+        largest = min(0.3, y_point / 1.02)
+        radius = random.choice([spread(1e-6, largest), *2 * [spread(largest / 30, largest)]])
+        own = {"y_point": y_point, "star_radius": radius, "open_rate": rate}
+        own |= {"separatrix_width": 0, "twist": 0}
+        kind = random.integers(8) if real else -1
+        if kind == 0:
+            own |= {"kappa": random.uniform(0, 2), "primaries": True}
+        elif kind == 1:
+            own["twist"] = random.uniform(0, 3) / y_point
+        elif kind == 2 and radius < y_point / 30:
+            own["shear"] = random.uniform(-60, 100)
+        elif kind in (3, 4):
+            own["quadrupole"] = random.uniform(-0.9, 0.9)
+        with suppress(fempsr.InputError):
+            found = replace(model, **own)
+            require_one_open_region(Parameters.of(found))
+            return _observed(found, random) if real and random.integers(2) else found
+
+
+def _observed(model: fempsr.Magnetosphere, random: np.random.Generator) -> fempsr.Magnetosphere:
+    """About the same, as a star of 10 km with a field."""
+    period = 2 * math.pi * 1e6 / model.star_radius / LIGHT_SPEED
+    model = replace(model, period=period, b_star=1e12)
+    if model.y_point < 0.9:
+        model = varied(model, "y_point_x", value_of(model, "y_point_x"))
+    if not model.lags:
+        return model
+    rate, flux = max(model.open_rate, 0.09), 1.25 / model.y_point
+    if random.integers(2):
+        star = replace(model.star, spin_down=0.64 * rate * flux**2)
+        voltage, field = flux * star.voltage_unit, {"period_derivative": star.slowing}
+        model = replace(model, b_star=None, **field)
+    else:  # A large star has less open flux.
+        voltage = flux * (1 - 0.25 * model.star_radius / model.y_point) * model.star.voltage_unit
+    return replace(model, open_rate=1, gap_voltage=(1 - rate) * voltage)
 
 
 def _unmirrored(
@@ -107,6 +162,10 @@ def describe(model: fempsr.Magnetosphere) -> str:
         own.append(
             f"q {model.quadrupole:.5g} o {model.octupole:.5g} {'primaries ' * model.primaries}"
         )
+    if model.lags:
+        given = f" from the voltage and {model.star.origin()['field_from']}" * bool(model.gap_voltage)
+        own.append(f" rate {model.rate:.6g}{given} {'primaries ' * model.primaries}")
+    own.append(" in km " * bool(model.y_point_x))
     if model.shear:
         own.append(f"shear {model.shear:.4g} from {model.shear_start:.3g} to {model.shear_end:.3g}")
     return (

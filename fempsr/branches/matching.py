@@ -142,8 +142,9 @@ class _Search:
     def run(self, paths: list[InputPath], start: Solution | None) -> Solution:
         from fempsr.newton.parameters import Parameters
         from fempsr.solver.continuation import on_first_rank
+        from fempsr.solver.first_state import first_state
         from fempsr.solver.levels import levels_for
-        from fempsr.solver.starting import first_state, require_one_open_region
+        from fempsr.solver.starting import require_one_open_region
 
         model, vary = paths[0].base, paths[0].name
         with model.mirror_advised():
@@ -339,7 +340,8 @@ class _Search:
         """The part of a state's diagnostic that the solution will leave out."""
         from fempsr.solver.finishing import untwisted
 
-        model, declared = path.model(state.position), QUANTITIES[name]
+        model = path.model(state.position).settled(state.spacetime.open_rate)
+        declared = QUANTITIES[name]
         assert declared.untwisted_at_most is not None
         most = declared.untwisted_at_most(model, state.open_flux)
         size = (

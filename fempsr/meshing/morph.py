@@ -111,15 +111,17 @@ def _log_polar(points: Array) -> Array:
     return np.array([np.log(np.hypot(x, z)), np.arctan2(z, x)])
 
 
-def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMesh:
-    """The mesh for another star and Y-point, with each vertex inside r = 1 moved radially."""
+def stretched_points(points: Array, mesh: CurvedMesh, star_radius: float, y_point: float) -> Array:
+    """Those inside r = 1 move radially, as the mesh's star and Y-point go to these places."""
     old, new = (
         np.log([*ends, 1]) for ends in ((mesh.star_radius, mesh.y_point), (star_radius, y_point))
     )
-    vertices = (
-        mesh.vertices
-        * np.exp(np.interp(np.log(np.hypot(*mesh.vertices.T)), old, new - old))[:, None]
-    )
+    return points * np.exp(np.interp(np.log(np.hypot(*points.T)), old, new - old))[:, None]
+
+
+def stretched(mesh: CurvedMesh, star_radius: float, y_point: float) -> CurvedMesh:
+    """The mesh for another star and Y-point."""
+    vertices = stretched_points(mesh.vertices, mesh, star_radius, y_point)
     on_star, bulges = mesh.edge_tags == Boundary.STAR, mesh.bulges.copy()
     bulges[on_star] *= star_radius / mesh.star_radius
     return mesh.with_controls(np.concatenate([vertices, bulges.reshape(-1, 2)]))

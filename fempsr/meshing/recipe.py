@@ -61,9 +61,7 @@ def sharp_features(
     tip = min(1 - speed, (y_point - np.hypot(*foot)) / unit)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    import os
-    floor = float(os.environ.get("FL", 1e-3))
-    tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), floor, 1))
+    tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), 1e-3, 1))
     if len(branches) > 1 and tip > WELL_INSIDE:  # The sheet's first interval is one cell at least.
         tip_size *= min(1, 350 * resolution.accuracy**0.5)
     # The farther the star is, the less of the curve's angle is left for the light cylinder.

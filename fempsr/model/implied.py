@@ -47,8 +47,9 @@ def with_star(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> tuple[Val
     if given["gap_voltage"] is not None:
         if not star.has_field:
             raise InputError(f"gap_voltage needs a star with a field, and {star.why_no_field}")
-        if given["open_rate"] is not INPUTS["open_rate"].default:
+        if given["open_rate"] is not None and INPUTS["open_rate"].checked(given["open_rate"]) != 1:
             raise InputError("give open_rate or gap_voltage, not both: the voltage sets the rate")
+        found["open_rate"] = 1.0
     return found, implied
 
 

@@ -165,7 +165,7 @@ class Inputs:
     )
     gap_voltage: Any = declared(
         None, "The voltage of the gap above the polar cap, such as 5e12V, for a star with a field. "
-        "It sets open_rate.", unit="V",
+        "It sets open_rate.", 1, 1e20, unit="V",
     )  # fmt: skip
     y_point_x: Any = declared(
         None, "The Y-point's distance from a real star's axis, such as a disc's inner radius. A "

@@ -88,6 +88,11 @@ def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     return replace(model, **dict[str, Any]({name: value}))
 
 
+def with_polar_field(model: Magnetosphere, b_star: float) -> Magnetosphere:
+    """`model` with that field, however its own was given. Its period is then free to change."""
+    return replace(model, pulsar=None, period_derivative=None, b_star=b_star)
+
+
 def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magnetosphere:
     """The inverse of `inputs_of`, given the tables of the user's `functions`."""
     given = as_given(record)

@@ -99,6 +99,17 @@ class Parameters:
             return self
         return self.settled(state.spacetime.open_rate, float(state.flux.mesh.centre[1]))
 
+    def at_rate(self, open_rate: float) -> Parameters:
+        """With that held, in place of any gap's voltage."""
+        return replace(self.settled(open_rate, self.tip_height), polar_gap=None)
+
+    def rate_beside(self, state: State) -> float:
+        """A guess of the rate, from the solution of a like model. A dead star's is negative."""
+        if self.polar_gap is None:
+            return self.open_rate
+        open_flux = state.open_flux * state.y_point / self.y_point
+        return self.polar_gap.rate(open_flux, float(state.current.power()) / state.spacetime.open_rate)
+
     @property
     def follows_height(self) -> bool:
         """Whether `tip_x` depends on `tip_height`."""

@@ -115,6 +115,7 @@ class SolutionData:
 
         `comm` holds the ranks that read it together.
         """
+        model = model.settled(state.spacetime.open_rate)
         diagnostics = OnDemand(state, model, untwisted)
         errors = dict.fromkeys(diagnostics, np.nan)
         return cls(model, state, diagnostics, errors, np.nan, False, resolution, {}, comm)

@@ -7,9 +7,10 @@ from functools import partial
 from fempsr.errors import Attempt, ConvergenceError, InputError, RecrossingError
 from fempsr.readers.solution_data import SolutionData
 from fempsr.solver.continuation import on_first_rank
+from fempsr.solver.first_state import first_state
 from fempsr.solver.ladder import WORTHWHILE, Ladder, ascended, estimated
 from fempsr.solver.neighbour import from_neighbour
-from fempsr.solver.starting import first_state, stays_beyond_fold
+from fempsr.solver.starting import stays_beyond_fold
 from fempsr.solver.task import Task
 from fempsr.state.state import State
 

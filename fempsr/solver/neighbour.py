@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from fempsr.errors import Attempt
 from fempsr.model.magnetosphere import Magnetosphere
+from fempsr.model.polar_gap import SLOWEST
 from fempsr.model.resolution import Resolution
 from fempsr.newton.parameters import Parameters
 from fempsr.readers.solution_data import SolutionData
@@ -30,10 +31,12 @@ def from_neighbour(
     """
     own, before = Parameters.of(model), Parameters.of(start.model)
     is_fine = level.parts == 1 and start.resolution.divided_size <= level.cell_size
-    if not (is_fine and own.is_near(before) and can_join(before, own)):
+    if not (is_fine and can_join(before, own)):
+        return None
+    state = in_solver_units(start.state, start.model)
+    if (rate := own.rate_beside(state)) < SLOWEST or not own.at_rate(rate).is_near(before):
         return None
     progress("starting from the given solution, which is close enough to skip the coarse meshes")
-    state = in_solver_units(start.state, start.model)
     level = no_finer_than_sheet(reaching_far_enough(level, state, own), state, model)
     level, marks = refined_for_data(own, level, state, progress)
     # The estimate could miss the detail of a function that the neighbour did not have.

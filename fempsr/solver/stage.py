@@ -15,6 +15,7 @@ from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.meshing.curves import richer as richer_curves
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
+from fempsr.meshing.morph import stretched_points
 from fempsr.meshing.sizes import Feature
 from fempsr.meshing.tags import Zone
 from fempsr.model.polar_gap import AT_DEATH_LINE, SLOWEST
@@ -186,8 +187,9 @@ def _rough_field(problem: Problem) -> Array:
 
 
 def carried_over(mesh: DistributedMesh, flux: Flux) -> Array:
-    """Beyond the mesh of `flux`, its lines go on radially."""
-    points, centre, near = mesh.dof_points, flux.mesh.centre, np.empty(mesh.size, dtype=int)
+    """It is stretched with the star and the Y-point. Beyond its mesh, its lines go on radially."""
+    centre, near = flux.mesh.centre, np.empty(mesh.size, dtype=int)
+    points = stretched_points(mesh.dof_points, mesh.base, flux.mesh.star_radius, flux.mesh.y_point)
     points = points * np.maximum(flux.mesh.star_radius / np.hypot(*points.T), 1)[:, None]
     beyond = np.hypot(*(points - centre).T).clip(min=flux.mesh.outer_radius)
     points = points - (points - centre) * (1 - flux.mesh.outer_radius / beyond)[:, None]

@@ -27,12 +27,16 @@ _NEARLY = 0.9
 """A branch that ends beyond this position may be whole on the finest of the levels."""
 
 
-def first_state(
-    model: Magnetosphere, start: SolutionData | None, progress: Progress, lowest: int = 0
+def coarse_solution(
+    model: Magnetosphere,
+    target: Parameters,
+    start: SolutionData | None,
+    progress: Progress,
+    lowest: int = 0,
 ) -> State:
-    """The solution on the coarsest level, from the one numbered `lowest`, that can reach it."""
-    target, levels = Parameters.of(model), levels_for(model)[: USUAL + 1]
-    if start is not None and can_join(before := Parameters.of(start.model), target):
+    """As `first_state`, for the model's parameters with their rate held."""
+    levels = levels_for(model)[: USUAL + 1]
+    if start and can_join(before := Parameters.of(start.model).at_rate(start.model.rate), target):
         progress("starting from the given solution, on a coarse mesh")
         given = in_solver_units(start.state, start.model)
         if stays_beyond_fold(start, model):  # From the easy model there is no way to that side.
