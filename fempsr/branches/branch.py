@@ -14,7 +14,7 @@ from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.errors import ConvergenceError, FempsrError, InputError, UnphysicalError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.record import in_json, value_of, varied
+from fempsr.model.record import in_json, input_for, value_of, varied
 from fempsr.model.resolution import checked_tolerance
 from fempsr.model.validation import require_known
 from fempsr.readers.formatting import described, with_error
@@ -159,8 +159,8 @@ class Branch:
         }
         for name, declared in QUANTITIES.items():
             if any(name in each.diagnostics for each in self.solutions):
-                row[name] = solution.diagnostics.get(name, declared.otherwise or 0.0)
-                row[f"{name}_error"] = solution.error.get(name, 0.0)
+                row.setdefault(name, solution.diagnostics.get(name, declared.otherwise or 0.0))
+                row.setdefault(f"{name}_error", solution.error.get(name, 0.0))
         return row
 
 
@@ -203,6 +203,7 @@ def follow_branch(
     model, start = checked_request("follow_branch", model, start, progress)
     if start is not None and start.at_fold and start.model == model:
         raise InputError("two ways lead from a fold: start from a solution on one side of it")
+    vary = input_for(vary, to)
     first, last = value_of(model, vary), INPUTS[vary].checked(to)
     if last is None or last == first:
         raise InputError(f"the branch starts at {vary} = {first:g}, so it must go to another value")

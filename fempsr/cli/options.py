@@ -54,6 +54,8 @@ MEANDER_OPTIONS = {
     "radii.  [default: 1]",
 }
 
+_ALTERNATIVES = FIELD_INPUTS, ("open_rate", "gap_voltage"), ("y_point", "y_point_x")
+
 PATH = click.Path(path_type=Path, readable=False)
 case_argument = click.argument("case", type=PATH, required=False, metavar="[CASE.toml]")
 result_argument = click.argument("folder", type=PATH, metavar="DIR")
@@ -102,8 +104,9 @@ def merged(case: Path | None, given: Values) -> Values:
     if case is not None and "pulsar" in values:
         values["pulsar"] = _beside(case, values["pulsar"])
     typed = {name: value for name, value in given.items() if value not in (None, ())}
-    if typed.keys() & set(FIELD_INPUTS):  # Either overrides the other.
-        values = {name: value for name, value in values.items() if name not in FIELD_INPUTS}
+    for pair in _ALTERNATIVES:  # Either overrides the other.
+        if typed.keys() & set(pair):
+            values = {name: value for name, value in values.items() if name not in pair}
     values |= typed
     for name in values.keys() & {"json", "overwrite", "no_save"}:
         values[name] = flag(name, values[name])

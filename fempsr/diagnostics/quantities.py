@@ -283,20 +283,22 @@ def torque(state: State, model: Magnetosphere) -> float:
     return _of_star(state, model).torque
 
 
-@quantity(size=lambda state, model: _gap_size(state, model), applies=lambda model: model.lags, otherwise=1.0)
+_OF_LAG: dict[str, Any] = {
+    "applies": lambda model: model.lags,
+    "size": lambda state, model: gap_share(state, model) if model.gap_voltage else 0,
+}
+
+
+@quantity(otherwise=1.0, **_OF_LAG)
 def open_rate(state: State, model: Magnetosphere) -> float:
     """The open lines' angular velocity over the star's, whether given or set by `gap_voltage`."""
     return state.spacetime.open_rate
 
 
-@quantity(size=lambda state, model: _gap_size(state, model), applies=lambda model: model.lags, otherwise=0.0)
+@quantity(otherwise=0.0, **_OF_LAG)
 def gap_share(state: State, model: Magnetosphere) -> float:
     """The fraction of `spin_down` that the gap above the polar cap takes, 1 − `open_rate`."""
     return 1 - state.spacetime.open_rate
-
-
-def _gap_size(state: State, model: Magnetosphere) -> float:
-    return gap_share(state, model) * bool(model.gap_voltage)
 
 
 @quantity(applies=lambda model: model.star.has_field)

@@ -7,7 +7,7 @@ import numpy as np
 from fempsr.equations import energy
 from fempsr.meshing.curved import EDGE_ENDS
 from fempsr.meshing.curves import FOOTPOINT
-from fempsr.meshing.tags import Boundary, Region
+from fempsr.meshing.tags import Boundary, Region, Zone
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.surface import SENSES, foot_of
 from fempsr.numerics.arrays import Array
@@ -65,8 +65,12 @@ def y_point_angle(state: State, y_point: float, higher: float = 1) -> float:
     y_point = 1 is computed as a limit, whose wedge has a tiny rounded tip. The angle is then
     extrapolated to the tip from two heights far above that and far below 1.
     """
-    height = 0 if y_point < 1 else higher * (-np.log(state.y_point)) ** 0.45
+    height = 0 if y_point < 1 else higher * _wedge_height(state)
     return float(_branch_angles(state, lambda spline, speed: height / speed).mean())
+
+
+def _wedge_height(state: State) -> float:
+    return float((-np.log(state.y_point)) ** 0.45)
 
 
 def y_point_angle_error(state: State, model: Magnetosphere) -> float:
@@ -76,7 +80,20 @@ def y_point_angle_error(state: State, model: Magnetosphere) -> float:
         others = [float(_in_first_edge(state, 1 / n).mean()) for n in (16, 8, 4)]
     else:
         others = [y_point_angle(state, 1, higher) for higher in (0.5, 2)]
-    return sum(abs(other - own) for other in others)
+    return sum(abs(other - own) for other in others) + abs(90 - own) * _poloidal_share(state, model)
+
+
+def _poloidal_share(state: State, model: Magnetosphere) -> float:
+    """Of the pressure outside the separatrix, where its angle is read. Nearer to the tip the
+    toroidal field's takes over, which blunts that up to a right angle."""
+    assert state.curves is not None
+    spline, branch = state.curves.places[0], state.curves.branches[0]
+    at = spline.breaks[1] if model.y_point < 1 else _wedge_height(state) / np.hypot(*spline(0.0, 1))
+    tip, point = branch.points(np.array([0, at]))
+    point = point + np.array([1e-3 * np.hypot(*(point - tip)), 0])
+    here = energy.coefficients(state.spacetime, *point, Zone.NORTH)
+    poloidal = here.squared(state.flux.at(point[None])[0][0, 1:]) / (2 * here.weight)
+    return float(abs(poloidal) / (abs(poloidal) + state.current.total))
 
 
 def y_point_height_error(state: State, model: Magnetosphere) -> float:
@@ -85,7 +102,7 @@ def y_point_height_error(state: State, model: Magnetosphere) -> float:
         return 0.0
     tilts = [np.subtract(*_in_first_edge(state, share)) / 2 for share in (0, 1 / 16, 1 / 8)]
     tip_radius = min(model.y_point / 4, 10 * (1 - model.y_point))
-    by_sheet = state.sheet.start_error(np.zeros(()), model.onset)
+    by_sheet = state.sheet.start_error(np.zeros(()), model.onset) / state.spacetime.open_rate
     return float(np.radians(np.ptp(tilts)) * tip_radius + by_sheet)
 
 

@@ -58,6 +58,12 @@ class Accelerator:
         model, field = solution.model, field or solution.poloidal
         if (law := model.sheet_condition) is None:
             raise InputError(_IDEAL)
+        if model.lags:
+            raise InputError(
+                "the paper's orbits and spectra are those of lines that turn with the star, whose "
+                "sheet is all that accelerates. With open lines that lag, the polar gap does too: "
+                "solve without open_rate and gap_voltage"
+            )
         x, state = np.hypot(1, _PATH), field.state
         line = field.sheet.at(x)
         depth = np.r_[0, line.depth[1:]]

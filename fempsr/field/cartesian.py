@@ -70,6 +70,15 @@ def potential_in_meridian(
     return found
 
 
+def on_closed_lines(field: PoloidalField, x: Array, z: Array) -> Array:
+    """A mask of the points that lie in the closed zone."""
+    found = np.empty(len(x), dtype=bool)
+    for part in field.batches(len(x)):
+        valid, points = _outside(field, x[part], z[part])
+        found[part] = spread_over(valid, field.at(points).is_open * 1.0) == 0
+    return found
+
+
 def _in_meridian(
     field: PoloidalField, potential: VectorPotential, x: Array, z: Array
 ) -> list[Array]:

@@ -72,7 +72,7 @@ class Comparison:
             vars(sheet_profiles(each, around)) for each in (self.own, *self._along_sheet)
         )
         # Inside the core the profiles are a guess: a power law that goes on from its edge.
-        guessed = np.log(self.own.sheet.core / np.maximum(here.x - light, 1e-16)).clip(min=0)
+        guessed = np.log(self.own.sheet.core / np.maximum(here.x / light - 1, 1e-16)).clip(min=0)
         errors = {}
         for name, value in vars(here).items():
             with np.errstate(invalid="ignore"):  # The charges are infinite at x = 1.
@@ -82,10 +82,10 @@ class Comparison:
         # The sheet's height is known as an angle is, and no better for being small.
         state, moved = self.own.state, np.abs(own["height"] - others[0]["height"]).max(axis=-1)
         tilts = np.abs(state.sheet.height(_OUTWARD) - self.other.state.sheet.height(_OUTWARD))
-        tilts = np.interp(here.x, _OUTWARD, np.maximum.accumulate(tilts / _OUTWARD))
+        tilts = np.interp(here.x / light, _OUTWARD, np.maximum.accumulate(tilts / _OUTWARD))
         moved = np.maximum(moved, here.x * tilts)
         errors["height"] = self._in_profile(here.x * state.is_whole, moved)
-        errors["height"] += state.sheet.start_error(here.x / light, self.own.onset)
+        errors["height"] += light * state.sheet.start_error(here.x / light, self.own.onset)
         return Sheet(**errors | {"x": here.x})
 
     def of_profile(self, own: Array, other: Array) -> Array:

@@ -54,7 +54,7 @@ _QUANTITIES = {
     },
     "line": ("ratio", "The field line's number, from 0"),
     "colatitude": ("angle", "Colatitude of the line's foot"),
-    "is_open": ("ratio", "Whether the line crosses the light cylinder"),
+    "is_open": ("ratio", "Whether the line crosses the light surface"),
     "turn": (
         "angle",
         "phi where B leaves the star less phi where it enters; nan if the line is open",

@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fempsr.field.cartesian import potential_in_meridian
+from fempsr.equations import energy
+from fempsr.field.cartesian import on_closed_lines, potential_in_meridian
 from fempsr.io.grid import Block, Grid, rings_of, turned
+from fempsr.meshing.tags import Zone
 from fempsr.numerics.arrays import Array
 from fempsr.numerics.quadrature import gauss
 from fempsr.readers.solution_data import SolutionData
@@ -36,6 +38,7 @@ def staggered_fields(
     yield "inside_star", (), np.isnan(on_nodes["psi"])
     yield from ((name, (), on_nodes[name]) for name in ("singular", "charge_density"))
     yield "psi", (), psi
+    of_open = cells.open_psi(psi) if solution.model.lags else None
     circulations = [cells.circulation(axis) for axis in range(3)]
     for axis, name in enumerate(grid.directions):
         first, second = (axis + 1) % 3, (axis + 2) % 3
@@ -49,7 +52,10 @@ def staggered_fields(
         if axis == count:
             yield from ((f"{vector}_phi", (), on_nodes[f"{vector}_phi"]) for vector in "EJ")
             continue
-        yield f"E_{name}", edge, -np.diff(psi, axis=axis) * cells.turning(axis) / length**2
+        drop = -np.diff(psi, axis=axis) * (closed := cells.turning(axis, Zone.CLOSED))
+        if of_open is not None:
+            drop -= np.diff(of_open, axis=axis) * (cells.turning(axis, Zone.NORTH) - closed)
+        yield f"E_{name}", edge, drop / length**2
         places, runs = whole.copy(), list(block)
         places[axis] = middles_of(grid, name, whole[axis])
         runs[axis] = slice(block[axis].start, block[axis].stop - 1)
@@ -80,6 +86,17 @@ class _Cells:
     def psi(self) -> Array:
         return self._integral((), 1, lambda points, _: self._potential(points)[0])
 
+    def open_psi(self, psi: Array) -> Array:
+        """`psi`, but for the closed zone, in which it stays at Ψ_open."""
+
+        def is_closed(points: Array, _: list[Array]) -> Array:
+            rings, spread, _ = rings_of(points)
+            x, _, z = np.moveaxis(rings, -1, 0)
+            return on_closed_lines(own.poloidal, x.ravel(), z.ravel()).reshape(x.shape)[spread]
+
+        own = self._solution
+        return np.where(self._integral((), 1, is_closed), own.open_flux, psi.clip(max=own.open_flux))
+
     def circulation(self, axis: int) -> Array:
         def along(points: Array, sides: list[Array]) -> Array:
             return np.einsum("...i,...i->...", self._potential(points)[1], sides[0])
@@ -97,12 +114,13 @@ class _Cells:
     def length(self, axis: int) -> Array:
         return self._integral((axis,), self._order, lambda _, sides: _size_of(sides[0]))
 
-    def turning(self, axis: int) -> Array:
-        """∫ (1 − ω)/α dl. That is the rate at which the lines turn, and E is −∇Ψ times it."""
+    def turning(self, axis: int, zone: Zone) -> Array:
+        """∫ (rate − ω)/α dl for that zone's lines, by which E is −∇Ψ. The star turns as one."""
 
         def weighted(points: Array, sides: list[Array]) -> Array:
-            r = np.maximum(_size_of(points), self._star)
-            return _size_of(sides[0]) * self._spacetime.mapped(r) / r
+            r = np.maximum(radius := _size_of(points), self._star)
+            rate = energy.rate(self._spacetime, np.where(radius < r * (1 - 1e-9), Zone.CLOSED, zone))
+            return _size_of(sides[0]) * self._spacetime.speed(r, rate) / r
 
         return self._integral((axis,), self._order, weighted)
 

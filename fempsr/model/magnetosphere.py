@@ -233,7 +233,8 @@ class Magnetosphere(Inputs):
     @cached_property
     def star(self) -> Star:
         """The real star, as far as it is known."""
-        return Star(**{name: getattr(self, name) for name in DESCRIPTION}, gravity=self.compactness)
+        own = {name: getattr(self, name) for name in DESCRIPTION}
+        return Star(**own, gravity=self.compactness, has_gap=bool(self.gap_voltage))
 
     @property
     def length_unit(self) -> float | None:

@@ -12,6 +12,7 @@ from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, as_given, dipole
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.spacetime import Spacetime
 from fempsr.model.timing import TIMED, Timing
+from fempsr.model.units import has_unit
 
 
 def in_json(value: Any) -> Any:
@@ -49,6 +50,12 @@ def model_of(values: Mapping[str, Any], **functions: Any) -> Magnetosphere:
     return Magnetosphere(**given, **functions)
 
 
+def input_for(name: str, value: object) -> str:
+    """The input that is meant by `name` with such a value: with a unit, it may be another."""
+    other = INPUTS[name].with_unit if name in INPUTS else ""
+    return other if other and has_unit(value) else name
+
+
 def value_of(model: Magnetosphere, name: str) -> float:
     """That of an input that can be varied. A shear that is not given is 0."""
     numerical = [each for each in INPUTS if INPUTS[each].kind not in ("flag", "text")]
@@ -65,7 +72,7 @@ def value_of(model: Magnetosphere, name: str) -> float:
         raise InputError(
             f"this model's {name} follows from {model.star.implied()[name][1]}: vary one of those"
         )
-    if (value := inputs_of(model)[name]) is None and INPUTS[name].kind != "angle":
+    if (value := (inputs_of(model) | {"sheet_onset": model.onset})[name]) is None and INPUTS[name].kind != "angle":
         raise InputError(f"this model has no {name} to vary: give it one first")
     return float(value or 0)
 

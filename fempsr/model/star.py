@@ -48,6 +48,8 @@ class Star:
     """The compactness, where no mass sets it."""
     spin_down: float | None = None
     """That of its magnetosphere in μ²Ω⁴/c³, which links the field to the period's derivative."""
+    has_gap: bool = False
+    """Whether a gap's voltage makes that magnetosphere depend on the field."""
 
     def __post_init__(self) -> None:
         own = {name: INPUTS[name].checked(getattr(self, name)) for name in DESCRIPTION}
@@ -196,7 +198,7 @@ class Star:
         if timing and timing.period_derivative:  # A rounded period keeps the measured power.
             slowing = timing.period_derivative * (period / timing.period) ** 3
             timing = replace(timing, period=period, period_derivative=slowing)
-        return replace(
+        found = replace(
             self,
             period=period,
             radius=self.radius or other.radius,
@@ -206,6 +208,10 @@ class Star:
             inertia=other.inertia or self.inertia,
             pulsar=timing and replace(timing, period=period),
         )
+        if self.has_gap and abs(found.polar_field / self.polar_field - 1) > _ROUNDING:
+            solved = f"{self.polar_field:.6g} G, on which the lag from its gap_voltage depends"
+            raise _contradiction(f"a field of {found.polar_field:.6g} G", solved)
+        return found
 
     def origin(self) -> dict[str, Any]:
         """What a record needs beside the numbers: which were given, and where they are from."""

@@ -71,7 +71,7 @@ def log_radius(axes: Axes, solution: SolutionData, extent: object = None) -> Non
     """The whole magnetosphere, against the logarithms of the radius and of the angle from the
     nearer pole."""
     star, is_whole = solution.model.star_radius, solution.state.is_whole
-    window = window_of(solution, extent, lambda _: Window(10, 10))
+    window = window_of(solution, extent, Window.whole)
     least = min(
         np.degrees(np.arctan2(x, np.abs(z))).min()
         for x, z in map(np.transpose, separatrices(solution))

@@ -3,6 +3,7 @@
 import numpy as np
 from contourpy import contour_generator
 
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.model.surface import HEMISPHERES
 from fempsr.numerics.arrays import Array
 from fempsr.readers.solution_data import SolutionData
@@ -16,7 +17,7 @@ class Contours:
 
     def __init__(self, solution: SolutionData, extent: float) -> None:
         star, tip = solution.model.star_radius, np.hypot(*y_point_of(solution))
-        near_tip = tip + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 60)).ravel()
+        near_tip = tip * (1 + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 60)).ravel())
         spread = np.r_[
             np.geomspace(star, extent, 100), np.geomspace(max(star, extent / 40), extent, 250)
         ]
@@ -75,7 +76,10 @@ def levels_within(solution: SolutionData, extent: float, spacing: float) -> Arra
             * shares
         )
     else:
-        spacing *= 10.0 ** round(np.log10(solution.open_flux / 1.3))  # For a user's own scale.
+        y_point = solution.model.y_point
+        usual = 1 / y_point if y_point < FAR_INSIDE else 1
+        # The power of ten is for a user's own scale.
+        spacing *= usual * 10.0 ** round(np.log10(solution.open_flux / usual / 1.3))
         # Deep in the closed zone, evenly spaced lines would merge into black.
         even = np.arange(spacing, 1.6 * solution.open_flux, spacing)
         levels = np.r_[even, even[-1] + spacing * np.cumsum(1.25 ** np.arange(1, 24))]

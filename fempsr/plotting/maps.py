@@ -22,7 +22,7 @@ from fempsr.plotting.contours import (
     sheet_within,
     y_point_of,
 )
-from fempsr.plotting.window import Window
+from fempsr.plotting.window import Window, closed_scale
 from fempsr.readers.solution_data import SolutionData
 from fempsr.state.sampling import cell_outlines
 
@@ -95,15 +95,15 @@ def y_point(axes: Axes, solution: SolutionData, extent: object = None) -> None:
 
     `extent` is the distance from the Y-point.
     """
-    tip, up = y_point_of(solution)
-    window = Window(1.75, 0.3, tip - 0.25, middle=up)
+    (tip, up), scale = y_point_of(solution), closed_scale(solution)
+    window = Window(1.75 * scale, 0.3 * scale, tip - 0.25 * scale, middle=up)
     if extent is not None:
-        reach = solution.converter().length("extent", extent, 0.01, 100)
+        reach = solution.converter().length("extent", extent, 0.01 * scale, 100)
         window = Window(tip + reach, 0.6 * reach, max(tip - reach, 0), middle=up)
     lines = field_lines(
-        axes, solution, window, min(max(window.height / 30, 0.003), 0.05), legend=False
+        axes, solution, window, min(max(window.height / scale / 30, 0.003), 0.05), legend=False
     )
-    if not solution.model.is_ideal and window.right > 1.7:
+    if not (solution.model.is_ideal or solution.model.lags) and window.right > 1.7:
         for share in (0.15, 0.35, 0.55):
             pieces = lines.at(solution.open_flux - share * solution.ecs_flux)
             for line in _with_images(solution, _halves(solution, pieces)):
@@ -139,7 +139,7 @@ def charge_density(axes: Axes, solution: SolutionData, extent: object = None) ->
 
 def error(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The poloidal field's relative error at every scale, over the mesh."""
-    window, star = window_of(solution, extent, lambda _: Window(10, 10)), solution.model.star_radius
+    window, star = window_of(solution, extent, Window.whole), solution.model.star_radius
     halves = len(solution.state.hemispheres)
     radius, theta = np.meshgrid(
         np.geomspace(star, window.right, 170), np.linspace(0, halves * np.pi / 2, 100 * halves)
@@ -167,7 +167,7 @@ def error(axes: Axes, solution: SolutionData, extent: object = None) -> None:
 
 def mesh(axes: Axes, solution: SolutionData, extent: object = None) -> None:
     """The undivided mesh, with its curved edges and their tags."""
-    base, window = solution.state.flux.mesh, window_of(solution, extent, lambda _: Window())
+    base, window = solution.state.flux.mesh, window_of(solution, extent, Window.into_wind)
     edges = window.shown(cell_outlines(solution.state, Subdivision(1), 6))
     edges, tags = edges.reshape(-1, *edges.shape[2:]), base.side_tags.ravel()
     axes.add_collection(LineCollection(list(edges), color="0.5", linewidth=0.3))

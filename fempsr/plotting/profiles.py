@@ -29,7 +29,7 @@ def current(axes: Axes, solution: SolutionData) -> None:
     for number, label in enumerate(["solution"] if model.is_mirrored else HEMISPHERES):
         found = profiles.current(solution, np.r_[psi, beyond], number)
         _banded(axes, found["psi"], found, "current", label=label, linestyle=_STROKES[number])
-    axes.plot(psi, psi * (2 - psi / open_flux), label="split monopole", **_FIT)
+    axes.plot(psi, model.rate * psi * (2 - psi / open_flux), label="split monopole", **_FIT)
     axes.set(xlabel=r"$\Psi\ [B_\mathrm{lc}r_\mathrm{lc}^2]$", xlim=(0, beyond[-1]))
     axes.set_ylim(min(0, 1.1 * found["current"].min()), None)
     axes.set_ylabel(r"$I\ [B_\mathrm{lc}r_\mathrm{lc}]$")
@@ -39,7 +39,7 @@ def current(axes: Axes, solution: SolutionData) -> None:
 def sheet(axes: Axes, solution: SolutionData) -> None:
     model, light = solution.model, solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
-    _banded(axes, x, found, "B_r", x**2, label=r"$x^2B_r$")
+    _banded(axes, x, found, "B_r", model.rate * x**2, label=r"$wx^2B_r$" if model.lags else r"$x^2B_r$")
     _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
     if np.isfinite(model.kappa) and not model.primaries:
         _banded(axes, x, found, "E_r", model.kappa, label=r"$\kappa E_r$")
@@ -74,10 +74,11 @@ def poynting(axes: Axes, solution: SolutionData) -> None:
     if _is_the_papers(solution):
         fit = fits.poynting_power(RADII, solution.model.kappa, solution.spin_down)
         axes.plot(RADII, fit, label="the paper's fit", **_FIT)
-    lost = max(1.2 * solution.dissipated_fraction, 0.02)
+    rate = solution.model.rate
+    lost, wind = max(1.2 * solution.dissipated_fraction / rate, 0.02), rate * solution.spin_down
     axes.set(xlabel=r"$r\ [r_\mathrm{lc}]$", ylabel=rf"$\dot E\ [{style.POWER_UNIT}]$")
     axes.set_xlim(radii[0], radii[-1])
-    axes.set_ylim(solution.spin_down * (1 - lost), solution.spin_down * (1 + lost / 4))
+    axes.set_ylim(wind * (1 - lost), wind * (1 + lost / 4))
     axes.legend()
 
 
@@ -129,7 +130,7 @@ def _is_the_papers(solution: SolutionData) -> bool:
     model = solution.model
     is_plain = model.sheet is None and model.is_dipole and model.y_point == 1
     is_flat = abs(model.spacetime.light_radius - 1) < 0.01
-    return is_plain and is_flat and not (model.primaries or model.is_twisted)
+    return is_plain and is_flat and not (model.primaries or model.is_twisted or model.lags)
 
 
 def _banded(

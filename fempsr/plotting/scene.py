@@ -42,10 +42,12 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: SolutionData, extent: 
     upper, lower = (np.c_[solution.separatrix(200, name)] for name in HEMISPHERES)
     light = np.c_[solution.light_surface(0.7 * extent, 40)]
     surfaces = [(np.r_[upper, lower[::-1]], style.RED, 0.2)]
-    if extent < 1.2:
-        surfaces = [(each[np.hypot(*each.T) < extent], style.RED, 0.2) for each in (upper, lower)]
-    else:
+    has_light = extent >= 1.2 / solution.model.rate
+    if has_sheet := extent >= 1.2 * solution.model.y_point:
         surfaces.append((sheet_within(solution, extent), style.ORANGE, 0.3))
+    else:
+        surfaces = [(each[np.hypot(*each.T) < extent], style.RED, 0.2) for each in (upper, lower)]
+    if has_light:
         surfaces.append((np.r_[light[::-1] * [1, -1], light], style.GREY, 0.14))
     for profile, colour, opacity in surfaces:
         around = np.stack([_turned(profile, turn) for turn in np.linspace(0, 2 * np.pi, 121)])
@@ -64,7 +66,8 @@ def add_magnetosphere(plotter: pyvista.Plotter, solution: SolutionData, extent: 
         ["inner twist", style.SKY],
     ]
     legend = [entry for entry in legend if entry[1] in {colour for _, colour, _ in drawn}]
-    legend += [["current sheet", style.ORANGE], ["light surface", style.GREY]] * (extent >= 1.2)
+    legend += [["current sheet", style.ORANGE]] * has_sheet
+    legend += [["light surface", style.GREY]] * has_light
     plotter.add_legend(
         legend, bcolor="white", size=(0.22, 0.032 * len(legend)), loc="upper left", face="rectangle"
     )
@@ -76,7 +79,7 @@ def _families(solution: SolutionData, extent: float) -> list[tuple[float, str, i
     """The Ψ of each line to draw, its colour, and how many copies go round the axis."""
     open_flux, is_close = solution.open_flux, is_magnetar(solution) and extent < NEAR_STAR
     families = [(share * open_flux, style.BLUE, 6) for share in (0.15, 0.5, 0.82)]
-    closed = np.array([1.15, 1.8]) * max(1, 1.1 / extent)
+    closed = np.array([1.15, 1.8]) * max(1, 1.1 * solution.model.y_point / extent)
     families += [(share * open_flux, style.RED, 12) for share in closed]
     if is_magnetar(solution):
         lines = open_flux * (1 + solution.closed_zone.lines(40))

@@ -28,10 +28,12 @@ def model_label(model: Magnetosphere) -> str:
         kappa_label(model) + " with primaries" * model.primaries,
         *_star(model),
         *_twist(model),
+        *[f"open rate {model.rate:.3g}"] * model.lags,
     ]
     parts += [f"{name} {size:.3g}" for name in _MULTIPOLES if (size := getattr(model, name))]
     parts += ["custom flux"] * (model.surface_flux is not dipole)
-    parts += [rf"$x_\mathrm{{Y}} = {model.y_point:g}$"] * (model.y_point < 1)
+    place = rf"{model.y_point_x / 1e5:.4g}\ \mathrm{{km}}" if model.y_point_x else f"{model.y_point:g}"
+    parts += [rf"$x_\mathrm{{Y}} = {place}$"] * (model.y_point < 1)
     parts += [f"width {model.separatrix_width:g}"] * (not model.is_sharp)
     return ", ".join(parts[:_MOST_PARTS] + ["…"] * (len(parts) > _MOST_PARTS))
 

@@ -23,7 +23,7 @@ from fempsr.plotting import grids, style
 from fempsr.plotting.contours import Contours, levels_within, separatrices
 from fempsr.plotting.maps import TAG_COLOURS
 from fempsr.plotting.scene import add_magnetosphere
-from fempsr.plotting.window import NEAR_STAR, Unit, extent_of, is_magnetar
+from fempsr.plotting.window import NEAR_STAR, Unit, extent_of, is_magnetar, usual_scale
 from fempsr.readers.solution_data import SolutionData
 from fempsr.runtime.files import StrPath, path_of, replacing
 
@@ -64,7 +64,8 @@ def view(
     """
     if extent is None:
         reach = solution.closed_zone.reach if is_magnetar(solution) else None
-        extent = 2.5 if reach is None else max(0.9 * reach, 1.6 * solution.model.star_radius)
+        star = solution.model.star_radius
+        extent = 2.5 * usual_scale(solution) if reach is None else max(0.9 * reach, 1.6 * star)
     extent = extent_of(solution, extent)
     if field is not None:
         field = {"current_density": "J"}.get(field, field)
@@ -152,7 +153,7 @@ def add_field(plotter: pyvista.Plotter, solution: SolutionData, name: str, exten
         drawn = pyvista.merge([pyvista.lines_from_points(grids.in_plane(each)) for each in lines])
         drawn = _clipped(drawn.translate((0, -1e-3 * extent, 0)), extent, heights)
         plotter.add_mesh(drawn, color="black", line_width=width, lighting=False)
-    if extent > 0.8:
+    if extent > 0.8 / solution.model.rate:
         light = np.c_[solution.light_surface(height)]
         light = np.r_[light[:0:-1] * [1, -1], light] if bottom else light
         surface = grids.in_plane(light) - [0, 1e-3, 0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.model.twists import StarTwist
 from fempsr.numerics.arrays import Array
 from fempsr.readers.solution_data import SolutionData
@@ -54,7 +55,19 @@ class Window:
     @classmethod
     def usual(cls, solution: SolutionData) -> Window:
         """Round a twist that lies next to the star, or else out into the wind."""
-        return cls.round_twist(solution) if is_magnetar(solution) else cls()
+        return cls.round_twist(solution) if is_magnetar(solution) else cls.into_wind(solution)
+
+    @classmethod
+    def into_wind(cls, solution: SolutionData, right: float = 3.0, height: float = 1.1) -> Window:
+        """Of that size times `usual_scale`."""
+        scale = usual_scale(solution)
+        is_near = scale * right < NEAR_STAR and solution.model.length_unit is not None
+        return cls(scale * right, scale * height, unit=Unit.near_star(solution) if is_near else Unit())
+
+    @classmethod
+    def whole(cls, solution: SolutionData) -> Window:
+        """Far beyond the light surface, for a logarithmic axis."""
+        return cls(10 / solution.model.rate, 10 / solution.model.rate)
 
     @classmethod
     def round_twist(cls, solution: SolutionData) -> Window:
@@ -69,6 +82,17 @@ class Window:
 
     def shown(self, values: Array) -> Array:
         return values / self.unit.size
+
+
+def closed_scale(solution: SolutionData) -> float:
+    """1, but less round a Y-point that is far inside the light cylinder."""
+    return min(solution.model.y_point / FAR_INSIDE, 1)
+
+
+def usual_scale(solution: SolutionData) -> float:
+    """That, or enough to show the light surface too, if the closed zone can still be seen."""
+    light = 1 / solution.model.rate
+    return max(closed_scale(solution), light / 2 * (light < 6 * solution.model.y_point))
 
 
 def extent_of(solution: SolutionData, extent: object) -> float:

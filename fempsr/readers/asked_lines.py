@@ -21,9 +21,9 @@ def asked_lines(
     if (colatitude is None) == (through is None):
         raise InputError("give either the colatitude of a line's foot, or a point as through")
     least = finder.state.star_radius * (1 + 1e-6)
-    radius = (
-        _USUAL_RADIUS if within is None else scale.length("within", within, least, _LARGEST_RADIUS)
-    )
+    radius = _USUAL_RADIUS / finder.state.spacetime.open_rate
+    if within is not None:
+        radius = scale.length("within", within, least, _LARGEST_RADIUS)
     if through is None:
         feet = angles("colatitude", colatitude)
         if (wrong := feet[~((feet >= 0) & (feet <= 180))]).size:

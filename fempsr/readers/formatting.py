@@ -9,10 +9,10 @@ from fempsr.model.inputs import FIELD_INPUTS, INPUTS, PARAMETERS, in_use
 _IN_CGS = {"spin_down_erg_s": "erg/s", "free_energy_erg": "erg", "helicity_mx2": "Mx²"}
 _FOR_PEOPLE = {
     **{"s": (1, "s"), "cm": (1e5, "km"), "solMass": (1, "suns"), "angle": (1, "degrees")},
-    **{"G": (1, "G"), "g cm2": (1, "g cm²")},
+    **{"G": (1, "G"), "g cm2": (1, "g cm²"), "V": (1, "V")},
 }
 """By an input's unit or kind: the size and the name of the unit in which it is printed."""
-_UNIT_AFTER = {"angle": " degrees", "b_star": " G", "torque": " dyn cm"}
+_UNIT_AFTER = {"angle": " degrees", "b_star": " G", "torque": " dyn cm", "voltage": " V"}
 OF_HEMISPHERES = ("y_point_height", "southern_cap_angle", "northern_share")
 """They say nothing new of a mirrored model, and a result of an earlier format has them unsaved."""
 _OFTEN_COMPUTED = ("star_radius", "compactness", "sheet_onset", "moment_of_inertia", *FIELD_INPUTS)
@@ -41,7 +41,8 @@ def inputs_line(summary: Mapping[str, Any]) -> str:
     names = [*PARAMETERS, *in_use(summary)] + ["refine"] * bool(summary["refine"])
     names += ["surface_flux"] * (summary["surface_flux"] != "dipole")
     names += ["shear_profile"] * bool(summary.get("shear_profile"))
-    return ", ".join(f"{name} = {described(name, summary[name])}" for name in names)
+    digits = {"y_point": 6} if summary.get("y_point_x") else {}
+    return ", ".join(f"{n} = {described(n, summary[n], digits.get(n, 12))}" for n in names)
 
 
 def verdict_line(summary: Mapping[str, Any]) -> str:

@@ -49,18 +49,21 @@ def with_cgs(summary: dict[str, Any], model: Magnetosphere, star: Star | None) -
     found["scaling"] += ". No period was given, so it follows from star_radius" * bool(is_assumed)
     for key in ("error", "onset_sensitivity"):
         if own := summary[key]:
-            found[key] = own | _following(
-                star, found, float(own["spin_down"]) / summary["spin_down"]
-            )
+            found[key] = own | _following(star, found, summary, own)
     if found["radius"] != model.radius:
         found["polar_cap_radius_m"] = None
     return summary | found
 
 
-def _following(star: Star, values: dict[str, Any], share: float) -> dict[str, float]:
-    """How far the star's diagnostics move if `spin_down` moves by this share of itself."""
+def _following(
+    star: Star, values: dict[str, Any], summary: dict[str, Any], moved: dict[str, Any]
+) -> dict[str, float]:
+    """How far the star's diagnostics move, if those of the `summary` have `moved` so far."""
+    share, of_flux = (float(moved[name]) / summary[name] for name in ("spin_down", "open_flux"))
     of_power, of_field = (share, 0.0) if star.b_star else (0.0, share / 2)
     shares = {"b_star": of_field, "period_derivative": of_power, "torque": of_power}
+    if "cap_voltage" not in moved or values["cap_voltage"] != summary["cap_voltage"]:
+        shares["cap_voltage"] = of_flux + of_field
     return {name: each * values[name] for name, each in shares.items()}
 
 
@@ -68,7 +71,8 @@ def _in_cgs(summary: dict[str, Any], model: Magnetosphere, star: Star) -> dict[s
     length, error = star.light_cylinder, summary["error"]
     found = star.origin() | labels_of(model, star)
     found |= {"period_derivative": star.slowing, "torque": star.torque}
-    errors = _following(star, found, error["spin_down"] / summary["spin_down"])
+    found["cap_voltage"] = summary["open_flux"] * star.voltage_unit
+    errors = _following(star, found, summary, error)
     found["spin_down_erg_s"], of_field = star.power, 2 * errors["b_star"] / found["b_star"]
     found["spin_down_erg_s_error"] = star.power * errors["torque"] / star.torque
     flux = star.b_lc * length**2
@@ -101,6 +105,7 @@ def own_solve_advice(model: Magnetosphere, star: Star) -> str:
     record = inputs_of(model)
     kept = {*PARAMETERS, *in_use(record)} - {"star_radius", "sheet_onset", *DESCRIPTION}
     kept -= {"compactness"} if star.mass else set()
+    kept -= {"y_point"} if model.y_point_x else set()
     kept -= {"moment_of_inertia"} if star.inertia else set()
     values = {name: record[name] for name in INPUTS if name in kept}
     values |= {name: getattr(star, name) for name in DESCRIPTION}

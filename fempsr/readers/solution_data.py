@@ -338,8 +338,8 @@ class SolutionData:
 
         Args:
             colatitude: In degrees, from 0 to 180. An array gives a list, `FieldLines`.
-            within: In light-cylinder radii, or with a unit such as "30km". By default 10, or as far
-                as the farthest point of `through`.
+            within: In light-cylinder radii, or with a unit such as "30km". By default 10 over
+                `open_rate`, or as far as the farthest point of `through`.
             through: Cartesian points (..., 3), as for `cartesian`. Several give a list. A point on
                 the separatrix, or on the axis within an arcade, gives the line just beside it.
             pulsar: As in `cartesian`, for the lengths and the field.
@@ -363,14 +363,14 @@ class SolutionData:
         return x, z
 
     def light_surface(self, height: float = 3.0, points: int = 200) -> tuple[Array, Array]:
-        """x and z where the field lines turn at the speed of light, from the equator upward."""
+        """x and z where the open lines turn at the speed of light, from the equator upward."""
         count = whole_number("points", points, 2, _MOST_POINTS)
-        z = np.linspace(0, number("height", height, 0, FARTHEST), count)
+        z = np.linspace(0, self.model.rate * number("height", height, 0, FARTHEST), count)
         x, z = self.model.spacetime.from_plane(np.c_[np.ones_like(z), z]).T
         return x, z
 
     def sheet(self, x: ArrayLike | None = None) -> Sheet:
-        """The current sheet's profiles at `x`, by default from 1.001 to 20 light-cylinder radii."""
+        """The current sheet's profiles at `x`, by default from 1.001 to 20 times the light surface's."""
         return sheet_profiles(self.poloidal, self._along_sheet(x))
 
     def sheet_errors(self, x: ArrayLike | None = None) -> Sheet:

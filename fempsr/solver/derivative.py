@@ -36,7 +36,7 @@ _FAINT_TWIST, _FAINT_TURN = 1e-2, 1e-2
 """The second is in radians."""
 _ROUND_OFF = 1e-12
 _UNITS = {"s": ", per second", "cm": ", per cm", "solMass": ", per sun", "angle": ", per degree"}
-_UNITS |= {"G": ", per gauss", "g cm2": ", per g cm²"}
+_UNITS |= {"G": ", per gauss", "g cm2": ", per g cm²", "V": ", per volt"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +85,8 @@ def derivative(solution: SolutionData, name: str) -> Derivative:
         if faint := _faintly_twisted(solution, name):
             return _at_no_twist(*faint, name)
         best, errors = _gross_derivative(comm, solution, path := short_path(solution, name))
-        if name in FIELD_INPUTS:  # It only scales the solution.
-            exact = dict.fromkeys(best.keys() - {*FIELD_INPUTS, "torque"}, 0.0)
+        if name in FIELD_INPUTS and not model.gap_voltage:  # It only scales the solution.
+            exact = dict.fromkeys(best.keys() - {*FIELD_INPUTS, "torque", "cap_voltage"}, 0.0)
             return Derivative(name, errors | exact, best | exact)
         for each in (each for each in best if QUANTITIES[each].untwisted_at_most):
             part, doubt = _of_untwisted(comm, solution, path, each)
@@ -164,15 +164,24 @@ def _of_untwisted(
 ) -> tuple[float, float]:
     """The derivative of the untwisted star's part in a diagnostic, and its error."""
     from fempsr.solver.finishing import untwisted
+    from fempsr.solver.slopes import short_path
 
     model, at_most = solution.model, QUANTITIES[name].untwisted_at_most
     assert at_most is not None
     matters = model.is_twisted and at_most(model, solution.open_flux) > solution.error[name]
-    if not matters or path.model(1).untwisted == model.untwisted:
+    changes = matters and path.model(1).settled(model.rate).untwisted != model.untwisted
+    if not (changes or (matters and model.gap_voltage)):
         return 0.0, 0.0
-    plain = untwisted(comm, model, solution.tolerance)
-    found, errors = _gross_derivative(comm, plain, replace(path, base=plain.model))
-    return found[name], errors[name]
+    plain, part, doubt = untwisted(comm, model, solution.tolerance), 0.0, 0.0
+    if changes:
+        own = _gross_derivative(comm, plain, replace(path, base=plain.model))
+        part, doubt = (each[name] for each in own)
+    if model.gap_voltage:  # The untwisted star takes the rate that this one has.
+        rise, of_rise = (each["open_rate"] for each in _gross_derivative(comm, solution, path))
+        by_rate = _gross_derivative(comm, plain, short_path(plain, "open_rate"))
+        slope, of_slope = (each[name] for each in by_rate)
+        part, doubt = part + slope * rise, doubt + abs(slope) * of_rise + abs(rise) * of_slope
+    return part, doubt
 
 
 def _faintly_twisted(solution: SolutionData, name: str) -> tuple[SolutionData, float] | None:

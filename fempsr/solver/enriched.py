@@ -46,6 +46,7 @@ def enriched_steps(
     comm: Comm, wanted: Parameters, state: State, level: Resolution, lender: State | None = None
 ) -> EnrichedSteps:
     """`lender` is the richer state of a close neighbour on the same mesh. Collective."""
+    wanted = wanted.settled_as(state)
     parameters, intervals = wanted.with_gap(level.y_gap), RICHER_INTERVALS * level.current_intervals
     enriched = partial(problem_of, comm, parameters, intervals=intervals, richer=level.degree + 1)
     with enriched(undivided := replace(state, flux=state.flux.whole())) as problem:
@@ -72,10 +73,12 @@ def enriched_steps(
             best = state_of(problem, share_field=True)
         elif isinstance(parameters.twist, StarTwist):
             past_peak = _is_past_peak(problem, stepper, start)
-    tip_shift = safety.GAP * min(state.sheet.tip_shifts[0], 1 - wanted.y_point)
+    # A gap's voltage turns an error of Ψ_open into a larger one of the rate, and so of the current.
+    gain = 1 / state.spacetime.open_rate if wanted.polar_gap else 1
+    tip_shift = safety.GAP * gain * min(state.sheet.tip_shifts[0], 1 - wanted.y_point)
 
     def found(best: State, reference: State, parts: Array) -> EnrichedSteps:
-        scatter = safety.CHANCE * float(np.linalg.norm(parts))
+        scatter = safety.CHANCE * gain * float(np.linalg.norm(parts))
         probes = Probes(best, richer, limits, scatter, tip_shift)
         return EnrichedSteps(probes, reference, parts, past_peak)
 

@@ -30,14 +30,16 @@ COLUMNS = tuple(
         (*KEYS, "converged", "unknowns", *_RESULTS, "polar_cap_radius_m", "warnings", "message")
     )
 )
-_OF_THE_FIELD = {"pulsar", "inertia"} | {
-    name + end for name in (*FIELD_INPUTS, "torque") for end in ("", "_error")
+_NEWER = {"pulsar", "inertia", "gap_voltage", "y_point_x"} | {
+    name + end
+    for name in (*FIELD_INPUTS, "torque", "open_rate", "gap_share", "cap_voltage")
+    for end in ("", "_error")
 }
 """A table with no "field_from" has none of these, unless a user added one."""
 _NOTES = ". Keep any notes in columns of their own"
 _WORDS = ("pulsar", "field_from", "converged", "warnings", "message")
 _FILLED = (*PARAMETERS, "sheet_onset", "tolerance")
-"""Every row of every table has these."""
+"""Every row has these, but for an automatic onset that follows a gap's voltage."""
 _ERRORS = [f"{name}_error" for name in (*DIAGNOSTICS, "polar_cap_angle")]
 """Every converged row has these."""
 _DEFAULTS = {name: cell_of(each.default) for name, each in INPUTS.items()}
@@ -158,7 +160,7 @@ def _keyed(header: list[str]) -> dict[str, str]:
     is_older = "field_from" not in (each.strip().lower() for each in header)
     for place, heading in enumerate(header):
         name = heading.strip().lower()
-        if is_older and name in _OF_THE_FIELD:
+        if is_older and name in _NEWER:
             heading += " (own)"
         elif name in COLUMNS:
             if name in found:
@@ -175,7 +177,8 @@ def _plain(row: Row, number: int) -> Row:
         if name in _FLAGS and (row[name] or _DEFAULTS[name]):  # Empty may be a third choice.
             row[name] = cell_of(flag(f"{name} in row {number}", row[name] or False))
         is_text = name in (*_WORDS, *_FLAGS)
-        if is_text or not (row[name] or name in _FILLED):
+        is_needed = name in _FILLED and not (name == "sheet_onset" and row["gap_voltage"].strip())
+        if is_text or not (row[name] or is_needed):
             continue
         typed = re.sub(r"\s", "", row[name]).replace("∞", "inf").replace("−", "-")
         if name == "unknowns" and re.fullmatch(r"\d{1,3}([.,']\d{3})+", typed):
