@@ -16,6 +16,8 @@ class VacuumLine:
         """`y_point` is in the solver's plane, and the closed lines have that `speed` there."""
         self._vacuum, self._star = vacuum, vacuum.inner_radius
         self._y_point, self._gap = y_point, 1 - speed
+        self._toroidal = 0.6 * y_point**2 / (1 - 0.99 * y_point**2)
+        """Within this of the tip, the toroidal field's pressure outweighs the poloidal field's."""
 
         def on_cylinder(z: Array) -> Array:
             return vacuum(np.hypot(y_point, z), np.arcsinh(z / y_point))
@@ -27,7 +29,7 @@ class VacuumLine:
         """The Y-point's."""
         self._at_tip = float(on_cylinder(np.array(self.height)))
         self._tip = place_at(self._star, y_point, self.height)
-        self._finest = min(self._gap, self._tip[0] / 2)
+        self._finest = min(self._gap, self._tip[0] / 2, max(self._toroidal, 1e-5))
         # Round a large star, the line reaches the surface before it is fully drawn out.
         b = np.geomspace(self._finest / 20, 3, 400)
         levels = self._at_tip * np.exp(self._drawn_out(b))
@@ -89,12 +91,10 @@ class VacuumLine:
     def _drawn_out(self, b: Array) -> Array:
         """About how far the vacuum's ln Ψ rises along the separatrix, as fitted to solutions.
 
-        The line is a wedge with a rounded tip. Where the poloidal field's pressure outweighs the
-        toroidal field's, the wedge is the narrower one of a potential field.
+        It is a wedge with a rounded tip, and farther out the narrower wedge of a potential field.
         """
         x, on_cylinder = self._y_point, (1 - self._gap) ** 16
-        toroidal = 0.6 * x**2 / (1 - 0.99 * x**2)
-        wedges = (0.225, min(1.5 * self._gap, toroidal)), (0.352, toroidal)
+        wedges = (0.225, min(1.5 * self._gap, self._toroidal)), (0.352, self._toroidal)
         most = np.log(4 / np.pi) + 0.025 * on_cylinder - 0.1 * x * (1 - on_cylinder / 2)
         rise = sum(slope * (np.hypot(b, tip) - tip) for slope, tip in wedges) / most
         return most * (np.tanh(rise) - np.expm1(-rise)) / 2
