@@ -163,7 +163,9 @@ def describe(model: fempsr.Magnetosphere) -> str:
             f"q {model.quadrupole:.5g} o {model.octupole:.5g} {'primaries ' * model.primaries}"
         )
     if model.lags:
-        given = f" from the voltage and {model.star.origin()['field_from']}" * bool(model.gap_voltage)
+        given = f" from the voltage and {model.star.origin()['field_from']}" * bool(
+            model.gap_voltage
+        )
         own.append(f" rate {model.rate:.6g}{given} {'primaries ' * model.primaries}")
     own.append(" in km " * bool(model.y_point_x))
     if model.shear:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,7 +16,7 @@ from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.record import in_json, input_for, value_of, varied
 from fempsr.model.resolution import checked_tolerance
-from fempsr.model.validation import require_known
+from fempsr.model.validation import number, require_known
 from fempsr.readers.formatting import described, with_error
 from fempsr.readers.measurement import Function, Functions, Measurement, named_functions
 from fempsr.runtime.files import StrPath
@@ -170,6 +170,7 @@ def follow_branch(
     to: object,
     tolerance: float | None = None,
     *,
+    through: Iterable[object] | None = None,
     of: Functions | None = None,
     start: Solution | StrPath | None = None,
     petsc_options: PetscOptions = None,
@@ -188,6 +189,8 @@ def follow_branch(
         vary: The input, as a sweep's table names it: "kappa" or "bundle_strength", for example.
         to: The value of that input to go toward.
         tolerance: As in `solve`, for every solution of the branch.
+        through: The values at which to solve on the way. It then leaps from each to the next, which
+            is quicker over a long way, but finds no fold.
         of: A function of your own to measure on each solution, as in `Solution.measure`. It may
             also be a list of them, or a dictionary from names to them.
         start: As in `solve`, for the first solution.
@@ -210,6 +213,7 @@ def follow_branch(
     model, end = (varied(model, vary, each) for each in (first, last))
     if model.is_sharp != end.is_sharp:
         raise InputError("no branch joins a sharp separatrix to a smeared one")
+    stops = None if through is None else _stops(vary, through, first, last)
     tolerance, branch, warned = checked_tolerance(model, tolerance), Branch(vary), list[str]()
 
     functions = named_functions(of, [*INPUTS, *QUANTITIES, "at_fold", "beyond_fold"])
@@ -219,7 +223,7 @@ def follow_branch(
         return f"{vary} = {described(vary, value, digits=6)}"
 
     with running(comm, petsc_options, progress) as (world, tell):
-        from fempsr.branches.stops import solutions_along
+        from fempsr.branches.stops import solutions_along, solutions_at
         from fempsr.solver.paths import InputPath
 
         path = InputPath(model, vary, first, last)
@@ -228,7 +232,11 @@ def follow_branch(
             """An error of the caller's own `keep` must not pass for the solver's."""
             nonlocal stopped
             try:
-                yield from solutions_along(world, path, start, tolerance)
+                if stops is None:
+                    yield from solutions_along(world, path, start, tolerance)
+                else:
+                    models = [model, *(varied(model, vary, each) for each in stops), end]
+                    yield from solutions_at(world, models, start, tolerance)
             except (ConvergenceError, InputError) as error:
                 if not branch.solutions:
                     raise
@@ -267,6 +275,14 @@ def follow_branch(
             warn(world, [f"the branch stopped short: {message}"] * (ending == "stalled"))
         tell(f"the branch has {len(branch.solutions)} solutions: {branch.message}")
     return branch
+
+
+def _stops(name: str, through: Iterable[object], first: float, last: float) -> list[float]:
+    """In order along the branch, without its ends."""
+    if isinstance(through, str) or not np.iterable(through):
+        raise InputError(f"through must be a list of values of {name}, not {through!r}")
+    values = {number(name, INPUTS[name].checked(each), *sorted([first, last])) for each in through}
+    return sorted(values - {first, last}, reverse=last < first)
 
 
 def _extended(

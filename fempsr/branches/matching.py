@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fempsr.branches.wanted import Wanted
 from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.errors import Attempt, ConvergenceError, InputError, UnfixedError
-from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.record import value_of, varied
+from fempsr.model.record import farthest, value_of, varied
 from fempsr.model.resolution import checked_tolerance
 from fempsr.readers.formatting import described, with_error
 from fempsr.runtime.files import StrPath
@@ -31,8 +30,6 @@ if TYPE_CHECKING:
     from fempsr.solver.paths import InputPath
     from fempsr.state.state import State
 
-_FARTHEST = 1e3
-"""An input with no limit is followed to this many times its value."""
 _COARSE = 0.1
 """A diagnostic on a coarse mesh is far nearer than this to its true value."""
 _BY_END = 0.1
@@ -78,7 +75,7 @@ def match(
     model, start = checked_request("match", model, start, progress)
     goal, tolerance = Wanted.of(of, value, wanted), checked_tolerance(model, tolerance)
     model = varied(model, vary, first := value_of(model, vary))
-    ends = [end for sense in (1, -1) if (end := _farthest(model, vary, sense)) != first]
+    ends = [end for sense in (1, -1) if (end := farthest(model, vary, sense)) != first]
     if not ends:
         raise InputError(
             f"{vary} cannot be varied from {first:g}, since no model lies next to this one"
@@ -97,28 +94,6 @@ def match(
         solution = _Search(world, goal, tolerance, tell).run(paths, start)
         warn(world, solution.cautions())
     return solution
-
-
-def _farthest(model: Magnetosphere, name: str, sense: int) -> float:
-    """The last value of an input, upward or downward, that the model allows."""
-
-    def is_allowed(value: float) -> bool:
-        with suppress(InputError):
-            return varied(model, name, value).is_sharp == model.is_sharp
-        return False
-
-    good, declared = value_of(model, name), INPUTS[name]
-    bad = float(declared.high if sense > 0 else declared.low)
-    if is_allowed(bad):
-        return bad
-    size = abs(good) if math.isfinite(good) else 1
-    good, bad = min(good, 1e9), bad if math.isfinite(bad) else sense * _FARTHEST * size
-    for _ in range(70):
-        middle = (good + bad) / 2
-        good, bad = (middle, bad) if is_allowed(middle) else (good, middle)
-    return next(
-        short for digits in range(6, 18) if is_allowed(short := float(f"{good:.{digits}g}"))
-    )
 
 
 class _Sample(NamedTuple):

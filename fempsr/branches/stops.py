@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from fempsr.branches.walking import STRIDE, points_along, solution_at
 from fempsr.errors import Attempt, ConvergenceError, UnphysicalError
+from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.twists import StarTwist, Twist
 from fempsr.newton.arclength import fold
 from fempsr.runtime.mpi import MPI
@@ -40,6 +41,17 @@ class _Stop(NamedTuple):
 
 
 type _Outcome = tuple[Point, Solution] | ConvergenceError | None
+
+
+def solutions_at(
+    comm: Comm, models: list[Magnetosphere], start: Solution | None, tolerance: float
+) -> Iterator[Solution]:
+    """A far neighbour is a slower start than none, but only it leads beyond a fold. Collective."""
+    for model in models:
+        with model.mirror_advised():
+            found = met(Solution, Task.of(comm, model), start, tolerance)
+        yield found
+        start = found if found.beyond_fold else None
 
 
 def solutions_along(

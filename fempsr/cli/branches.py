@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import fempsr
 from fempsr.cli import options as opt
 from fempsr.cli.ranks import all_ranks, is_first_rank, stdout_kept_clean
 from fempsr.cli.report import show, show_summary, tell
-from fempsr.cli.solving import checked_destination, destination, unused
+from fempsr.cli.solving import checked_destination, destination, new_folder
 from fempsr.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
@@ -51,25 +50,17 @@ def branch(case: Path | None, **given: Any) -> None:
     are the table branch.csv and the picture branch.png.
     """
     from fempsr.io.tables import write_table
-    from fempsr.runtime.files import require_writable
     from fempsr.runtime.mpi import MPI
     from fempsr.runtime.parallel import on_root
 
     values = opt.merged(case, given)
     model, arguments = _request(values, "to")
 
-    def new_folder() -> Path:
-        folder = values.get("out") or unused(Path("branch"))
-        if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
-            raise InputError(f"{folder} exists, and is left alone: give another --out")
-        require_writable(folder / "branch.csv")
-        return folder
-
     def keep(so_far: Branch) -> None:
         so_far.solutions[-1].save(out / f"{len(so_far.solutions) - 1:03}")
         on_root(MPI.COMM_WORLD, lambda: write_table(so_far.table(), out / "branch.csv"))
 
-    out = on_root(MPI.COMM_WORLD, new_folder)
+    out = new_folder(values, "branch")
     with stdout_kept_clean():
         found = fempsr.follow_branch(model, to=values["to"], keep=keep, **arguments)
     # Well before the long output: Open MPI would move a piece of that into a message beside it.

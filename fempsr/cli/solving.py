@@ -109,6 +109,22 @@ def _unused_folder(model: Magnetosphere) -> Path:
     return unused(Path("results", stem))
 
 
+def new_folder(values: opt.Values, name: str) -> Path:
+    """That of --out, which must be empty, or else an unused one of this `name`. Collective."""
+    from fempsr.runtime.files import require_writable
+    from fempsr.runtime.mpi import MPI
+    from fempsr.runtime.parallel import on_root
+
+    def chosen() -> Path:
+        folder = values.get("out") or unused(Path(name))
+        if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
+            raise InputError(f"{folder} exists, and is left alone: give another --out")
+        require_writable(folder / f"{name}.csv")
+        return folder
+
+    return on_root(MPI.COMM_WORLD, chosen)
+
+
 def unused(path: Path) -> Path:
     """`path`, with a number after it if it is taken."""
     numbered = (path.with_name(f"{path.name}_{count}") for count in itertools.count(2))

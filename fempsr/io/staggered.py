@@ -95,7 +95,9 @@ class _Cells:
             return on_closed_lines(own.poloidal, x.ravel(), z.ravel()).reshape(x.shape)[spread]
 
         own = self._solution
-        return np.where(self._integral((), 1, is_closed), own.open_flux, psi.clip(max=own.open_flux))
+        return np.where(
+            self._integral((), 1, is_closed), own.open_flux, psi.clip(max=own.open_flux)
+        )
 
     def circulation(self, axis: int) -> Array:
         def along(points: Array, sides: list[Array]) -> Array:
@@ -119,7 +121,9 @@ class _Cells:
 
         def weighted(points: Array, sides: list[Array]) -> Array:
             r = np.maximum(radius := _size_of(points), self._star)
-            rate = energy.rate(self._spacetime, np.where(radius < r * (1 - 1e-9), Zone.CLOSED, zone))
+            rate = energy.rate(
+                self._spacetime, np.where(radius < r * (1 - 1e-9), Zone.CLOSED, zone)
+            )
             return _size_of(sides[0]) * self._spacetime.speed(r, rate) / r
 
         return self._integral((axis,), self._order, weighted)

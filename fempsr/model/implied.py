@@ -62,8 +62,12 @@ def _y_point_of(inputs: Values) -> float:
             f"{said} needs the star's period. Without that, give y_point in light-cylinder radii"
         )
     if x <= inputs["radius"]:
-        raise InputError(f"{said} leaves no closed zone above a star of {inputs['radius'] / 1e5:g} km")
-    shape = [INPUTS[n].checked(inputs[n]) for n in ("star_radius", "compactness", "moment_of_inertia")]
+        raise InputError(
+            f"{said} leaves no closed zone above a star of {inputs['radius'] / 1e5:g} km"
+        )
+    shape = [
+        INPUTS[n].checked(inputs[n]) for n in ("star_radius", "compactness", "moment_of_inertia")
+    ]
     spacetime, unit = spacetime_of(*shape), inputs["radius"] / shape[0]
     if x > (light := spacetime.light_radius * unit) * (1 + 1e-14):
         raise InputError(
@@ -72,7 +76,9 @@ def _y_point_of(inputs: Values) -> float:
         )
     found = min(float(spacetime.speed(np.array(x / unit), 1)), 1)
     if inputs["y_point"] is not limits.default:
-        require_agreement("y_point", limits.checked(inputs["y_point"]), found, f"{said} and the star")
+        require_agreement(
+            "y_point", limits.checked(inputs["y_point"]), found, f"{said} and the star"
+        )
     return number(f"y_point, for {said},", found, limits.low, limits.high)
 
 

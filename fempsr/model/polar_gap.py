@@ -1,6 +1,6 @@
 """The gap above the polar cap, whose voltage makes the open lines lag (Contopoulos 2005).
 
-    open_rate = 1 − V_gap/V_cap,        V_cap = Ω Ψ_open/c
+open_rate = 1 − V_gap/V_cap,        V_cap = Ω Ψ_open/c
 """
 
 from __future__ import annotations
@@ -38,3 +38,11 @@ class PolarGap:
         """The open lines', if those two do not change with it. A dead star's is negative."""
         share = self.share(open_flux, power_per_rate)
         return 4 / (share + math.hypot(share, 2)) ** 2 if self.is_timed else 1 - share
+
+
+def death_power(volts: float) -> float:
+    """The spin-down power in erg/s at which a gap leaves the least rate.
+
+    So slow a wind is a monopole's, whatever the star: its spin-down is ⅔ `open_rate` Ψ_open².
+    """
+    return 2 / 3 * SLOWEST * LIGHT_SPEED * (volts / STATVOLT / (1 - SLOWEST)) ** 2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -72,7 +73,9 @@ def value_of(model: Magnetosphere, name: str) -> float:
         raise InputError(
             f"this model's {name} follows from {model.star.implied()[name][1]}: vary one of those"
         )
-    if (value := (inputs_of(model) | {"sheet_onset": model.onset})[name]) is None and INPUTS[name].kind != "angle":
+    if (value := (inputs_of(model) | {"sheet_onset": model.onset})[name]) is None and INPUTS[
+        name
+    ].kind != "angle":
         raise InputError(f"this model has no {name} to vary: give it one first")
     return float(value or 0)
 
@@ -95,6 +98,31 @@ def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     return replace(model, **dict[str, Any]({name: value}))
 
 
+def farthest(model: Magnetosphere, name: str, sense: int, reach: float = 1e3) -> float:
+    """The last value of an input, upward or downward, that the model allows.
+
+    One with no limit goes to `reach` times its value.
+    """
+
+    def is_allowed(value: float) -> bool:
+        with suppress(InputError):
+            return varied(model, name, value).is_sharp == model.is_sharp
+        return False
+
+    good, declared = value_of(model, name), INPUTS[name]
+    bad = float(declared.high if sense > 0 else declared.low)
+    if is_allowed(bad):
+        return bad
+    size = abs(good) if math.isfinite(good) else 1
+    good, bad = min(good, 1e9), bad if math.isfinite(bad) else sense * reach * size
+    for _ in range(70):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if is_allowed(middle) else (good, middle)
+    return next(
+        short for digits in range(6, 18) if is_allowed(short := float(f"{good:.{digits}g}"))
+    )
+
+
 def with_polar_field(model: Magnetosphere, b_star: float) -> Magnetosphere:
     """`model` with that field, however its own was given. Its period is then free to change."""
     return replace(model, pulsar=None, period_derivative=None, b_star=b_star)
@@ -106,7 +134,13 @@ def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magne
     own = {n: given[n] for n in INPUTS if given.get(n) not in (None, INPUTS[n].default)}
     if "pulsar" in own:
         slowing = own.get("period_derivative") if record["is_timed"] else None
-        own["pulsar"] = Timing(own["pulsar"], own["period"], slowing, record["timing"])
+        own["pulsar"] = Timing(
+            own["pulsar"],
+            own["period"],
+            slowing,
+            record["timing"],
+            braking_index=record.get("measured_braking_index"),
+        )
     onset = own.pop("sheet_onset")
     model, rate = model_of(own, **functions), record.get("open_rate", 1)
     if model.settled(rate).onset != onset:

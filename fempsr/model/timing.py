@@ -17,7 +17,7 @@ _MAS_PER_YEAR = math.radians(1e-3 / 3600) / YEAR
 _KILOPARSEC = 3.0856775814913673e21
 _MOTIONS = ("PMRA", "PMDEC"), ("PMLAMBDA", "PMBETA"), ("PMELONG", "PMELAT")
 _SYNONYMS = {"F": "F0", "P": "P0", "PDOT": "P1"}
-_NUMBERS = {"F0", "F1", "P0", "P1", "PX", *(key for pair in _MOTIONS for key in pair)}
+_NUMBERS = {"F0", "F1", "F2", "P0", "P1", "PX", *(key for pair in _MOTIONS for key in pair)}
 _NUMBER = re.compile(r"[-+.\d]+([eEdD][-+]?\d+)?$|nan$", re.IGNORECASE)
 _NAMES = "PSRJ", "PSR", "PSRB"
 _LISTED = "the catalogue's"
@@ -38,6 +38,8 @@ class Timing:
     """Where the derivative is from and what was taken off it, or why there is none."""
     typed: str = field(default="", compare=False)
     """What the user gave. It may be a path, so it is not saved."""
+    braking_index: float | None = None
+    """F0 F2/F1², as measured."""
 
     @property
     def is_listed(self) -> bool:
@@ -113,10 +115,11 @@ def _from_file(path: Path) -> Timing:
         if apparent
         else f"with the Shklovskii effect not subtracted, since {how}"
     )
+    index = value("F2") * period**3 / measured**2 if "F2" in lines and value("F2") else None
     if measured <= apparent:
         cause = "it is spinning up" if measured < 0 else "at that parallax it would be spinning up"
-        return Timing(name, period, None, f"{cause}: its derivative is {remark}", str(path))
-    return Timing(name, period, measured - apparent, remark, str(path))
+        return Timing(name, period, None, f"{cause}: its derivative is {remark}", str(path), index)
+    return Timing(name, period, measured - apparent, remark, str(path), index)
 
 
 def _lines_of(path: Path) -> dict[str, list[str]]:

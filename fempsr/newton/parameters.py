@@ -108,7 +108,9 @@ class Parameters:
         if self.polar_gap is None:
             return self.open_rate
         open_flux = state.open_flux * state.y_point / self.y_point
-        return self.polar_gap.rate(open_flux, float(state.current.power()) / state.spacetime.open_rate)
+        return self.polar_gap.rate(
+            open_flux, float(state.current.power()) / state.spacetime.open_rate
+        )
 
     @property
     def follows_height(self) -> bool:

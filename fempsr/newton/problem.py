@@ -139,7 +139,9 @@ class Problem:
     def start_from(self, excess: Array, twist: Twist | None = None) -> None:
         """From another solution's field and its `twist`."""
         closed = self.closed.carried(twist or Twist())
-        self.border = np.r_[self.border[: self._open_count], closed, self.border[self._of_implied.start :]]
+        self.border = np.r_[
+            self.border[: self._open_count], closed, self.border[self._of_implied.start :]
+        ]
         if not self.update(excess, self.border):
             raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)

@@ -39,7 +39,9 @@ def current(axes: Axes, solution: SolutionData) -> None:
 def sheet(axes: Axes, solution: SolutionData) -> None:
     model, light = solution.model, solution.state.sheet.light_radius
     found = profiles.sheet(solution, x := light * _ALONG_SHEET)
-    _banded(axes, x, found, "B_r", model.rate * x**2, label=r"$wx^2B_r$" if model.lags else r"$x^2B_r$")
+    _banded(
+        axes, x, found, "B_r", model.rate * x**2, label=r"$wx^2B_r$" if model.lags else r"$x^2B_r$"
+    )
     _banded(axes, x, found, "B_phi", -x, label=r"$-xB_\phi$")
     if np.isfinite(model.kappa) and not model.primaries:
         _banded(axes, x, found, "E_r", model.kappa, label=r"$\kappa E_r$")

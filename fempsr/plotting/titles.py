@@ -32,7 +32,9 @@ def model_label(model: Magnetosphere) -> str:
     ]
     parts += [f"{name} {size:.3g}" for name in _MULTIPOLES if (size := getattr(model, name))]
     parts += ["custom flux"] * (model.surface_flux is not dipole)
-    place = rf"{model.y_point_x / 1e5:.4g}\ \mathrm{{km}}" if model.y_point_x else f"{model.y_point:g}"
+    place = (
+        rf"{model.y_point_x / 1e5:.4g}\ \mathrm{{km}}" if model.y_point_x else f"{model.y_point:g}"
+    )
     parts += [rf"$x_\mathrm{{Y}} = {place}$"] * (model.y_point < 1)
     parts += [f"width {model.separatrix_width:g}"] * (not model.is_sharp)
     return ", ".join(parts[:_MOST_PARTS] + ["…"] * (len(parts) > _MOST_PARTS))

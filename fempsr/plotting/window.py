@@ -62,7 +62,9 @@ class Window:
         """Of that size times `usual_scale`."""
         scale = usual_scale(solution)
         is_near = scale * right < NEAR_STAR and solution.model.length_unit is not None
-        return cls(scale * right, scale * height, unit=Unit.near_star(solution) if is_near else Unit())
+        return cls(
+            scale * right, scale * height, unit=Unit.near_star(solution) if is_near else Unit()
+        )
 
     @classmethod
     def whole(cls, solution: SolutionData) -> Window:

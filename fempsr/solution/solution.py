@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
     from fempsr.runtime.parallel import Comm
     from fempsr.solution.finite_elements import FiniteElements
+    from fempsr.solver.braking import BrakingIndex
     from fempsr.solver.derivative import Derivative
 
 
@@ -105,6 +106,16 @@ class Solution(SolutionData):
         if of is None:
             return derivative(self, name)
         return derivative_of(self, name, checked_function("of", of))
+
+    def braking_index(self) -> BrakingIndex:
+        """The braking index n = Ω Ω̈/Ω̇², with its error.
+
+        The star keeps its field and its inertia as it slows, and each other input as you gave it:
+        a Y-point in kilometres stays there, for example. Under MPI, every rank calls this.
+        """
+        from fempsr.solver.braking import braking_index
+
+        return braking_index(self)
 
     def to_dolfinx(self) -> FiniteElements:
         """The curved mesh, Ψ, the current and the tags, as DOLFINx's own objects.

@@ -3,19 +3,15 @@
 Where a gap's voltage sets the open lines' rate, a guess of that is held until it nearly suits.
 """
 
-import math
-from contextlib import suppress
-from dataclasses import replace
-
-from fempsr.errors import Attempt, ConvergenceError, InputError
+from fempsr.errors import ConvergenceError
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.polar_gap import SLOWEST
-from fempsr.model.record import with_polar_field
 from fempsr.newton.parameters import Parameters
 from fempsr.readers.solution_data import SolutionData
 from fempsr.solver.continuation import TOLERANCE, solve_alone
+from fempsr.solver.death_line import at_death_line
 from fempsr.solver.levels import USUAL, levels_for
-from fempsr.solver.progress import Progress, stay_silent
+from fempsr.solver.progress import Progress
 from fempsr.solver.starting import coarse_solution, follow, in_solver_units
 from fempsr.state.state import State
 
@@ -44,7 +40,7 @@ def first_state(
         if rate < SLOWEST + _ROUGHLY and is_coarsest:
             state = solve_alone(held, levels[1], state, TOLERANCE / 100)
         elif rate < SLOWEST - _ROUND_OFF and held.open_rate == SLOWEST:
-            raise _at_death_line(model, rate, state)
+            raise at_death_line(model, rate, state)
         elif _suits(held.open_rate, rate) and rate >= SLOWEST - _ROUND_OFF:
             return solve_alone(target, levels[0], state, TOLERANCE)
         else:
@@ -55,36 +51,3 @@ def first_state(
 
 def _suits(held: float, rate: float) -> bool:
     return abs(rate - held) <= _SUITS * min(rate, 1 - rate) + 1e-12
-
-
-def _at_death_line(model: Magnetosphere, rate: float, state: State) -> InputError:
-    spin_down = (model.flux_scale * state.open_flux) ** 2 * float(state.current.power())
-    field = replace(model.star, spin_down=spin_down * max(rate, 1e-9) / SLOWEST).polar_field
-    period = _death_period(with_polar_field(model, field), state)
-    if rate > 0:
-        return InputError(
-            f"this star is at its death line, which it reaches at a period of {period:.4g} s: its "
-            f"open_rate would be about {rate:.2g}, and fempsr solves for {SLOWEST:g} or more"
-        )
-    return InputError(
-        f"this star is past its death line: it died at a period of {period:.4g} s. At "
-        f"{model.period:.4g} s its polar cap has {model.gap_voltage / (1 - rate):.3g} V, and "
-        f"gap_voltage is {model.gap_voltage:.3g} V"
-    )
-
-
-def _death_period(model: Magnetosphere, state: State) -> float:
-    """That at which the cap's voltage is the gap's. `state` solves the model at the least rate."""
-
-    def scaled_from(model: Magnetosphere, state: State) -> float:
-        share = 1 - Parameters.of(model).rate_beside(state)
-        return model.period * math.pow(share, -1 if model.y_point_x else -0.5)
-
-    period = scaled_from(model, state)
-    # The star was larger then, beside its light cylinder. It may be no model at all.
-    with suppress(InputError), Attempt():
-        then = replace(model, period=period)
-        held = Parameters.of(then).at_rate(SLOWEST)
-        coarse = coarse_solution(then, held, None, stay_silent)
-        period = scaled_from(then, solve_alone(held, levels_for(then)[1], coarse, TOLERANCE / 100))
-    return period

@@ -150,7 +150,9 @@ def reaching_far_enough(level: Resolution, state: State, parameters: Parameters)
 
     The arc's error falls as R^(1 − 2λ), and the levels' own radii suit a λ of 2.4 or more.
     """
-    slowest = min(free_modes(state.current, parameters.sheet, state.spacetime.open_rate).powers[0], 2.4)
+    slowest = min(
+        free_modes(state.current, parameters.sheet, state.spacetime.open_rate).powers[0], 2.4
+    )
     wider = level.outer_radius ** (3.8 / (2 * slowest - 1))
     return replace(level, outer_radius=float(round(min(wider, 16 * level.outer_radius))))
 

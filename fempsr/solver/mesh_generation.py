@@ -106,7 +106,11 @@ def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
         curves = loosened(without_ripples(start.curves) if start.flux.degree == 2 else start.curves)
         before = start.y_point
         same_star = np.isclose(curves.star_radius, vacuum.inner_radius, atol=0) and np.allclose(
-            *(each.mapped(np.array([parameters.star_radius, 1])) for each in (start.spacetime, parameters.spacetime)), atol=0
+            *(
+                each.mapped(np.array([parameters.star_radius, 1]))
+                for each in (start.spacetime, parameters.spacetime)
+            ),
+            atol=0,
         )
         if same_star and 1 - min(y_point, before) < 2e-4:
             curves = curves.with_scaled_gap(1 - before, (1 - y_point) / (1 - before))

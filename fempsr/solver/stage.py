@@ -11,8 +11,7 @@ from fempsr.equations.current_pair import joined
 from fempsr.equations.form import compiled_form
 from fempsr.errors import RecrossingError, UnphysicalError
 from fempsr.meshing.curved import CurvedMesh
-from fempsr.meshing.curves import FAR_INSIDE
-from fempsr.meshing.curves import richer as richer_curves
+from fempsr.meshing.curves import FAR_INSIDE, richer as richer_curves
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.locate import nearest_triangles
 from fempsr.meshing.morph import stretched_points

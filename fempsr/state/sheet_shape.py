@@ -92,7 +92,11 @@ class SheetShape:
         first, second = self._spline.breaks[:2]
         rise, slope = np.ptp(self._spline(np.linspace(first, second, 9))), self._spline(first, 1)
         free = float(tilt_at_tip(slope, self._y_point) / slope) if slope else 1
-        bent = rise * _BENT * min((second - first) / (1 - self._y_point) / min(first / FAR_INSIDE, 1), 1)
+        bent = (
+            rise
+            * _BENT
+            * min((second - first) / (1 - self._y_point) / min(first / FAR_INSIDE, 1), 1)
+        )
         kinked = _KINKED * (second - first) * abs(self._spline(second, 1) - slope)
         return free * max(bent, kinked), rise * (1 - free)
 

@@ -52,7 +52,9 @@ def free_modes(current: OpenCurrent, sheet: Sheet | None, rate: float) -> FreeMo
         slope = inflow(sheet, current).slope(depth, np.array([FAR_AWAY])) + current.strength_slope(
             -depth
         )
-        stiffness = float((current.strength(-depth) ** 2 * slope / rate**3)[0].clip(1e-3, _AS_IDEAL))
+        stiffness = float(
+            (current.strength(-depth) ** 2 * slope / rate**3)[0].clip(1e-3, _AS_IDEAL)
+        )
     bending = (slopes.T * last * weights * strength**3) @ slopes + stiffness
     inertia = (values.T * last * weights * strength / np.cosh(y) ** 2) @ values
     inverses, vectors = np.linalg.eig(np.linalg.solve(bending, inertia))
