@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fempsr.branches.branch import Branch, follow_branch
-from fempsr.branches.slowing import Slowing
+from fempsr.branches.slowing import Slowing, periods_between
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.model.inputs import INPUTS
 from fempsr.model.magnetosphere import Magnetosphere
@@ -135,7 +135,7 @@ def spin_history(
     """Follow a star as it slows down, until an age or its death line.
 
     Its field and its inertia stay fixed, and so does each other input as you gave it. After Ctrl-C
-    it returns the life so far. Under MPI, every rank of `comm` calls this and gets the same history.
+    it returns the life so far. Under MPI, every rank of `comm` calls this and gets the same result.
 
     Args:
         model: A star with a field. If that is found from the period's derivative, it is found once.
@@ -170,20 +170,10 @@ def spin_history(
         def keep(so_far: Branch) -> None:
             slopes.append(so_far.solutions[-1].derivative("period"))
 
-        stops = _periods(first, last)
-        tell(
-            f"following the star from {born.period:.4g} s to {last:.4g} s, in {len(stops) + 2} solutions"
-        )
-        branch = follow_branch(
-            born,
-            "period",
-            last,
-            through=stops,
-            start=first,
-            progress=progress,
-            keep=keep,
-            **options,
-        )
+        stops = periods_between(first, last)
+        tell(f"following the star to {last:.4g} s, with {len(stops) + 2} solutions")
+        options |= {"start": first, "progress": progress, "keep": keep}
+        branch = follow_branch(born, "period", last, through=stops, **options)
         if len(slopes) < 2:
             if branch.ending == "interrupted":
                 raise KeyboardInterrupt
@@ -206,7 +196,7 @@ def _last_period(
     growth = math.exp(min(lapse, 50)) if model.y_point_x else math.sqrt(1 + 2 * lapse)
     last, most = model.period * max(growth, 1.05), farthest(model, "period", 1, reach=1e7)
     last, ending = (last, "stalled") if last < most else (most, "limit")
-    share = first.gap_share * (last / model.period) ** (1 if model.y_point_x else 2)
+    share = first.gap_share * (last / model.period) ** model.share_power
     death = None
     if model.gap_voltage and share > 0.8:
         dying, stop = on_root(comm, lambda: periods_at(model, first.gap_share, (_LAST_RATE, 0)))
@@ -216,19 +206,6 @@ def _last_period(
         place = "its death line" if death else "the longest period that fempsr can solve for it"
         raise InputError(f"this star has no life to follow, for it starts at {place}")
     return last, ending, death  # type: ignore[return-value]
-
-
-def _periods(first: Solution, last: float) -> list[float]:
-    """Those between the first and the `last`. A solution changes fastest where the gap's share or
-    the star is large, or the disc is near the light cylinder, and a cubic's error goes as that."""
-    model, x = first.model, np.linspace(0, math.log(last / first.model.period), 200)
-    share = first.gap_share * bool(model.gap_voltage) * np.exp((1 if model.y_point_x else 2) * x)
-    sizes = (model.star_radius + model.y_point * bool(model.y_point_x)) * np.exp(-x)
-    density = 1.6 * (share.clip(max=1) + sizes + 1e-4) ** 0.25
-    steps = np.r_[0, np.cumsum(density[1:] * np.diff(x))]
-    count = max(math.ceil(steps[-1] * (_USUAL_TOLERANCE / first.tolerance) ** 0.25), 2)
-    even = np.linspace(0, steps[-1], count + 1)[1:-1]
-    return (model.period * np.exp(np.interp(even, steps, x))).tolist()
 
 
 def _ended(

@@ -1,79 +1,83 @@
 """A star's spin against its age, from a few solutions at different periods and their slopes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
-from scipy.interpolate import CubicHermiteSpline, KroghInterpolator
+from scipy.interpolate import CubicHermiteSpline
 
 from fempsr.model.units import YEAR
 from fempsr.numerics.arrays import Array
+from fempsr.numerics.kriging import kriged
 from fempsr.solution.solution import Solution
 from fempsr.solver.derivative import Derivative
 
-_SAFETY = 3.0
-"""On the change from a cubic to the quintics through one more solution, on either side."""
+_SAFETY = 4.0
+"""On the interpolation's standard deviation."""
 _POINTS = 200
-"""In each interval."""
+"""From each solution to the next."""
+_DENSITY = 0.47
+"""The factor on the number of solutions."""
 
 
 class Slowing:
     """Ṗ goes as w Ψ_open² s/P, where w is the open lines' rate and s is nearly constant.
 
-    The logarithms of Ψ_open and s are interpolated in ln P. The rate, which vanishes on the death
-    line, follows from Ψ_open. `field_error` is the relative error of a field that was found.
+    The logarithms of Ψ_open and s are interpolated. The rate, which vanishes on the death line,
+    follows from Ψ_open. `field_error` is the relative error of a field that was found.
     """
 
     def __init__(
         self, solutions: Sequence[Solution], slopes: Sequence[Derivative], field_error: float
     ) -> None:
-        first, knots = solutions[0], np.log([each.model.period for each in solutions])
+        first = solutions[0]
+        knots = np.log([each.model.period / first.model.period for each in solutions])
         x = np.r_[np.linspace(knots[:-1], knots[1:], _POINTS, endpoint=False).T.ravel(), knots[-1]]
-        known = np.array([_logarithms(*each) for each in zip(solutions, slopes, strict=True)])
-        (log_flux, log_rest), slope, error, slope_error = _interpolated(knots, known, x).swapaxes(
-            1, 2
-        )
+        known = np.stack([*map(_logarithms, solutions, slopes)], axis=-1)
+        # In the code's units, a disc's open flux grows as P. Only the rest is interpolated.
+        trend = (2 - first.model.share_power) * np.array([x, np.ones_like(x)])
+        known[0, :2] -= trend[:, ::_POINTS]
+        found = np.stack([_interpolated(first, x, each) for each in known], axis=1)
+        found[:2, 0] += trend
+        (log_flux, log_rest), slope, error, slope_error = found
 
-        period, flux = np.exp(x), np.exp(log_flux)
-        period[0], growth = first.model.period, period / first.model.period
+        growth, flux = np.exp(x), np.exp(log_flux - log_flux[0])
         # V_gap/V_cap, which is 0 without a gap's voltage, and how strongly the torque feels it.
-        share = first.gap_share * bool(first.model.gap_voltage) * growth**2 * flux[0] / flux
-        rate = first.open_rate + share[0] - share
+        share = first.gap_share * bool(first.model.gap_voltage) * growth**2 / flux
+        rate = first.open_rate - (share - share[0])
         pull, of_voltage = share / rate, error[0] + field_error
+        torque = rate / rate[0] * flux**2 * np.exp(log_rest - log_rest[0]) / growth**3
+        of_torque = (2 + pull) * of_voltage + error[1]
+        of_index = (2 + pull) * slope_error[0] + slope_error[1]
 
-        slowing = rate * flux**2 * np.exp(log_rest) / period
-        slowing *= first.period_derivative / slowing[0]
-        self.unsure = (2 + pull) * of_voltage + error[1]
-        """The relative error of Ṗ at a given period."""
-        years = period / slowing / YEAR
-        self.age, self._age_error = cumulative_simpson([years, years * self.unsure], x=x, initial=0)
         self.values = {
-            "period": period,
-            "period_derivative": slowing,
+            "period": first.model.period * growth,
+            "period_derivative": first.period_derivative * torque * growth**2,
             "braking_index": 3 + 2 * pull - (2 + pull) * slope[0] - slope[1],
-            "power": first.star.power * slowing / slowing[0] / growth**3,
+            "power": first.star.power * torque / growth,
             "open_rate": rate,
         }
         self._errors = {
             "period": np.zeros_like(x),
-            "period_derivative": slowing * self.unsure,
-            "braking_index": (2 + pull) * slope_error[0]
-            + slope_error[1]
-            + np.abs(2 - slope[0]) * pull / rate * of_voltage,
-            "power": self.values["power"] * self.unsure,
+            "period_derivative": self.values["period_derivative"] * of_torque,
+            "braking_index": of_index + np.abs(2 - slope[0]) * pull / rate * of_voltage,
+            "power": self.values["power"] * of_torque,
             "open_rate": share * of_voltage,
         }
-        self._x, self._years = x, years
+        years = self.values["period"] / self.values["period_derivative"] / YEAR
+        self.age, of_age = cumulative_simpson([years, years * of_torque], x=x, initial=0)
+        self._x, self._years, self._shift = x, years, of_age / years
 
     def at(self, ages: Array) -> tuple[dict[str, Array], dict[str, Array]]:
         """The values and their errors at these ages, at which the period is in doubt too."""
         x = CubicHermiteSpline(self.age, self._x, 1 / self._years)(ages)
-        shift = np.interp(x, self._x, self._age_error / self._years)
-        values, errors = {}, {}
+        shift, values, errors = np.interp(x, self._x, self._shift), {}, {}
         for name, own in self.values.items():
-            slope = np.gradient(own, self._x, edge_order=2)
-            curve = CubicHermiteSpline(self._x, own, slope)
-            values[name] = np.where(ages == 0, own[0], curve(x))
+            curve = CubicHermiteSpline(
+                self._x, own, np.gradient(own - own[0], self._x, edge_order=2)
+            )
+            values[name] = curve(x)
             errors[name] = np.interp(x, self._x, self._errors[name]) + np.abs(curve(x, 1)) * shift
         return values, errors
 
@@ -85,8 +89,32 @@ class Slowing:
         return np.r_[ages[:-1], last]
 
 
+def periods_between(first: Solution, last: float) -> list[float]:
+    """Those at which to solve before the `last`. They are closest where the solution changes."""
+    x = np.linspace(0, np.log(last / first.model.period), 400)
+    speed = np.linalg.norm(_causes(first, x)[1], axis=1)
+    steps = np.r_[0, np.cumsum(speed[1:] ** 0.6 * np.diff(x))]
+    count = max(math.ceil(_DENSITY * steps[-1] / first.tolerance**0.25), 2)
+    even = np.linspace(0, steps[-1], count + 1)[1:-1]
+    return (first.model.period * np.exp(np.interp(even, steps, x))).tolist()
+
+
+def _causes(first: Solution, x: Array) -> Array:
+    """(2, point, cause): roughly what changes the solution as ln P grows by `x`, and the slopes.
+
+    They are the gap's share, the star's size, and the nearness of a disc to the light cylinder.
+    """
+    model, power = first.model, first.model.share_power
+    share = first.gap_share * bool(model.gap_voltage) * np.exp(power * x)
+    size, disc = np.outer(
+        [3 * model.star_radius, model.y_point * bool(model.y_point_x)], np.exp(-x)
+    )
+    nearness = -np.log(1.02 - disc) / 2, -disc / (1.02 - disc) / 2
+    return np.transpose([[share, power * share], [size, -size], nearness], (1, 2, 0))
+
+
 def _logarithms(solution: Solution, slopes: Derivative) -> Array:
-    """(4, 2): those of Ψ_open and of s; their slopes by ln P; and the errors of both."""
+    """(2, 4): those of Ψ_open and of s, each with its slope by ln P and the errors of both."""
     names, period = ("open_flux", "spin_down", "open_rate"), solution.model.period
     own = np.array([solution.diagnostic(name) for name in names])
     rises, errors, of_rises = (
@@ -94,29 +122,14 @@ def _logarithms(solution: Solution, slopes: Derivative) -> Array:
         for each in (slopes, solution.error, slopes.error)
     )
     powers = np.array([[1, 0, 0], [-2, 1, -1]])
-    found = powers @ np.log(own), period * powers @ rises
-    return np.array([*found, abs(powers) @ errors, period * abs(powers) @ of_rises])
+    found = np.log(own), period * rises
+    return np.c_[powers @ np.transpose(found), abs(powers) @ np.c_[errors, period * of_rises]]
 
 
-def _interpolated(knots: Array, known: Array, x: Array) -> Array:
-    """(4, point, function), from what is `known` at the knots, as `_logarithms` gives it."""
-    found = np.empty((4, len(x), known.shape[2]))
-    for left in range(len(knots) - 1):
-        own = slice(left * _POINTS, (left + 1) * _POINTS + 1)
-
-        def through(first: int, last: int, at: Array = x[own]) -> Array:
-            data = known[first : last + 1, :2].reshape(-1, known.shape[2])
-            return KroghInterpolator(knots[first : last + 1].repeat(2), data).derivatives(at, 2)
-
-        cubic, width = through(left, left + 1), knots[left + 1] - knots[left]
-        others = [through(n, n + 2) for n in (left - 1, left) if 0 <= n < len(knots) - 2]
-        found[:2, own] = np.mean(others or [cubic], axis=0)
-        if others:
-            change = np.abs(np.array(others) - cubic).max(axis=(0, 2))
-        else:  # Only the chord is left to compare with.
-            change = np.ptp(cubic[1], axis=0) * np.array([[width], [1]])
-        of_value, of_slope = known[left : left + 2, 2:].max(axis=0)
-        inside = np.sin(np.linspace(0, np.pi, _POINTS + 1))[:, None].clip(min=0)
-        found[2, own] = of_value + inside * (_SAFETY * change[0] + width / 4 * of_slope)
-        found[3, own] = of_slope + inside**0.5 * (_SAFETY * change[1] + 3 * of_value / width)
-    return found
+def _interpolated(first: Solution, x: Array, known: Array) -> Array:
+    """(4, point), from (4, solution) as `_logarithms` gives them."""
+    knots = np.arange(0, len(x), _POINTS)
+    # The solutions' errors are mostly alike, and so little of them is noise.
+    found, spread = kriged(_causes(first, x), knots, known[:2], known[2:] / 30)
+    errors = np.array([np.interp(x, x[knots], each) for each in known[2:]])
+    return np.r_[found, errors + _SAFETY * spread]

@@ -55,11 +55,13 @@ def rate(spacetime: Spacetime, zones: InZones) -> Array:
     return np.where(zones == Zone.CLOSED.value, 1.0, spacetime.open_rate)
 
 
-def speed(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Array:
+def speed(
+    spacetime: Spacetime, x: Array, z: Array, zones: InZones, r: Array | None = None
+) -> Array:
     """v, which is E/B for the poloidal field. For the open lines it is x, but near the star."""
     if spacetime.open_rate == 1:
         return x
-    r = spacetime.radius(np.sqrt(x * x + z * z))
+    r = spacetime.radius(np.sqrt(x * x + z * z)) if r is None else r
     return x * (spacetime.speed(r, rate(spacetime, zones)) / spacetime.mapped(r))
 
 
@@ -74,8 +76,9 @@ def weight(spacetime: Spacetime, x: Array, z: Array) -> Array:
 
 
 def coefficients(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Coefficients:
-    *tensor, c = spacetime.medium(x, z)
-    factor = inertia(speed(spacetime, x, z, zones)) / x
+    r = spacetime.radius(np.sqrt(x * x + z * z)) if spacetime.open_rate < 1 else None
+    *tensor, c = spacetime.medium(x, z, r)
+    factor = inertia(speed(spacetime, x, z, zones, r)) / x
     return Coefficients(np.stack([*(factor * entry for entry in tensor), c / x]))
 
 

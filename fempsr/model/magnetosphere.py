@@ -284,6 +284,11 @@ class Magnetosphere(Inputs):
         return self.gap_voltage and PolarGap.of(self.gap_voltage, self.star, self.flux_scale)
 
     @property
+    def share_power(self) -> int:
+        """About the power of the period as which V_gap/V_cap goes. A disc fixes the open flux."""
+        return 1 if self.y_point_x else 2
+
+    @property
     def rate(self) -> float:
         """`open_rate`, or a guess of it where only a solution can tell."""
         if self.open_rate or not (gap := self.polar_gap):

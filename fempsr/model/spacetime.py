@@ -15,6 +15,8 @@ import numpy as np
 from fempsr.numerics.arrays import Array, radius_of
 
 type Values = Array | float
+type Medium = tuple[Values, Values, Values, Values]
+"""A_xx, A_xz, A_zz and c of `equations.energy`."""
 
 _FADING = 25
 """What the plane adds to r(w − ω)/α near the star is about e to minus this on the light surface."""
@@ -57,17 +59,21 @@ class Spacetime(ABC):
         rate = self.open_rate
         if rate == 1:
             return self.speed(r, 1)
-        near = (1 - rate) * np.exp(-_FADING * (rate * r) ** 2)
-        return self.speed(r, rate) - near * self.speed(r, 0)
+        felt = self._felt(r)
+        return felt * self.speed(r, rate / felt)
 
     def stretch(self, r: Array) -> Array:
         """dρ/dr"""
         rate = self.open_rate
         if rate == 1:
             return self.speed_slope(r, 1)
-        near = (1 - rate) * np.exp(-_FADING * (rate * r) ** 2)
-        slope = self.speed_slope(r, 0) - 2 * _FADING * rate**2 * r * self.speed(r, 0)
-        return self.speed_slope(r, rate) - near * slope
+        felt = self._felt(r)
+        rise = 2 * _FADING * rate**2 * r * (1 - felt)
+        return felt * self.speed_slope(r, rate / felt) + rise * self.speed(r, 0)
+
+    def _felt(self, r: Array) -> Array:
+        """The part of ω that `mapped` takes from w."""
+        return 1 - (1 - self.open_rate) * np.exp(-_FADING * (self.open_rate * r) ** 2)
 
     def radius(self, rho: Array) -> Array:
         """The inverse of `mapped`, by Newton's method."""
@@ -83,10 +89,10 @@ class Spacetime(ABC):
         r = r.reshape(np.shape(rho))
         return r + (rho - self.mapped(r)) / self.stretch(r)
 
-    def medium(self, x: Array, z: Array) -> tuple[Values, Values, Values, Values]:
-        """A_xx, A_xz, A_zz and c of `equations.energy`, at points of the solver's plane."""
+    def medium(self, x: Array, z: Array, r: Array | None = None) -> Medium:
+        """At points of the solver's plane, whose `radius` may be known."""
         rho_squared = x * x + z * z
-        r = self.radius(np.sqrt(rho_squared))
+        r = self.radius(np.sqrt(rho_squared)) if r is None else r
         stretch = self.stretch(r)
         radial, polar = self.lapse(r) ** 2 * stretch, rho_squared / (r * r * stretch)
         surplus = (radial - polar) / rho_squared
@@ -127,7 +133,7 @@ class Flat(Spacetime):
     def to_plane(self, points: Array) -> Array:
         return points * self.open_rate
 
-    def medium(self, x: Array, z: Array) -> tuple[Values, Values, Values, Values]:
+    def medium(self, x: Array, z: Array, r: Array | None = None) -> Medium:
         return self.open_rate, 0.0, self.open_rate, 1 / self.open_rate
 
 

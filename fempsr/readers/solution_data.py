@@ -370,7 +370,7 @@ class SolutionData:
         return x, z
 
     def sheet(self, x: ArrayLike | None = None) -> Sheet:
-        """The current sheet's profiles at `x`, by default from 1.001 to 20 times the light surface's."""
+        """The current sheet's profiles at `x`, by default from 1.001 to 20 light-surface radii."""
         return sheet_profiles(self.poloidal, self._along_sheet(x))
 
     def sheet_errors(self, x: ArrayLike | None = None) -> Sheet:

@@ -24,7 +24,7 @@ def periods_at(model: Magnetosphere, share: float, rates: Sequence[float]) -> li
 
     The model's field is given, and its gap has about that `share` of the cap's voltage.
     """
-    power, then = 1 if model.y_point_x else 0.5, model
+    power, then = 1 / model.share_power, model
     # Where the star would be out of range, the last estimate must serve.
     with suppress(InputError), Attempt():
         for attempt in range(5):

@@ -3,15 +3,19 @@
 Where a gap's voltage sets the open lines' rate, a guess of that is held until it nearly suits.
 """
 
+from dataclasses import replace
+
 from fempsr.errors import ConvergenceError
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.polar_gap import SLOWEST
 from fempsr.newton.parameters import Parameters
 from fempsr.readers.solution_data import SolutionData
+from fempsr.runtime.mpi import MPI
 from fempsr.solver.continuation import TOLERANCE, solve_alone
 from fempsr.solver.death_line import at_death_line
 from fempsr.solver.levels import USUAL, levels_for
 from fempsr.solver.progress import Progress
+from fempsr.solver.stage import solve_on_mesh
 from fempsr.solver.starting import coarse_solution, follow, in_solver_units
 from fempsr.state.state import State
 
@@ -42,7 +46,8 @@ def first_state(
         elif rate < SLOWEST - _ROUND_OFF and held.open_rate == SLOWEST:
             raise at_death_line(model, rate, state)
         elif _suits(held.open_rate, rate) and rate >= SLOWEST - _ROUND_OFF:
-            return solve_alone(target, levels[0], state, TOLERANCE)
+            free = replace(state, border_inverse=None)
+            return solve_on_mesh(MPI.COMM_SELF, target, levels[0], free, TOLERANCE)
         else:
             before, held = held, target.at_rate(max(rate, SLOWEST))
             state = follow(before, held, state, levels, progress)
