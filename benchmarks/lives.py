@@ -1,4 +1,4 @@
-"""Do the errors of a life cover its distance from one with a tighter tolerance? What does it cost?"""
+"""Do a life's errors cover its distance from one with a tighter tolerance? What does it cost?"""
 
 import math
 import time

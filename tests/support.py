@@ -53,6 +53,11 @@ def twisted_star():
     return solved(4, star_radius=0.2, compactness=0.3, twist=3)
 
 
+def lagging_star():
+    """Likewise, with open lines so slow that next to the star the frames outrun them."""
+    return solved(2, star_radius=0.2, compactness=0.3, twist=1, y_point=0.9, open_rate=0.15)
+
+
 def slow_after(count, cases):
     """For `parametrize`: only the first few of `cases` are among the quick tests."""
     rest = (case if isinstance(case, tuple) else (case,) for case in cases[count:])

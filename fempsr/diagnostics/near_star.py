@@ -82,7 +82,7 @@ def departure(field: PoloidalField, pattern: SurfaceFlux, edge: float, orders: A
     points = (np.r_[rho, ends[1]][:, None, None] * np.c_[sin, cos]).reshape(-1, 2)
     found = field.at(points)
     twisting = state.open_flux * state.twist.source(found.excess) * ~found.is_open
-    turning = energy.speed(spacetime, *points.T, found.zones) ** 2
+    turning = energy.speed(spacetime, points[:, 0], points[:, 1], found.zones) ** 2
     b_x, b_z, excess, twisting = (
         each.reshape(-1, len(theta))
         for each in (turning * found.b_x, turning * found.b_z, found.excess, twisting)
@@ -126,7 +126,8 @@ def _open_currents(state: State, rho: Array, orders: Array) -> Array:
     # Where the lines' rate jumps, so does the electric field's pressure.
     rim = rho * np.array([np.sin(theta[:, -1]), np.cos(theta[:, -1])])
     outside, inside = (
-        energy.coefficients(state.spacetime, *rim, zone) for zone in (Zone.NORTH, Zone.CLOSED)
+        energy.coefficients(state.spacetime, rim[0], rim[1], zone)
+        for zone in (Zone.NORTH, Zone.CLOSED)
     )
     gradient = dipole_gradient(state.spacetime, rim.T)
     electric = (outside.squared(gradient) - inside.squared(gradient)) / (2 * inside.weight)

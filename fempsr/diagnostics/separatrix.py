@@ -91,7 +91,7 @@ def _poloidal_share(state: State, model: Magnetosphere) -> float:
     at = spline.breaks[1] if model.y_point < 1 else _wedge_height(state) / np.hypot(*spline(0.0, 1))
     tip, point = branch.points(np.array([0, at]))
     point = point + np.array([1e-3 * np.hypot(*(point - tip)), 0])
-    here = energy.coefficients(state.spacetime, *point, Zone.NORTH)
+    here = energy.coefficients(state.spacetime, point[0], point[1], Zone.NORTH)
     poloidal = here.squared(state.flux.at(point[None])[0][0, 1:]) / (2 * here.weight)
     return float(abs(poloidal) / (abs(poloidal) + state.current.total))
 

@@ -85,7 +85,7 @@ def coefficients(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Co
 def slopes(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> list[Coefficients]:
     """The derivatives of `coefficients` by x and by z."""
     step = 1j * COMPLEX_STEP
-    stepped = (coefficients(spacetime, *at, zones) for at in ((x + step, z), (x, z + step)))
+    stepped = (coefficients(spacetime, a, b, zones) for a, b in ((x + step, z), (x, z + step)))
     return [Coefficients(each.packed.imag / COMPLEX_STEP) for each in stepped]
 
 

@@ -121,7 +121,7 @@ class Observed:
 
     def __init__(self, state: State, points: Array, poloidal: Poloidal) -> None:
         self._state, self.poloidal = state, poloidal
-        self.speed = energy.speed(state.spacetime, *points.T, poloidal.zones)
+        self.speed = energy.speed(state.spacetime, points[:, 0], points[:, 1], poloidal.zones)
         rho = radius_of(*points.T)
         sin, cos = self._direction = points.T / rho
         r = self._radius = state.spacetime.radius(rho)

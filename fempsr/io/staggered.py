@@ -89,7 +89,7 @@ class _Cells:
     def open_psi(self, psi: Array) -> Array:
         """`psi`, but for the closed zone, in which it stays at Ψ_open."""
 
-        def is_closed(points: Array, _: list[Array]) -> Array:
+        def is_closed(points: Array, sides: list[Array]) -> Array:
             rings, spread, _ = rings_of(points)
             x, _, z = np.moveaxis(rings, -1, 0)
             return on_closed_lines(own.poloidal, x.ravel(), z.ravel()).reshape(x.shape)[spread]

@@ -229,7 +229,8 @@ class Problem:
         if not self._implied.count or self.mesh.comm.rank:
             return np.zeros(self._implied.count)
         current = self.field.current.with_coefficients(border[: self._open_count])
-        found = np.exp(-border[self._split]), self.separatrix.tip_height(border[self._split :])
+        own = border[self._split :]
+        found = float(np.exp(-own[0])), float(self.separatrix.tip_height(own))
         return self._implied.equations(self.parameters, border[self._of_implied], current, *found)
 
     def _by_implied(self) -> tuple[Array, Array]:

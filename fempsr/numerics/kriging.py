@@ -10,7 +10,7 @@ import numpy as np
 
 from fempsr.numerics.arrays import Array
 
-_LENGTHS, _SIZES = np.geomspace(0.1, 0.6, 6), np.geomspace(1e-6, 10, 50)
+_LENGTHS, _SIZES = np.geomspace(0.1, 0.6, 6).tolist(), np.geomspace(1e-6, 10, 50).tolist()
 
 
 def kriged(curve: Array, knots: Array, known: Array, noise: Array) -> tuple[Array, Array]:

@@ -105,13 +105,10 @@ def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
         # Quadratic elements leave ripples on them, from which finer ones may not recover.
         curves = loosened(without_ripples(start.curves) if start.flux.degree == 2 else start.curves)
         before = start.y_point
-        same_star = np.isclose(curves.star_radius, vacuum.inner_radius, atol=0) and np.allclose(
-            *(
-                each.mapped(np.array([parameters.star_radius, 1]))
-                for each in (start.spacetime, parameters.spacetime)
-            ),
-            atol=0,
-        )
+        radii = np.array([parameters.star_radius, 1])
+        old_plane = np.r_[curves.star_radius, start.spacetime.mapped(radii)]
+        new_plane = np.r_[vacuum.inner_radius, parameters.spacetime.mapped(radii)]
+        same_star = np.allclose(old_plane, new_plane, atol=0)
         if same_star and 1 - min(y_point, before) < 2e-4:
             curves = curves.with_scaled_gap(1 - before, (1 - y_point) / (1 - before))
         elif not (same_star and np.allclose([y_point, 1 - y_point], [before, 1 - before], atol=0)):

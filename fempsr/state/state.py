@@ -70,8 +70,8 @@ class State:
     @cached_property
     def y_point(self) -> float:
         """The closed lines' speed there. The mesh's is its x."""
-        mesh = self.flux.mesh
-        return float(energy.speed(self.spacetime, *mesh.vertices[mesh.tip], Zone.CLOSED))
+        x, z = self.flux.mesh.vertices[self.flux.mesh.tip]
+        return float(energy.speed(self.spacetime, x, z, Zone.CLOSED))
 
     def wind_power(self, depth: Array | float = 1) -> Array:
         """The Poynting flux of the open lines within each `depth` of the last."""

@@ -67,7 +67,7 @@ def shortfall_series(
     work = (force[..., 1].ravel() * senses * fading) @ lifts(np.hypot(offset, height))
     work /= len(state.hemispheres)
 
-    here = energy.coefficients(state.spacetime, *state.sheet.points(x).T, Zone.NORTH)
+    here = energy.coefficients(state.spacetime, x, state.sheet.height(x), Zone.NORTH)
     tests, tilt = lifts(x - 1).T * weights, state.sheet.slope(x)
     known = tests @ (here.squared(slope * np.array([1 + 0 * tilt, tilt]) / (1 + tilt**2)) / 2)
     # Elements of low degree cannot tell many powers apart.

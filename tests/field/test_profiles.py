@@ -48,7 +48,7 @@ def test_the_fits_agree_with_the_elements_where_those_suffice():
 
 def test_the_free_modes_of_michels_monopole():
     """They are Gegenbauer polynomials of odd degree n, with λ(λ − 1) = n(n + 5)."""
-    powers = free_modes(Current.michel(0), None).powers
+    powers = free_modes(Current.michel(0), None, 1).powers
     assert powers == pytest.approx([3, 0.5 + np.sqrt(24.25)], abs=1e-4)
 
 

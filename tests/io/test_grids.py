@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import QTable
-from support import refusal, run, solved, twisted_star, vela
+from support import lagging_star, refusal, run, solved, twisted_star, vela
 
 from fempsr.io import grid as grids
 
@@ -58,6 +58,7 @@ def test_in_flat_space_the_areas_are_the_usual_ones_and_e_has_no_curl():
     [
         (twisted_star, "logarithmic", (120, 181), 3),
         (vela, "polar-cap", (60, 61), 1),
+        (lagging_star, "logarithmic", (120, 181), 10),
         (lambda: solved(y_point=0.9, twist=2), "cylindrical", (100, 200), 2),
         (lambda: solved(y_point=0.9, twist=2), "cartesian", (41, 42), 1.5),
     ],

@@ -177,7 +177,7 @@ def test_functions_of_one_number_text_options_and_folders_are_accepted(saved):
         (lambda: fempsr.solve(checkpoint=True), "checkpoint"),
         (lambda: fempsr.Magnetosphere(surface_flux=lambda theta: missing), "NameError"),  # noqa: F821
         (lambda: fempsr.Magnetosphere(surface_flux=lambda: 1), "surface_flux failed"),
-        (lambda: fempsr.Magnetosphere(y_point=900 * u.km), "has the unit km"),
+        (lambda: fempsr.Magnetosphere(star_radius=9 * u.km), "has the unit km"),
         (lambda: fempsr.load(None), "path"),
         (lambda: quick().save(None), "path"),
         (lambda: quick().fields(8500 * u.km, 0.5), "has the unit km"),

@@ -26,6 +26,14 @@ from fempsr.solver.stage import field_on
         {"shear": 40, "shear_start": 40},
         {"closed_current": fempsr.Bundle(0.3, 3, 3)},
         {"kappa": np.inf, "star_radius": 0.2, "compactness": 0.2, "quadrupole": 2, "twist": 1},
+        {"open_rate": 0.3, "compactness": 0.25},
+        {
+            "period": 0.002,
+            "period_derivative": 1e-19,
+            "gap_voltage": 1e15,
+            "mass": 1.4,
+            "quadrupole": 0.5,
+        },
     ],
     ids=str,
 )
@@ -35,7 +43,7 @@ def test_linearisation_matches_finite_differences(inputs, monkeypatch):
     monkeypatch.setattr(
         twists.Twist, "source_slope", lambda own, at, _=None: twists._slope(own.source, at, 5e-5)
     )
-    state, parameters = solution.state, Parameters.of(solution.model)
+    state, parameters = solution.state, Parameters.of(solution.model).settled_as(solution.state)
     separatrix = separatrix_on(state.flux.mesh, state.curves, parameters, state)
     mesh = DistributedMesh(MPI.COMM_SELF, separatrix.mesh, state.flux.degree)
     random = np.random.default_rng(0)

@@ -7,7 +7,18 @@ import pytest
 from astropy import constants, units as u
 from scipy.integrate import simpson
 from scipy.special import j0
-from support import SHARING, refusal, run, scattered, solve, solved, table_of, twisted_star, vela
+from support import (
+    SHARING,
+    lagging_star,
+    refusal,
+    run,
+    scattered,
+    solve,
+    solved,
+    table_of,
+    twisted_star,
+    vela,
+)
 
 import fempsr
 from fempsr.diagnostics.quantities import DIAGNOSTICS
@@ -55,9 +66,10 @@ def test_prototype(row):
         assert solution.diagnostics[name] == pytest.approx(row[name], rel=2 * row["tolerance"])
 
 
-def test_maxwells_equations_hold_in_curved_space():
-    solution, step = twisted_star(), 1e-5
-    x, z = scattered(600, 0.21, 4)
+@pytest.mark.parametrize("star", [twisted_star, lagging_star])
+def test_maxwells_equations_hold_in_curved_space(star):
+    solution, step = star(), 1e-5
+    x, z = scattered(600, 0.21, 4 / solution.open_rate)
     r, theta = np.hypot(x, z), np.arctan2(x, z)
     here, (lapse, _), sin = spherical(solution, r, theta), metric(solution.model, r), np.sin(theta)
 
@@ -95,27 +107,28 @@ def test_maxwells_equations_hold_in_curved_space():
             assert np.percentile(np.abs(miss / scale)[near], 80) < 3e-3
 
 
-def test_energy_is_conserved_in_curved_space():
-    solution = twisted_star()
-    light = solution.light_surface()[0][0]
+@pytest.mark.parametrize("star", [twisted_star, lagging_star])
+def test_energy_is_conserved_in_curved_space(star):
+    solution = star()
+    rate, tip = solution.open_rate, solution.separatrix()[0][-1]
 
     def through_sphere(r):
         edge = np.pi / 2
-        if r < light:
+        if r < tip:
             x, z = solution.separatrix(4000)
             edge = np.interp(r, np.hypot(x, z), np.arctan2(x, z))
         theta, weights = gauss(np.linspace(0, edge, 60), 5)
         found, (lapse, drag) = spherical(solution, r, theta), metric(solution.model, r)
-        flux = found["E_theta"] * found["B_phi"] * lapse**2 / (1 - drag)
+        flux = found["E_theta"] * found["B_phi"] * lapse**2 * rate / (rate - drag)
         return r**2 * (flux * np.sin(theta)) @ weights
 
-    radii = np.array([0.21, 0.6, 1.1, 3, 50])
+    radii = np.array([0.21, 0.6, 1.1 / rate, 3 / rate, 50 / rate])
     assert [through_sphere(r) for r in radii] == pytest.approx(
         solution.poynting_flux(radii), rel=3e-4
     )
-    assert solution.poynting_flux(0.21) == pytest.approx(solution.spin_down)
-    x = np.linspace(1.1, 3, 401)
-    lost = through_sphere(1.1) - through_sphere(3)
+    assert solution.poynting_flux(0.21) == pytest.approx(rate * solution.spin_down)
+    x = np.linspace(1.1, 3, 401) / rate
+    lost = through_sphere(x[0]) - through_sphere(x[-1])
     assert simpson(solution.sheet(x).dissipation, x=x) == pytest.approx(lost, rel=1e-3)
     sheet = solution.sheet(x)
     carried = sheet.positron_charge + sheet.electron_charge + sheet.separatrix_charge
@@ -282,10 +295,10 @@ def test_past_the_end_of_the_branch_the_solve_says_how_far_it_got():
 
 
 @pytest.mark.parametrize("within", [0.5, 1.7, 30])
-@pytest.mark.parametrize("curved", [False, True])
-def test_the_energy_between_spheres_is_that_of_the_fields(curved, within):
-    solution = twisted_star() if curved else solved(2)
-    model = solution.model
+@pytest.mark.parametrize("star", [lambda: solved(2), twisted_star, lagging_star])
+def test_the_energy_between_spheres_is_that_of_the_fields(star, within):
+    solution = star()
+    model, curved = solution.model, solution.model.compactness > 0
     r, by_r = gauss(np.geomspace(within, 1.2 * within, 12), 4)
     x, z = solution.separatrix(4000)
     jump = np.interp(r, np.hypot(x, z), np.arctan2(x, z), right=1.5)
@@ -354,7 +367,7 @@ def test_the_energy_round_a_compact_star_is_not_the_elements_error():
 def test_a_dipole_that_is_nearly_all_open_has_one_open_region(compactness):
     """The first guess of its open flux can be more than the star has."""
     model = fempsr.Magnetosphere(y_point=0.4, star_radius=0.3, compactness=compactness)
-    north, south = VacuumLine(Parameters.of(model).vacuum, 0.4).traced()
+    north, south = VacuumLine(Parameters.of(model).vacuum, 0.4, 0.4).traced()
     assert north[-1, 0] == south[-1, 0] == 0  # Both feet are on the star.
     assert north[-1, 1] == pytest.approx(-south[-1, 1], abs=1e-3)
 

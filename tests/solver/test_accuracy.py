@@ -287,7 +287,7 @@ def test_values_are_printed_to_their_error(value, error, text):
         ({"kappa": 0.5}, "kappa must be at least 1"),
         ({"kappa": math.nan}, "kappa"),
         ({"kappa": True}, "kappa"),
-        ({"y_point": 1.01}, "y_point must be from 0.4 to 1"),
+        ({"y_point": 1.01}, "y_point must be from 0.001 to 1"),
         ({"star_radius": "big"}, "star_radius"),
         ({"separatrix_width": 0.01}, "separatrix_width"),
         ({"surface_flux": np.cos}, "vanish on the axis"),
