@@ -25,7 +25,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest, total
 
-_NUDGE = 1e-5
+_NUDGE = 2e-6
 """A difference is taken over this part of an unknown's scale."""
 
 
@@ -246,7 +246,7 @@ class Problem:
 
     def _implied_rows(self) -> Rows:
         """They do not read the field."""
-        here, nudges = self._implied_equations(self.border), 1e-2 * _NUDGE * self.scales
+        here, nudges = self._implied_equations(self.border), 0.05 * _NUDGE * self.scales
         nudged = [self._implied_equations(each) for each in self.border + np.diag(nudges)]
         by_border = (np.array(nudged) - here).T / nudges
         by_border[:, self._of_implied] = 0

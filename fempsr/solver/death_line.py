@@ -26,7 +26,7 @@ def periods_at(model: Magnetosphere, share: float, rates: Sequence[float]) -> li
     """
     power, then = 1 / model.share_power, model
     # Where the star would be out of range, the last estimate must serve.
-    with suppress(InputError), Attempt():
+    with suppress(InputError):
         for attempt in range(5):
             ahead = replace(then, period=then.period * ((1 - SLOWEST) / share) ** power)
             moves = ahead.star_radius - then.star_radius, ahead.y_point - then.y_point
@@ -34,7 +34,8 @@ def periods_at(model: Magnetosphere, share: float, rates: Sequence[float]) -> li
                 break
             held = (own := Parameters.of(ahead)).at_rate(SLOWEST)
             state = coarse_solution(ahead, held, None, stay_silent)
-            state = solve_alone(held, levels_for(ahead)[1], state, TOLERANCE / 10)
+            with Attempt():
+                state = solve_alone(held, levels_for(ahead)[1], state, TOLERANCE / 10)
             then, share = ahead, 1 - own.rate_beside(state)
     return [then.period * ((1 - rate) / share) ** power for rate in rates]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fempsr.meshing import recipe
 from fempsr.meshing.curved import CurvedMesh
-from fempsr.meshing.curves import FOOTPOINT, Curves, loosened, without_ripples
+from fempsr.meshing.curves import FAR_INSIDE, FOOTPOINT, Curves, loosened, without_ripples
 from fempsr.meshing.generate import triangulate
 from fempsr.meshing.outline import draw_outline
 from fempsr.meshing.sizes import Feature, SizeField
@@ -109,7 +109,7 @@ def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
         old_plane = np.r_[curves.star_radius, start.spacetime.mapped(radii)]
         new_plane = np.r_[vacuum.inner_radius, parameters.spacetime.mapped(radii)]
         same_star = np.allclose(old_plane, new_plane, atol=0)
-        if same_star and 1 - min(y_point, before) < 2e-4:
+        if same_star and 1 - min(y_point, before) < 2e-4 and parameters.tip_x > FAR_INSIDE:
             curves = curves.with_scaled_gap(1 - before, (1 - y_point) / (1 - before))
         elif not (same_star and np.allclose([y_point, 1 - y_point], [before, 1 - before], atol=0)):
             old_vacuum = Vacuum(parameters.star_flux, start.star_radius, start.spacetime)

@@ -86,7 +86,7 @@ def test_a_smeared_separatrix_nears_the_same_limit():
 
 def test_each_zone_turns_at_its_own_rate_and_the_pressures_balance():
     solution = lagging_star()
-    x, z = scattered(400, 0.21, 30)
+    x, z = np.c_[scattered(400, 0.21, 30), [0.02, 0.2]]
     found, r = solution.fields(x, z), np.hypot(x, z)
     lapse, drag = np.sqrt(1 - 0.6 * 0.2 / r), 0.21 * (0.2 / r) ** 3
     rate = np.where(found.psi < solution.open_flux, 0.15, 1)

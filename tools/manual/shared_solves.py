@@ -50,8 +50,10 @@ def shared(work: Callable[..., Any]) -> Callable[..., Any]:
         if (key := _key(work.__name__, request | {"model": model, "comm": comm.size})) is None:
             return anew(request["progress"])
         result = _kept(key, anew, request["progress"], comm)
+        if work.__name__ != "solve":
+            return result
         # Equal models may still differ in which of their inputs were given.
-        return replace(result, model=model, comm=comm) if work.__name__ == "solve" else result
+        return replace(result, model=model.settled(result.model.rate), comm=comm)
 
     return once
 
