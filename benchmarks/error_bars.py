@@ -55,7 +55,9 @@ def one_level_finer(
         elif model.is_twisted and (
             most_from_rotation(model, state.open_flux) > 0.1 * solution.error["free_energy"]
         ):
-            finer = untwisted(MPI.COMM_SELF, model, solution.tolerance / 20)
+            finer = untwisted(
+                MPI.COMM_SELF, model.settled(state.spacetime.open_rate), solution.tolerance / 20
+            )
             diagnostics["free_energy"] -= finer.free_energy
         return replace(solution, state=state, diagnostics=diagnostics)
     return None

@@ -105,7 +105,7 @@ def _with_disc_or_gap(
         elif kind == 2 and radius < y_point / 30:
             own["shear"] = random.uniform(-60, 100)
         elif kind in (3, 4):
-            own["quadrupole"] = random.uniform(-0.9, 0.9)
+            own["quadrupole"] = random.uniform(-2.5, 2.5)
         with suppress(fempsr.InputError):
             found = replace(model, **own)
             require_one_open_region(Parameters.of(found))

@@ -79,6 +79,7 @@ class Slowing:
             )
             values[name] = curve(x)
             errors[name] = np.interp(x, self._x, self._errors[name]) + np.abs(curve(x, 1)) * shift
+        errors["period"] += 4 * np.spacing(values["period"]) * (ages > 0)  # In a very short life.
         return values, errors
 
     def even_ages(self, last: float, count: int) -> Array:

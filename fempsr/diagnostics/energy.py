@@ -19,7 +19,7 @@ from fempsr.diagnostics.near_star import (
     vacuum_dipole,
 )
 from fempsr.diagnostics.potential import potential_energies
-from fempsr.equations.energy import Coefficients, rate
+from fempsr.equations.energy import Coefficients, rate, turning_as
 from fempsr.field.poloidal import PoloidalField
 from fempsr.meshing.curved import determinant
 from fempsr.meshing.within import rule_within
@@ -99,7 +99,9 @@ def _densities(
 
     changed = gradient - dipole_gradient(spacetime, points)
     r = spacetime.radius(rho)
-    turning = (rate(spacetime, zones) ** 2 - spacetime.drag(r) ** 2) / spacetime.lapse(r) ** 2
+    turning = (
+        rate(spacetime, turning_as(zones, excess)) ** 2 - spacetime.drag(r) ** 2
+    ) / spacetime.lapse(r) ** 2
     electric = (x * r / rho) ** 2 * turning * medium.squared(gradient)
     current = state.open_flux * state.zones.strength(excess, zones)
     return np.array([medium.squared(changed), electric + medium.weight * current**2]) / (2 * x)

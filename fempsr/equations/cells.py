@@ -70,15 +70,17 @@ class Cells:
         self._zones, self._in_zones, self._blur = zones, in_zones, blur
         rough = np.zeros(len(nodes)) if rough is None else rough
         self._mended = partial(resampled, excess=excess, blur=rough, degree=degree)
-        self._points = points_of(degree, nodes)
-        self._where = spacetime, *self._points, in_zones[:, None]
+        self._spacetime, self._points = spacetime, points_of(degree, nodes)
         x_xi, x_eta, z_xi, z_eta = geometry = geometry_of(degree, nodes)
         area = areas_of(geometry)
         self._inverse = np.array([[z_eta, -x_eta], [-z_xi, x_xi]]) / area
         self._measure = energy.side(self._points[0]) * rule.weights * area
         self.excess, d_xi, d_eta = (excess @ table.T for table in rule.basis)
         self._gradient = self._inverse[0] * d_xi + self._inverse[1] * d_eta
-        self._here = energy.coefficients(*self._where)
+        self._here = self.coefficients_at(*self._points)
+
+    def coefficients_at(self, x: Array, z: Array) -> energy.Coefficients:
+        return energy.coefficients(self._spacetime, x, z, self._in_zones[:, None])
 
     def residual(self) -> Array:
         """(cell, node): each cell's part of the weak equation."""
@@ -129,7 +131,7 @@ class Cells:
         """For the force along x and along z, as `residual_by_nodes`."""
         gradient, flux, push, stress = self._gradient, self._flux, self._push, self._stress
         turned = [slope.flux(gradient) for slope in self._slopes]
-        curvatures = energy.curvatures(*self._where, self._slopes)
+        curvatures = energy.curvatures(self.coefficients_at, *self._points, self._slopes)
 
         def block(a: int, d: int) -> Array:
             integrand = np.zeros((3, 3, *self.excess.shape))
@@ -186,7 +188,7 @@ class Cells:
 
     @cached_property
     def _slopes(self) -> list[energy.Coefficients]:
-        return energy.slopes(*self._where)
+        return energy.slopes(self.coefficients_at, *self._points)
 
     @cached_property
     def _push(self) -> list[Array]:

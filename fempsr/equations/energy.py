@@ -7,6 +7,7 @@ forces on the mesh's nodes and their derivatives all take K and w from here, and
 v and the field's sources.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +56,11 @@ def rate(spacetime: Spacetime, zones: InZones) -> Array:
     return np.where(zones == Zone.CLOSED.value, 1.0, spacetime.open_rate)
 
 
+def turning_as(zones: Array, excess: Array) -> Array:
+    """The zone with which each line turns. An arcade's lie among the open ones, but are closed."""
+    return np.where(excess < -1, Zone.CLOSED.value, zones)
+
+
 def speed(
     spacetime: Spacetime, x: Array, z: Array, zones: InZones, r: Array | None = None
 ) -> Array:
@@ -82,19 +88,20 @@ def coefficients(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> Co
     return Coefficients(np.stack([*(factor * entry for entry in tensor), c / x]))
 
 
-def slopes(spacetime: Spacetime, x: Array, z: Array, zones: InZones) -> list[Coefficients]:
-    """The derivatives of `coefficients` by x and by z."""
+def slopes(of: Callable[[Array, Array], Coefficients], x: Array, z: Array) -> list[Coefficients]:
+    """The derivatives by x and by z."""
     step = 1j * COMPLEX_STEP
-    stepped = (coefficients(spacetime, a, b, zones) for a, b in ((x + step, z), (x, z + step)))
-    return [Coefficients(each.packed.imag / COMPLEX_STEP) for each in stepped]
+    return [
+        Coefficients(each.packed.imag / COMPLEX_STEP) for each in (of(x + step, z), of(x, z + step))
+    ]
 
 
 def curvatures(
-    spacetime: Spacetime, x: Array, z: Array, zones: InZones, here: list[Coefficients]
+    of: Callable[[Array, Array], Coefficients], x: Array, z: Array, here: list[Coefficients]
 ) -> list[list[Coefficients]]:
     """The derivatives of the slopes `here`. Only Newton's matrix uses them: differences serve."""
     step = 1e-7 * x
-    moved = slopes(spacetime, x + step, z, zones), slopes(spacetime, x, z + step, zones)
+    moved = slopes(of, x + step, z), slopes(of, x, z + step)
     return [
         [Coefficients((a.packed - b.packed) / step) for a, b in zip(there, here, strict=True)]
         for there in moved

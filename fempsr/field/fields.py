@@ -121,7 +121,8 @@ class Observed:
 
     def __init__(self, state: State, points: Array, poloidal: Poloidal) -> None:
         self._state, self.poloidal = state, poloidal
-        self.speed = energy.speed(state.spacetime, points[:, 0], points[:, 1], poloidal.zones)
+        self._turning = energy.turning_as(poloidal.zones, poloidal.excess)
+        self.speed = energy.speed(state.spacetime, points[:, 0], points[:, 1], self._turning)
         rho = radius_of(*points.T)
         sin, cos = self._direction = points.T / rho
         r = self._radius = state.spacetime.radius(rho)
@@ -155,7 +156,7 @@ class Observed:
         state, r, (sin, cos) = self._state, self._radius, self._direction
         radial, polar = self.B_x * sin + self.B_z * cos, self.B_x * cos - self.B_z * sin
         source, spacetime = state.open_flux * self._source, state.spacetime
-        rate = energy.rate(spacetime, self.poloidal.zones)
+        rate = energy.rate(spacetime, self._turning)
         irregular = spacetime.speed(r, rate) / r * (source / self.lapse**2 - 2 * radial * cos)
         irregular += 2 * self.lapse * spacetime.speed_slope(r, rate) * polar * sin
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -87,7 +87,7 @@ class _Cells:
         return self._integral((), 1, lambda points, _: self._potential(points)[0])
 
     def open_psi(self, psi: Array) -> Array:
-        """`psi`, but for the closed zone, in which it stays at Ψ_open."""
+        """`psi`, but for the closed zone, in which it stays at Ψ_open, and any arcade."""
 
         def is_closed(points: Array, sides: list[Array]) -> Array:
             rings, spread, _ = rings_of(points)
@@ -95,9 +95,7 @@ class _Cells:
             return on_closed_lines(own.poloidal, x.ravel(), z.ravel()).reshape(x.shape)[spread]
 
         own = self._solution
-        return np.where(
-            self._integral((), 1, is_closed), own.open_flux, psi.clip(max=own.open_flux)
-        )
+        return np.where(self._integral((), 1, is_closed), own.open_flux, psi.clip(0, own.open_flux))
 
     def circulation(self, axis: int) -> Array:
         def along(points: Array, sides: list[Array]) -> Array:

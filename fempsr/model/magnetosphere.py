@@ -202,12 +202,6 @@ class Magnetosphere(Inputs):
                 "open lines that lag need a sharp separatrix, on which their rate jumps to the "
                 "star's: set separatrix_width to 0"
             )
-        if not self.is_dipole and self.flux_pattern(np.array([1e-3, np.pi - 1e-3])).min() < 0:
-            raise InputError(
-                "open lines cannot lag round a polar cap that is a ring. The closed arcade inside "
-                "the ring would still turn with the star, and so need a current sheet of its own, "
-                "which fempsr does not have: weaken the multipoles, or leave out the lag"
-            )
 
     @property
     def _compared(self) -> list[Field[Any]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from fempsr.equations.arcade import CellsWithArcade
 from fempsr.equations.cells import Cells
 from fempsr.equations.current import Current
 from fempsr.equations.current_pair import columns_of
@@ -27,7 +28,8 @@ class Context:
         excess = own.excess[mesh.dofs[numbers]]
         in_zones, blur = own.in_zones[numbers], own.blur[numbers]
         physics = own.zones, own.parameters.spacetime, own.rough[numbers]
-        return Cells(mesh.degree, mesh.nodes[numbers], excess, in_zones, blur, *physics)
+        kind = CellsWithArcade if own.parameters.lags_round_arcade else Cells
+        return kind(mesh.degree, mesh.nodes[numbers], excess, in_zones, blur, *physics)
 
     def sides(self) -> Iterator[tuple[Current, slice, Array]]:
         """Each open zone's current, its place in the border, and a mask of the zone's cells."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fempsr.equations import energy
+from fempsr.equations import arcade, energy
 from fempsr.equations.cells import points_of
 from fempsr.equations.composite import resampled, rough_blur
 from fempsr.equations.current_pair import OpenCurrent, joined
@@ -16,7 +16,7 @@ from fempsr.equations.zones import Zones
 from fempsr.meshing.curves import FAR_INSIDE
 from fempsr.meshing.distributed import DistributedMesh
 from fempsr.meshing.element import values_at_rule
-from fempsr.meshing.tags import Boundary, Region
+from fempsr.meshing.tags import Boundary, Region, Zone
 from fempsr.model.conditions import WithPrimaries
 from fempsr.model.twists import Twist
 from fempsr.model.user_functions import at_log_psi, named_unresolvable
@@ -78,6 +78,15 @@ class FieldSolver:
         star, a part of the dipole's stands for it."""
         excess = self.excess if excess is None else excess
         return np.maximum(1 + np.abs(excess), self._least_size[: len(excess)])
+
+    def in_arcade(self, excess: Array, power: int) -> Array:
+        """From ψ − 1 to the unknown, for a `power` of 1, or back for −1. See `equations.arcade`."""
+        if not self.parameters.lags_round_arcade:
+            return excess
+        own, excess = (excess < -1) & ~self.mesh.dofs_in(Zone.CLOSED), excess.copy()
+        x, z = self.mesh.dof_points[own].T
+        excess[own] = (1 + excess[own]) * arcade.gain(self.parameters.spacetime, x, z) ** power - 1
+        return excess
 
     def follow_mesh(self, moved: Array) -> None:
         """The energy's coefficients in the cells that have `moved` are renewed when next needed."""
@@ -216,6 +225,12 @@ class FieldSolver:
             self._source_weight[cells], self._stale[cells] = signed[3], False
         target = form.source_slope if slopes else form.source
         target[form.sample_dofs] = self._source_weight * self.sampled_source(mesh.degree, slopes)
+        if self.parameters.lags_round_arcade:
+            depth = arcade.depth(self.excess[mesh.dofs] @ values_at_rule(mesh.degree, mesh.degree))
+            own = (depth < 0) & self.is_open[:, None]
+            x, z = (each[own] for each in points_of(mesh.degree, mesh.nodes))
+            term = arcade.potential(self.parameters.spacetime, x, z) * (1 if slopes else depth[own])
+            target[form.sample_dofs[own]] -= term
         if sheet is None or not len(self._on_sheet):
             return
         (x, weight, sign, depth), condition = self._along_sheet(), inflow(sheet, self.current)

@@ -156,6 +156,12 @@ class Parameters:
         return float(self.spacetime.dipole_gain(np.array(self.star_radius))) / self.star_radius
 
     @cached_property
+    def lags_round_arcade(self) -> bool:
+        if self.open_rate == 1 or not self.is_whole:
+            return False
+        return bool(self.surface_flux(np.array([1e-3, np.pi - 1e-3])).min() < 0)
+
+    @cached_property
     def vacuum(self) -> Vacuum:
         return Vacuum(self.star_flux, self.star_radius, self.spacetime)
 

@@ -9,11 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from fempsr.equations import arcade
 from fempsr.equations.cells import areas_of, geometry_of
 from fempsr.equations.current_pair import OpenCurrent
 from fempsr.errors import ConvergenceError, InputError
 from fempsr.meshing.distributed import DistributedMesh, Part
 from fempsr.meshing.tags import Boundary, Region
+from fempsr.model.surface import foot_of
 from fempsr.model.twists import Twist
 from fempsr.newton.closed_current import ClosedZoneEquations
 from fempsr.newton.context import Context, Motion, Rows
@@ -25,7 +27,7 @@ from fempsr.numerics.arrays import Array
 from fempsr.runtime.mpi import MPI
 from fempsr.runtime.parallel import largest, total
 
-_NUDGE = 2e-6
+_NUDGE = 1e-5
 """A difference is taken over this part of an unknown's scale."""
 
 
@@ -142,7 +144,7 @@ class Problem:
         self.border = np.r_[
             self.border[: self._open_count], closed, self.border[self._of_implied.start :]
         ]
-        if not self.update(excess, self.border):
+        if not self.update(self.field.in_arcade(excess, 1), self.border):
             raise ConvergenceError("the mesh became tangled along the separatrix")
         self.adopt(self.field.current)
 
@@ -246,7 +248,7 @@ class Problem:
 
     def _implied_rows(self) -> Rows:
         """They do not read the field."""
-        here, nudges = self._implied_equations(self.border), 0.05 * _NUDGE * self.scales
+        here, nudges = self._implied_equations(self.border), 1e-2 * _NUDGE * self.scales
         nudged = [self._implied_equations(each) for each in self.border + np.diag(nudges)]
         by_border = (np.array(nudged) - here).T / nudges
         by_border[:, self._of_implied] = 0
@@ -320,7 +322,17 @@ class Problem:
     def _star_flux(self, points: Array, shift: float = 0) -> Array:
         """Ψ/Ψ_open on the star, `shift` farther south than `points`."""
         theta = (np.arctan2(*points.T) + shift).clip(0, np.pi)
-        return self.parameters.star_flux(theta) / self.open_flux
+        found, radius = (
+            self.parameters.star_flux(theta) / self.open_flux,
+            self.parameters.inner_radius,
+        )
+        if self.parameters.lags_round_arcade:
+            north, south = (foot_of(self.parameters.star_flux, self.open_flux, n) for n in (0, 1))
+            gain = arcade.gain(
+                self.parameters.spacetime, radius * np.sin(theta), radius * np.cos(theta)
+            )
+            return found * np.where((found < 0) & ((theta < north) | (theta > south)), gain, 1)
+        return found
 
     def _star_by_border(self, numbers: Array, modes: Array | None) -> Array:
         """(cell, node, border): how the field's values on the star follow the border."""

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fempsr.equations import energy
+from fempsr.equations.arcade import FASTEST
 from fempsr.equations.current import Current
 from fempsr.equations.current_pair import joined
 from fempsr.equations.form import compiled_form
@@ -27,7 +29,7 @@ from fempsr.newton.parameters import Parameters
 from fempsr.newton.problem import Problem
 from fempsr.numerics.arrays import Array
 from fempsr.runtime.guarding import guarded
-from fempsr.runtime.parallel import Comm, on_root
+from fempsr.runtime.parallel import Comm, largest, on_root
 from fempsr.solver.corner import narrow_spline, place_breaks
 from fempsr.solver.mesh_generation import generate_mesh, separatrix_on
 from fempsr.state.flux import Flux
@@ -147,6 +149,11 @@ def _converged(problem: Problem, tolerance: float, first: Stepper | None, patien
             "an arcade comes so near the light cylinder that some lines cross that more than once, "
             "so the star would need a second open region: weaken its multipoles, or make it smaller"
         )
+    if problem.parameters.lags_round_arcade and _arcade_speed(problem) > 0.95 * FASTEST:
+        raise UnphysicalError(
+            "an arcade, which turns with the star, comes near its own light cylinder: weaken the "
+            "star's multipoles, or make it smaller"
+        )
     # Without a twist the closed zone is a vacuum, in which Ψ has no extremum.
     if state.twist.amplitude and any(null.kind != "saddle" for null in nulls_of(state)):
         raise UnphysicalError("the closed zone has lines that are cut off from the star")
@@ -156,6 +163,13 @@ def _converged(problem: Problem, tolerance: float, first: Stepper | None, patien
 def _recrossing(problem: Problem) -> float:
     """How far ψ rises again along the light cylinder. One I(Ψ) can smooth only one crossing."""
     return max((each - np.minimum.accumulate(each)).max() for _, each in problem.on_cylinder())
+
+
+def _arcade_speed(problem: Problem) -> float:
+    """The largest on its lines. Collective."""
+    mesh, ripple = problem.mesh, np.interp(problem.mesh.degree, *_RIPPLES)
+    x, z = mesh.dof_points[(problem.field.excess < -1 - ripple) & ~mesh.dofs_in(Zone.CLOSED)].T
+    return largest(mesh.comm, energy.speed(problem.parameters.spacetime, x, z, Zone.CLOSED))
 
 
 def _carry_field(problem: Problem, start: State) -> None:
@@ -207,7 +221,9 @@ def field_on(mesh: DistributedMesh, state: State) -> Array:
 
 def state_of(problem: Problem, share_field: bool) -> State:
     mesh, parameters = problem.mesh, problem.parameters
-    excess = mesh.in_saved_order(problem.field.excess[mesh.dofs], share_field)
+    excess = mesh.in_saved_order(
+        problem.field.in_arcade(problem.field.excess, -1)[mesh.dofs], share_field
+    )
     flux = Flux(mesh.base, mesh.degree, mesh.subdivision, excess)
     if mesh.comm.size > 1 and not share_field:
         flux = replace(flux, first_cell=mesh.owned_cells.start, comm=mesh.comm)

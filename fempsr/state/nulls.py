@@ -44,7 +44,9 @@ def nulls_of(state: State) -> list[Null]:
         points, bends = map(np.concatenate, zip(_on_equator(flux), (points, bends), strict=True))
     values, triangles = flux.at(points)
     excess, zones = values[:, 0], flux.mesh.zones[triangles]
-    here = energy.coefficients(state.spacetime, points[:, 0], points[:, 1], zones)
+    here = energy.coefficients(
+        state.spacetime, points[:, 0], points[:, 1], energy.turning_as(zones, excess)
+    )
     # At a null the equation is K:∇∇ψ = −w f. It gives the elements' least certain derivative.
     (k_xx, k_xz, k_zz), (by_xx, by_xz) = here.packed[:3], bends.T
     by_zz = -(here.weight * state.zones.source(excess, zones) + k_xx * by_xx + 2 * k_xz * by_xz)

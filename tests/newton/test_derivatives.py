@@ -28,6 +28,14 @@ from fempsr.solver.stage import field_on
         {"kappa": np.inf, "star_radius": 0.2, "compactness": 0.2, "quadrupole": 2, "twist": 1},
         {"open_rate": 0.3, "compactness": 0.25},
         {
+            "kappa": np.inf,
+            "star_radius": 0.2,
+            "compactness": 0.1,
+            "quadrupole": 3,
+            "open_rate": 0.4,
+        },
+        {
+            "kappa": np.inf,
             "period": 0.002,
             "period_derivative": 1e-19,
             "gap_voltage": 1e15,

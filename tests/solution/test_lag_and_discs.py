@@ -3,6 +3,7 @@
 import json
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,9 @@ from support import (
 )
 
 import fempsr
+from fempsr.equations import arcade, energy
+from fempsr.meshing.tags import Zone
+from fempsr.model.spacetime import spacetime_of
 from fempsr.plotting.kinds import KINDS
 
 ROWS = table_of("prototype-torques.csv")
@@ -99,6 +103,55 @@ def test_each_zone_turns_at_its_own_rate_and_the_pressures_balance():
     r = np.hypot(x, z)
     assert x * (0.15 - 0.21 * (0.2 / r) ** 3) / np.sqrt(1 - 0.12 / r) == pytest.approx(1)
     assert z[-1] == pytest.approx(9, rel=0.02)
+
+
+@pytest.mark.slow
+def test_an_arcade_turns_with_the_star_inside_a_ring_that_lags():
+    solution = solved(y_point=0.9, star_radius=0.2, quadrupole=3, open_rate=0.3)
+    theta, step = np.linspace(0.1, 3.1, 60), 1e-5
+    on_star = solution.fields(0.2 * np.sin(theta), 0.2 * np.cos(theta)).psi
+    exact = np.sin(theta) ** 2 * (1 + 3 * np.cos(theta)) / 0.2
+    assert on_star == pytest.approx(exact, abs=2e-3 * solution.open_flux)
+    x, z = scattered(3000, 0.21, 0.5)
+    found = solution.fields(x, z)
+    is_open = (found.psi > 0) & (found.psi < solution.open_flux)
+    assert found.E_z == pytest.approx(np.where(is_open, 0.3, 1) * x * found.B_x)
+    inside = found.psi < -0.5 * solution.open_flux
+    x, z, charge = x[inside], z[inside], found.charge_density[inside]
+    right, left, up, down = (
+        solution.fields(x + a, z + b)
+        for a, b in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+    )
+    divergence = ((x + step) * right.E_x - (x - step) * left.E_x) / x + up.E_z - down.E_z
+    assert len(x) > 50
+    assert np.median(np.abs(divergence / (8 * np.pi * step * charge) - 1)) < 5e-3
+
+
+def test_the_arcades_unknown_obeys_the_closed_lines_equation():
+    """For any χ, ∇·(K_closed ∇(χ/s)) = s (∇·(K_open ∇χ) − Uχ)."""
+    spacetime, step = spacetime_of(0.2, 0.25, 0.4, 0.3), 1e-5
+    x, z = spacetime.to_plane(np.transpose(scattered(20, 0.25, 0.6))).T
+
+    def slopes(of, x, z):
+        return np.array([of(x + step, z) - of(x - step, z), of(x, z + step) - of(x, z - step)]) / (
+            2 * step
+        )
+
+    def stress(of, zone):
+        def flux(x, z):
+            return energy.coefficients(spacetime, x, z, zone).flux(slopes(of, x, z))
+
+        return np.trace(slopes(flux, x, z))
+
+    def chi(x, z):
+        return x**2 * np.cos(5 * z + 3 * x)
+
+    gain = partial(arcade.gain, spacetime)
+    closed = stress(lambda x, z: chi(x, z) / gain(x, z), Zone.CLOSED) / gain(x, z)
+    term = arcade.potential(spacetime, x, z) * chi(x, z)
+    assert stress(chi, Zone.NORTH) - closed == pytest.approx(
+        term, rel=1e-3, abs=1e-3 * abs(term).max()
+    )
 
 
 def test_the_sheet_of_slow_lines_is_fed_by_the_stars_pairs():
@@ -197,7 +250,6 @@ def test_a_y_point_off_the_equator_keeps_its_true_x_or_its_speed():
         ({"gap_voltage": "5e12V", "open_rate": 0.5, **AGED}, "not both"),
         ({"gap_voltage": "5e12G", **AGED}, "must be a number of V"),
         ({"open_rate": 0.5, "separatrix_width": 0.1}, "need a sharp separatrix"),
-        ({"open_rate": 0.5, "quadrupole": 2}, "a polar cap that is a ring"),
     ],
 )
 def test_what_has_no_meaning_is_refused(inputs, named):
