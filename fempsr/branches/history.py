@@ -230,4 +230,4 @@ def _ended(
 
 def _said(years: float) -> str:
     power = int(np.clip(math.log10(years) // 3, 0, 3))
-    return f"{years / 1e3**power:.4g} {('yr', 'kyr', 'Myr', 'Gyr')[power]}"
+    return f"{years / 1e3**power:.3g} {('yr', 'kyr', 'Myr', 'Gyr')[power]}"

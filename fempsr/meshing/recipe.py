@@ -108,7 +108,9 @@ def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = np.i
         on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     # The bend at the Y-point leaves an error in proportion to the first interval.
     if 1 - first > WELL_INSIDE:
-        shortest = min(shortest, 25 * corner_size) * min(first / FAR_INSIDE, 1)
+        # Far inside the light cylinder the tip is smaller still, even beside its own x.
+        inside = min(first / FAR_INSIDE, 1)
+        shortest = min(shortest, 25 * corner_size) * inside * max(inside**2, 0.02)
     for each in others:
         start = breaks[-1]
         wanted = min(shortest + 0.5 * h * (start - first), on_cylinder + 0.5 * h * abs(start - 1))

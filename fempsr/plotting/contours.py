@@ -43,6 +43,11 @@ def y_point_of(solution: SolutionData) -> Array:
     return np.array(solution.separatrix(2))[:, -1]
 
 
+def tip_scale(solution: SolutionData) -> float:
+    """`y_point` if that is far inside the light cylinder, and else 1."""
+    return solution.model.y_point if solution.model.y_point < FAR_INSIDE else 1
+
+
 def has_ring(solution: SolutionData) -> bool:
     return any(0 < solution.cap_edges(each)[0] < 180 for each in HEMISPHERES)
 
@@ -76,8 +81,7 @@ def levels_within(solution: SolutionData, extent: float, spacing: float) -> Arra
             * shares
         )
     else:
-        y_point = solution.model.y_point
-        usual = 1 / y_point if y_point < FAR_INSIDE else 1
+        usual = 1 / tip_scale(solution)
         # The power of ten is for a user's own scale.
         spacing *= usual * 10.0 ** round(np.log10(solution.open_flux / usual / 1.3))
         # Deep in the closed zone, evenly spaced lines would merge into black.

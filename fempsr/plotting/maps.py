@@ -20,9 +20,10 @@ from fempsr.plotting.contours import (
     levels_within,
     separatrices,
     sheet_within,
+    tip_scale,
     y_point_of,
 )
-from fempsr.plotting.window import Window, closed_scale
+from fempsr.plotting.window import Window
 from fempsr.readers.solution_data import SolutionData
 from fempsr.state.sampling import cell_outlines
 
@@ -95,7 +96,7 @@ def y_point(axes: Axes, solution: SolutionData, extent: object = None) -> None:
 
     `extent` is the distance from the Y-point.
     """
-    (tip, up), scale = y_point_of(solution), closed_scale(solution)
+    (tip, up), scale = y_point_of(solution), tip_scale(solution)
     window = Window(1.75 * scale, 0.3 * scale, tip - 0.25 * scale, middle=up)
     if extent is not None:
         reach = solution.converter().length("extent", extent, 0.01 * scale, 100)

@@ -86,15 +86,10 @@ class Window:
         return values / self.unit.size
 
 
-def closed_scale(solution: SolutionData) -> float:
-    """1, but less round a Y-point that is far inside the light cylinder."""
-    return min(solution.model.y_point / FAR_INSIDE, 1)
-
-
 def usual_scale(solution: SolutionData) -> float:
-    """That, or enough to show the light surface too, if the closed zone can still be seen."""
-    light = 1 / solution.model.rate
-    return max(closed_scale(solution), light / 2 * (light < 6 * solution.model.y_point))
+    """1, but less round a small closed zone. It grows to show a light surface that is not far."""
+    y_point, light = solution.model.y_point, 1 / solution.model.rate
+    return max(min(y_point / FAR_INSIDE, 1), light / 2 * (light < 6 * y_point))
 
 
 def extent_of(solution: SolutionData, extent: object) -> float:

@@ -46,8 +46,8 @@ def pressure(f):
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['open_rate']}-{row['y_point']}")
 def test_prototype(row):
-    """The prototype's open flux is low by about 1.7e-6 (y_point/star_radius)², which in one row is
-    more than the 5e-4 that its authors allow. The next test checks that row in another way."""
+    """The prototype's open flux is low in every row. In the one with the smallest star beside its
+    Y-point, that is by 6.2e-4 and not the 5e-4 that it claims. The next test checks that row."""
     solution, has_onset = solved(**{name: row[name] for name in INPUTS}), row["kappa"] < np.inf
     allowed = 2e-3 if has_onset else 7e-4 if row["star_radius"] == 0.05 else 5e-4
     assert solution.open_flux == pytest.approx(row["open_flux"], rel=allowed)
@@ -57,6 +57,13 @@ def test_prototype(row):
     assert solution.separatrix_current == pytest.approx(
         row["separatrix_current"], rel=0.01 if has_onset else allowed
     )
+
+
+def test_a_small_stars_size_matters_alike_whatever_the_lag():
+    """It only changes the moment that is seen from afar, by about 0.383 r_*² in `docs/values.md`. So this
+    ties the prototype's second row to stars of the size at which it agrees to 3e-4."""
+    small, usual = (solved(open_rate=0.3, y_point=0.9, star_radius=r).open_flux for r in (0.05, 0.1))
+    assert small / usual - 1 == pytest.approx(0.383 * (0.1**2 - 0.05**2), abs=2e-4)
 
 
 @pytest.mark.parametrize("rate", [1, 0.3])

@@ -25,6 +25,7 @@ _SECTIONS = {
     "The solution": "Solution",
     "Your own quantities": "Measurement FiniteElements",
     "Varying an input": "Derivative match follow_branch Branch",
+    "Slowing down": "BrakingIndex spin_history SpinHistory",
     "The classes that a solution returns": (
         "Fields CartesianFields Sheet PolarCap FieldLine FieldLines Null Resolution"
     ),
@@ -52,12 +53,14 @@ _RESULTS = {
         *("emission.orbits.Orbits", "emission.particle.Particle", "emission.fermi.FermiMatch"),
         *("model.catalogue.Entry", "model.catalogue.Bands", "solver.derivative.Derivative"),
         *("readers.measurement.Measurement", "solution.finite_elements.FiniteElements"),
+        "solver.braking.BrakingIndex",
     )
 }
 """Classes that users are given, and never import."""
 _INTERNAL = {
     "Magnetosphere": "has_functions star length_unit flux_pattern spacetime closed_zone bundle "
-    "names_a_twist pair_supply sheet_condition rim_kappa untwisted mirror_advised",
+    "names_a_twist pair_supply sheet_condition rim_kappa untwisted mirror_advised "
+    "settled flux_scale polar_gap share_power rate open_gap",
     "Numerics": "chosen applied_to cautions",
     "Solution": "state comm reference poloidal closed_zone potential line_finder "
     "comparison converter field_cautions star cap_edges probes of probe is_probe untwisted_part",
