@@ -62,7 +62,9 @@ def test_prototype(row):
 def test_a_small_stars_size_matters_alike_whatever_the_lag():
     """It only changes the moment that is seen from afar, by about 0.383 r_*² in `docs/values.md`. So this
     ties the prototype's second row to stars of the size at which it agrees to 3e-4."""
-    small, usual = (solved(open_rate=0.3, y_point=0.9, star_radius=r).open_flux for r in (0.05, 0.1))
+    small, usual = (
+        solved(open_rate=0.3, y_point=0.9, star_radius=r).open_flux for r in (0.05, 0.1)
+    )
     assert small / usual - 1 == pytest.approx(0.383 * (0.1**2 - 0.05**2), abs=2e-4)
 
 
