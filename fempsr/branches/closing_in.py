@@ -83,4 +83,4 @@ class Stretch:
     def _miss(self, position: float) -> float:
         """It is 0 within the solution's error."""
         value, error = self._measured(position)
-        return (miss := value - self.wanted.target) * (abs(miss) > error)
+        return (miss := value - self.wanted.target) * (not self.wanted.is_met(miss, error))

@@ -139,7 +139,7 @@ def spin_history(
 
     Args:
         model: A star with a field. If that is found from the period's derivative, it is found once.
-        until: The age, such as "100Myr". A bare number is in years.
+        until: The age, such as "100Myr". A bare number is in years, and inf is the life's end.
         tolerance: As in `solve`, for each solution; by default 1e-3. A tighter one also takes more
             solutions.
         birth_period: The period at age 0; by default the model's own.
@@ -154,7 +154,8 @@ def spin_history(
     model, _ = checked_request("spin_history", model, None, progress)
     if not model.star.has_field:
         raise InputError(model.star.why_no_field)
-    years, birth = measured("until", until, "yr"), INPUTS["period"].checked(birth_period)
+    years = math.inf if until in (math.inf, "inf") else measured("until", until, "yr")
+    birth = INPUTS["period"].checked(birth_period)
     born = varied(with_polar_field(model, 1), "period", birth or model.period)
     options: dict[str, Any] = {"petsc_options": petsc_options, "comm": comm}
     options["tolerance"] = _USUAL_TOLERANCE if tolerance is None else tolerance
@@ -219,10 +220,12 @@ def _ended(
     if branch.ending != "reached":
         ending = "limit" if branch.ending == "unphysical" else branch.ending  # type: ignore[assignment]
         return SpinHistory(branch, age, ending, branch.message, None, slowing)
+    last = branch.solutions[-1].model
+    least = min(("star_radius", "y_point"), key=lambda name: getattr(last, name) / INPUTS[name].low)
     message = {
         "death line": f"it reached its death line at {period}, and its open lines would stop at "
         f"{death or 0:.3g} s",
-        "limit": f"beyond {period}, its star_radius or its y_point is too small for fempsr",
+        "limit": f"beyond {period}, its {least} is too small for fempsr",
         "stalled": f"its torque grew too fast to be followed beyond {period}",
     }[ending]
     return SpinHistory(branch, age, ending, message, death, slowing)

@@ -34,7 +34,7 @@ _COARSE = 0.1
 """A diagnostic on a coarse mesh is far nearer than this to its true value."""
 _BY_END = 0.1
 """The step next to an end is searched for a target within this part of that step's change."""
-_SHALLOW, _ROUND_OFF = 1e-3, 1e-9
+_SHALLOW = 1e-3
 
 
 def match(
@@ -80,7 +80,7 @@ def match(
         raise InputError(
             f"{vary} cannot be varied from {first:g}, since no model lies next to this one"
         )
-    if of is None and not QUANTITIES[goal.name].applies(varied(model, vary, ends[0])):
+    if of is None and not any(QUANTITIES[goal.name].applies(varied(model, vary, e)) for e in ends):
         raise InputError(f"this model has no {goal.name}, whatever its {vary}")
 
     with running(comm, petsc_options, progress) as (world, tell):
@@ -279,8 +279,7 @@ class _Search:
 
         found = solution_at(self.comm, path, state, self.tolerance, self.progress, miss)
         missed, error = abs(self.wanted.read(found) - self.wanted.target), self.wanted.error(found)
-        # A value that the input gives outright has no error but round-off.
-        if missed > error + _ROUND_OFF * abs(self.wanted.target):
+        if not self.wanted.is_met(missed, error):
             raise ConvergenceError(
                 f"the search ended {missed:.1e} from the wanted {self.wanted.name}"
             )

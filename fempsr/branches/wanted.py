@@ -7,12 +7,12 @@ from typing import Any
 from fempsr.diagnostics.quantities import QUANTITIES
 from fempsr.errors import InputError
 from fempsr.model.inputs import INPUTS
-from fempsr.model.units import has_unit
+from fempsr.model.units import has_unit, measured
 from fempsr.model.validation import number, require_known
 from fempsr.readers.measurement import Function, Reading, checked_function, name_of
 from fempsr.solution.solution import Solution
 
-_LARGEST = 1e300
+_LARGEST, _ROUND_OFF = 1e300, 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Wanted:
         ((name, target),) = diagnostics.items()
         require_known("diagnostic", name, QUANTITIES)
         target = INPUTS[name].checked(target) if name in INPUTS else target  # It may have a unit.
+        target = measured(name, target, "V") if name == "cap_voltage" else target
         return cls(name, number(name, target, -_LARGEST, _LARGEST))
 
     def read(self, solution: Solution) -> float:
@@ -51,6 +52,10 @@ class Wanted:
         if unit is None or not unit.is_equivalent(self.unit):
             raise InputError(f"the value is in {self.unit}, but {self.name} is in {unit or 'none'}")
         return float(unit.to(self.unit, numbers.item()))
+
+    def is_met(self, miss: float, error: float) -> bool:
+        """A value that the input gives outright has no error but round-off."""
+        return abs(miss) <= error + _ROUND_OFF * abs(self.target)
 
     def error(self, solution: Solution) -> float:
         """Collective."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fempsr.branches.history import SpinHistory
 
 _LIFE = {
-    "until": "The age at which to stop. A bare number is in years.  [default: 100Myr]",
+    "until": "The age at which to stop, or inf. A bare number is in years.  [default: 100Myr]",
     "birth_period": "The period at age 0.  [default: the star's own]",
     **opt.ACCURACY_OPTIONS,
     "tolerance": "The relative error allowed in each solution.  [default: 1e-3]",
@@ -73,12 +73,13 @@ def history(case: Path | None, **given: Any) -> None:
 
 
 def _lines(found: SpinHistory) -> list[str]:
+    import numpy as np
+
     from fempsr.readers.formatting import with_error
 
     table, rows = found.table(), [["age [yr]", *_SHOWN.values()]]
-    for row in (*table[:-1:20], table[-1]):
+    for row in table[np.linspace(0, len(table) - 1, 11).astype(int)]:
         rows.append([f"{row['age']:.5g}", *(with_error(row[n], row[f"{n}_error"]) for n in _SHOWN)])
-    lines = [
-        f"{age:<12}" + "".join(f"{cell:<26}" for cell in cells).rstrip() for age, *cells in rows
-    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return [*lines, "", f"{found.message[0].upper()}{found.message[1:]}."]

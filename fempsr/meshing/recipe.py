@@ -61,7 +61,8 @@ def sharp_features(
     tip = min(1 - speed, (y_point - np.hypot(*foot)) / unit)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), 1e-3, 1))
+    least = 1e-3 if y_point > FAR_INSIDE else 1e-5
+    tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), least, 1))
     if len(branches) > 1 and tip > WELL_INSIDE:  # The sheet's first interval is one cell at least.
         tip_size *= min(1, 350 * resolution.accuracy**0.5)
     # The farther the star is, the less of the curve's angle is left for the light cylinder.
@@ -108,9 +109,7 @@ def sheet_breaks(x: Array, h: float, onset: float = 0, corner_size: float = np.i
         on_cylinder = min(on_cylinder, max(shortest * onset, 3 * corner_size))
     # The bend at the Y-point leaves an error in proportion to the first interval.
     if 1 - first > WELL_INSIDE:
-        # Far inside the light cylinder the tip is smaller still, even beside its own x.
-        inside = min(first / FAR_INSIDE, 1)
-        shortest = min(shortest, 25 * corner_size) * inside * max(inside**2, 0.02)
+        shortest = min(shortest, 25 * corner_size) * min(first / FAR_INSIDE, 1)
     for each in others:
         start = breaks[-1]
         wanted = min(shortest + 0.5 * h * (start - first), on_cylinder + 0.5 * h * abs(start - 1))

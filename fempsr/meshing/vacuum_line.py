@@ -29,7 +29,7 @@ class VacuumLine:
         """The Y-point's."""
         self._at_tip = float(on_cylinder(np.array(self.height)))
         self._tip = place_at(self._star, y_point, self.height)
-        self._finest = min(self._gap, self._tip[0] / 2, max(self._toroidal, 1e-5))
+        self._finest = min(self._gap, self._tip[0] / 2, max(self._toroidal, 1e-7))
         # Round a large star, the line reaches the surface before it is fully drawn out.
         b = np.geomspace(self._finest / 20, 3, 400)
         levels = self._at_tip * np.exp(self._drawn_out(b))

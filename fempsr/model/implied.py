@@ -16,6 +16,8 @@ from fempsr.model.validation import number, require_agreement
 
 type Values = dict[str, Any]
 
+_SOURCES = {"y_point": "y_point_x", "open_rate": "gap_voltage"}
+
 
 def with_star(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> tuple[Values, Values]:
     """The `inputs`, completed by their star; and those of them that the caller did not give.
@@ -44,9 +46,11 @@ def with_star(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> tuple[Val
     found = given | {name: getattr(star, name) for name in DESCRIPTION} | implied
     if given["y_point_x"] is not None:
         implied["y_point"] = found["y_point"] = _y_point_of(found)
+        implied["y_point_x"] = INPUTS["y_point_x"].checked(given["y_point_x"])
     if given["gap_voltage"] is not None:
         if not star.has_field:
-            raise InputError(f"gap_voltage needs a star with a field, and {star.why_no_field}")
+            cause = star.why_no_field if star.pulsar else "give b_star or period_derivative"
+            raise InputError(f"gap_voltage needs a star with a field: {cause}")
         if given["open_rate"] is not None and INPUTS["open_rate"].checked(given["open_rate"]) != 1:
             raise InputError("give open_rate or gap_voltage, not both: the voltage sets the rate")
         found["open_rate"] = 1.0
@@ -75,10 +79,9 @@ def _y_point_of(inputs: Values) -> float:
             "closed. A disc so far out opens none: give y_point = 1"
         )
     found = min(float(spacetime.speed(np.array(x / unit), 1)), 1)
-    if inputs["y_point"] is not limits.default:
-        require_agreement(
-            "y_point", limits.checked(inputs["y_point"]), found, f"{said} and the star"
-        )
+    if (given := limits.checked(inputs["y_point"])) != limits.default:
+        require_agreement("y_point", given, found, f"{said} and the star")
+    found = given if abs(given - found) < 1e-12 * found else found
     return number(f"y_point, for {said},", found, limits.low, limits.high)
 
 
@@ -89,12 +92,21 @@ def _as_given(inputs: Mapping[str, Any], before: Mapping[str, Any]) -> Values:
         given["pulsar"] is None
     ):  # What a pulsar once gave is now the caller's, or yields to a field.
         kept = set(TIMED) if given["b_star"] is None else {"period"}
-    for name in before.keys() - kept:
-        if isinstance(given[name], float | bool | None) and given[name] == before[name]:
+    # So is a value whose source is gone. A Y-point's distance was always the caller's.
+    kept |= {"y_point_x"} | {name for name in _SOURCES if given[_SOURCES[name]] is None}
+    same = {
+        name
+        for name in before
+        if isinstance(given[name], float | bool | None) and given[name] == before[name]
+    }
+    if "y_point_x" in same and "y_point" not in same:
+        given["y_point_x"] = None
+    for name in same:
+        if name not in kept or before[name] is None:
             given[name] = INPUTS[name].default
-        elif name == "y_point" and given[name] is not INPUTS[name].default:
-            given["y_point_x"] = None
 
+    if has_unit(given["y_point"]) and given["y_point_x"] is not None:
+        raise InputError("give y_point_x, or y_point as a length, but not both")
     for name, each in INPUTS.items():
         if each.with_unit and has_unit(given[name]):
             given |= {each.with_unit: given[name], name: each.default}

@@ -328,7 +328,6 @@ class Magnetosphere(Inputs):
         names = "twist", "shear_start", "shear_end", "pulsar", "gap_voltage", *FIELD_INPUTS
         usual = {name: INPUTS[name].default for name in names}
         usual |= {"open_rate": max(self.rate, SLOWEST)}
-        usual |= {"_implied": {n: v for n, v in vars(self)["_implied"].items() if n != "open_rate"}}
         return replace(self, **usual, shear=0.0, closed_current=None, shear_profile=None)
 
     @property

@@ -11,7 +11,6 @@ import numpy as np
 from fempsr.errors import InputError
 from fempsr.model.inputs import BUNDLE, INPUTS, Bundle, as_given, dipole
 from fempsr.model.magnetosphere import Magnetosphere
-from fempsr.model.spacetime import Spacetime
 from fempsr.model.timing import TIMED, Timing
 from fempsr.model.units import has_unit
 
@@ -68,7 +67,7 @@ def value_of(model: Magnetosphere, name: str) -> float:
     if name == "open_rate" and model.gap_voltage:
         raise InputError("this model's open_rate follows from its gap_voltage: vary that")
     if name == "y_point_x" and model.y_point_x is None and model.length_unit:
-        return model.length_unit * float(_corotating(model).radius(np.array(model.y_point)))
+        return _distance(model)
     if name in model.star.implied():
         raise InputError(
             f"this model's {name} follows from {model.star.implied()[name][1]}: vary one of those"
@@ -80,8 +79,11 @@ def value_of(model: Magnetosphere, name: str) -> float:
     return float(value or 0)
 
 
-def _corotating(model: Magnetosphere) -> Spacetime:
-    return replace(model.spacetime, open_rate=1)
+def _distance(model: Magnetosphere) -> float:
+    """That of a real star's Y-point from its axis."""
+    assert model.length_unit
+    corotating = replace(model.spacetime, open_rate=1)
+    return model.length_unit * float(corotating.radius(np.array(model.y_point)))
 
 
 def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
@@ -89,9 +91,10 @@ def varied(model: Magnetosphere, name: str, value: float) -> Magnetosphere:
     if model.bundle and name.startswith(BUNDLE):
         bundle = replace(model.bundle, **{name.removeprefix(BUNDLE): value})
         return replace(model, closed_current=bundle)
-    if name == "y_point":
-        return replace(model, y_point_x=None, y_point=value)
-    if name == "y_point_x":
+    if name == "y_point" and model.y_point_x:  # It stays a disc.
+        moved = replace(model, y_point=value)
+        return replace(moved, y_point_x=moved.y_point_x or _distance(moved))
+    if name == "y_point_x" and model.y_point_x is None:
         return replace(model, y_point=INPUTS["y_point"].default, y_point_x=value)
     if name in TIMED:
         model = replace(model, pulsar=None)  # It is no longer that pulsar.
@@ -140,6 +143,7 @@ def model_from(record: Mapping[str, Any], functions: Mapping[str, Any]) -> Magne
             slowing,
             record["timing"],
             braking_index=record.get("measured_braking_index"),
+            braking_index_error=record.get("measured_braking_index_error"),
         )
     onset = own.pop("sheet_onset")
     model, rate = model_of(own, **functions), record.get("open_rate", 1)

@@ -220,6 +220,7 @@ class Star:
             "pulsar": timing and timing.name,
             "timing": timing and timing.remark,
             "measured_braking_index": timing and timing.braking_index,
+            "measured_braking_index_error": timing and timing.braking_index_error,
             "is_timed": bool(timing and timing.period_derivative),
             "field_from": next((name for name in FIELD_INPUTS if getattr(self, name)), None),
         }

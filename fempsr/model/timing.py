@@ -17,7 +17,7 @@ _MAS_PER_YEAR = math.radians(1e-3 / 3600) / YEAR
 _KILOPARSEC = 3.0856775814913673e21
 _MOTIONS = ("PMRA", "PMDEC"), ("PMLAMBDA", "PMBETA"), ("PMELONG", "PMELAT")
 _SYNONYMS = {"F": "F0", "P": "P0", "PDOT": "P1"}
-_NUMBERS = {"F0", "F1", "F2", "P0", "P1", "PX", *(key for pair in _MOTIONS for key in pair)}
+_NUMBERS = {"F0", "F1", "F2", "P0", "P1", "P2", "PX", *(key for pair in _MOTIONS for key in pair)}
 _NUMBER = re.compile(r"[-+.\d]+([eEdD][-+]?\d+)?$|nan$", re.IGNORECASE)
 _NAMES = "PSRJ", "PSR", "PSRB"
 _LISTED = "the catalogue's"
@@ -40,6 +40,8 @@ class Timing:
     """What the user gave. It may be a path, so it is not saved."""
     braking_index: float | None = None
     """F0 F2/F1², as measured."""
+    braking_index_error: float | None = None
+    """From the uncertainty of F2."""
 
     @property
     def is_listed(self) -> bool:
@@ -79,6 +81,12 @@ def _from_file(path: Path) -> Timing:
         word = lines[key][place].lower().replace("d", "e")
         return number(f"{key} in {path}", word, -1e100, 1e100)
 
+    def uncertainty(key: str) -> float:
+        """A value may be followed by a fit flag, an uncertainty, or both."""
+        after = lines.get(key, [])[1:]
+        has_flag = bool(after) and after[0] in _FIT_FLAGS
+        return abs(value(key, 1 + has_flag)) if len(after) > has_flag else 0
+
     periods = {
         key: positive(f"{key} in {path}", value(key)) for key in ("P0", "F0") if key in lines
     }
@@ -98,10 +106,7 @@ def _from_file(path: Path) -> Timing:
 
     pairs = ([value(key) for key in pair if key in lines] for pair in _MOTIONS)
     motion = next((math.hypot(*pair) for pair in pairs if pair), 0)
-    # A value may be followed by a fit flag, an uncertainty, or both.
-    after = lines.get("PX", [])[1:]
-    has_flag = bool(after) and after[0] in _FIT_FLAGS
-    doubt = abs(value("PX", 1 + has_flag)) if len(after) > has_flag else 0
+    doubt = uncertainty("PX")
     if not motion or "PX" not in lines:
         apparent, how = 0.0, f"it has no {'parallax' if motion else 'proper motion'}"
     elif not doubt:
@@ -115,11 +120,14 @@ def _from_file(path: Path) -> Timing:
         if apparent
         else f"with the Shklovskii effect not subtracted, since {how}"
     )
-    index = value("F2") * period**3 / measured**2 if "F2" in lines and value("F2") else None
+    index: tuple[float | None, float | None] = None, None
+    for key, start, by in (("P2", 2, -period / measured**2), ("F2", 0, period**3 / measured**2)):
+        if key in lines and value(key):
+            index = start + by * value(key), abs(by) * uncertainty(key) or None
     if measured <= apparent:
         cause = "it is spinning up" if measured < 0 else "at that parallax it would be spinning up"
-        return Timing(name, period, None, f"{cause}: its derivative is {remark}", str(path), index)
-    return Timing(name, period, measured - apparent, remark, str(path), index)
+        return Timing(name, period, None, f"{cause}: its derivative is {remark}", str(path), *index)
+    return Timing(name, period, measured - apparent, remark, str(path), *index)
 
 
 def _lines_of(path: Path) -> dict[str, list[str]]:

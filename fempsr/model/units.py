@@ -24,7 +24,8 @@ _COMMON = {
     "solMass": {"solMass": 1.0, "Msun": 1.0, "M_sun": 1.0, "suns": 1.0},
     "G": {"G": 1.0, "T": 1e4},
     "V": {"V": 1.0, "kV": 1e3, "MV": 1e6, "GV": 1e9, "TV": 1e12, "statV": STATVOLT},
-    "yr": {"yr": 1.0, "kyr": 1e3, "Myr": 1e6, "Gyr": 1e9},
+    # To astropy, "myr" is a thousandth of a year.
+    "yr": {"yr": 1.0, "years": 1.0, "kyr": 1e3, "Myr": 1e6, "myr": 1e6, "Gyr": 1e9, "gyr": 1e9},
     "g cm2": {},
     "s/s": {},
 }

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fempsr.equations import energy
+from fempsr.meshing.tags import Zone
 from fempsr.model.conditions import Sheet, SurfaceFlux, pairs_of
 from fempsr.model.inputs import dipole
 from fempsr.model.magnetosphere import Magnetosphere, onset_for_gap, rim_multiplicity
@@ -107,7 +109,7 @@ class Parameters:
         """A guess of the rate, from the solution of a like model. A dead star's is negative."""
         if self.polar_gap is None:
             return self.open_rate
-        open_flux = state.open_flux * state.y_point / self.y_point
+        open_flux = state.open_flux * state.y_point / self.tip_speed
         return self.polar_gap.rate(
             open_flux, float(state.current.power()) / state.spacetime.open_rate
         )
@@ -135,6 +137,14 @@ class Parameters:
 
         r = on_equator * (rising_root(surplus, 1 - 1e-9, 3) if height else 1)
         return float(spacetime.mapped(r) * sine(r))
+
+    @property
+    def tip_speed(self) -> float:
+        """The closed lines' at the Y-point, as `State.y_point` measures it."""
+        if not (self.is_true_x and self.follows_height and self.tip_height):
+            return self.y_point
+        tip = np.array([self.tip_x, self.tip_height])
+        return float(energy.speed(self.spacetime, tip[0], tip[1], Zone.CLOSED))
 
     @cached_property
     def spacetime(self) -> Spacetime:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,12 @@ _USUAL_VOLTAGE = 5e12
 """For the death line of a model that has no gap."""
 _APART = 0.25
 """An age is marked once the track has run this many decades from the last mark."""
+_AGE: dict[str, Any] = {
+    "textcoords": "offset points",
+    "fontsize": "small",
+    "color": BLUE,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
+}
 
 
 def draw_history(
@@ -35,6 +42,7 @@ def draw_history(
     with canvas(ax, (4.8, 4.2)) as axes:
         axes.loglog(*listed, ".", color=GREY, markersize=3, label=catalogue.CREDIT)
         axes.plot(period, slowing, color=BLUE, label="the star's life")
+        axes.plot(period[0], slowing[0], "*", color=BLUE, markersize=8, label="its birth")
         error = track["period_derivative_error"]
         axes.fill_between(period, slowing - error, slowing + error, color=BLUE, alpha=0.25)
         last = np.log10([period[0], slowing[0]])
@@ -43,14 +51,14 @@ def draw_history(
         ):
             if math.dist(np.log10(place), last) > _APART:
                 axes.plot(*place, "o", color=BLUE, markersize=3)
-                look = {"textcoords": "offset points", "fontsize": "small", "color": BLUE}
-                axes.annotate(f"$10^{{{round(math.log10(age))}}}$ yr", tuple(place), (3, 3), **look)  # type: ignore[arg-type]
+                axes.annotate(f"$10^{{{round(math.log10(age))}}}$ yr", tuple(place), (4, 4), **_AGE)
                 last = np.log10(place)
         ends = np.array([min(1e-3, period[0] / 1.5), max(20, 3 * period[-1])])
         heights = min(1e-22, slowing.min() / 3), max(1e-10, 10 * slowing.max())
         voltage, inertia = model.gap_voltage or _USUAL_VOLTAGE, model.inertia or CATALOGUE_INERTIA
         line = death_power(voltage) * ends**3 / (4 * np.pi**2 * inertia)
-        axes.plot(ends, line, "--", color=RED, label=f"death line for ${typeset(voltage)}$ V")
+        gap = f"for ${typeset(voltage)}$ V" + ("" if model.gap_voltage else " (not this star's)")
+        axes.plot(ends, line, "--", color=RED, label=f"death line {gap}")
         axes.fill_between(ends, line, heights[0], color=RED, alpha=0.06, linewidth=0)
         axes.set(xlim=ends, ylim=heights, xlabel=r"$P$ [s]", ylabel=r"$\dot P$")
         axes.legend(loc="upper left")

@@ -18,15 +18,22 @@ class BrakingIndex:
     error: float
     """An estimate of the absolute error of `value`."""
     measured: float | None = None
-    """The index that the pulsar's timing file gives, F0 F2/F1², if it has F2."""
+    """The index that the pulsar's timing file gives, F0 F2/F1², if it has F2 or P2."""
+    measured_error: float | None = None
+    """Its error, if the file gives the uncertainty of that."""
 
     def __repr__(self) -> str:
-        beside = "" if self.measured is None else f" (measured: {self.measured:.5g})"
-        return f"braking index {with_error(self.value, self.error)}{beside}"
+        own = f"braking index {with_error(self.value, self.error)}"
+        if self.measured is None:
+            return own
+        if self.measured_error is None:
+            return f"{own} (measured: {self.measured:.5g})"
+        return f"{own} (measured: {with_error(self.measured, self.measured_error)})"
 
     def summary(self) -> dict[str, Any]:
         """What `fempsr braking-index --json` prints."""
-        return {"braking_index": self.value, "error": self.error, "measured": self.measured}
+        others = {name: getattr(self, name) for name in ("error", "measured", "measured_error")}
+        return {"braking_index": self.value} | others
 
 
 def braking_index(solution: SolutionData) -> BrakingIndex:
@@ -41,7 +48,10 @@ def braking_index(solution: SolutionData) -> BrakingIndex:
     ) / power
     if model.gap_voltage:  # The index is about 1 + 2/open_rate.
         error += 2 * solution.error["open_rate"] / solution.open_rate**2
-    return BrakingIndex(3 + slope, error, model.pulsar and model.pulsar.braking_index)
+    measured = (
+        (timing.braking_index, timing.braking_index_error) if (timing := model.pulsar) else ()
+    )
+    return BrakingIndex(3 + slope, error, *measured)
 
 
 def with_fixed_field(solution: SolutionData) -> SolutionData:

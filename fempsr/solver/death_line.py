@@ -24,11 +24,15 @@ def periods_at(model: Magnetosphere, share: float, rates: Sequence[float]) -> li
 
     The model's field is given, and its gap has about that `share` of the cap's voltage.
     """
-    power, then = 1 / model.share_power, model
+    then = model
     # Where the star would be out of range, the last estimate must serve.
     with suppress(InputError):
         for attempt in range(5):
-            ahead = replace(then, period=then.period * ((1 - SLOWEST) / share) ** power)
+            if then.y_point_x and (1 - SLOWEST) / share < then.y_point:
+                # A disc beyond the light cylinder opens no line.
+                touching = replace(then, period=then.period * then.y_point, y_point=1)
+                then, share = touching, share * then.y_point
+            ahead = replace(then, period=_period_at(then, share, SLOWEST))
             moves = ahead.star_radius - then.star_radius, ahead.y_point - then.y_point
             if attempt and max(map(abs, moves)) < _ALIKE:
                 break
@@ -37,7 +41,11 @@ def periods_at(model: Magnetosphere, share: float, rates: Sequence[float]) -> li
             with Attempt():
                 state = solve_alone(held, levels_for(ahead)[1], state, TOLERANCE / 10)
             then, share = ahead, 1 - own.rate_beside(state)
-    return [then.period * ((1 - rate) / share) ** power for rate in rates]
+    return [_period_at(then, share, rate) for rate in rates]
+
+
+def _period_at(model: Magnetosphere, share: float, rate: float) -> float:
+    return float(model.period * ((1 - rate) / share) ** (1 / model.share_power))
 
 
 def at_death_line(model: Magnetosphere, rate: float, state: State) -> InputError:

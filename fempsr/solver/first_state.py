@@ -5,7 +5,7 @@ Where a gap's voltage sets the open lines' rate, a guess of that is held until i
 
 from dataclasses import replace
 
-from fempsr.errors import ConvergenceError
+from fempsr.errors import Attempt, ConvergenceError
 from fempsr.model.magnetosphere import Magnetosphere
 from fempsr.model.polar_gap import SLOWEST
 from fempsr.newton.parameters import Parameters
@@ -42,15 +42,19 @@ def first_state(
         levels = [own for own in levels_for(model)[: USUAL + 1] if own.degree >= state.flux.degree]
         rate, is_coarsest = target.rate_beside(state), len(levels) > USUAL
         if rate < SLOWEST + _ROUGHLY and is_coarsest:
-            state = solve_alone(held, levels[1], state, TOLERANCE / 100)
-        elif rate < SLOWEST - _ROUND_OFF and held.open_rate == SLOWEST:
+            # For a star that is long dead, a finer mesh would only sharpen the refusal's figures.
+            with Attempt() as tried:
+                state = solve_alone(held, levels[1], state, TOLERANCE / 100)
+                continue
+            if tried.error and rate > 0:
+                raise tried.error
+        if rate < SLOWEST - _ROUND_OFF and held.open_rate == SLOWEST:
             raise at_death_line(model, rate, state)
-        elif _suits(held.open_rate, rate) and rate >= SLOWEST - _ROUND_OFF:
+        if _suits(held.open_rate, rate) and rate >= SLOWEST - _ROUND_OFF:
             free = replace(state, border_inverse=None)
             return solve_on_mesh(MPI.COMM_SELF, target, levels[0], free, TOLERANCE)
-        else:
-            before, held = held, target.at_rate(max(rate, SLOWEST))
-            state = follow(before, held, state, levels, progress)
+        before, held = held, target.at_rate(max(rate, SLOWEST))
+        state = follow(before, held, state, levels, progress)
     raise ConvergenceError("no open_rate was found that suits gap_voltage")
 
 

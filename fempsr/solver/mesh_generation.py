@@ -91,12 +91,12 @@ def levelled(state: State, parameters: Parameters) -> State:
 
 
 def vacuum_line(parameters: Parameters) -> VacuumLine:
-    return VacuumLine(parameters.vacuum, parameters.tip_x, parameters.y_point)
+    return VacuumLine(parameters.vacuum, parameters.tip_x, parameters.tip_speed)
 
 
 def _guessed_curves(parameters: Parameters, start: State | None) -> Curves:
     """Those of `start`, plus the change in the first guess."""
-    y_point, vacuum = parameters.y_point, parameters.vacuum
+    y_point, vacuum = parameters.tip_speed, parameters.vacuum
     is_whole = start.is_whole if start else parameters.is_whole
     if start is None:
         curves = vacuum_line(parameters).curves(is_whole)
@@ -126,7 +126,7 @@ def _open_flux(parameters: Parameters, start: State | None) -> float:
     """A guess."""
     if start is None:
         return vacuum_line(parameters).open_flux
-    return start.open_flux * start.y_point / parameters.y_point
+    return start.open_flux * start.y_point / parameters.tip_speed
 
 
 def _current_layer(flux: Flux, width: float) -> tuple[Array, Array]:

@@ -171,5 +171,6 @@ def _require_closed(twist: Twist) -> None:
         raise UnphysicalError(
             f"the {twist.kind} lies on open lines, so none of it can be applied: even untwisted "
             f"they hold the first {twist.open_share:.3g} of the star's flux, and it starts at "
-            f"{twist.outermost:.3g}. Move it toward the equator, or take a smaller star"
+            f"{twist.outermost:.3g}. Move it toward the equator, or take a smaller star or a "
+            "larger y_point"
         )

@@ -15,13 +15,13 @@ import fempsr
 from fempsr.numerics.kriging import kriged
 
 YOUNG = fempsr.Magnetosphere(period="0.2s", b_star="2e12G", gap_voltage="1e13V")
-CRAB = "PSRJ J0534+2200\nF0 29.946923\nF1 -3.77535e-10\nF2 1.1147e-20\n"
+CRAB = "PSRJ J0534+2200\nF0 29.946923\nF1 -3.77535e-10\nF2 1.1147e-20 1 5e-24\n"
 """Lyne et al. (2015), by way of the ATNF catalogue."""
 
 
 @functools.cache
 def life():
-    return fempsr.spin_history(YOUNG, "1Gyr", progress=None)
+    return fempsr.spin_history(YOUNG, np.inf, progress=None)
 
 
 def test_a_small_star_with_fixed_inputs_has_an_index_of_three():
@@ -51,11 +51,32 @@ def test_a_gap_raises_the_index_as_two_solves_show(field):
 
 
 @pytest.mark.slow
+def test_the_index_holds_with_every_implied_input_at_once():
+    """The rate and the Y-point's height are unknowns, and the Y-point keeps its true x."""
+    star = {"mass": 1.4, "y_point": "40km", "b_star": 1e8, "gap_voltage": 2e14, "quadrupole": 0.5}
+    solution = solved(period="2.5ms", **star)
+    periods = 0.0025 * np.exp([-0.005, 0.005])
+    before, after = (solve(replace(solution.model, period=p), start=solution) for p in periods)
+    solution.save("star")
+    for index in (solution.braking_index(), fempsr.load("star").braking_index()):
+        miss = index.value - (3 - np.log(after.spin_down / before.spin_down) / 0.01)
+        assert abs(miss) < index.error < 1e-3
+
+
+def test_a_timing_file_in_periods_gives_the_same_index():
+    # P = 1/F and its derivatives, for the Crab.
+    Path("crab.par").write_text("P0 0.03339241230226\nP1 4.209716e-13\nP2 -1.81532e-24\n")
+    timing = fempsr.Magnetosphere(pulsar="crab.par").pulsar
+    assert timing.braking_index == pytest.approx(2.342, abs=1e-3)
+    assert timing.braking_index_error is None
+
+
+@pytest.mark.slow
 def test_a_timing_files_index_is_printed_beside_the_models():
     Path("crab.par").write_text(CRAB)
     run("solve", "--pulsar", "crab.par", "--tolerance", 1e-3, "--out", "crab")
     Path("crab.par").unlink()
-    assert "(measured: 2.342)" in run("braking-index", "crab").stdout
+    assert "(measured: 2.342 ± 0.002)" in run("braking-index", "crab").stdout
     found = json.loads(run("braking-index", "crab", "--json").stdout)
     assert found["braking_index"] == pytest.approx(3, abs=1e-3)
 
@@ -68,6 +89,14 @@ def test_a_match_finds_the_rate_and_the_voltage():
         found = match(model, vary, period_derivative=wanted.period_derivative)
         value, true = (getattr(each.model, vary) for each in (found, wanted))
         assert abs(value - true) < found.input_error[vary] + wanted.error.get(vary, 0) < 1e-4 * true
+
+
+@pytest.mark.slow
+def test_a_match_meets_the_gaps_share_and_the_caps_voltage():
+    found = match(fempsr.Magnetosphere(open_rate=0.9), "open_rate", 1e-3, gap_share=0.3)
+    assert found.model.open_rate == pytest.approx(0.7, abs=1e-8)
+    found = match(fempsr.Magnetosphere(period=1, b_star=1e12), "period", 1e-3, cap_voltage="10TV")
+    assert found.cap_voltage == pytest.approx(1e13, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -121,7 +150,7 @@ def test_a_life_is_drawn_among_fermis_pulsars():
     period, slowing = lines["the"][-1]
     on_line = np.exp(np.interp(np.log(period), *np.log(lines["death"]).T))
     assert slowing == pytest.approx(on_line, rel=0.04)
-    assert life().table([0, "1Myr"])["age"].tolist() == [0, 1e6]
+    assert life().table([0, "1Myr", "2myr"])["age"].tolist() == [0, 1e6, 2e6]
     with pytest.raises(fempsr.InputError, match="an age in years must be from 0 to"):
         life().table("1Gyr")
 

@@ -60,7 +60,7 @@ def test_prototype(row):
 
 
 def test_a_small_stars_size_matters_alike_whatever_the_lag():
-    """It only changes the moment that is seen from afar, by about 0.383 r_*² in `docs/values.md`. So this
+    """It only changes the moment seen from afar, by about 0.383 r_*² in `docs/values.md`. So this
     ties the prototype's second row to stars of the size at which it agrees to 3e-4."""
     small, usual = (
         solved(open_rate=0.3, y_point=0.9, star_radius=r).open_flux for r in (0.05, 0.1)
@@ -231,6 +231,40 @@ def test_a_y_point_in_kilometres_is_its_true_x():
     assert (plain.y_point, plain.y_point_x) == (0.5, None)
 
 
+def test_a_value_outlasts_the_input_that_gave_it():
+    model = disc().model
+    assert replace(model, y_point_x=None).y_point == model.y_point
+    assert replace(aged().model, gap_voltage=None).open_rate == pytest.approx(aged().open_rate)
+    unsolved = fempsr.Magnetosphere(**AGED, gap_voltage="1e13V")
+    assert replace(unsolved, gap_voltage=None).open_rate == 1
+    with pytest.raises(fempsr.InputError, match="contradicts"):
+        replace(model, y_point=0.5, y_point_x="40km")
+    copy = pickle.loads(pickle.dumps(fempsr.Magnetosphere(period="2.5ms", mass=1.4)))
+    assert replace(copy, y_point_x="30km") == model
+
+
+@pytest.mark.slow
+def test_a_disc_stays_a_disc_when_its_y_point_is_varied():
+    wanted = disc()
+    start = replace(wanted.model, y_point="35km")
+    found = fempsr.match(start, "y_point", spin_down=wanted.spin_down)
+    assert found.model.y_point_x == pytest.approx(30e5, rel=1e-5)
+    # Far inside the light cylinder the torque goes as the inverse square.
+    slope = wanted.derivative("y_point")["spin_down"] * wanted.model.y_point / wanted.spin_down
+    assert slope == pytest.approx(-2, abs=0.4)
+
+
+@pytest.mark.slow
+def test_a_dead_star_is_told_its_death_from_any_start_and_behind_any_disc():
+    alive = solved(period=0.5, b_star=1e12, gap_voltage=5e12, y_point="3000km", kappa=10)
+    with pytest.raises(fempsr.InputError, match=r"died at a period of 26\.7 s"):
+        solve(replace(alive.model, period=30), start=alive)
+    # It died while its disc was still beyond its light cylinder.
+    for place in ("150km", 1):
+        with pytest.raises(fempsr.InputError, match=r"died at a period of 0\.00146 s"):
+            solved(period="4ms", b_star=5e8, gap_voltage=2e15, y_point=place)
+
+
 @pytest.mark.slow
 def test_a_y_point_off_the_equator_keeps_its_true_x_or_its_speed():
     star = {"period": "2.5ms", "mass": 1.4, "quadrupole": 0.8}
@@ -255,6 +289,7 @@ def test_a_y_point_off_the_equator_keeps_its_true_x_or_its_speed():
         ({"y_point": "30km", "period": 1}, "for a Y-point at 30 km, must be from 0.001"),
         ({"y_point": "30 s", "period": 1}, "must be a number of cm"),
         ({"y_point": 0.5, "y_point_x": "30km", "period": 0.01}, "contradicts"),
+        ({"y_point": "40km", "y_point_x": "30km", "period": 0.01}, "not both"),
         ({"gap_voltage": "5e12V", "period": 1}, "needs a star with a field"),
         ({"gap_voltage": "5e12V", "open_rate": 0.5, **AGED}, "not both"),
         ({"gap_voltage": "5e12G", **AGED}, "must be a number of V"),
