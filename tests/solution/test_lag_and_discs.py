@@ -249,9 +249,9 @@ def test_a_disc_stays_a_disc_when_its_y_point_is_varied():
     start = replace(wanted.model, y_point="35km")
     found = fempsr.match(start, "y_point", spin_down=wanted.spin_down)
     assert found.model.y_point_x == pytest.approx(30e5, rel=1e-5)
-    # Far inside the light cylinder the torque goes as the inverse square.
-    slope = wanted.derivative("y_point")["spin_down"] * wanted.model.y_point / wanted.spin_down
-    assert slope == pytest.approx(-2, abs=0.4)
+    near, far = (solve(replace(start, y_point=x), start=wanted) for x in ("29.9km", "30.1km"))
+    secant = (far.spin_down - near.spin_down) / (far.model.y_point - near.model.y_point)
+    assert wanted.derivative("y_point")["spin_down"] == pytest.approx(secant, rel=1e-3)
 
 
 @pytest.mark.slow
