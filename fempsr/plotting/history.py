@@ -61,6 +61,6 @@ def draw_history(
         axes.plot(ends, line, "--", color=RED, label=f"death line {gap}")
         axes.fill_between(ends, line, heights[0], color=RED, alpha=0.06, linewidth=0)
         axes.set(xlim=ends, ylim=heights, xlabel=r"$P$ [s]", ylabel=r"$\dot P$")
-        axes.legend(loc="upper left")
+        axes.legend(loc="lower right", fontsize="small")
         axes.set_title(chosen_title(title, f"A star of ${typeset(model.b_star)}$ G"))
         return figure_of(axes)

@@ -52,7 +52,8 @@ def first_state(
             raise at_death_line(model, rate, state)
         if _suits(held.open_rate, rate) and rate >= SLOWEST - _ROUND_OFF:
             free = replace(state, border_inverse=None)
-            return solve_on_mesh(MPI.COMM_SELF, target, levels[0], free, TOLERANCE)
+            with Attempt():  # This mesh may fold on the way, and then a nearer rate is held.
+                return solve_on_mesh(MPI.COMM_SELF, target, levels[0], free, TOLERANCE)
         before, held = held, target.at_rate(max(rate, SLOWEST))
         state = follow(before, held, state, levels, progress)
     raise ConvergenceError("no open_rate was found that suits gap_voltage")

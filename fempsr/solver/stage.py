@@ -169,7 +169,9 @@ def _arcade_speed(problem: Problem) -> float:
     """The largest on its lines. Collective."""
     mesh, ripple = problem.mesh, np.interp(problem.mesh.degree, *_RIPPLES)
     x, z = mesh.dof_points[(problem.field.excess < -1 - ripple) & ~mesh.dofs_in(Zone.CLOSED)].T
-    return largest(mesh.comm, energy.speed(problem.parameters.spacetime, x, z, Zone.CLOSED))
+    near = np.hypot(x, z) < 2  # An arcade that reaches farther is fast here too.
+    speeds = energy.speed(problem.parameters.spacetime, x[near], z[near], Zone.CLOSED)
+    return largest(mesh.comm, speeds)
 
 
 def _carry_field(problem: Problem, start: State) -> None:
