@@ -15,7 +15,7 @@ from fempsr.solver.derivative import Derivative
 
 _SAFETY = 4.0
 """On the interpolation's standard deviation."""
-_POINTS = 200
+_POINTS = 400
 """From each solution to the next."""
 _DENSITY = 0.47
 """The factor on the number of solutions."""
@@ -74,11 +74,13 @@ class Slowing:
         x = CubicHermiteSpline(self.age, self._x, 1 / self._years)(ages)
         shift, values, errors = np.interp(x, self._x, self._shift), {}, {}
         for name, own in self.values.items():
-            curve = CubicHermiteSpline(
-                self._x, own, np.gradient(own - own[0], self._x, edge_order=2)
-            )
-            values[name] = curve(x)
-            errors[name] = np.interp(x, self._x, self._errors[name]) + np.abs(curve(x, 1)) * shift
+            # All but the index are positive, and the power may fall by twenty decades.
+            is_linear = name == "braking_index"
+            change = own - own[0] if is_linear else np.log(own / own[0])
+            curve = CubicHermiteSpline(self._x, change, np.gradient(change, self._x, edge_order=2))
+            values[name] = own[0] + curve(x) if is_linear else own[0] * np.exp(curve(x))
+            slope = np.abs(curve(x, 1)) * (1 if is_linear else values[name])
+            errors[name] = np.interp(x, self._x, self._errors[name]) + slope * shift
         errors["period"] += 4 * np.spacing(values["period"]) * (ages > 0)  # In a very short life.
         return values, errors
 

@@ -61,7 +61,8 @@ def sharp_features(
     tip = min(1 - speed, (y_point - np.hypot(*foot)) / unit)
     # The shape at the tip decides Ψ_open, the more so the farther in the tip lies.
     tip_size = min(0.3 * tip, 0.015 * tip**0.75) * h
-    least = 1e-3 if y_point > FAR_INSIDE else 1e-5
+    # Smaller cells fold, the sooner the nearer the tip is to the star.
+    least = 1e-3 if y_point > FAR_INSIDE else np.clip(1e-6 / tip**2, 1e-5, 1)
     tip_size *= float(np.clip(1.5 * pressure * inside**2 / (1 - speed**2), least, 1))
     if len(branches) > 1 and tip > WELL_INSIDE:  # The sheet's first interval is one cell at least.
         tip_size *= min(1, 350 * resolution.accuracy**0.5)

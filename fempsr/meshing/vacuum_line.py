@@ -32,9 +32,12 @@ class VacuumLine:
         self._finest = min(self._gap, self._tip[0] / 2, max(self._toroidal, 1e-7))
         # Round a large star, the line reaches the surface before it is fully drawn out.
         b = np.geomspace(self._finest / 20, 3, 400)
-        levels = self._at_tip * np.exp(self._drawn_out(b))
-        on_star = vacuum(np.array([self._star]), self._tip[1] + np.outer([1, -1], b).ravel())
-        self.open_flux = float(np.minimum(levels, on_star.reshape(2, -1)).max())
+        for _ in range(2):
+            levels = self._at_tip * np.exp(self._drawn_out(b))
+            on_star = vacuum(np.array([self._star]), self._tip[1] + np.outer([1, -1], b).ravel())
+            reached = np.minimum(levels, on_star.reshape(2, -1)).max(axis=0)
+            b = np.linspace(*b.take(reached.argmax() + np.array([-1, 1]), mode="clip"), 400)
+        self.open_flux = float(reached.max())
 
     def curves(self, is_whole: bool) -> Curves:
         places = tuple(map(self._smoothed, self.traced()[: 1 + is_whole]))
@@ -94,9 +97,13 @@ class VacuumLine:
         It is a wedge with a rounded tip, and farther out the narrower wedge of a potential field.
         """
         x, on_cylinder = self._y_point, (1 - self._gap) ** 16
-        wedges = (0.225, min(1.5 * self._gap, self._toroidal)), (0.352, self._toroidal)
+        # A closed zone that barely clears the star has a weak field, so it is blunter and rounder.
+        depth = min(self._tip[0] / 0.5, 1)
+        rounded = self._toroidal * (1 + 0.25 * (1 - depth) / (1.25 * depth + x))
+        wedges = (0.225, min(1.5 * self._gap, rounded)), (0.352, rounded)
         most = np.log(4 / np.pi) + 0.025 * on_cylinder - 0.1 * x * (1 - on_cylinder / 2)
         rise = sum(slope * (np.hypot(b, tip) - tip) for slope, tip in wedges) / most
+        rise *= 1 + 0.062 * np.log(depth)
         return most * (np.tanh(rise) - np.expm1(-rise)) / 2
 
 

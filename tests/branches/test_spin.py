@@ -123,6 +123,15 @@ def test_without_a_gap_a_small_star_slows_as_a_dipole_does():
 
 
 @pytest.mark.slow
+def test_the_power_keeps_its_digits_over_a_long_life():
+    history = fempsr.spin_history(fempsr.Magnetosphere(period="5ms", b_star=1e13), np.inf)
+    table = history.table()
+    assert history.ending == "limit" and table["power"][-1] < 1e-18 * table["power"][0]
+    power = 4 * np.pi**2 * 1e45 * table["period_derivative"] / table["period"] ** 3
+    assert np.array(table["power"]) == pytest.approx(np.array(power))
+
+
+@pytest.mark.slow
 def test_a_life_ends_at_the_death_line_and_agrees_with_solves_on_the_way():
     history = life()
     table = history.table()
