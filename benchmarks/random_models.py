@@ -93,8 +93,9 @@ def _with_disc_or_gap(
         y_point = random.choice([1, 1, model.y_point, 0.001, spread(0.001, 0.4), spread(0.05, 0.4)])
         rates = [0.05, random.uniform(0.05, 1), spread(0.05, 1), 1 - spread(1e-5, 0.1)]
         rate = random.choice(rates + [1, 1] * bool(y_point < 0.4))
-        largest = min(0.3, y_point / 1.02)
-        radius = random.choice([spread(1e-6, largest), *2 * [spread(largest / 30, largest)]])
+        largest = min(0.3, y_point / (1 + spread(1e-3, 0.3)))
+        radii = [largest, spread(1e-6, largest), *2 * [spread(largest / 30, largest)]]
+        radius = random.choice(radii)
         own = {"y_point": y_point, "star_radius": radius, "open_rate": rate}
         own |= {"separatrix_width": 0, "twist": 0}
         kind = random.integers(8) if real else -1

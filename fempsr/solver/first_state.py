@@ -55,7 +55,10 @@ def first_state(
             with Attempt():  # This mesh may fold on the way, and then a nearer rate is held.
                 return solve_on_mesh(MPI.COMM_SELF, target, levels[0], free, TOLERANCE)
         before, held = held, target.at_rate(max(rate, SLOWEST))
-        state = follow(before, held, state, levels, progress)
+        with Attempt():
+            state = follow(before, held, state, levels, progress)
+            continue
+        state = coarse_solution(model, held, start, progress, lowest)
     raise ConvergenceError("no open_rate was found that suits gap_voltage")
 
 

@@ -83,10 +83,13 @@ def test_a_point_star_in_a_small_hole_has_the_exact_field(rate):
 
 
 @pytest.mark.slow
-def test_a_y_point_may_lie_just_above_the_star():
-    solution = solved(y_point=0.101)
-    assert 0.998 < 0.1 * solution.open_flux < 1
-    assert solution.spin_down == pytest.approx(2 / 3 * solution.open_flux**2, rel=5e-3)
+@pytest.mark.parametrize(
+    ("radius", "height", "rate"), [(0.1, 0.01, 1), (0.01, 1e-4, 1), (0.004, 0.005, 0.05)]
+)
+def test_a_y_point_may_lie_just_above_the_star(radius, height, rate):
+    solution = solved(star_radius=radius, y_point=radius * (1 + height), open_rate=rate)
+    assert 1 - 0.2 * height < radius * solution.open_flux < 1
+    assert solution.spin_down == pytest.approx(2 / 3 * rate * solution.open_flux**2, rel=5e-3)
 
 
 @pytest.mark.slow
