@@ -79,6 +79,8 @@ def varying(repeats: int) -> None:
     pulsar, quiet = fempsr.Magnetosphere(4), fempsr.Magnetosphere(**star, shear=0)
     outburst = fempsr.Magnetosphere(**star, shear=107.25)
     bundle = fempsr.Magnetosphere(star_radius=2e-5, closed_current=fempsr.Bundle(0.75, 3))
+    opened = fempsr.Magnetosphere(y_point=0.001, star_radius=1e-4)
+    aged = fempsr.Magnetosphere(period=1, b_star=2e12, gap_voltage=1e13)
     dissipative, sheared, doubled = (
         fempsr.solve(pulsar),
         fempsr.solve(outburst),
@@ -86,6 +88,10 @@ def varying(repeats: int) -> None:
     )
     jobs = {
         "the default solve": fempsr.solve,
+        "a y_point of 0.001": lambda: fempsr.solve(opened),
+        "an open_rate of 0.05": lambda: fempsr.solve(fempsr.Magnetosphere(open_rate=0.05)),
+        "a gap's voltage": lambda: fempsr.solve(aged),
+        "that star's life": lambda: fempsr.spin_history(aged, birth_period=0.03, progress=None),
         "the solve at kappa 4": lambda: fempsr.solve(pulsar),
         "its derivative": lambda: dissipative.derivative("kappa"),
         "the solve at a shear of 107.25": lambda: fempsr.solve(outburst),

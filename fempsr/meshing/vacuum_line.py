@@ -36,7 +36,8 @@ class VacuumLine:
             levels = self._at_tip * np.exp(self._drawn_out(b))
             on_star = vacuum(np.array([self._star]), self._tip[1] + np.outer([1, -1], b).ravel())
             reached = np.minimum(levels, on_star.reshape(2, -1)).max(axis=0)
-            b = np.linspace(*b.take(reached.argmax() + np.array([-1, 1]), mode="clip"), 400)
+            low, high = b.take(reached.argmax() + np.array([-1, 1]), mode="clip")
+            b = np.linspace(low, high, 400)
         self.open_flux = float(reached.max())
 
     def curves(self, is_whole: bool) -> Curves:
@@ -103,7 +104,7 @@ class VacuumLine:
         wedges = (0.225, min(1.5 * self._gap, rounded)), (0.352, rounded)
         most = np.log(4 / np.pi) + 0.025 * on_cylinder - 0.1 * x * (1 - on_cylinder / 2)
         rise = sum(slope * (np.hypot(b, tip) - tip) for slope, tip in wedges) / most
-        rise *= 1 + 0.062 * np.log(depth)
+        rise /= 1 - 0.075 * np.log(depth) * most * rise / self._tip[0]
         return most * (np.tanh(rise) - np.expm1(-rise)) / 2
 
 

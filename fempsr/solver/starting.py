@@ -71,6 +71,8 @@ def _easy_start(
         with Attempt():
             nearer = ideal if is_plain else easy
             return nearer, solve_alone(nearer, level, None, TOLERANCE)
+        if easy.y_point == target.y_point:  # The same mesh would fail in the same way.
+            level = replace(level, cell_size=0.8 * level.cell_size)
     easy = replace(easy, surface_flux=dipole)
     return easy, solve_alone(easy, level, None, TOLERANCE)
 
