@@ -296,6 +296,8 @@ class _Search:
                 better, doubt = self.wanted.slope(found, path.name)
                 if (slope := abs(better) - doubt) <= 0:
                     raise UnfixedError.of(self.wanted.name, self.wanted.target, path.name)
+                if better * secant < 0:
+                    raise ConvergenceError(f"the search slid past an extreme of {self.wanted.name}")
         return replace(found, input_error={path.name: (error + missed) / abs(slope)})
 
     def _rough(self, path: InputPath, state: State) -> float:

@@ -4,7 +4,7 @@ import hashlib
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +38,9 @@ class Checkpoint:
             self.progress(
                 "resuming: an earlier run finished this mesh, so it is read from the disk"
             )
-            return State.from_arrays(arrays, arrays["excess"], self.model)
+            kept = State.from_arrays(arrays, arrays["excess"], self.model)
+            curves = kept.curves and replace(kept.curves, star_radius=float(arrays["star_radius"]))
+            return replace(kept, curves=curves)
         solved = solve()
         on_root(self.comm, lambda: self._write(path, solved))
         return solved
@@ -68,6 +70,8 @@ class Checkpoint:
     def _write(self, path: Path, state: State) -> None:
         excess = state.flux.excess
         arrays = state.small_arrays() | {"excess": excess, "functions": self._used_by(excess)}
+        # The mesh has it only to round-off, and even that would change the next mesh.
+        arrays["star_radius"] = np.array((state.curves or state.flux.mesh).star_radius)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as draft:

@@ -108,6 +108,8 @@ class Continuation:
                 if ahead.goal is None or 0 < state.position < 1:
                     if not keeps_mesh:
                         self._meshed_for, self._wear = ahead, 0
+                    # On a long branch, steps that keep their length make up for earlier failures.
+                    self._failures = max(self._failures - (length >= longest / 2), 0)
                     self._longest = 2 * length
                     return Point(state, point.sense, point.distance + pace * length)
             failure = failure if isinstance(failure, UnphysicalError) else tried.error or failure
