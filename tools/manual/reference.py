@@ -90,7 +90,10 @@ def commands() -> str:
             if isinstance(option, click.Option) and not option.help:
                 _LOG.warning("fempsr %s %s has no help", name, option.opts[0])
     return "\n".join(
-        _rst(f".. click:: {command.callback.__module__}:{name}", f"   :prog: fempsr {name}")
+        _rst(
+            f".. click:: {command.callback.__module__}:{name.replace('-', '_')}",
+            f"   :prog: fempsr {name}",
+        )
         for name, command in cli.commands.items()
     )
 
